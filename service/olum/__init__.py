@@ -1,0 +1,1 @@
+"""Group-fair scheduling of tasks with deadlines."""

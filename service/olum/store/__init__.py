@@ -1,0 +1,1 @@
+"""State in Redis: keys, atomic transitions, connections and the embedded server."""

@@ -1,0 +1,1 @@
+"""The background process that settles silent decisions and forgets old ones."""
