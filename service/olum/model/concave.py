@@ -37,7 +37,7 @@ def concave_shares(rates: ArrayLike, utilities: Sequence[Utility]) -> Floats:
     shares = np.where(ordinary, proportions(claims), 0.0)
     room = 1 - float(shares.sum())
     if room > 0:
-        earners = UtilityArray([utilities[i] for i in np.flatnonzero(earning)])
+        earners = UtilityArray([utilities[i] for i in np.flatnonzero(earning).tolist()])
         shares[earning] = room * _clear_market(rate[earning] * room, earners)
     return shares
 

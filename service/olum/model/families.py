@@ -30,7 +30,7 @@ class _AlphaFairs:
     def log_gain(self, low: Floats, high: Floats) -> Floats:
         power, span = 1 - self.alpha, np.log(high) - np.log(low)
         dominant = power * np.log(np.where(power > 0, high, low))
-        curved = dominant + np.log(-np.expm1(-abs(power) * span) / abs(power))
+        curved: Floats = dominant + np.log(-np.expm1(-abs(power) * span) / abs(power))
         return self.log_weight + np.where(power == 0, np.log(span), curved)
 
 

@@ -80,9 +80,9 @@ def _log_claims(log_rate: Floats, log_weight: Floats, alpha: float) -> Floats:
     score = log_weight + (1 - alpha) * log_rate
     order = np.argsort(-score)
     gaps = -np.diff(score[order])
-    gaps = (gaps > ROUNDING) * _OUTRANKED if alpha == 0 else np.minimum(gaps, alpha * _OUTRANKED) / alpha
+    steps = (gaps > ROUNDING) * _OUTRANKED if alpha == 0 else np.minimum(gaps, alpha * _OUTRANKED) / alpha
     claims = np.zeros(len(score))
-    claims[order[1:]] = -np.cumsum(gaps)
+    claims[order[1:]] = -np.cumsum(steps)
     return claims
 
 
