@@ -4,6 +4,7 @@ import redis
 from hypothesis import HealthCheck, settings
 
 from tests.support.processes import Processes
+from tests.support.servers import scratch_server
 
 settings.register_profile(
     "olum", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
@@ -13,8 +14,6 @@ settings.load_profile("olum")
 
 @pytest.fixture(scope="session")
 def shared_server(tmp_path_factory):
-    from tests.support.servers import scratch_server
-
     with scratch_server(tmp_path_factory.mktemp("server")) as server:
         yield server
 

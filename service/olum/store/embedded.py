@@ -34,7 +34,7 @@ def bundled_binary() -> Path:
     except ImportError as error:
         raise EmbeddedServerError(remedy) from error
     try:
-        return get_binary_path()
+        return Path(get_binary_path())
     except ValkeyBinaryNotFoundError as error:
         raise EmbeddedServerError(remedy) from error
 

@@ -1,0 +1,107 @@
+"""`olum serve`: the service, with an embedded server and a worker unless it is given a Redis."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import click
+import platformdirs
+
+from olum.cli import http_server
+from olum.cli.config_flags import config_flags, given_values, parse_config
+from olum.cli.supervisor import WorkerProcess, supervise
+from olum.store.embedded import EmbeddedServer
+from olum.store.store import Store
+from olum.store.upkeep import Retention
+from olum_worker.options import RedisUrl, retention_flags, setting
+from olum_worker.startup import refuse_newer_format, start_logging
+
+log = logging.getLogger(__name__)
+
+
+@click.command(
+    "serve",
+    params=[
+        setting("host", default="127.0.0.1", help="The address to listen on."),
+        setting("port", default=8000, type=click.IntRange(0, 65535), help="The port to listen on; 0 picks a free one."),
+        setting(
+            "data_dir",
+            default=platformdirs.user_data_dir("olum", appauthor=False),
+            type=click.Path(file_okay=False, path_type=Path),
+            help="Where the embedded server keeps its data.",
+        ),
+        setting("redis_url", type=RedisUrl(), help="Use this Redis 7+ or Valkey, and run olum-worker yourself."),
+        setting("workers", default=1, type=click.IntRange(min=1), help="The number of processes that answer HTTP."),
+        *retention_flags(),
+        *config_flags(),
+    ],
+)
+def command(
+    host: str,
+    port: int,
+    data_dir: Path,
+    redis_url: str | None,
+    workers: int,
+    keep_age: float,
+    keep_count: int,
+    keep_observation_ids: int,
+    **flags: Any,
+) -> None:
+    """Run the service.
+
+    Without --redis-url it also runs an embedded server and a worker, and restarts either if it dies.
+    """
+    start_logging()
+    config = given_values(flags)
+    parse_config(config | {"redis_url": redis_url or "unix:///"})  # Refuse a bad flag before anything starts.
+    _unwind_on_signal()
+    with ExitStack() as running:
+        listener = running.enter_context(http_server.listen(host, port))
+        if redis_url is None:
+            retention = Retention(age=keep_age, count=keep_count, observation_ids=keep_observation_ids)
+            redis_url = running.enter_context(_own_store(data_dir, retention))
+        else:
+            asyncio.run(_check_store(redis_url))
+            log.info("Run olum-worker against the same Redis, with any --keep flags: without it nothing expires")
+        http_server.run(listener, config | {"redis_url": redis_url}, workers)
+
+
+@contextmanager
+def _own_store(data_dir: Path, retention: Retention) -> Iterator[str]:
+    with EmbeddedServer(data_dir) as server:
+        log.info("Keeping data in %s", data_dir)
+        asyncio.run(_check_store(server.url))
+        with (
+            WorkerProcess(server.url, retention) as worker,
+            supervise({"embedded server": server, "worker": worker}),
+        ):
+            yield server.url
+
+
+async def _check_store(url: str) -> None:
+    async with Store.connect(url) as store:
+        await refuse_newer_format(store)
+
+
+def _unwind_on_signal() -> None:
+    """Exit through the `with` blocks on the first signal, and let no later one cut their cleaning up short.
+
+    While uvicorn serves it takes SIGINT and SIGTERM itself, drains, and then raises the signal again.
+    """
+
+    def unwind(_number: int, _frame: FrameType | None) -> None:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        sys.exit(0)
+
+    signal.signal(signal.SIGINT, unwind)
+    signal.signal(signal.SIGTERM, unwind)
+    # A closed terminal stops the service in order too, except under nohup.
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda *_: signal.raise_signal(signal.SIGTERM))

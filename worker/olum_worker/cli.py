@@ -1,0 +1,66 @@
+"""The `olum-worker` command."""
+
+import asyncio
+import logging
+import os
+import signal
+import sys
+import threading
+
+import click
+
+from olum.errors import OlumError
+from olum.store.store import Store
+from olum.store.upkeep import Retention
+from olum_worker.options import RedisUrl, Time, retention_flags, setting
+from olum_worker.startup import refuse_newer_format, start_logging
+from olum_worker.worker import Worker
+
+log = logging.getLogger(__name__)
+
+
+@click.command(
+    context_settings={"help_option_names": ["-h", "--help"]},
+    params=[
+        setting("redis_url", type=RedisUrl(), required=True, help="The Redis that the service uses."),
+        setting("interval", type=Time(), default="1s", help="The rest between passes over the pools."),
+        *retention_flags(),
+    ],
+)
+@click.option("--stop-with-stdin", is_flag=True, hidden=True)
+@click.version_option(package_name="olum")
+def main(
+    redis_url: str, interval: float, keep_age: float, keep_count: int, keep_observation_ids: int, stop_with_stdin: bool
+) -> None:
+    """Settle decisions whose report never came, and forget old ones. Several workers may run at once."""
+    start_logging()
+    if stop_with_stdin:
+        threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
+    retention = Retention(age=keep_age, count=keep_count, observation_ids=keep_observation_ids)
+    try:
+        asyncio.run(_work(redis_url, interval, retention))
+    except OlumError as error:
+        raise click.ClickException(str(error)) from error
+
+
+async def _work(redis_url: str, interval: float, retention: Retention) -> None:
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
+
+    def request_stop(*_: object) -> None:
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(stop.set)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, request_stop)
+    async with Store.connect(redis_url) as store:
+        await refuse_newer_format(store)
+        log.info("Worker started")
+        await Worker(store, retention).run(interval, stop)
+
+
+def _stop_at_end_of_input() -> None:
+    # Unbuffered, because a thread that holds the lock of sys.stdin aborts the interpreter's exit.
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    os.kill(os.getpid(), signal.SIGTERM)

@@ -1,0 +1,89 @@
+"""Command-line options that `olum-worker` and `olum serve` share."""
+
+import asyncio
+import math
+from typing import Any
+
+import click
+
+from olum.errors import InvalidInput
+from olum.model.times import parse_time
+from olum.store.store import Store
+from olum.store.upkeep import Retention
+
+
+def flag_name(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def variable_name(name: str) -> str:
+    return "OLUM_" + name.upper()
+
+
+def setting(name: str, *, switch: bool = False, **attributes: Any) -> click.Option:
+    """An option that is both the flag --some-name and the variable OLUM_SOME_NAME."""
+    flag = f"{flag_name(name)}/{flag_name('no_' + name)}" if switch else flag_name(name)
+    return click.Option([flag], envvar=variable_name(name), show_envvar=True, show_default=True, **attributes)
+
+
+class Time(click.ParamType[float]):
+    name = "time"
+
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            seconds = parse_time(str(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        if not 0 < seconds < math.inf:
+            self.fail("should be finite and longer than 0", param, ctx)
+        return seconds
+
+
+class RedisUrl(click.ParamType[str]):
+    name = "url"
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            asyncio.run(Store.connect(value).close())
+        except InvalidInput:
+            # The parser's own message can quote a piece of the password.
+            self.fail(
+                "expected redis://[user:password@]host:port/db, rediss://... or unix:///path, "
+                "with any special characters in the password percent-encoded",
+                param,
+                ctx,
+            )
+        return value
+
+
+def retention_flags() -> list[click.Option]:
+    default = Retention()
+    return [
+        setting(
+            "keep_age",
+            type=Time(),
+            default=f"{default.age:g}s",
+            help="Forget settled decisions and idempotency keys after this long.",
+        ),
+        setting(
+            "keep_count",
+            type=click.IntRange(min=0),
+            default=default.count,
+            help="Forget them sooner, once this many newer decisions follow in the pool.",
+        ),
+        setting(
+            "keep_observation_ids",
+            type=click.IntRange(min=0),
+            default=default.observation_ids,
+            help="The most observation ids to keep per pool.",
+        ),
+    ]
+
+
+def retention_variables(retention: Retention) -> dict[str, str]:
+    """The environment that gives a worker this retention."""
+    return {
+        variable_name("keep_age"): repr(retention.age),
+        variable_name("keep_count"): str(retention.count),
+        variable_name("keep_observation_ids"): str(retention.observation_ids),
+    }
