@@ -7,6 +7,7 @@ from olum.model.optimum import (
     Optimum,
     equal_equivalent,
     optimum,
+    price_of_fairness,
     selection_probabilities,
     stationary_rates,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "estimate_curve",
     "interval_sums",
     "optimum",
+    "price_of_fairness",
     "selection_probabilities",
     "stationary_rates",
 ]

@@ -24,6 +24,7 @@ __all__ = [
     "concave_shares",
     "equal_equivalent",
     "optimum",
+    "price_of_fairness",
     "selection_probabilities",
     "stationary_rates",
 ]
@@ -101,8 +102,13 @@ def optimum(
     else:
         level = equal_equivalent(earned, alpha, weight[measured])
         utility = level if alpha == math.inf else AlphaFair(alpha, float(weight[measured].sum())).value(level)
-    total, most = float(earned.sum()), float(rate[measured].max() * share[measured].sum())
-    return Optimum(groups, utility, level, total, max(1 - total / most, 0.0) if most > 0 else 0.0)
+    return Optimum(groups, utility, level, float(earned.sum()), price_of_fairness(share[measured], rate[measured]))
+
+
+def price_of_fairness(shares: Floats, rates: Floats) -> float:
+    """The fraction of reward that these shares lose against giving all their time to the best group."""
+    most = float(rates.max() * shares.sum())
+    return max(1 - float(shares @ rates) / most, 0.0) if most > 0 else 0.0
 
 
 def selection_probabilities(shares: ArrayLike, mean_times: ArrayLike) -> Floats:

@@ -1,0 +1,200 @@
+"""A pool's settings: its groups, deadlines, fairness rule and budget."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    TypeAdapter,
+    WithJsonSchema,
+    field_validator,
+    model_validator,
+)
+
+from olum.model.names import GroupName, group_name
+from olum.model.times import parse_time
+from olum.model.utilities import AlphaFair, Exponential, Logarithmic, Utility
+from olum.model.validation import LARGEST, SMALLEST, StrictSettings, fault
+
+MAX_GROUPS = 10_000
+MAX_DEADLINES = 64
+DEFAULT_V = 20.0
+FLOORS_LIMIT = 1 + 1e-9  # ten floors of 0.1 must fit, however they round
+
+Policy = Literal["auto", "paper"]
+
+
+def _time_type(least: float) -> tuple[object, ...]:
+    number = {"type": "number", "minimum": least, "maximum": LARGEST}
+    text = {"type": "string", "examples": ["90s", "15m", "2h", "3d", "PT2H"]}
+    return (
+        Field(ge=least, le=LARGEST),
+        BeforeValidator(lambda given: parse_time(given) if isinstance(given, str) else given),
+        WithJsonSchema({"anyOf": [number, text]}),
+    )
+
+
+def _read_alpha(given: object) -> float:
+    if given == "inf":
+        return math.inf
+    if isinstance(given, bool) or not isinstance(given, int | float) or not 0 <= given <= 1e308:
+        raise ValueError('should be a finite number from 0 up, or the text "inf"')
+    return float(given)
+
+
+Time = Annotated[float, *_time_type(SMALLEST)]
+TimeFromZero = Annotated[float, *_time_type(0)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Alpha = Annotated[
+    float,
+    Field(allow_inf_nan=True),
+    BeforeValidator(_read_alpha),
+    PlainSerializer(lambda alpha: "inf" if alpha == math.inf else alpha, when_used="json"),
+    WithJsonSchema({"anyOf": [{"type": "number", "minimum": 0}, {"type": "string", "const": "inf"}]}),
+]
+
+
+class UtilitySettings(StrictSettings):
+    """`alpha`: x^(1-alpha)/(1-alpha). `log`: log(1 + x/scale). `exp`: 1 - exp(-x/scale). Each times the weight."""
+
+    kind: Literal["alpha", "log", "exp"]
+    alpha: Annotated[float, Field(ge=0)] | None = None
+    scale: Annotated[float, Field(ge=1 / LARGEST**2, le=LARGEST**2)] | None = None
+
+    @model_validator(mode="after")
+    def _check_parameter(self) -> Self:
+        needed, unused = ("alpha", "scale") if self.kind == "alpha" else ("scale", "alpha")
+        if getattr(self, needed) is None:
+            raise fault([needed], f'required when kind is "{self.kind}"')
+        if getattr(self, unused) is not None:
+            raise fault([unused], f'has no meaning when kind is "{self.kind}"; remove it')
+        return self
+
+    @property
+    def parameter(self) -> float:
+        return self.scale or self.alpha or 0.0
+
+    def weighted(self, weight: float) -> Utility:
+        if self.kind == "alpha":
+            return AlphaFair(self.parameter, weight)
+        return Logarithmic(self.parameter, weight) if self.kind == "log" else Exponential(self.parameter, weight)
+
+
+class GroupSettings(StrictSettings):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"weight": 2}]})
+
+    weight: Positive = Field(1.0, description="Its importance. At alpha 1, time is shared in proportion to weights.")
+    paused: bool = Field(False, description="A paused group gets no tasks.")
+    min_share: Fraction = Field(0.0, description="The least fraction of time while it has work. `auto` only.")
+    max_share: Fraction = Field(1.0, description="The largest fraction of time while others have work. `auto` only.")
+    utility: UtilitySettings | None = Field(None, description="Its own concave utility. `paper` only.")
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min_share > self.max_share:
+            raise fault(["min_share"], "should not be above max_share")
+        return self
+
+    def unsupported_by(self, policy: Policy) -> str | None:
+        """The first setting in use that the policy cannot honour."""
+        if policy == "auto":
+            return "utility" if self.utility else None
+        return "min_share" if self.min_share > 0 else "max_share" if self.max_share < 1 else None
+
+
+def needs_other_policy(policy: Policy) -> str:
+    other = "paper" if policy == "auto" else "auto"
+    return f'policy "{policy}" cannot honour this setting; remove it or set policy to "{other}"'
+
+
+class Rules(StrictSettings):
+    """All of a pool's settings but its groups."""
+
+    deadlines: list[Time] = Field(min_length=1, max_length=MAX_DEADLINES, description="The deadlines on offer.")
+    alpha: Alpha = Field(1.0, description='0 maximises reward, 1 is proportional fairness, "inf" is max-min.')
+    policy: Policy = Field("auto", description="`auto` needs no tuning; `paper` is OLUM as published.")
+    v: Positive | None = Field(None, description="The paper's V, 20 unless given. `paper` only.")
+    feedback: Literal["own", "full"] = Field("own", description="With `full`, only observations teach.")
+    budget: Time | None = Field(None, description="The task time that the pool may spend in all.")
+    min_on_time: Fraction = Field(0.0, description="The fraction of tasks that a deadline must fit. `auto` only.")
+    half_life: Time | None = Field(None, description="Task time after which an outcome counts half. `auto` only.")
+    report_grace: TimeFromZero = Field(3600.0, description="How long past its deadline a decision awaits its report.")
+    on_silence: Literal["timed_out", "ignore"] = Field("timed_out", description="`ignore` charges but does not learn.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _default_v(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("policy") == "paper" and given.get("v") is None:
+            return given | {"v": DEFAULT_V}
+        return given
+
+    @field_validator("deadlines")
+    @classmethod
+    def _sort_deadlines(cls, deadlines: list[float]) -> list[float]:
+        return sorted(set(deadlines))
+
+    @model_validator(mode="after")
+    def _check_policy(self) -> Self:
+        if self.policy == "auto":
+            in_use = {"v": self.v is not None}
+        else:
+            in_use = {
+                "alpha": self.alpha == math.inf,
+                "min_on_time": self.min_on_time > 0,
+                "half_life": self.half_life is not None,
+            }
+        for setting, used in in_use.items():
+            if used:
+                raise fault([setting], needs_other_policy(self.policy))
+        return self
+
+
+def _read_groups(given: object) -> object:
+    if not isinstance(given, list | dict) or not all(isinstance(name, str) for name in given):
+        raise ValueError("should be a list of names, or an object from name to settings")
+    if len(given) > MAX_GROUPS:
+        raise ValueError(f"should have at most {MAX_GROUPS:,} groups")
+    seen: set[str] = set()
+    for name in map(group_name, given):
+        if name in seen:
+            raise fault([name], "is named twice (names are compared in Unicode NFC)")
+        seen.add(name)
+    return given if isinstance(given, dict) else {name: {} for name in given}
+
+
+class PoolSettings(Rules):
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "groups": {"juniors": {"weight": 2}, "seniors": {}},
+                    "deadlines": ["30m", "2h", "8h"],
+                    "alpha": 1,
+                    "min_on_time": 0.9,
+                }
+            ]
+        }
+    )
+
+    groups: Annotated[
+        dict[GroupName, GroupSettings],
+        Field(min_length=1, description=f"Name to settings, or a list of names; up to {MAX_GROUPS:,}."),
+        BeforeValidator(_read_groups, json_schema_input_type=dict[GroupName, GroupSettings] | list[GroupName]),
+    ]
+
+    @model_validator(mode="after")
+    def _check_groups(self) -> Self:
+        for name, group in self.groups.items():
+            if setting := group.unsupported_by(self.policy):
+                raise fault(["groups", name, setting], needs_other_policy(self.policy))
+        floors = math.fsum(group.min_share for group in self.groups.values())
+        if floors > FLOORS_LIMIT:
+            raise fault(["groups"], f"the min_share floors add up to {floors:g}; lower them to at most 1")
+        return self
+
+
+ALPHA = TypeAdapter[float](Alpha)

@@ -1,0 +1,134 @@
+-- The seconds that each group is owed, and its recent time against what it was entitled to.
+--
+-- A task's time flows out of the group that ran it, and into the groups that were eligible, by their shares. When all
+-- are eligible that touches one group: the inflow is added to `pool.flow`, and a group is owed `credit + share * flow`.
+-- The recent accounts work the same way on `pool.recent_flow`, and fade with each settled task.
+local ledger = {}
+
+local PATIENCE = 8 -- turns in a row that a group may use no time, before it stands back for the others
+
+function ledger.owed(pool, group)
+  return group.credit + group.share * pool.flow
+end
+
+-- A group whose tasks take no time stays the most owed for ever, and would get every decision.
+function ledger.stall(group)
+  return group.idle_turns > PATIENCE and (group.idle_turns - PATIENCE) * group.turn_length or 0
+end
+
+-- The value of `pool.flow` at which the group is owed nothing. The lowest is the most owed relative to its share.
+function ledger.turn(group)
+  return (ledger.stall(group) - group.credit) / group.share
+end
+
+local function catch_up(pool, group)
+  local fade = exp(group.age - pool.age)
+  group.age, group.recent_time, group.recent_due = pool.age, group.recent_time * fade, group.recent_due * fade
+end
+
+function ledger.pay(pool, roster, group, owed, recent)
+  catch_up(pool, group)
+  group.credit, group.recent_due = group.credit + owed, group.recent_due + recent
+  roster.save(group)
+end
+
+-- Gives every group its share on today's estimates. What each is owed stays as it is.
+function ledger.reshare(pool, roster)
+  local all, active = roster.all(), {}
+  for _, group in ipairs(all) do
+    ledger.pay(pool, roster, group, group.share * pool.flow, group.share * pool.recent_flow)
+    group.share = 0
+    if group.paused == 0 then active[#active + 1] = group end
+  end
+  for i, share in ipairs(shares.under(pool, active)) do active[i].share = share end
+  pool.flow, pool.recent_flow, pool.lessons, pool.groups, pool.active = 0, 0, 0, #all, #active
+end
+
+-- `rivals` is true for all groups, a flat list of names and shares, or false if they were too many to remember.
+-- What has no known recipient is carried to the next decision's groups.
+local function flow_in(pool, roster, decision, owed, recent)
+  local rivals, lost = decision.rivals, 1
+  if rivals == true and pool.active > 0 then
+    pool.flow, pool.recent_flow, lost = pool.flow + owed, pool.recent_flow + recent, 0
+  elseif type(rivals) == "table" then
+    lost = 0
+    for i = 1, #rivals, 2 do
+      local rival, share = roster.get(rivals[i]), rivals[i + 1]
+      if rival and rival.born < decision.number then
+        ledger.pay(pool, roster, rival, share * owed, share * recent)
+      else
+        lost = lost + share
+      end
+    end
+  end
+  pool.carry, pool.recent_carry = pool.carry + lost * owed, pool.recent_carry + lost * recent
+end
+
+-- Makes the recent accounts one task older. They span about 100 tasks a group, and at least 1,000.
+function ledger.age(pool)
+  local step = 1 / max(1000, 100 * pool.groups)
+  local fade = exp(-step)
+  pool.age, pool.recent_flow, pool.recent_carry = pool.age + step, pool.recent_flow * fade, pool.recent_carry * fade
+end
+
+-- Moves `owed` seconds more than were charged so far, and `recent` seconds into the recent accounts.
+function ledger.settle(pool, roster, group, decision, owed, recent)
+  ledger.pay(pool, roster, group, -owed, 0)
+  group.recent_time = group.recent_time + recent
+  flow_in(pool, roster, decision, owed, recent)
+end
+
+function ledger.note_turn(pool, group, decision, time)
+  if time > 0 then
+    -- Turns that it passed up are not saved for later, just as an idle group gains no credit.
+    local forfeit = min(ledger.stall(group), max(0, ledger.owed(pool, group)))
+    group.credit, pool.carry, group.idle_turns = group.credit - forfeit, pool.carry + forfeit, 0
+  elseif decision.number > group.idle_since then
+    group.idle_turns, group.idle_since = group.idle_turns + 1, pool.decisions
+    group.turn_length = pool.spent > 0 and pool.spent / max(1, pool.decisions - pool.in_flight) or decision.deadline
+  end
+end
+
+-- A round is the groups that compete for some decisions, with their shares. Its `flow` is paid in when it closes.
+local MOST_RIVALS_KEPT = 32
+
+local function open(pool, round)
+  round.flow, round.recent, round.total = pool.carry, pool.recent_carry, 1
+  pool.carry, pool.recent_carry = 0, 0
+  return round
+end
+
+function ledger.round_of_all(pool, groups)
+  return open(pool, { groups = groups, rivals = true })
+end
+
+function ledger.round_among(pool, groups)
+  local round = { groups = groups, shares = shares.under(pool, groups), rivals = false }
+  if #groups <= MOST_RIVALS_KEPT then
+    round.rivals = {}
+    for i, group in ipairs(groups) do round.rivals[2 * i - 1], round.rivals[2 * i] = group.name, round.shares[i] end
+  end
+  return open(pool, round)
+end
+
+function ledger.charge(round, group, seconds)
+  group.credit, round.flow = group.credit - seconds, round.flow + seconds / round.total
+end
+
+-- Takes the i-th group out of a round among some groups; the others keep their proportions.
+function ledger.leave(pool, roster, round, i)
+  local group, share = table.remove(round.groups, i), table.remove(round.shares, i)
+  ledger.pay(pool, roster, group, share * round.flow, share * round.recent)
+  round.total, round.rivals = 0, false
+  for _, other in ipairs(round.shares) do round.total = round.total + other end
+end
+
+function ledger.close(pool, roster, round)
+  if round.shares then
+    for i, group in ipairs(round.groups) do
+      ledger.pay(pool, roster, group, round.shares[i] * round.flow, round.shares[i] * round.recent)
+    end
+  else
+    pool.flow, pool.recent_flow = pool.flow + round.flow, pool.recent_flow + round.recent
+  end
+end
