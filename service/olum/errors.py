@@ -17,6 +17,18 @@ class OlumError(Exception):
         self.field = field
 
 
+class InternalError(OlumError):
+    code, title, status = "internal-error", "Internal error", 500
+
+
+class UnknownRoute(OlumError):
+    code, title, status = "unknown-route", "No such route", 404
+
+
+class WrongMethod(OlumError):
+    code, title, status = "wrong-method", "The route does not take this method", 405
+
+
 class MalformedJson(OlumError):
     code, title, status = "malformed-json", "The body is not JSON", 400
 

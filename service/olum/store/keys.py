@@ -1,0 +1,32 @@
+"""Every Redis key, and the version of what is stored under them."""
+
+FORMAT = 1
+
+FORMAT_KEY = "olum:format"
+POOLS_KEY = "olum:pools"  # set: every pool's name, and perhaps some that were just deleted
+HEARTBEAT_KEY = "olum:worker:heartbeat"
+
+# Each script gets all of these, in this order.
+POOL_PARTS = {
+    "pool": "hash",  # format, rules, state
+    "groups": "hash",  # name -> settings, accounts and cached estimate
+    "sums": "hash",  # name -> estimator sums
+    "turns": "zset",  # name by its turn; only groups that are not paused
+    "decisions": "hash",  # id -> decision
+    "due": "zset",  # id of a decision in flight, by when it expires
+    "settled": "list",  # "time id", oldest first
+    "latest": "list",  # ids of the last few decisions, newest first
+    "answers": "hash",  # idempotency key -> the request's fingerprint and its answer
+    "answered": "list",  # "time size key", oldest first
+    "observed": "zset",  # digest of an observation's id, by when it came
+    "history": "list",  # shares over time, oldest first
+}
+
+
+def pool_key(pool: str, part: str) -> str:
+    """The braces keep a pool in one Cluster slot."""
+    return f"olum:{{{pool}}}:{part}"
+
+
+def pool_keys(pool: str) -> list[str]:
+    return [pool_key(pool, part) for part in POOL_PARTS]

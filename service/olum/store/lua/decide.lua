@@ -1,0 +1,64 @@
+#!lua
+-- Serves requests for decisions, in order. One that is refused changes nothing and does not stop the others.
+-- In: requests, each with count, nonce (the start of its ids), and perhaps waiting (name -> tasks), key and fingerprint.
+-- Out: results, each a refusal or a list of { id, group, deadline, exploring }.
+local LATEST_KEPT = 50
+
+local pool, refusal = storage.load()
+if not pool then return cmsgpack.pack(refusal) end
+
+local now = storage.now()
+local records, due = storage.later("HSET", keys.decisions), storage.later("ZADD", keys.due)
+local answers, answered = storage.later("HSET", keys.answers), storage.later("RPUSH", keys.answered)
+local new_answers = {}
+
+local function unknown_group(waiting)
+  local names = {}
+  for name in pairs(waiting) do names[#names + 1] = name end
+  roster.preload(names)
+  for _, name in ipairs(names) do
+    if not roster.get(name) then return name end
+  end
+end
+
+local function decide(request)
+  local unknown = request.waiting and unknown_group(request.waiting)
+  if unknown then return refuse("unknown_eligible", unknown) end
+  local decisions, cause = tasks.assign(pool, roster, request.count, request.waiting)
+  if not decisions then return refuse(cause) end
+  local answer = {}
+  for i, decision in ipairs(decisions) do
+    local id = request.nonce .. string.format("%x", i - 1)
+    decision.made_at = now
+    append(records, id, pack_decision(decision))
+    append(due, now + decision.deadline + pool.rules.report_grace, id)
+    answer[i] = { id, decision.group, decision.deadline, decision.exploring }
+  end
+  return answer
+end
+
+local function decide_once(request)
+  local first = new_answers[request.key] or redis.call("HGET", keys.answers, request.key)
+  if first then
+    local fingerprint, answer = cmsgpack.unpack(first)
+    return fingerprint == request.fingerprint and answer or refuse("idempotency_mismatch")
+  end
+  local answer = decide(request)
+  if not answer.refused then
+    new_answers[request.key], pool.answered = cmsgpack.pack(request.fingerprint, answer), pool.answered + #answer
+    append(answers, request.key, new_answers[request.key])
+    append(answered, string.format("%d %d %s", now, #answer, request.key))
+  end
+  return answer
+end
+
+local results, demand = {}, 0
+for _, request in ipairs(input.requests) do demand = demand + (request.waiting and 0 or request.count) end
+if demand > 0 then roster.front(demand) end -- one read for all requests
+for i, request in ipairs(input.requests) do results[i] = request.key and decide_once(request) or decide(request) end
+
+local latest = storage.later("LPUSH", keys.latest)
+for i = max(1, #records - 2 * LATEST_KEPT + 1), #records, 2 do append(latest, records[i]) end
+append(storage.later("LTRIM", keys.latest), 0, LATEST_KEPT - 1)
+roster.commit(pool)
+return cmsgpack.pack({ results = results })

@@ -1,0 +1,75 @@
+-- Reading and writing a pool. ARGV[1] and the reply are MessagePack, which keeps every digit of a number.
+--
+-- Redis does not roll back a script that fails, so writes are held until `storage.commit`.
+local storage = {}
+
+local CHUNK = 2000 -- even, and well under the 8,000 values at which `unpack` fails
+local input = cmsgpack.unpack(ARGV[1])
+local held = {}
+
+local function refuse(cause, about)
+  return { refused = cause, about = about }
+end
+
+-- Unix seconds by the server's clock, which all replicas share.
+function storage.now()
+  if not input.now then
+    local time = redis.call("TIME")
+    input.now = time[1] + time[2] / 1e6
+  end
+  return input.now
+end
+
+-- The arguments to send with a command at commit: append to them. Commands run in the order first asked for.
+function storage.later(command, key)
+  local arguments = { command = command, key = key }
+  held[#held + 1] = arguments
+  return arguments
+end
+
+local function append(list, first, second)
+  list[#list + 1] = first
+  if second then list[#list + 1] = second end
+end
+
+function storage.fetch(key, fields)
+  if #fields <= CHUNK then return #fields > 0 and redis.call("HMGET", key, unpack(fields)) or {} end
+  local values = {}
+  for from = 1, #fields, CHUNK do
+    for i, value in ipairs(redis.call("HMGET", key, unpack(fields, from, min(from + CHUNK - 1, #fields)))) do
+      values[from + i - 1] = value
+    end
+  end
+  return values
+end
+
+-- The pool, or nil and a refusal.
+function storage.load()
+  local stored = redis.call("HMGET", keys.pool, "format", "rules", "state")
+  if not stored[1] then return nil, refuse("unknown_pool") end
+  if tonumber(stored[1]) > FORMAT then return nil, refuse("newer_format", tonumber(stored[1])) end
+  local pool = cmsgpack.unpack(stored[3])
+  pool.rules = cmsgpack.unpack(stored[2])
+  return pool
+end
+
+-- Always writes the pool's state, so that waiting for replicas after a duplicate covers the first write too.
+function storage.commit(pool)
+  pool.rules = nil
+  local state = cmsgpack.pack(pool)
+  for _, arguments in ipairs(held) do
+    for from = 1, #arguments, CHUNK do
+      redis.call(arguments.command, arguments.key, unpack(arguments, from, min(from + CHUNK - 1, #arguments)))
+    end
+  end
+  redis.call("HSET", keys.pool, "state", state)
+end
+
+-- Returns a function that takes a decision out of flight and starts its wait to be forgotten.
+function storage.settler()
+  local due, settled = storage.later("ZREM", keys.due), storage.later("RPUSH", keys.settled)
+  local stamp = string.format("%d ", storage.now())
+  return function(id)
+    due[#due + 1], settled[#settled + 1] = id, stamp .. id
+  end
+end

@@ -1,0 +1,104 @@
+"""Runs transitions. Requests that arrive while Redis is busy go in the next call together, and share its disk sync."""
+
+import asyncio
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import msgpack
+
+from olum.store.connection import Call, Connection
+from olum.store.refusals import accepted, refusal
+from olum.store.scripts import script
+
+MOST_ITEMS_A_TRIP = 1000  # bounds how long one trip keeps Redis from everyone else
+
+
+@dataclass(slots=True)
+class _Waiter:
+    transition: str
+    pool: str
+    request: Any
+    items: int
+    answer: asyncio.Future[Any]
+
+    def finish(self, outcome: Any) -> None:
+        if self.answer.cancelled():
+            return
+        if isinstance(outcome, BaseException):
+            self.answer.set_exception(outcome)
+        else:
+            self.answer.set_result(outcome)
+
+
+class Runner:
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._lanes: dict[str, deque[_Waiter]] = {}
+        self._senders: set[asyncio.Task[None]] = set()
+
+    async def raw(self, transition: str, pool: str, /, **fields: Any) -> Any:
+        """Runs one transition by itself. Fields that are None are left out."""
+        argument = msgpack.packb({name: value for name, value in fields.items() if value is not None})
+        (reply,) = await self.connection.run([Call(script(transition), pool, argument)])
+        if isinstance(reply, BaseException):
+            raise reply
+        return reply
+
+    async def run(self, transition: str, pool: str, /, **fields: Any) -> Any:
+        return accepted(pool, msgpack.unpackb(await self.raw(transition, pool, **fields)))
+
+    def gather(self, transition: str, pool: str, request: Any, items: int) -> asyncio.Future[Any]:
+        """The result of one request to a transition that takes `requests` and gives `results`."""
+        lane = self.connection.lane(pool)
+        if lane not in self._lanes:
+            self._lanes[lane] = deque()
+            sender = asyncio.create_task(self._drain(lane))
+            self._senders.add(sender)
+            sender.add_done_callback(self._senders.discard)
+        answer = asyncio.get_running_loop().create_future()
+        self._lanes[lane].append(_Waiter(transition, pool, request, items, answer))
+        return answer
+
+    async def idle(self) -> None:
+        await asyncio.gather(*self._senders)
+
+    async def _drain(self, lane: str) -> None:
+        waiting = self._lanes[lane]
+        try:
+            while waiting:
+                trip = _next_trip(waiting)
+                try:
+                    await self._send(trip)
+                except Exception as error:
+                    # Those behind would each wait for the same outage in turn; tell them now.
+                    for waiter in [*(waiter for shared in trip.values() for waiter in shared), *waiting]:
+                        if not waiter.answer.done():
+                            waiter.finish(error)
+                    waiting.clear()
+        finally:
+            del self._lanes[lane]
+
+    async def _send(self, trip: dict[tuple[str, str], list[_Waiter]]) -> None:
+        calls = [
+            Call(script(transition), pool, msgpack.packb({"requests": [waiter.request for waiter in shared]}))
+            for (transition, pool), shared in trip.items()
+        ]
+        for call, shared, packed in zip(calls, trip.values(), await self.connection.run(calls), strict=True):
+            if isinstance(packed, BaseException):
+                results = [packed] * len(shared)
+            else:
+                reply = msgpack.unpackb(packed)
+                results = reply.get("results") or [reply] * len(shared)
+            for waiter, result in zip(shared, results, strict=True):
+                waiter.finish(refusal(call.pool, result) if isinstance(result, dict) else result)
+
+
+def _next_trip(waiting: deque[_Waiter]) -> dict[tuple[str, str], list[_Waiter]]:
+    trip: dict[tuple[str, str], list[_Waiter]] = {}
+    items = 0
+    while waiting and (not trip or items + waiting[0].items <= MOST_ITEMS_A_TRIP):
+        waiter = waiting.popleft()
+        trip.setdefault((waiter.transition, waiter.pool), []).append(waiter)
+        items += waiter.items
+    return trip
