@@ -1,0 +1,62 @@
+"""The application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from pydantic import TypeAdapter
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Match
+
+from olum.api.config import ServiceConfig
+from olum.api.problems import Problem, problem_response
+from olum.api.request_metrics import RequestMetrics
+from olum.api.routes import decisions, feedback, insight, operations, pools
+from olum.api.service import Service
+from olum.errors import UnknownRoute, WrongMethod
+from olum.store.store import Store
+
+_ABOUT = """Ask which group gets the next task and with what deadline, and report how it ended.
+Times are seconds. Errors are RFC 9457 problems. A request that is refused changes nothing."""
+
+
+class _Api(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        document["components"]["schemas"]["Problem"] = TypeAdapter(Problem).json_schema()
+        return document
+
+
+async def _unknown_route(request: Request, _: Exception) -> Response:
+    return problem_response(UnknownRoute("no route has this path; /docs lists them"))
+
+
+async def _wrong_method(request: Request, _: Exception) -> Response:
+    routes = [route for route in request.app.routes if route.matches(request.scope)[0] is not Match.NONE]
+    allowed = ", ".join(sorted({method for route in routes for method in route.methods}))
+    return problem_response(WrongMethod(f"this path takes {allowed}"), {"Allow": allowed})
+
+
+def create_app(config: ServiceConfig) -> FastAPI:
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        async with Store.connect(config.redis_url) as store:
+            app.state.service = Service(config, store, RequestMetrics())
+            yield
+
+    app = _Api(
+        title="Olum",
+        version=version("olum"),
+        description=_ABOUT,
+        lifespan=lifespan,
+        redoc_url=None,
+        exception_handlers={404: _unknown_route, 405: _wrong_method},
+    )
+    # Paths are tried in order, so the busiest come first.
+    app.router.routes[:0] = [
+        route for module in (decisions, feedback, insight, pools, operations) for route in module.routes.routes
+    ]
+    return app

@@ -1,0 +1,110 @@
+"""Pool and group metrics, read from Redis at scrape time. Every replica exports the same values: never sum them."""
+
+import math
+from collections.abc import Callable, Iterable
+from itertools import accumulate
+
+from prometheus_client import Metric
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.utils import floatToGoString
+
+from olum.errors import NewerFormat, StoreUnavailable, UnknownPool
+from olum.model.arrays import Floats
+from olum.policy.records import OUTCOME_FIELDS
+from olum.policy.snapshot import Snapshot
+from olum.store.store import Store
+
+# A name that ends in _total is a counter.
+_GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
+    "queue": ("Seconds owed under policy auto; the paper's Q under policy paper.", lambda pool: pool.queue),
+    "time_seconds_total": ("Task time charged, before refunds.", lambda pool: pool["charged"]),
+    "refunded_seconds_total": ("Task time given back by late reports.", lambda pool: pool["refunded"]),
+    "reward_total": ("Reward earned.", lambda pool: pool["reward"]),
+    "decisions_total": ("Tasks assigned.", lambda pool: pool["decisions"]),
+    "in_flight": ("Decisions that await a report.", lambda pool: pool["in_flight"]),
+    "time_share": ("Fraction of all task time so far.", lambda pool: pool.time_share),
+    "target_share": ("Optimal fraction of time if every group has work.", lambda pool: pool.target_share),
+    "recent_share": ("Fraction of recent task time.", lambda pool: pool.recent_share),
+    "entitled_share": ("Fraction of recent task time due while it had work.", lambda pool: pool.entitled_share),
+    "deadline_seconds": ("Best deadline on today's estimates.", lambda pool: pool.deadline),
+    "reward_rate": ("Estimated reward per second under that deadline.", lambda pool: pool.rate),
+    "on_time_ratio": ("Estimated fraction of tasks that meet that deadline.", lambda pool: pool.on_time),
+}
+_POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
+    "fairness_gap": ("Largest distance between a recent share and its due.", lambda pool: pool.fairness_gap),
+    "jain_index": ("Jain's index of recent over entitled share; 1 is even.", lambda pool: pool.jain_index),
+    "efficiency": ("Utility reached over the optimum on today's estimates.", lambda pool: pool.efficiency),
+    "budget_seconds": ("The budget.", lambda pool: pool.rules.budget),
+    "budget_remaining_seconds": ("The budget less time spent.", lambda pool: pool.budget_remaining),
+    "groups": ("Groups, whether or not they have series.", lambda pool: len(pool.names)),
+    "in_flight": ("Decisions that await a report.", lambda pool: pool.state["in_flight"]),
+    "decisions_total": ("Tasks assigned.", lambda pool: pool.state["decisions"]),
+    "expired_decisions_total": ("Decisions settled without a report.", lambda pool: pool.state["expired"]),
+    "late_reports_total": ("Reports that came after their decision expired.", lambda pool: pool.state["late"]),
+}
+
+
+def _family(name: str, meaning: str, *labels: str) -> CounterMetricFamily | GaugeMetricFamily:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    return kind(f"olum_{name}", meaning, labels=labels)
+
+
+class PoolMetrics:
+    """A figure that is not known yet has no series."""
+
+    def __init__(self, most_groups: int) -> None:
+        self._most_groups = most_groups
+        self._group = {name: _family(f"group_{name}", about[0], "pool", "group") for name, about in _GROUP.items()}
+        self._pool = {name: _family(name, about[0], "pool") for name, about in _POOL.items()}
+        self._outcomes = _family(
+            "group_outcomes_total", "Reports by outcome, and expiries.", "pool", "group", "outcome"
+        )
+        self._delay = HistogramMetricFamily(
+            "olum_report_delay_seconds", "Time from the end of a task to its report.", labels=["pool"]
+        )
+        self.up = _family("store_up", "1 if this replica could read every pool.")
+        self.heartbeat = _family(
+            "worker_heartbeat_timestamp_seconds", "When a worker last finished a pass; 0 if never."
+        )
+
+    def add(self, pool: str, snapshot: Snapshot) -> None:
+        for name, (_, read) in _POOL.items():
+            value = read(snapshot)
+            if value is not None and not math.isnan(value):
+                self._pool[name].add_metric([pool], value)
+        state = snapshot.state
+        bounds = map(floatToGoString, [*state["delay_bounds"], math.inf])
+        self._delay.add_metric(
+            [pool], list(zip(bounds, accumulate(state["delay_counts"]), strict=True)), state["delay_sum"]
+        )
+
+        chosen = snapshot.worst_served(self._most_groups)
+        groups = snapshot.names[chosen].tolist()
+        for name, (_, read_column) in _GROUP.items():
+            for group, value in zip(groups, read_column(snapshot)[chosen].tolist(), strict=True):
+                if not math.isnan(value):
+                    self._group[name].add_metric([pool, group], value)
+        for outcome in OUTCOME_FIELDS:
+            for group, count in zip(groups, snapshot[outcome][chosen].tolist(), strict=True):
+                self._outcomes.add_metric([pool, group, outcome], count)
+
+    def collect(self) -> Iterable[Metric]:
+        return [self.up, self.heartbeat, *self._pool.values(), self._delay, *self._group.values(), self._outcomes]
+
+
+async def read_pool_metrics(store: Store, most_groups: int) -> PoolMetrics:
+    """An outage shows as `olum_store_up 0`, so that the scrape still brings the request metrics."""
+    metrics, whole = PoolMetrics(most_groups), True
+    try:
+        metrics.heartbeat.add_metric([], await store.upkeep.last_beat() or 0)
+        for pool in await store.pool_names():
+            try:
+                metrics.add(pool, await store.pools.snapshot(pool))
+            except UnknownPool:
+                continue
+            except NewerFormat:
+                whole = False
+    except StoreUnavailable:
+        whole = False
+    metrics.up.add_metric([], whole)
+    return metrics

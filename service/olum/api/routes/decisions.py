@@ -1,0 +1,74 @@
+"""Which group next, and with what deadline."""
+
+from typing import Annotated
+
+from fastapi import Header, Path
+from pydantic import AfterValidator
+from typing_extensions import TypedDict
+
+from olum import errors
+from olum.api.problems import documented
+from olum.api.routes.parameters import Pool
+from olum.api.routing import router
+from olum.api.service import TheService
+from olum.api.views.decisions import DecisionDetail, decision_detail
+from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier
+
+routes = router("decisions")
+_DECISIONS = "/v1/pools/{pool}/decisions"
+_REFUSALS = documented(
+    errors.UnknownPool,
+    errors.NoEligibleGroup,
+    errors.BudgetSpent,
+    errors.BudgetReserved,
+    errors.InvalidInput,
+    errors.IdempotencyMismatch,
+)
+
+
+def _unquoted(key: str) -> str:
+    return key[1:-1] if len(key) > 2 and key[0] == key[-1] == '"' else key
+
+
+IdempotencyKey = Annotated[
+    Annotated[Identifier, AfterValidator(_unquoted)] | None,
+    Header(
+        alias="Idempotency-Key",
+        description="A repeat gets the first answer and charges nothing. By default a key is kept for 24 hours, "
+        "or until the pool has made 200,000 newer decisions with keys.",
+    ),
+]
+
+
+class Decisions(TypedDict):
+    decisions: list[Decision]
+
+
+class LatestDecisions(TypedDict):
+    decisions: list[DecisionDetail]
+
+
+@routes.post(_DECISIONS, status_code=201, responses=_REFUSALS)
+async def decide(
+    service: TheService, pool: Pool, asked: DecisionRequest | None = None, key: IdempotencyKey = None
+) -> Decision:
+    """Chooses the group and the deadline of the next task."""
+    return (await service.store.tasks.decide(pool, 1, asked.waiting if asked else None, key))[0]
+
+
+@routes.post(f"{_DECISIONS}/batch", status_code=201, responses=_REFUSALS)
+async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key: IdempotencyKey = None) -> Decisions:
+    """Makes `count` decisions in a row; fewer only if the budget or the waiting tasks run out."""
+    return {"decisions": await service.store.tasks.decide(pool, asked.count, asked.eligible, key)}
+
+
+@routes.get(_DECISIONS, responses=documented(errors.UnknownPool))
+async def latest_decisions(service: TheService, pool: Pool) -> LatestDecisions:
+    """The last 50 decisions with their reasons, newest first."""
+    return {"decisions": [decision_detail(decision) for decision in await service.store.tasks.latest(pool)]}
+
+
+@routes.get(f"{_DECISIONS}/{{id}}", responses=documented(errors.UnknownPool, errors.UnknownDecision))
+async def get_decision(service: TheService, pool: Pool, id: Annotated[Identifier, Path()]) -> DecisionDetail:
+    """A decision's state, its report, and why it was made."""
+    return decision_detail(await service.store.tasks.decision(pool, id))

@@ -1,0 +1,44 @@
+"""Looking into a pool."""
+
+from typing import Annotated
+
+from fastapi import Query
+from pydantic import BeforeValidator
+
+from olum.api.problems import documented
+from olum.api.routes.parameters import Pool
+from olum.api.routing import router
+from olum.api.service import TheService
+from olum.api.views.plan import Plan, plan
+from olum.api.views.status import Status, status
+from olum.errors import UnknownPool
+from olum.model.settings import Alpha
+
+routes = router("insight")
+
+
+def _number_or_text(given: str) -> float | str:
+    try:
+        return given if given == "inf" else float(given)
+    except ValueError:
+        return given
+
+
+WhatIfAlpha = Annotated[
+    Annotated[Alpha, BeforeValidator(_number_or_text)] | None,
+    Query(description="Default: the pool's own.", examples=[2]),
+]
+Limit = Annotated[int | None, Query(ge=0, description="List only this many groups, the worst-served. Default: all.")]
+
+
+@routes.get("/v1/pools/{pool}/status", responses=documented(UnknownPool))
+async def get_status(service: TheService, pool: Pool, limit: Limit = None) -> Status:
+    """Accounts, estimates and fairness. Figures that are not known yet are null."""
+    return status(await service.store.pools.snapshot(pool), limit)
+
+
+@routes.get("/v1/pools/{pool}/plan", responses=documented(UnknownPool))
+async def get_plan(service: TheService, pool: Pool, alpha: WhatIfAlpha = None, limit: Limit = None) -> Plan:
+    """The best allocation on today's estimates under any alpha. It changes nothing."""
+    snapshot = await service.store.pools.snapshot(pool)
+    return plan(snapshot, snapshot.rules.alpha if alpha is None else alpha, limit)

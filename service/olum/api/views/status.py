@@ -1,0 +1,145 @@
+"""The status of a pool and of a group."""
+
+from collections.abc import Mapping
+from typing import Any, NotRequired
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import TypedDict
+
+from olum.errors import UnknownGroup
+from olum.model.settings import GroupSettings
+from olum.policy.records import OUTCOME_FIELDS, group_settings
+from olum.policy.snapshot import Snapshot
+
+
+class GroupStatus(TypedDict):
+    """`queue` is the seconds that the group is owed under `auto`, and the paper's Q under `paper`."""
+
+    queue: float
+    decisions: int
+    in_flight: int
+    time: float
+    reward: float
+    time_share: float | None
+    target_share: float | None
+    recent_share: float | None
+    entitled_share: float | None
+    deadline: float
+    reward_rate: float | None
+    on_time: float | None
+    samples: float
+    paused: bool
+
+
+class Status(TypedDict):
+    """Totals are undecayed, cover settled tasks, and include groups that were since removed."""
+
+    policy: str
+    alpha: float | str
+    spent: float
+    reward: float
+    budget: float | None
+    budget_remaining: float | None
+    reserved: float
+    decisions: int
+    in_flight: int
+    expired: int
+    late: int
+    efficiency: float | None
+    fairness_gap: float | None
+    jain_index: float | None
+    group_count: int
+    groups: dict[str, GroupStatus]
+
+
+class Estimate(TypedDict):
+    """Only `deadline` and `samples` appear where the data does not reach."""
+
+    deadline: float
+    samples: float
+    mean_time: NotRequired[float]
+    mean_reward: NotRequired[float]
+    reward_rate: NotRequired[float]
+    on_time: NotRequired[float]
+
+
+class GroupDetail(GroupStatus):
+    name: str
+    weight: float
+    min_share: float
+    max_share: float
+    settings: GroupSettings
+    outcomes: dict[str, int]
+    estimates: list[Estimate]
+
+
+def shown_alpha(alpha: float) -> float | str:
+    return "inf" if alpha == np.inf else alpha
+
+
+def by_group(snapshot: Snapshot, columns: Mapping[str, NDArray[Any]], chosen: Any) -> dict[str, Any]:
+    rows = zip(*(column[chosen].tolist() for column in columns.values()), strict=True)
+    return {name: dict(zip(columns, row, strict=True)) for name, row in zip(snapshot.names[chosen], rows, strict=True)}
+
+
+def listed(snapshot: Snapshot, limit: int | None) -> Any:
+    return slice(None) if limit is None else snapshot.worst_served(limit)
+
+
+def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
+    columns = {
+        "queue": snapshot.queue,
+        "decisions": snapshot["decisions"].astype(int),
+        "in_flight": snapshot["in_flight"].astype(int),
+        "time": snapshot["time"],
+        "reward": snapshot["reward"],
+        "time_share": snapshot.time_share,
+        "target_share": snapshot.target_share,
+        "recent_share": snapshot.recent_share,
+        "entitled_share": snapshot.entitled_share,
+        "deadline": snapshot.deadline,
+        "reward_rate": snapshot.rate,
+        "on_time": snapshot.on_time,
+        "samples": snapshot["samples"],
+        "paused": ~snapshot.active,
+    }
+    return by_group(snapshot, columns, chosen)
+
+
+def status(snapshot: Snapshot, limit: int | None = None) -> Status:
+    state = snapshot.state
+    return {
+        "policy": snapshot.rules.policy,
+        "alpha": shown_alpha(snapshot.rules.alpha),
+        "spent": state["spent"],
+        "reward": state["reward"],
+        "budget": snapshot.rules.budget,
+        "budget_remaining": snapshot.budget_remaining,
+        "reserved": state["reserved"],
+        "decisions": state["decisions"],
+        "in_flight": state["in_flight"],
+        "expired": state["expired"],
+        "late": state["late"],
+        "efficiency": snapshot.efficiency,
+        "fairness_gap": snapshot.fairness_gap,
+        "jain_index": snapshot.jain_index,
+        "group_count": len(snapshot.names),
+        "groups": _groups(snapshot, listed(snapshot, limit)),
+    }
+
+
+def group_detail(snapshot: Snapshot, name: str, curve: list[dict[str, float]]) -> GroupDetail:
+    chosen = snapshot.names == name
+    if not chosen.any():
+        raise UnknownGroup(f'group "{name}" has just been removed', "group")
+    record = snapshot.groups[chosen][0]
+    settings = group_settings(record).model_dump(exclude_none=True)
+    detail: GroupDetail = _groups(snapshot, chosen)[name] | {
+        "name": name,
+        **{setting: settings[setting] for setting in ("weight", "min_share", "max_share")},
+        "settings": settings,
+        "outcomes": {outcome: int(record[outcome]) for outcome in OUTCOME_FIELDS},
+        "estimates": curve,
+    }
+    return detail
