@@ -33,6 +33,17 @@ class ServeError(OlumError):
     """The service cannot answer HTTP."""
 
 
+class _Supervisor(Multiprocess):
+    def __init__(self, config: uvicorn.Config, sockets: list[socket.socket]) -> None:
+        self._under_nohup = sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+        super().__init__(config, sockets)
+
+    def handle_hup(self) -> None:
+        """Stop as a single process does. uvicorn would restart instead, and so outlive a closed terminal."""
+        if not self._under_nohup:
+            self.should_exit.set()
+
+
 def listen(host: str, port: int) -> socket.socket:
     """Take the port first, so that a clash is found before any other process starts."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -66,7 +77,7 @@ def run(listener: socket.socket, config: Mapping[str, Any], workers: int) -> Non
         return
     with tempfile.TemporaryDirectory(prefix="olum-metrics-") as metrics_folder:
         os.environ["PROMETHEUS_MULTIPROC_DIR"] = metrics_folder
-        supervisor = Multiprocess(settings, sockets=[listener])
+        supervisor = _Supervisor(settings, sockets=[listener])
         supervisor.run()
     if any(process.exitcode == STARTUP_FAILURE for process in supervisor.processes):
         sys.exit(STARTUP_FAILURE)
