@@ -1,5 +1,6 @@
 """Pool and group metrics, read from Redis at scrape time. Every replica exports the same values: never sum them."""
 
+import logging
 import math
 from collections.abc import Callable, Iterable
 from itertools import accumulate
@@ -13,6 +14,8 @@ from olum.model.arrays import Floats
 from olum.policy.records import OUTCOME_FIELDS
 from olum.policy.snapshot import Snapshot
 from olum.store.store import Store
+
+log = logging.getLogger(__name__)
 
 # A name that ends in _total is a counter.
 _GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
@@ -102,7 +105,12 @@ async def read_pool_metrics(store: Store, most_groups: int) -> PoolMetrics:
                 metrics.add(pool, await store.pools.snapshot(pool))
             except UnknownPool:
                 continue
-            except NewerFormat:
+            except StoreUnavailable:
+                raise
+            except Exception as error:
+                # One pool that cannot be read must not hide the others.
+                if not isinstance(error, NewerFormat):
+                    log.exception("Could not export pool %s", pool)
                 whole = False
     except StoreUnavailable:
         whole = False

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from inspect import Parameter, signature
 from time import perf_counter
 from typing import Any, get_args
+from urllib.parse import unquote_to_bytes
 
 from fastapi import APIRouter, params
 from fastapi.routing import APIRoute
@@ -42,12 +43,22 @@ def _body_reader(parameter: Parameter) -> _Reader:
 
     def read(_: Request, body: bytes) -> Any:
         if body and not body.isspace():
-            return validated(adapter, decode(body))
+            if (given := decode(body)) is None:
+                raise InvalidInput("body: should be an object", "body")
+            return validated(adapter, given)
         if parameter.default is Parameter.empty:
             raise InvalidInput("body: required; send a JSON object", "body")
         return parameter.default
 
     return read
+
+
+def _refuse_undecodable_path(request: Request, name: str) -> None:
+    """The server turns each bad byte into U+FFFD, which would make different names one."""
+    try:
+        unquote_to_bytes(request.scope["raw_path"]).decode()
+    except UnicodeError:
+        raise InvalidInput(f"{name}: should be percent-encoded as UTF-8", name) from None
 
 
 def _reader(parameter: Parameter) -> _Reader:
@@ -68,7 +79,11 @@ def _reader(parameter: Parameter) -> _Reader:
 
     def read(request: Request, _: bytes) -> Any:
         given = getattr(request, part).get(name)
-        return parameter.default if given is None else validated(adapter, given, name)
+        if given is None:
+            return parameter.default
+        if "\ufffd" in given:
+            _refuse_undecodable_path(request, name)
+        return validated(adapter, given, name)
 
     return read
 

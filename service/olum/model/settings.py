@@ -159,7 +159,11 @@ def _read_groups(given: object) -> object:
     if len(given) > MAX_GROUPS:
         raise ValueError(f"should have at most {MAX_GROUPS:,} groups")
     seen: set[str] = set()
-    for name in map(group_name, given):
+    for position, text in enumerate(given):
+        try:
+            name = group_name(text)
+        except ValueError as error:
+            raise fault([str(position)], str(error)) from None
         if name in seen:
             raise fault([name], "is named twice (names are compared in Unicode NFC)")
         seen.add(name)

@@ -10,6 +10,12 @@ from olum.model.settings import MAX_GROUPS
 from olum.model.validation import LARGEST, Strict, fault
 
 MAX_BATCH = 1000
+_EXAMPLE_REPORT: dict[str, Any] = {
+    "decision_id": "5f0c2e9b71d4a6c38e1b07f20",
+    "outcome": "completed",
+    "duration": 5400,
+    "reward": 30,
+}
 
 Outcome = Literal["completed", "failed", "timed_out", "cancelled"]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
@@ -71,13 +77,7 @@ class _Ending(Strict):
 class Report(_Ending):
     """How the task of a decision ended."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {"decision_id": "5f0c2e9b71d4a6c38e1b07f20", "outcome": "completed", "duration": 5400, "reward": 30}
-            ]
-        }
-    )
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_REPORT]})
 
     decision_id: Identifier
 
@@ -110,6 +110,8 @@ class ObservationBatch(Strict):
 
 
 class ReportBatch(Strict):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"reports": [_EXAMPLE_REPORT]}]})
+
     # Items are checked one by one, so that a bad one does not stop the others.
     reports: Annotated[
         list[Any],

@@ -7,6 +7,7 @@ from pydantic import TypeAdapter
 
 UNIT_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0}
 _NUMBER_AND_UNIT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(ms|s|m|h|d)?", re.ASCII)
+_MONTHS_OR_YEARS = re.compile(r"P[\d.,]+[YM]")
 _ISO_8601 = TypeAdapter(timedelta)
 
 
@@ -15,6 +16,8 @@ def parse_time(text: str) -> float:
     text = text.strip()
     if match := _NUMBER_AND_UNIT.fullmatch(text):
         return float(match[1]) * UNIT_SECONDS[match[2] or "s"]
+    if _MONTHS_OR_YEARS.match(text):
+        raise ValueError('months and years have no fixed length; write days ("P30D") or, for minutes, "PT30M"')
     if text.startswith("P"):
         try:
             return _ISO_8601.validate_python(text).total_seconds()

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from fastapi import Header, Path
-from pydantic import AfterValidator
+from pydantic import BeforeValidator
 from typing_extensions import TypedDict
 
 from olum import errors
@@ -27,11 +27,11 @@ _REFUSALS = documented(
 
 
 def _unquoted(key: str) -> str:
-    return key[1:-1] if len(key) > 2 and key[0] == key[-1] == '"' else key
+    return key[1:-1] if len(key) >= 2 and key[0] == key[-1] == '"' else key
 
 
 IdempotencyKey = Annotated[
-    Annotated[Identifier, AfterValidator(_unquoted)] | None,
+    Annotated[Identifier, BeforeValidator(_unquoted)] | None,
     Header(
         alias="Idempotency-Key",
         description="A repeat gets the first answer and charges nothing. By default a key is kept for 24 hours, "

@@ -17,12 +17,14 @@ class Health(TypedDict):
     status: Literal["ok"]
 
 
+@routes.head("/healthz", include_in_schema=False)
 @routes.get("/healthz")
 async def healthz() -> Health:
     """The process answers."""
     return {"status": "ok"}
 
 
+@routes.head("/readyz", include_in_schema=False)
 @routes.get("/readyz")
 async def readyz(service: TheService) -> Health:
     """Redis answers, and holds a format that this version reads."""

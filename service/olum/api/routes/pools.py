@@ -14,7 +14,7 @@ from olum.model.settings import GroupSettings, PoolSettings
 
 routes = router("pools")
 _POOL = "/v1/pools/{pool}"
-_GROUP = "/v1/pools/{pool}/groups/{group:path}"
+_GROUP = "/v1/pools/{pool}/groups/{group:any_text}"
 
 
 class PoolList(TypedDict):
