@@ -13,7 +13,7 @@ settings, accounts and cached estimate. A `roster` hands out groups, wherever th
 from importlib.resources import files
 
 # Each file uses only those before it.
-_PARTS = ("estimator", "regrid", "deadlines", "shares", "ledger", "auto", "paper", "tasks", "setup")
+_PARTS = ("estimator", "regrid", "deadlines", "shares", "ledger", "lineup", "auto", "paper", "tasks", "setup")
 
 
 def policy_source() -> str:

@@ -7,24 +7,9 @@ function auto.contenders(pool, roster, count)
   return roster.front(count)
 end
 
--- The positions in the round of the winner and the runner-up.
-function auto.pick(pool, round)
-  local groups, among = round.groups, round.shares
-  local first, first_turn, second, second_turn
-  for i = 1, #groups do
-    local group = groups[i]
-    if group.paused == 0 then
-      local turn = among and (ledger.stall(group) - ledger.owed(pool, group)) / among[i] or ledger.turn(group)
-      if not second or turn < second_turn or (turn == second_turn and group.rank < groups[second].rank) then
-        if not first or turn < first_turn or (turn == first_turn and group.rank < groups[first].rank) then
-          first, first_turn, second, second_turn = i, turn, first, first_turn
-        else
-          second, second_turn = i, turn
-        end
-      end
-    end
-  end
-  return first, second
+function auto.turn(pool, round, i)
+  local group = round.groups[i]
+  return round.shares and (ledger.stall(group) - ledger.owed(pool, group)) / round.shares[i] or ledger.turn(group)
 end
 
 -- The queue and the share of the i-th group, as this round sees them.
@@ -35,9 +20,12 @@ function auto.standing(pool, round, i)
 end
 
 -- The rung, its expected time, and whether it is a probe. Each review of the estimate grants at most one probe.
-function auto.rung(_, group)
+function auto.rung(pool, group)
   local probe = group.probe
-  if probe == 0 then return group.rung, group.mean, false end
+  if probe == 0 then
+    -- Charged nothing, a group whose tasks take no time would win the whole of a batch.
+    return group.rung, group.mean > 0 and group.mean or ledger.usual_time(pool, pool.rules.deadlines[1]), false
+  end
   group.probe = 0
   return probe, group.probe_mean, true
 end

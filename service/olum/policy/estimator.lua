@@ -38,7 +38,8 @@ end
 function estimator.decay(sums, factor)
   local entered, ended, time, reward = sums.entered, sums.ended, sums.time, sums.reward
   for l = 1, #entered do
-    entered[l], ended[l], time[l], reward[l] = entered[l] * factor, ended[l] * factor, time[l] * factor, reward[l] * factor
+    entered[l], ended[l] = entered[l] * factor, ended[l] * factor
+    time[l], reward[l] = time[l] * factor, reward[l] * factor
   end
   for _, span in ipairs(sums.spans) do span.samples = span.samples * factor end
 end

@@ -45,7 +45,7 @@ function ledger.reshare(pool, roster)
 end
 
 -- `rivals` is true for all groups, a flat list of names and shares, or false if they were too many to remember.
--- What has no known recipient is carried to the next decision's groups.
+-- What has no known recipient is carried to a later round's groups.
 local function flow_in(pool, roster, decision, owed, recent)
   local rivals, lost = decision.rivals, 1
   if rivals == true and pool.active > 0 then
@@ -78,23 +78,32 @@ function ledger.settle(pool, roster, group, decision, owed, recent)
   flow_in(pool, roster, decision, owed, recent)
 end
 
+-- The mean time of the pool's tasks, or `otherwise` while none has taken any.
+function ledger.usual_time(pool, otherwise)
+  return pool.spent > 0 and pool.spent / max(1, pool.decisions - pool.in_flight) or otherwise
+end
+
+-- Tasks that were in flight together count as one turn, until patience has run out.
 function ledger.note_turn(pool, group, decision, time)
   if time > 0 then
     -- Turns that it passed up are not saved for later, just as an idle group gains no credit.
     local forfeit = min(ledger.stall(group), max(0, ledger.owed(pool, group)))
     group.credit, pool.carry, group.idle_turns = group.credit - forfeit, pool.carry + forfeit, 0
-  elseif decision.number > group.idle_since then
+  elseif decision.number > group.idle_since or group.idle_turns > PATIENCE then
     group.idle_turns, group.idle_since = group.idle_turns + 1, pool.decisions
-    group.turn_length = pool.spent > 0 and pool.spent / max(1, pool.decisions - pool.in_flight) or decision.deadline
+    group.turn_length = ledger.usual_time(pool, decision.deadline)
   end
 end
 
 -- A round is the groups that compete for some decisions, with their shares. Its `flow` is paid in when it closes.
 local MOST_RIVALS_KEPT = 32
 
+-- Among many groups the carry comes from rounds too large to remember, so it waits for one: a few would be swamped.
 local function open(pool, round)
-  round.flow, round.recent, round.total = pool.carry, pool.recent_carry, 1
-  pool.carry, pool.recent_carry = 0, 0
+  round.flow, round.recent, round.total, round.summed = 0, 0, 1, 1
+  if type(round.rivals) ~= "table" or pool.active <= MOST_RIVALS_KEPT then
+    round.flow, round.recent, pool.carry, pool.recent_carry = pool.carry, pool.recent_carry, 0, 0
+  end
   return round
 end
 
@@ -117,10 +126,26 @@ end
 
 -- Takes the i-th group out of a round among some groups; the others keep their proportions.
 function ledger.leave(pool, roster, round, i)
-  local group, share = table.remove(round.groups, i), table.remove(round.shares, i)
-  ledger.pay(pool, roster, group, share * round.flow, share * round.recent)
-  round.total, round.rivals = 0, false
-  for _, other in ipairs(round.shares) do round.total = round.total + other end
+  local share = round.shares[i]
+  ledger.pay(pool, roster, round.groups[i], share * round.flow, share * round.recent)
+  round.shares[i], round.total, round.rivals = 0, round.total - share, false
+  if round.total < round.summed / 2 then -- subtracting any further would lose digits
+    round.total = 0
+    for _, other in ipairs(round.shares) do round.total = round.total + other end
+    round.summed = round.total
+  end
+end
+
+function ledger.has_left(round, i)
+  return round.shares and round.shares[i] == 0
+end
+
+function ledger.staying(round)
+  local groups = {}
+  for i, group in ipairs(round.groups) do
+    if not ledger.has_left(round, i) then groups[#groups + 1] = group end
+  end
+  return groups
 end
 
 function ledger.close(pool, roster, round)

@@ -11,23 +11,8 @@ local function score(group)
   return group.samples == 0 and math.huge or group.queue * group.rate
 end
 
-local function beats(group, other)
-  local mine, theirs = score(group), score(other)
-  return mine > theirs or (mine == theirs and group.rank < other.rank)
-end
-
-function paper.pick(_, round)
-  local groups, first, second = round.groups, nil, nil
-  for i, group in ipairs(groups) do
-    if group.paused == 0 then
-      if not first or beats(group, groups[first]) then
-        first, second = i, first
-      elseif not second or beats(group, groups[second]) then
-        second = i
-      end
-    end
-  end
-  return first, second
+function paper.turn(_, round, i)
+  return -score(round.groups[i])
 end
 
 function paper.standing(_, round, i)

@@ -25,8 +25,12 @@ end
 
 -- What they were owed passes to the others, so that the queues still add up to 0 and a newcomer starts level.
 function setup.remove_groups(pool, roster, groups)
-  for _, group in ipairs(groups) do pool.carry = pool.carry + ledger.owed(pool, group) end
-  if #groups > 0 then roster.remove(groups) end
+  if #groups == 0 then return end
+  local owed, heirs = 0, 0
+  for _, group in ipairs(groups) do owed = owed + ledger.owed(pool, group) end
+  roster.remove(groups)
+  for _, group in ipairs(roster.all()) do heirs = heirs + group.share end
+  if heirs > 0 then pool.flow = pool.flow + owed / heirs else pool.carry = pool.carry + owed end
 end
 
 local function same_list(a, b)

@@ -45,7 +45,8 @@ local function fill(claims, amount)
   total_at(claims, (levels[low] + levels[high]) / 2)
   local free, left = {}, amount
   for _, claim in ipairs(claims) do
-    if claim.floor < claim.share and claim.share < claim.cap then free[#free + 1] = claim else left = left - claim.share end
+    local is_free = claim.floor < claim.share and claim.share < claim.cap
+    if is_free then free[#free + 1] = claim else left = left - claim.share end
   end
   return amount - left + (#free > 0 and total_at(free, level_for(free, max(left, LEAST_SHARE))) or 0)
 end

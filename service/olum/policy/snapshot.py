@@ -51,7 +51,8 @@ class Snapshot:
 
     @cached_property
     def deadline(self) -> Floats:
-        return np.take(np.array(self.rules.deadlines, float), self["rung"].astype(int) - 1)
+        chosen: Floats = np.take(np.array(self.rules.deadlines, float), self["rung"].astype(int) - 1)
+        return chosen
 
     @cached_property
     def rate(self) -> Floats:
@@ -81,7 +82,8 @@ class Snapshot:
         if utilities := self._utilities(active, alpha):
             shares[active] = model.concave_shares(rate, utilities)
         else:
-            bounds = (self["min_share"][active], self["max_share"][active])
+            # No cap is quite 0 in the policy either, so groups that are all capped at 0 share equally.
+            bounds = (self["min_share"][active], np.maximum(self["max_share"][active], 1e-12))
             shares[active] = model.alpha_fair_shares(rate, alpha, self["weight"][active], *bounds)
         return shares
 

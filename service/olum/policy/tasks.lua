@@ -23,8 +23,9 @@ end
 function tasks.learn(pool, roster, group, outcome, duration, reward, weight)
   if outcome == "cancelled" then return end
   local sums = decayed_sums(pool, roster, group)
-  estimator.add(sums, pool.rules.deadlines, duration, reward, outcome == "timed_out", weight)
-  if reward > 0 then group.successes = group.successes + weight end
+  local ladder = pool.rules.deadlines
+  estimator.add(sums, ladder, duration, reward, outcome == "timed_out", weight)
+  if reward > 0 and duration <= ladder[#ladder] then group.successes = group.successes + weight end
   pool.lessons = pool.lessons + 1
 end
 
@@ -87,7 +88,7 @@ function tasks.assign(pool, roster, count, waiting)
   local round = eligible and ledger.round_among(pool, eligible)
     or ledger.round_of_all(pool, policy.contenders(pool, roster, count))
   while true do
-    local first, second = policy.pick(pool, round)
+    local first, second = lineup.next(pool, round, policy.turn)
     local decision = start(pool, roster, round, policy, first, second)
     decisions[#decisions + 1] = decision
     if #decisions == count or budget_refusal(pool) then break end
@@ -99,7 +100,7 @@ function tasks.assign(pool, roster, count, waiting)
         work = work + #round.groups
         if work <= RESHARING_WORK then
           ledger.close(pool, roster, round)
-          round = ledger.round_among(pool, round.groups)
+          round = ledger.round_among(pool, ledger.staying(round))
         end
       end
     end

@@ -1,6 +1,6 @@
 #!lua
 -- Serves requests for decisions, in order. One that is refused changes nothing and does not stop the others.
--- In: requests, each with count, nonce (the start of its ids), and perhaps waiting (name -> tasks), key and fingerprint.
+-- In: requests, each with count, nonce (the start of its ids), perhaps waiting (name -> tasks), key and fingerprint.
 -- Out: results, each a refusal or a list of { id, group, deadline, exploring }.
 local LATEST_KEPT = 50
 

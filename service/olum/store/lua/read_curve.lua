@@ -1,6 +1,7 @@
 #!lua flags=no-writes
 -- A group's estimate under each deadline, as its policy sees it.
--- In: name. Out: points, each with deadline and samples, and with data also mean_time, mean_reward, reward_rate, on_time.
+-- In: name.
+-- Out: points, each with deadline and samples, and with data also mean_time, mean_reward, reward_rate, on_time.
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 local group = roster.get(input.name)

@@ -11,7 +11,9 @@ local ids, decisions = {}, {}
 for _, reports in ipairs(input.requests) do
   for _, report in ipairs(reports) do ids[#ids + 1] = report[1] end
 end
-for i, packed in ipairs(storage.fetch(keys.decisions, ids)) do decisions[ids[i]] = packed and unpack_decision(packed) end
+for i, packed in ipairs(storage.fetch(keys.decisions, ids)) do
+  decisions[ids[i]] = packed and unpack_decision(packed)
+end
 
 local function note_delay(delay)
   local bucket = 1
