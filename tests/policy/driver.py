@@ -1,0 +1,75 @@
+"""Shorthand for driving one pool through the store."""
+
+from collections import Counter
+
+from olum.model.settings import GroupSettings, PoolSettings
+from olum.model.tasks import MAX_BATCH, Observation, Report
+
+FAR_FUTURE = 1e16
+
+
+def done(duration, reward=1.0):
+    return {"outcome": "completed", "duration": duration, "reward": reward}
+
+
+def cut_off(duration):
+    return {"outcome": "timed_out", "duration": duration}
+
+
+def only(*names):
+    return dict.fromkeys(names, MAX_BATCH)
+
+
+class Driver:
+    def __init__(self, store, name="p"):
+        self.store, self.name = store, name
+        self.settings = {"groups": ["a", "b"], "deadlines": [10]}
+
+    async def configure(self, **changes):
+        await self.store.pools.put(self.name, PoolSettings.model_validate(self.settings | changes))
+        self.settings |= changes
+        return self
+
+    async def put_group(self, group, **settings):
+        await self.store.pools.put_group(self.name, group, GroupSettings(**settings))
+
+    async def decide(self, count=1, waiting=None, key=None):
+        return await self.store.tasks.decide(self.name, count, waiting, key)
+
+    async def report(self, decisions, endings):
+        reports = [Report(decision_id=made["id"], **ending) for made, ending in zip(decisions, endings, strict=True)]
+        return await self.store.tasks.report(self.name, reports)
+
+    async def observe(self, group, endings):
+        await self.store.tasks.observe(self.name, [Observation(group=group, **ending) for ending in endings])
+
+    async def expire(self, limit=MAX_BATCH):
+        return await self.store.upkeep.expire(self.name, limit, now=FAR_FUTURE)
+
+    async def snapshot(self):
+        return await self.store.pools.snapshot(self.name)
+
+    async def queues(self):
+        snapshot = await self.snapshot()
+        return dict(zip(snapshot.names, snapshot.queue, strict=True))
+
+    async def curve(self, group="a"):
+        return await self.store.pools.curve(self.name, group)
+
+    async def run(self, task, rounds, count=1, waiting=None):
+        """Decides and reports `rounds` batches. `task` gives a group's next ending. Returns (group, deadline, time)."""
+        log = []
+        for _ in range(rounds):
+            decisions = await self.decide(count, waiting)
+            endings = [task(made["group"]) for made in decisions]
+            await self.report(decisions, endings)
+            for made, ending in zip(decisions, endings, strict=True):
+                log.append((made["group"], made["deadline"], min(made["deadline"], ending["duration"])))
+        return log
+
+
+def time_shares(log):
+    times = Counter()
+    for group, _, time in log:
+        times[group] += time
+    return {group: time / times.total() for group, time in times.items()}
