@@ -19,15 +19,16 @@ function auto.standing(pool, round, i)
   return ledger.owed(pool, group) + share * round.flow, share / round.total
 end
 
--- The rung, its expected time, and whether it is a probe. Each review of the estimate grants at most one probe.
+-- The rung, its expected time, and whether it explores. Each review of the estimate grants at most one probe.
 function auto.rung(pool, group)
   local probe = group.probe
-  if probe == 0 then
-    -- Charged nothing, a group whose tasks take no time would win the whole of a batch.
-    return group.rung, group.mean > 0 and group.mean or ledger.usual_time(pool, pool.rules.deadlines[1]), false
+  if probe > 0 then
+    group.probe = 0
+    return probe, group.probe_mean, true
   end
-  group.probe = 0
-  return probe, group.probe_mean, true
+  if group.hedge > 0 then return group.hedge, group.hedge_mean, true end
+  -- Charged nothing, a group whose tasks take no time would win the whole of a batch.
+  return group.rung, group.mean > 0 and group.mean or ledger.usual_time(pool, pool.rules.deadlines[1]), false
 end
 
 -- The ledger is this policy's only queue.

@@ -4,15 +4,14 @@ local deadlines = {}
 local sqrt = math.sqrt
 local TIE = 1 - 1e-12
 local TASKS_PER_TIED_RUNG = 3 -- evidence that no task is long, before each further rung is trusted on a tie
-local CLIMB_AFTER_TASKS = 8 -- unrewarded tasks at one rung that are enough to try the next, however long it is
-local CLIMB_COST = 0.5
-local PROBE_BUDGET = 0.6 -- per rung, times the group's time over the root of its samples
-local PROBE_STAKE = 0.5 -- the most that one probe may cost, as a fraction of the group's time
-local LEAST_PROMISE = 0.2 -- what is left of budget and stake for a rung that looks hopeless
-local DOUBT = 0
-local POWER = 1
-local HOPE = 1
-local HOPE2 = 0
+local CLIMB_COST = 0.5 -- with no reward yet, the next deadline is tried once it is this fraction of the time spent,
+local CLIMB_AFTER_TASKS = 8 -- or after this many tasks, however long it is
+local FEW_SUCCESSES = 100 -- below this, a rate's standard error is over 10%, and the best rung may be a fluke
+local HEDGE_ERRORS = 2 -- standard errors taken off each rate when rungs are compared with caution
+local HEDGE_KEEPS = 0.25 -- the least fraction of the best rate that a rung needs to be a hedge
+local PROBE_BUDGET = 0.2 -- what probes of one rung may lose: times the group's time, over the root of its successes
+local PROBE_STAKE = 0.5 -- what one more sample of a rung may cost, as a fraction of the group's time
+local LEAST_PROMISE = 0.15 -- what is left of both for a rung that looks hopeless, since late tasks may pay more
 
 -- Wilson's lower bound at one standard error: a floor is met on evidence, not by luck.
 local function surely_on_time(curve, l)
@@ -43,35 +42,48 @@ local function trusted_tie(curve, best)
 end
 
 -- Until a task pays, any deadline is as bad as another: move up once the time spent is a match for the next one.
-local function climb(curve, ladder, rung, spent)
-  local stuck = curve.samples[rung] >= CLIMB_AFTER_TASKS or ladder[min(rung + 1, #ladder)] <= CLIMB_COST * spent
-  return (rung < #ladder and curve.alive[rung] > 0 and stuck) and rung + 1 or rung
+local function climb(curve, sums, ladder, rung)
+  if rung == #ladder then return rung end
+  local spent = 0
+  for l = 1, rung do spent = spent + sums.time[l] end
+  return (curve.samples[rung] >= CLIMB_AFTER_TASKS or ladder[rung + 1] <= CLIMB_COST * spent) and rung + 1 or rung
+end
+
+-- While successes are few, a short rung often looks best by luck, and using it teaches nothing about longer ones.
+-- Returns the rung from `best` up that is best on a cautious estimate, or 0 if that is `best` itself.
+local function hedge_rung(curve, ladder, best, prize)
+  local least, variance, top, hedge = HEDGE_KEEPS * estimator.rate(curve, ladder, best), 0, 0, 0
+  for l = 1, #ladder do
+    if not curve.alive[l] or curve.alive[l - 1] == 0 then break end
+    variance = variance + max(0, curve.reward[l] - curve.reward[l - 1]) * prize / curve.samples[l]
+    if l >= best then
+      local rate = estimator.rate(curve, ladder, l)
+      local cautious = rate >= least and rate * max(0, 1 - HEDGE_ERRORS * sqrt(variance) / curve.reward[l]) or -1
+      if cautious >= top then top, hedge = cautious, l end
+    end
+  end
+  return hedge > best and hedge or 0
 end
 
 -- The longest rung worth a probe now, or 0. A probe reaches at most one rung past the data. Each rung may lose a
--- budget of time against the best one, counting the probes in flight. Doubt counts in the longer rung's favour,
--- because a longer deadline also measures the shorter ones.
-local function probe_rung(curve, sums, ladder, best, successes)
+-- budget of time against the best one, counting the probes in flight; less of it, the less promising it is.
+local function probe_rung(curve, sums, ladder, best, prize)
   local samples = max(1, sums.entered[1], curve.samples[best])
   local spent, rate = curve.mean[best] * samples, estimator.rate(curve, ladder, best)
-  local prize, in_flight = 0, 0 -- the mean reward of a task that pays, and the probes that have not reported
-  for l = 1, #ladder do
-    prize = prize + sums.reward[l]
-    if l > best then in_flight = in_flight + sums.pending[l] end
-  end
-  prize = prize > 0 and prize / max(1, successes) or curve.reward[best]
-  rate = rate / (1 + DOUBT * sqrt(prize / (curve.reward[best] * curve.samples[best])))
-  local probe = 0
+  local budget = PROBE_BUDGET * spent / sqrt(max(1, curve.reward[best] * samples / prize))
+  local probe, in_flight = 0, 0
+  for l = best + 1, #ladder do in_flight = in_flight + sums.pending[l] end
   for l = best + 1, #ladder do
-    local before, width = curve.alive[l - 1], ladder[l] - ladder[l - 1]
+    local before, known = curve.alive[l - 1], curve.alive[l]
     if not before or before == 0 then break end
-    local tried = curve.samples[l]
-    local cost = (curve.mean[l] or curve.mean[l - 1] + before * width) - curve.mean[best]
+    -- Per task, beyond the best deadline: the time it costs, the reward it gains, and how much more it might gain.
+    local cost = (curve.mean[l] or curve.mean[l - 1] + before * (ladder[l] - ladder[l - 1])) - curve.mean[best]
     local gain = max(0, (curve.reward[l] or curve.reward[l - 1]) - curve.reward[best])
-    local hope = gain + HOPE * sqrt(prize * (gain + prize / (tried + 1)) / (tried + 1))
-    local promise = min(1, max(LEAST_PROMISE, (hope / max(cost * rate, 1e-300)) ^ POWER))
-    local lost = tried * (cost - (gain + HOPE2 * (hope - gain)) / rate) + in_flight * cost
-    if lost <= promise * PROBE_BUDGET * spent / sqrt(max(1, curve.reward[best] * samples / prize)) and cost <= before * promise * PROBE_STAKE * spent then probe = l end
+    local n = curve.samples[l] + 1
+    local doubt = known and min(sqrt(prize * (gain + prize / n) / n), curve.alive[best] * prize) or before * prize
+    local promise = gain + doubt >= cost * rate and 1 or max(LEAST_PROMISE, ((gain + doubt) / (cost * rate)) ^ 4)
+    local lost = curve.samples[l] * (cost - gain / rate) + in_flight * cost
+    if lost <= promise * budget and cost / before <= promise * PROBE_STAKE * spent then probe = l end
     in_flight = in_flight - sums.pending[l]
   end
   return probe
@@ -87,33 +99,41 @@ function deadlines.explores(rules)
   return rules.policy == "auto" and rules.feedback == "own"
 end
 
--- Caches on the group what decisions need: its `rung`, that rung's `rate`, `mean` time, `on_time` and `samples`
--- (0 without data), and the next `probe`.
+local function plan_exploration(group, curve, sums, ladder, best, last)
+  local earned = 0
+  for l = 1, #ladder do earned = earned + sums.reward[l] end
+  -- The mean reward of a task that pays.
+  local prize = max(curve.reward[best], earned / max(1, group.successes))
+  if curve.reward[best] * curve.samples[best] < FEW_SUCCESSES * prize then
+    group.hedge = hedge_rung(curve, ladder, best, prize)
+    if group.hedge > 0 then group.hedge_mean = curve.mean[group.hedge] end
+  end
+  local probe = probe_rung(curve, sums, ladder, best, prize)
+  if probe > group.hedge then group.probe, group.probe_mean = probe, expected_time(curve, ladder, probe, last) end
+end
+
+-- Caches on the group what decisions need: its `rung`, with that rung's `rate`, `mean` time, `on_time` and `samples`
+-- (0 without data); a `hedge` to use in its place; and a `probe` to use once. A hedge or probe of 0 is none.
 function deadlines.review(rules, group, sums, clock)
-  local ladder, floor = rules.deadlines, rules.min_on_time
-  local exploring = deadlines.explores(rules)
-  local curve = estimator.curve(sums, ladder, exploring and clock)
+  local ladder, floor, explores = rules.deadlines, rules.min_on_time, deadlines.explores(rules)
+  local curve = estimator.curve(sums, ladder, explores and clock)
   local best, last = best_rung(curve, ladder, floor)
-  group.probe, group.probe_mean = 0, 0
+  group.hedge, group.probe = 0, 0
   if not last then
-    group.rung = (exploring and floor == 0) and 1 or #ladder
+    group.rung = (explores and floor == 0) and 1 or #ladder
     group.rate, group.mean, group.on_time, group.samples = 0, ladder[group.rung], 0, 0
     return
   end
   local measured = best or last
   group.rung, group.samples = best or #ladder, curve.samples[measured]
   group.rate, group.on_time = estimator.rate(curve, ladder, measured), 1 - curve.alive[measured]
-  if exploring and best then
-    local spent = curve.mean[best] * curve.samples[best]
-    if floor == 0 and curve.alive[best] == 0 then
-      group.rung = trusted_tie(curve, best)
+  if explores and best then
+    if curve.alive[best] == 0 then
+      if floor == 0 then group.rung = trusted_tie(curve, best) end
     elseif group.rate == 0 then
-      local total = 0
-      for l = 1, best do total = total + sums.time[l] end
-      group.rung = climb(curve, ladder, best, max(spent, total))
-    elseif curve.alive[best] > 0 then
-      group.probe = probe_rung(curve, sums, ladder, best, group.successes)
-      if group.probe > 0 then group.probe_mean = expected_time(curve, ladder, group.probe, last) end
+      group.rung = climb(curve, sums, ladder, best)
+    else
+      plan_exploration(group, curve, sums, ladder, best, last)
     end
   end
   group.mean = expected_time(curve, ladder, group.rung, last)

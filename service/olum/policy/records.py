@@ -12,7 +12,8 @@ GROUP_FIELDS = (
     *("rank", "weight", "paused", "min_share", "max_share", "utility", "utility_parameter", "born"),
     *("decisions", "in_flight", "time", "reward", "charged", "refunded"),
     *OUTCOME_FIELDS,
-    *("rung", "rate", "mean", "on_time", "samples", "successes", "decay", "probe", "probe_mean"),
+    *("rung", "rate", "mean", "on_time", "samples", "successes", "decay"),
+    *("hedge", "hedge_mean", "probe", "probe_mean"),
     *("queue", "share", "credit", "age", "recent_time", "recent_due", "idle_turns", "idle_since", "turn_length"),
 )
 SUMS_FIELDS = ("entered", "ended", "time", "reward", "pending", "stamps", "spans")

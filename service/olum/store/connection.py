@@ -46,8 +46,8 @@ class Connection:
             pool = BlockingConnectionPool.from_url(
                 url, max_connections=MAX_CONNECTIONS, timeout=None, socket_timeout=None, retry=Retry(NoBackoff(), 0)
             )
-        except ValueError as error:
-            raise InvalidInput(f"redis-url: {error}", "redis-url") from None
+        except ValueError:  # its message may quote the password
+            raise InvalidInput("redis-url: should look like redis://host:6379/0", "redis-url") from None
         self._client = Redis.from_pool(pool)
 
     async def close(self) -> None:

@@ -70,7 +70,10 @@ class Tasks:
             )
             for report in reports
         ]
-        return [_receipt(result) for result in await self._runner.gather("report", pool, request, len(request))]
+        results = await self._runner.gather("report", pool, request, len(request))
+        while rest := request[len(results) :]:  # the script bounds its work
+            results += await self._runner.gather("report", pool, rest, len(rest))
+        return [_receipt(result) for result in results]
 
     async def observe(self, pool: str, observations: Sequence[Observation]) -> dict[str, int]:
         """How many were `applied`, and how many were `duplicates`."""

@@ -3,6 +3,9 @@
 -- In: requests, each a list of { id, outcome, duration, reward }.
 -- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown";
 --      or { status, the outcome counted, the deadline } if the duration was past the deadline.
+-- Under `paper` each report visits every group, so a call stops at MOST_VISITS and leaves the rest out of its results.
+local MOST_VISITS = 100000
+
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 
@@ -35,10 +38,13 @@ local function apply(id, outcome, duration, reward)
   return duration > time and { status, counted, time } or status
 end
 
-local results = {}
+local results, room = {}, pool.rules.policy == "paper" and MOST_VISITS / pool.groups or math.huge
 for i, reports in ipairs(input.requests) do
   results[i] = {}
-  for j, report in ipairs(reports) do results[i][j] = apply(report[1], report[2], report[3], report[4]) end
+  for j, report in ipairs(reports) do
+    if room <= 0 then break end
+    results[i][j], room = apply(report[1], report[2], report[3], report[4]), room - 1
+  end
 end
 roster.commit(pool)
 return cmsgpack.pack({ results = results })
