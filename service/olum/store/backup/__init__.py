@@ -1,0 +1,1 @@
+"""Logical backups: pools to a file and back, on any server."""
