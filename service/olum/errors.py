@@ -33,6 +33,34 @@ class MalformedJson(OlumError):
     code, title, status = "malformed-json", "The body is not JSON", 400
 
 
+class Unauthenticated(OlumError):
+    code, title, status = "unauthenticated", "No valid key", 401
+
+
+class BadSignature(OlumError):
+    code, title, status = "bad-signature", "The webhook is unsigned, altered or stale", 401
+
+
+class Forbidden(OlumError):
+    code, title, status = "forbidden", "The key does not allow this", 403
+
+
+class ForeignSite(OlumError):
+    code, title, status = "foreign-site", "The request comes from another site", 403
+
+
+class BodyTooLarge(OlumError):
+    code, title, status = "body-too-large", "The body is too large", 413
+
+
+class TooManyPools(OlumError):
+    code, title, status = "too-many-pools", "There are too many pools", 409
+
+
+class TooManyInFlight(OlumError):
+    code, title, status, retry_after = "too-many-in-flight", "Too many decisions await a report", 429, 1
+
+
 class InvalidInput(OlumError):
     code, title, status = "invalid-input", "Invalid input", 422
 

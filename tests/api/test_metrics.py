@@ -120,10 +120,16 @@ async def test_the_heartbeat_moves_only_with_a_worker(api, store, server):
 
 
 async def test_a_scrape_without_redis_says_so(tmp_path):
-    async with client_of(redis_url=f"unix://{tmp_path}/absent") as api:
+    async with client_of(redis_url=f"unix://{tmp_path}/absent", read_key="a-key-for-the-scraper") as api:
+        api.headers["Authorization"] = "Bearer a-key-for-the-scraper"
         await api.get("/readyz")
         samples = await scrape(api)
     assert (samples["store_up",], samples["http_requests_total", "GET", "/readyz", "503"]) == (0, 1)
+
+
+async def test_a_replica_that_never_saw_the_stored_keys_admits_nobody(tmp_path):
+    async with client_of(redis_url=f"unix://{tmp_path}/absent") as api:
+        assert (await api.get("/metrics")).status_code == 503
 
 
 @pytest.mark.parametrize("damage", [{"format": FORMAT + 1}, {"state": "garbage"}])

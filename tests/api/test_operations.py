@@ -46,7 +46,8 @@ async def test_every_body_has_an_example_that_the_service_accepts(api):
         (method, path.format(pool="contracts", group="juniors"), str(operation["requestBody"]))
         for path, methods in document["paths"].items()
         for method, operation in methods.items()
-        if "requestBody" in operation
+        # A webhook carries the report bodies, and an example secret would get copied.
+        if "requestBody" in operation and "webhook" not in path
     ]
     assert len(operations) >= 7
     for method, path, body in sorted(operations, key=lambda operation: len(operation[1])):

@@ -1,7 +1,7 @@
 """The application."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -12,11 +12,12 @@ from starlette.responses import Response
 from starlette.routing import Match
 
 from olum.api.config import ServiceConfig
+from olum.api.keyring import Keyring
 from olum.api.problems import Problem, problem_response
 from olum.api.request_metrics import RequestMetrics
-from olum.api.routes import decisions, feedback, insight, operations, pools
+from olum.api.routes import decisions, feedback, insight, operations, pages, pools, webhooks
 from olum.api.service import Service
-from olum.errors import UnknownRoute, WrongMethod
+from olum.errors import StoreUnavailable, UnknownRoute, WrongMethod
 from olum.store.store import Store
 
 _ABOUT = """Ask which group gets the next task and with what deadline, and report how it ended.
@@ -27,6 +28,8 @@ class _Api(FastAPI):
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
         document["components"]["schemas"]["Problem"] = TypeAdapter(Problem).json_schema()
+        bearer = {"type": "http", "scheme": "bearer", "description": "Needed once a key exists; see `olum keys`."}
+        document["components"]["securitySchemes"] = {"bearer": bearer}
         return document
 
 
@@ -44,7 +47,10 @@ def create_app(config: ServiceConfig) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with Store.connect(config.redis_url) as store:
-            app.state.service = Service(config, store, RequestMetrics())
+            keyring = Keyring(config, store.api_keys)
+            with suppress(StoreUnavailable):
+                await keyring.find(None)
+            app.state.service = Service(config, store, keyring, RequestMetrics())
             yield
 
     app = _Api(
@@ -52,11 +58,13 @@ def create_app(config: ServiceConfig) -> FastAPI:
         version=version("olum"),
         description=_ABOUT,
         lifespan=lifespan,
-        redoc_url=None,
+        openapi_url=None,
         exception_handlers={404: _unknown_route, 405: _wrong_method},
     )
     # Paths are tried in order, so the busiest come first.
     app.router.routes[:0] = [
-        route for module in (decisions, feedback, insight, pools, operations) for route in module.routes.routes
+        route
+        for module in (decisions, feedback, webhooks, insight, pools, operations, pages)
+        for route in module.routes.routes
     ]
     return app

@@ -1,10 +1,30 @@
 """The service's settings. Each is also a flag of `olum serve` and a variable OLUM_<NAME>."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+from olum.api.signatures import split_secrets
 
 
 class ServiceConfig(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
+    model_config = ConfigDict(frozen=True, extra="forbid", hide_input_in_errors=True)
 
     redis_url: str = Field(repr=False, description="The Redis 7+ or Valkey that holds all state.")
+    api_key: str | None = Field(None, repr=False, pattern=r"^[!-~]+$", description="A first key, with the admin role.")
+    read_key: str | None = Field(None, repr=False, pattern=r"^[!-~]+$", description="A key with the read role.")
+    webhook_secret: str | None = Field(
+        None, repr=False, description="The secret that signs webhooks; several, split by commas, during rotation."
+    )
+    allowed_origin: tuple[str, ...] = Field(
+        (), description="An origin, such as https://olum.example.org, to count as the service's own behind a proxy."
+    )
+    access_log: bool = Field(False, description="Log every request, not only refusals and changes of settings.")
+    max_body_bytes: int = Field(8 * 2**20, ge=1, description="The largest request body.")
+    max_pools: int = Field(10_000, ge=1, description="The most pools.")
+    max_in_flight: int = Field(1_000_000, ge=1, description="The most decisions that await a report, per pool.")
     max_group_series: int = Field(200, ge=0, description="Groups per pool in /metrics; the worst-served are kept.")
+
+    @field_validator("webhook_secret")
+    @classmethod
+    def _check_secrets(cls, secrets: str | None) -> str | None:
+        split_secrets(secrets)
+        return secrets

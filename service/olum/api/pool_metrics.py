@@ -95,12 +95,12 @@ class PoolMetrics:
         return [self.up, self.heartbeat, *self._pool.values(), self._delay, *self._group.values(), self._outcomes]
 
 
-async def read_pool_metrics(store: Store, most_groups: int) -> PoolMetrics:
+async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[str], bool]) -> PoolMetrics:
     """An outage shows as `olum_store_up 0`, so that the scrape still brings the request metrics."""
     metrics, whole = PoolMetrics(most_groups), True
     try:
         metrics.heartbeat.add_metric([], await store.upkeep.last_beat() or 0)
-        for pool in await store.pool_names():
+        for pool in filter(wanted, await store.pool_names()):
             try:
                 metrics.add(pool, await store.pools.snapshot(pool))
             except UnknownPool:

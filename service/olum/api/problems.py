@@ -6,7 +6,7 @@ from starlette.responses import Response
 from typing_extensions import TypedDict
 
 from olum.api.bodies import encode
-from olum.errors import OlumError
+from olum.errors import OlumError, Unauthenticated
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -37,6 +37,8 @@ def problem_response(error: OlumError, headers: dict[str, str] | None = None) ->
     headers = dict(headers or {})
     if error.retry_after is not None:
         headers["Retry-After"] = str(error.retry_after)
+    if isinstance(error, Unauthenticated):
+        headers["WWW-Authenticate"] = "Bearer"
     return Response(encode(problem(error)), error.status, headers, MEDIA_TYPE)
 
 

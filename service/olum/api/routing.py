@@ -1,33 +1,38 @@
-"""Routes that FastAPI documents and that read their own input.
+"""Routes that FastAPI documents, and that guard, read, answer, count and log their requests themselves.
 
 FastAPI's handler takes form content types literally, echoes bad values into its errors, and costs more than the
 decision itself. This one is built once from the same signature, so the OpenAPI document and the checks cannot differ.
 """
 
 import logging
+import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from inspect import Parameter, signature
+from inspect import signature
 from time import perf_counter
-from typing import Any, get_args
-from urllib.parse import unquote_to_bytes
+from typing import Any
 
-from fastapi import APIRouter, params
+from fastapi import APIRouter
 from fastapi.routing import APIRoute
-from pydantic import TypeAdapter
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from olum.api.bodies import decode, encode
+from olum import errors, logs
+from olum.api.arguments import Incoming, reader
+from olum.api.bodies import encode, receive_body
+from olum.api.guard import admit
 from olum.api.problems import documented, problem_response
-from olum.api.service import service_of
-from olum.errors import InternalError, InvalidInput, MalformedJson, NewerFormat, OlumError, StoreUnavailable
-from olum.model.validation import validated
+from olum.api.service import Service
 
 log = logging.getLogger(__name__)
 
-_Reader = Callable[[Request, bytes], Any]
+_USABLE_REQUEST_ID = re.compile(rb"[\w.:=-]{1,128}")
+_ANY_ROUTE_ERRORS = (
+    *(errors.MalformedJson, errors.Unauthenticated, errors.Forbidden, errors.ForeignSite, errors.BodyTooLarge),
+    *(errors.InvalidInput, errors.StoreUnavailable, errors.NewerFormat),
+)
 
 
 @dataclass(frozen=True)
@@ -38,94 +43,66 @@ class Answer:
     body: object
 
 
-def _body_reader(parameter: Parameter) -> _Reader:
-    adapter: TypeAdapter[Any] = TypeAdapter(parameter.annotation)
-
-    def read(_: Request, body: bytes) -> Any:
-        if body and not body.isspace():
-            if (given := decode(body)) is None:
-                raise InvalidInput("body: should be an object", "body")
-            return validated(adapter, given)
-        if parameter.default is Parameter.empty:
-            raise InvalidInput("body: required; send a JSON object", "body")
-        return parameter.default
-
-    return read
-
-
-def _refuse_undecodable_path(request: Request, name: str) -> None:
-    """The server turns each bad byte into U+FFFD, which would make different names one."""
-    try:
-        unquote_to_bytes(request.scope["raw_path"]).decode()
-    except UnicodeError:
-        raise InvalidInput(f"{name}: should be percent-encoded as UTF-8", name) from None
-
-
-def _reader(parameter: Parameter) -> _Reader:
-    """How to get one argument of an endpoint out of a request."""
-    if parameter.annotation is Request:
-        return lambda request, _: request
-    source = next(
-        (mark for mark in get_args(parameter.annotation) if isinstance(mark, params.Param | params.Depends)), None
-    )
-    if source is None:
-        return _body_reader(parameter)
-    if isinstance(source, params.Depends):
-        dependency: Any = source.dependency
-        return lambda request, _: dependency(request)
-    name = source.alias or parameter.name
-    part = {"path": "path_params", "query": "query_params", "header": "headers"}[source.in_.value]
-    adapter: TypeAdapter[Any] = TypeAdapter(parameter.annotation)
-
-    def read(request: Request, _: bytes) -> Any:
-        given = getattr(request, part).get(name)
-        if given is None:
-            return parameter.default
-        if "\ufffd" in given:
-            _refuse_undecodable_path(request, name)
-        return validated(adapter, given, name)
-
-    return read
-
-
 class Route(APIRoute):
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
-        common = documented(MalformedJson, InvalidInput, StoreUnavailable, NewerFormat)
-        options["responses"] = common | (options.get("responses") or {})
+        access = options.get("openapi_extra") or {}
+        if "security" not in access:
+            raise TypeError(f"{path} must say who may call it, with `needs` or PUBLIC in its openapi_extra")
+        options["responses"] = documented(*_ANY_ROUTE_ERRORS) | (options.get("responses") or {})
         super().__init__(path, endpoint, **options)
-        self._readers = [_reader(parameter) for parameter in signature(endpoint).parameters.values()]
+        self._roles = access.get("x-roles")
+        self._readers = [reader(parameter) for parameter in signature(endpoint).parameters.values()]
         self.app = self._serve
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
         started = perf_counter()
-        request = Request(scope, receive)
+        request = Incoming(scope["app"].state.service, scope, dict(scope["headers"]), None, b"")
+        service: Service = request.service
+        request_id = request.headers.get(b"x-request-id")
+        if not (request_id and _USABLE_REQUEST_ID.fullmatch(request_id)):
+            request_id = os.urandom(8).hex().encode()
+        logs.request_id.set(request_id.decode())
+        error: errors.OlumError | None = None
         try:
-            response = await self._respond(request)
-        except OlumError as error:
-            response = problem_response(error)
+            request.grant = await admit(service, scope, request.headers, self._roles)
+            request.body = await receive_body(receive, request.headers, service.config.max_body_bytes)
+            response = self._response(await self.endpoint(*[read(request) for read in self._readers]))
+        except errors.OlumError as refusal:
+            error, response = refusal, problem_response(refusal)
         except ClientDisconnect:
             return
         except Exception:
             log.exception("Request failed")
-            response = problem_response(InternalError("Olum failed; its log has the details"))
+            response = problem_response(errors.InternalError("Olum failed; its log has the details"))
+        response.raw_headers.append((b"x-request-id", request_id))
         await response(scope, receive, send)
-        service_of(request).requests.count(
-            scope["method"], self.path_format, response.status_code, perf_counter() - started
-        )
+        seconds = perf_counter() - started
+        service.requests.count(scope["method"], self.path_format, response.status_code, seconds)
+        if error or scope["method"] in ("PUT", "DELETE") or service.config.access_log:
+            _log_request(request, response.status_code, seconds, error)
 
-    async def _respond(self, request: Request) -> Response:
-        body = await request.body()
-        result = await self.endpoint(*[read(request, body) for read in self._readers])
+    def _response(self, result: object) -> Response:
         if isinstance(result, Response):
             return result
         status = self.status_code or 200
         if isinstance(result, Answer):
             status, result = result.status, result.body
-        return (
-            Response(status_code=status)
-            if result is None
-            else Response(encode(result), status, None, "application/json")
-        )
+        if result is None:
+            return Response(status_code=status)
+        return Response(encode(result), status, None, "application/json")
+
+
+def _log_request(request: Incoming, status: int, seconds: float, error: errors.OlumError | None) -> None:
+    fields = {
+        "method": request.scope["method"],
+        "path": request.scope["path"][:1000],
+        "status": status,
+        "seconds": round(seconds, 6),
+        "key_name": request.grant and request.grant.name,
+        "problem": error and error.code,
+        "detail": error.detail if error and status >= 500 else None,
+    }
+    log.log(logging.WARNING if status >= 500 else logging.INFO, "Request", extra={"fields": fields})
 
 
 def router(tag: str) -> APIRouter:

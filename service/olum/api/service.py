@@ -1,11 +1,9 @@
 """What the routes of one process share."""
 
 from dataclasses import dataclass
-from typing import Annotated
-
-from fastapi import Depends, Request
 
 from olum.api.config import ServiceConfig
+from olum.api.keyring import Keyring
 from olum.api.request_metrics import RequestMetrics
 from olum.store.store import Store
 
@@ -14,12 +12,5 @@ from olum.store.store import Store
 class Service:
     config: ServiceConfig
     store: Store
+    keyring: Keyring
     requests: RequestMetrics
-
-
-def service_of(request: Request) -> Service:
-    service: Service = request.scope["app"].state.service
-    return service
-
-
-TheService = Annotated[Service, Depends(service_of)]

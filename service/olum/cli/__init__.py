@@ -8,6 +8,9 @@ from olum.errors import OlumError
 
 # Each module defines a click command called `command`, and is imported only when it is needed.
 COMMANDS = {
+    "backup": "olum.cli.backup",
+    "keys": "olum.cli.keys",
+    "restore": "olum.cli.restore",
     "serve": "olum.cli.serve",
 }
 

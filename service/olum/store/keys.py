@@ -4,11 +4,12 @@ FORMAT = 1
 
 FORMAT_KEY = "olum:format"
 POOLS_KEY = "olum:pools"  # set: every pool's name, and perhaps some that were just deleted
+API_KEYS_KEY = "olum:api-keys"  # hash: name -> JSON with the role, pools and digest
 HEARTBEAT_KEY = "olum:worker:heartbeat"
 
 # Each script gets all of these, in this order.
 POOL_PARTS = {
-    "pool": "hash",  # format, rules, state
+    "pool": "hash",  # format, rules, state, webhook_secrets
     "groups": "hash",  # name -> settings, accounts and cached estimate
     "sums": "hash",  # name -> estimator sums
     "turns": "zset",  # name by its turn; only groups that are not paused

@@ -1,11 +1,12 @@
 """Creating, changing, reading and deleting pools and their groups."""
 
+import math
 from typing import Any, get_args
 
 import msgpack
 import numpy as np
 
-from olum.errors import InvalidInput, UnknownPool
+from olum.errors import InvalidInput, TooManyPools, UnknownPool
 from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, GroupSettings, Policy, PoolSettings, needs_other_policy
 from olum.policy.records import group_record, pool_record
 from olum.policy.snapshot import GROUP_RECORD, Snapshot
@@ -31,8 +32,10 @@ class Pools:
         await self._command("SETNX", FORMAT_KEY, FORMAT)
         await self._command("SADD", POOLS_KEY, pool)
 
-    async def put(self, pool: str, settings: PoolSettings) -> bool:
+    async def put(self, pool: str, settings: PoolSettings, most_pools: float = math.inf) -> bool:
         """True if the pool is new."""
+        if await self._command("SCARD", POOLS_KEY) >= most_pools and not await self.exists(pool):
+            raise TooManyPools(f"there are {most_pools:,} pools; delete one, or raise --max-pools", "pool")
         # The list of pools may be on another shard. Listing before and after means that neither a crash nor a
         # concurrent delete leaves a pool that the worker cannot find.
         await self.register(pool)
@@ -72,6 +75,14 @@ class Pools:
 
     async def delete_group(self, pool: str, name: str) -> None:
         await self._runner.run("delete_group", pool, name=name)
+
+    async def webhook_secrets(self, pool: str) -> str:
+        """The pool's own, split by spaces."""
+        stored: bytes | None = await self._command("HGET", pool_key(pool, "pool"), "webhook_secrets")
+        return (stored or b"").decode()
+
+    async def set_webhook_secrets(self, pool: str, secrets: str) -> None:
+        await self._runner.run("set_webhook_secrets", pool, secrets=secrets)
 
     async def snapshot(self, pool: str) -> Snapshot:
         packed, *groups = await self._runner.raw("read_pool", pool)

@@ -45,6 +45,9 @@ _ERRORS: dict[str, Callable[[str, Any], errors.OlumError]] = {
     "budget_reserved": lambda *_: errors.BudgetReserved(
         "the deadlines of tasks in flight reserve the rest of the budget; ask again after a report", "budget"
     ),
+    "too_many_in_flight": lambda _, most: errors.TooManyInFlight(
+        f"{most:,} decisions of this pool await a report; send the reports, or raise --max-in-flight"
+    ),
     "idempotency_mismatch": lambda *_: errors.IdempotencyMismatch(
         "this Idempotency-Key was used with another request; send the same request or use a new key", "Idempotency-Key"
     ),

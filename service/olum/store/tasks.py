@@ -43,11 +43,16 @@ class Tasks:
         self._runner = runner
 
     async def decide(
-        self, pool: str, count: int = 1, waiting: dict[str, int] | None = None, key: str | None = None
+        self,
+        pool: str,
+        count: int = 1,
+        waiting: dict[str, int] | None = None,
+        key: str | None = None,
+        most_in_flight: int = 2**53,
     ) -> list[Decision]:
         """From 1 to `count` decisions. `waiting` maps the eligible groups to their waiting tasks."""
         # Random rather than counted: a counter would start over after a failover or in a recreated pool.
-        request: dict[str, Any] = {"count": count, "nonce": os.urandom(12).hex()}
+        request: dict[str, Any] = {"count": count, "nonce": os.urandom(12).hex(), "most_in_flight": most_in_flight}
         if waiting is not None:
             request["waiting"] = waiting
         if key is not None:

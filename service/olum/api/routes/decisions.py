@@ -7,10 +7,11 @@ from pydantic import BeforeValidator
 from typing_extensions import TypedDict
 
 from olum import errors
+from olum.api.arguments import TheService
+from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
-from olum.api.service import TheService
 from olum.api.views.decisions import DecisionDetail, decision_detail
 from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier
 
@@ -21,6 +22,7 @@ _REFUSALS = documented(
     errors.NoEligibleGroup,
     errors.BudgetSpent,
     errors.BudgetReserved,
+    errors.TooManyInFlight,
     errors.InvalidInput,
     errors.IdempotencyMismatch,
 )
@@ -48,27 +50,37 @@ class LatestDecisions(TypedDict):
     decisions: list[DecisionDetail]
 
 
-@routes.post(_DECISIONS, status_code=201, responses=_REFUSALS)
+@routes.post(_DECISIONS, status_code=201, responses=_REFUSALS, openapi_extra=needs("decide"))
 async def decide(
     service: TheService, pool: Pool, asked: DecisionRequest | None = None, key: IdempotencyKey = None
 ) -> Decision:
     """Chooses the group and the deadline of the next task."""
-    return (await service.store.tasks.decide(pool, 1, asked.waiting if asked else None, key))[0]
+    return (
+        await service.store.tasks.decide(pool, 1, asked.waiting if asked else None, key, service.config.max_in_flight)
+    )[0]
 
 
-@routes.post(f"{_DECISIONS}/batch", status_code=201, responses=_REFUSALS)
+@routes.post(f"{_DECISIONS}/batch", status_code=201, responses=_REFUSALS, openapi_extra=needs("decide"))
 async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key: IdempotencyKey = None) -> Decisions:
     """Makes `count` decisions in a row; fewer only if the budget or the waiting tasks run out."""
-    return {"decisions": await service.store.tasks.decide(pool, asked.count, asked.eligible, key)}
+    return {
+        "decisions": await service.store.tasks.decide(
+            pool, asked.count, asked.eligible, key, service.config.max_in_flight
+        )
+    }
 
 
-@routes.get(_DECISIONS, responses=documented(errors.UnknownPool))
+@routes.get(_DECISIONS, responses=documented(errors.UnknownPool), openapi_extra=needs("read"))
 async def latest_decisions(service: TheService, pool: Pool) -> LatestDecisions:
     """The last 50 decisions with their reasons, newest first."""
     return {"decisions": [decision_detail(decision) for decision in await service.store.tasks.latest(pool)]}
 
 
-@routes.get(f"{_DECISIONS}/{{id}}", responses=documented(errors.UnknownPool, errors.UnknownDecision))
+@routes.get(
+    f"{_DECISIONS}/{{id}}",
+    responses=documented(errors.UnknownPool, errors.UnknownDecision),
+    openapi_extra=needs("explain"),
+)
 async def get_decision(service: TheService, pool: Pool, id: Annotated[Identifier, Path()]) -> DecisionDetail:
     """A decision's state, its report, and why it was made."""
     return decision_detail(await service.store.tasks.decision(pool, id))

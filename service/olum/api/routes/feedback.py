@@ -5,10 +5,11 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
+from olum.api.arguments import TheService
+from olum.api.guard import needs
 from olum.api.problems import Problem, documented, problem
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
-from olum.api.service import TheService
 from olum.errors import ConflictingReport, InvalidInput, OlumError, UnknownDecision, UnknownPool
 from olum.model.tasks import ObservationBatch, Receipt, Report, ReportBatch
 from olum.model.validation import validated
@@ -59,19 +60,28 @@ async def apply_reports(store: Store, pool: str, items: list[Any]) -> Receipts:
     }
 
 
-@routes.post("/v1/pools/{pool}/reports", responses=documented(UnknownPool, UnknownDecision, ConflictingReport))
+@routes.post(
+    "/v1/pools/{pool}/reports",
+    responses=documented(UnknownPool, UnknownDecision, ConflictingReport),
+    openapi_extra=needs("report"),
+)
 async def report(service: TheService, pool: Pool, report: Report) -> Receipt:
     """Tells how a decision's task ended. Sending it again is harmless."""
     return await apply_report(service.store, pool, report)
 
 
-@routes.post("/v1/pools/{pool}/reports/batch", responses=documented(UnknownPool))
+@routes.post("/v1/pools/{pool}/reports/batch", responses=documented(UnknownPool), openapi_extra=needs("report"))
 async def report_batch(service: TheService, pool: Pool, batch: ReportBatch) -> Receipts:
     """Applies reports in order. A bad one is rejected alone."""
     return await apply_reports(service.store, pool, batch.reports)
 
 
-@routes.post("/v1/pools/{pool}/observations", response_model=Observed, responses=documented(UnknownPool))
+@routes.post(
+    "/v1/pools/{pool}/observations",
+    response_model=Observed,
+    responses=documented(UnknownPool),
+    openapi_extra=needs("report"),
+)
 async def observe(service: TheService, pool: Pool, batch: ObservationBatch) -> dict[str, int]:
     """Teaches the pool from tasks that it did not assign, and charges nothing. A bad one refuses them all."""
     return await service.store.tasks.observe(pool, batch.observations)

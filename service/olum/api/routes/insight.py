@@ -5,10 +5,11 @@ from typing import Annotated
 from fastapi import Query
 from pydantic import BeforeValidator
 
+from olum.api.arguments import TheService
+from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
-from olum.api.service import TheService
 from olum.api.views.plan import Plan, plan
 from olum.api.views.status import Status, status
 from olum.errors import UnknownPool
@@ -31,13 +32,13 @@ WhatIfAlpha = Annotated[
 Limit = Annotated[int | None, Query(ge=0, description="List only this many groups, the worst-served. Default: all.")]
 
 
-@routes.get("/v1/pools/{pool}/status", responses=documented(UnknownPool))
+@routes.get("/v1/pools/{pool}/status", responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_status(service: TheService, pool: Pool, limit: Limit = None) -> Status:
     """Accounts, estimates and fairness. Figures that are not known yet are null."""
     return status(await service.store.pools.snapshot(pool), limit)
 
 
-@routes.get("/v1/pools/{pool}/plan", responses=documented(UnknownPool))
+@routes.get("/v1/pools/{pool}/plan", responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_plan(service: TheService, pool: Pool, alpha: WhatIfAlpha = None, limit: Limit = None) -> Plan:
     """The best allocation on today's estimates under any alpha. It changes nothing."""
     snapshot = await service.store.pools.snapshot(pool)

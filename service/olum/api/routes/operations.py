@@ -6,9 +6,10 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.responses import PlainTextResponse, Response
 from typing_extensions import TypedDict
 
+from olum.api.arguments import TheRequest, TheService
+from olum.api.guard import PUBLIC, needs
 from olum.api.pool_metrics import read_pool_metrics
 from olum.api.routing import router
-from olum.api.service import TheService
 
 routes = router("operations")
 
@@ -17,23 +18,24 @@ class Health(TypedDict):
     status: Literal["ok"]
 
 
-@routes.head("/healthz", include_in_schema=False)
-@routes.get("/healthz")
+@routes.head("/healthz", include_in_schema=False, openapi_extra=PUBLIC)
+@routes.get("/healthz", openapi_extra=PUBLIC)
 async def healthz() -> Health:
     """The process answers."""
     return {"status": "ok"}
 
 
-@routes.head("/readyz", include_in_schema=False)
-@routes.get("/readyz")
+@routes.head("/readyz", include_in_schema=False, openapi_extra=PUBLIC)
+@routes.get("/readyz", openapi_extra=PUBLIC)
 async def readyz(service: TheService) -> Health:
-    """Redis answers, and holds a format that this version reads."""
-    await service.store.check_format()
+    """Redis answers, can take writes, and holds a format that this version reads."""
+    await service.store.check_ready()
     return {"status": "ok"}
 
 
-@routes.get("/metrics", response_class=PlainTextResponse)
-async def metrics(service: TheService) -> Response:
+@routes.get("/metrics", response_class=PlainTextResponse, openapi_extra=needs("read"))
+async def metrics(request: TheRequest) -> Response:
     """Prometheus metrics. Pool and group figures come from Redis, so every replica gives the same ones."""
-    pools = await read_pool_metrics(service.store, service.config.max_group_series)
+    service = request.service
+    pools = await read_pool_metrics(service.store, service.config.max_group_series, request.covers)
     return Response(generate_latest(service.requests) + generate_latest(pools), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,6 +1,7 @@
 #!lua
 -- Serves requests for decisions, in order. One that is refused changes nothing and does not stop the others.
--- In: requests, each with count, nonce (the start of its ids), perhaps waiting (name -> tasks), key and fingerprint.
+-- In: requests, each with count, most_in_flight, nonce (the start of its ids),
+--     perhaps waiting (name -> tasks), key and fingerprint.
 -- Out: results, each a refusal or a list of { id, group, deadline, exploring }.
 local LATEST_KEPT = 50
 
@@ -24,7 +25,9 @@ end
 local function decide(request)
   local unknown = request.waiting and unknown_group(request.waiting)
   if unknown then return refuse("unknown_eligible", unknown) end
-  local decisions, cause = tasks.assign(pool, roster, request.count, request.waiting)
+  local count = min(request.count, request.most_in_flight - pool.in_flight)
+  if count <= 0 then return refuse("too_many_in_flight", request.most_in_flight) end
+  local decisions, cause = tasks.assign(pool, roster, count, request.waiting)
   if not decisions then return refuse(cause) end
   local answer = {}
   for i, decision in ipairs(decisions) do

@@ -1,0 +1,93 @@
+"""Reads an endpoint's arguments out of a request, by the signature from which FastAPI documents it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from inspect import Parameter
+from typing import Annotated, Any, get_args
+from urllib.parse import unquote_to_bytes
+
+from fastapi import Depends, params
+from pydantic import TypeAdapter
+from starlette.datastructures import QueryParams
+from starlette.types import Scope
+
+from olum.api.bodies import decode
+from olum.api.service import Service
+from olum.errors import InvalidInput
+from olum.model.access import Grant
+from olum.model.validation import validated
+
+
+@dataclass(slots=True)
+class Incoming:
+    service: Service
+    scope: Scope
+    headers: dict[bytes, bytes]
+    grant: Grant | None
+    body: bytes
+
+    def covers(self, pool: str) -> bool:
+        return self.grant is not None and self.grant.covers(pool)
+
+
+def _given_by_the_route() -> None:
+    """Marks an argument as not the caller's, which keeps it out of the OpenAPI document."""
+
+
+TheService = Annotated[Service, Depends(_given_by_the_route)]
+TheRequest = Annotated[Incoming, Depends(_given_by_the_route)]
+
+Reader = Callable[[Incoming], Any]
+
+
+def _body_reader(parameter: Parameter) -> Reader:
+    adapter: TypeAdapter[Any] = TypeAdapter(parameter.annotation)
+
+    def read(request: Incoming) -> Any:
+        if request.body and not request.body.isspace():
+            if (given := decode(request.body)) is None:
+                raise InvalidInput("body: should be an object", "body")
+            return validated(adapter, given)
+        if parameter.default is Parameter.empty:
+            raise InvalidInput("body: required; send a JSON object", "body")
+        return parameter.default
+
+    return read
+
+
+def _from_path(request: Incoming, name: str) -> str:
+    given: str = request.scope["path_params"][name]
+    if "\ufffd" in given:  # the server turns each bad byte into this, which would make different names one
+        try:
+            unquote_to_bytes(request.scope["raw_path"]).decode()
+        except UnicodeError:
+            raise InvalidInput(f"{name}: should be percent-encoded as UTF-8", name) from None
+    return given
+
+
+def _from_query(request: Incoming, name: str) -> str | None:
+    return QueryParams(request.scope["query_string"]).get(name)
+
+
+def _from_header(request: Incoming, name: str) -> str | None:
+    given = request.headers.get(name.lower().encode())
+    return None if given is None else given.decode("latin-1")
+
+
+def reader(parameter: Parameter) -> Reader:
+    if parameter.annotation is TheService:
+        return lambda request: request.service
+    if parameter.annotation is TheRequest:
+        return lambda request: request
+    source = next((mark for mark in get_args(parameter.annotation) if isinstance(mark, params.Param)), None)
+    if source is None:
+        return _body_reader(parameter)
+    name = source.alias or parameter.name
+    find = {"path": _from_path, "query": _from_query, "header": _from_header}[source.in_.value]
+    adapter: TypeAdapter[Any] = TypeAdapter(parameter.annotation)
+
+    def read(request: Incoming) -> Any:
+        given = find(request, name)
+        return parameter.default if given is None else validated(adapter, given, name)
+
+    return read
