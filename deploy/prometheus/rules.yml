@@ -1,0 +1,108 @@
+# Every replica exports the same pool and group figures, so they are combined with max and never summed.
+# docs/runbook.md has an entry for each alert.
+groups:
+  - name: olum-pools
+    rules:
+      # The tasks behind the recent shares: all that have settled, up to the span over which those shares fade.
+      - record: pool:olum_recent_tasks:max
+        expr: |
+          max by (pool) (olum_decisions_total - olum_in_flight) < max by (pool) (clamp_min(100 * olum_groups, 1000))
+          or max by (pool) (clamp_min(100 * olum_groups, 1000))
+
+      - record: pool:olum_lost_reports:increase1h
+        expr: max by (pool) (increase(olum_expired_decisions_total[1h]) - increase(olum_late_reports_total[1h]))
+
+      # Evidence is counted in tasks, so one threshold suits 2 groups and 10,000. Shares stand still when work stops,
+      # and so does the queue. Its window is shorter than `for`, so that a burst followed by silence raises nothing.
+      - alert: OlumGroupStarved
+        expr: |
+          max by (pool, group) (olum_group_recent_share / olum_group_entitled_share) < 0.5
+          and max by (pool, group) (olum_group_entitled_share) * on (pool) group_left pool:olum_recent_tasks:max >= 20
+          and max by (pool, group) (olum_group_queue) > 0
+          and max by (pool, group) (changes(olum_group_queue[30m])) > 0
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: Group {{ $labels.group }} of pool {{ $labels.pool }} gets {{ $value | humanizePercentage }} of its due.
+          runbook: docs/runbook.md#olumgroupstarved
+
+      # Among many groups no one share is as large as 0.1, so Jain's index stands in for the gap.
+      - alert: OlumFairnessGap
+        expr: |
+          (
+            max by (pool) (olum_fairness_gap) > 0.1
+            or max by (pool) (olum_jain_index) < 0.8 and pool:olum_recent_tasks:max >= 20 * max by (pool) (olum_groups)
+          )
+          and pool:olum_recent_tasks:max >= 1000
+          and max by (pool) (increase(olum_decisions_total[30m])) > 0
+        for: 2h
+        labels:
+          severity: warning
+        annotations:
+          summary: Pool {{ $labels.pool }} has shared its time unfairly for two hours.
+          runbook: docs/runbook.md#olumfairnessgap
+
+      - alert: OlumReportsLost
+        expr: |
+          pool:olum_lost_reports:increase1h >= 3
+          and pool:olum_lost_reports:increase1h > 0.05 * max by (pool) (increase(olum_decisions_total[1h]))
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Pool {{ $labels.pool }} lost {{ $value | printf "%.0f" }} reports in the last hour.
+          runbook: docs/runbook.md#olumreportslost
+
+      # A pool that has spent nothing for a day is taken to be finished.
+      - alert: OlumBudgetNearlySpent
+        expr: |
+          max by (pool) (olum_budget_remaining_seconds / olum_budget_seconds) < 0.1
+          and max by (pool) (changes(olum_budget_remaining_seconds[1d])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Pool {{ $labels.pool }} has {{ $value | humanizePercentage }} of its budget left.
+          runbook: docs/runbook.md#olumbudgetnearlyspent
+
+  - name: olum-service
+    rules:
+      - alert: OlumWorkerDead
+        expr: time() - max(olum_worker_heartbeat_timestamp_seconds) > 60
+        for: 3m
+        labels:
+          severity: critical
+        annotations:
+          summary: No worker is finishing its passes, so nothing expires.
+          runbook: docs/runbook.md#olumworkerdead
+
+      - alert: OlumStoreUnreadable
+        expr: max by (instance) (olum_store_up) == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Replica {{ $labels.instance }} cannot read every pool from Redis.
+          runbook: docs/runbook.md#olumstoreunreadable
+
+      - alert: OlumReplicaDown
+        expr: up{job="olum"} == 0 or absent(up{job="olum"})
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Prometheus cannot scrape {{ or $labels.instance "any replica" }}.
+          runbook: docs/runbook.md#olumreplicadown
+
+      # Probes and scrapes are left out: they would hide the failures of a quiet service.
+      - alert: OlumRequestsFailing
+        expr: |
+          sum(rate(olum_http_requests_total{route=~"/v1/.*", status=~"5.."}[5m]))
+          / sum(rate(olum_http_requests_total{route=~"/v1/.*"}[5m])) > 0.05
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: The service fails {{ $value | humanizePercentage }} of API requests.
+          runbook: docs/runbook.md#olumrequestsfailing

@@ -1,0 +1,110 @@
+"""Each case gives `promtool test rules` four hours of two replicas' series, and names every alert that then fires."""
+
+import re
+
+import pytest
+import yaml
+
+from tests.deploy.files import ALERTS, DEPLOY, ROOT, promtool
+
+# One value a minute, in promtool's notation. A plain number stays constant.
+HEALTHY = {
+    "up": 1,
+    "olum_store_up": 1,
+    "olum_worker_heartbeat_timestamp_seconds": "0+60x240",
+    'olum_http_requests_total{route="/v1/pools",status="200"}': "0+100x240",
+    'olum_http_requests_total{route="/v1/pools",status="503"}': 0,
+    'olum_http_requests_total{route="/readyz",status="200"}': "0+10000x240",
+}
+POOL = {
+    "groups": 2,
+    "decisions_total": "5000+10x240",
+    "in_flight": 10,
+    "fairness_gap": 0.02,
+    "jain_index": 0.99,
+    "expired_decisions_total": 0,
+    "late_reports_total": 0,
+    "budget_seconds": 1000,
+    "budget_remaining_seconds": "900-1x240",
+}
+GROUP = {"recent_share": 0.5, "entitled_share": 0.5, "queue": "10+1x240"}
+
+STARVED = {"recent_share": 0.1}
+UNFAIR = {"fairness_gap": 0.4, "jain_index": 0.6}
+HUGE = {"groups": 10_000, "decisions_total": "2000000+1000x240", "fairness_gap": 0.0001}
+ONE_OF_MANY = {"recent_share": 0, "entitled_share": 0.0001}
+BURST = {"decisions_total": "5000x200 5000+100x5 5500x40", "queue": "10x200 10+1x5 15x40"}
+
+CASES = {
+    "healthy": ({}, {}),
+    "starved group": (STARVED, {"OlumGroupStarved": 1}),
+    "group that has always been idle": ({"recent_share": 0, "entitled_share": 0, "queue": 0}, {}),
+    "group that went idle while behind": (STARVED | {"queue": 500}, {}),
+    "group whose long task is in flight": (STARVED | {"queue": "-1000+1x240"}, {}),
+    "group due too little to judge": ({"recent_share": 0, "entitled_share": 0.005}, {}),
+    "lasting gap": (UNFAIR, {"OlumFairnessGap": 1}),
+    "passing gap": ({"fairness_gap": "0.02x180 0.4x60"}, {}),
+    "idle pool": (STARVED | UNFAIR | {"decisions_total": 5000, "queue": 500, "budget_remaining_seconds": 5}, {}),
+    "idle pool after a burst": (STARVED | UNFAIR | BURST, {}),
+    "young pool": (STARVED | UNFAIR | {"decisions_total": "10+0.1x240"}, {}),
+    "starved among 10,000": (HUGE | ONE_OF_MANY, {"OlumGroupStarved": 1}),
+    "unfair among 10,000": (HUGE | {"jain_index": 0.6}, {"OlumFairnessGap": 1}),
+    "young pool of 10,000": (HUGE | ONE_OF_MANY | {"jain_index": 0.3, "decisions_total": "2000+10x240"}, {}),
+    "lost reports": ({"expired_decisions_total": "0+1x240"}, {"OlumReportsLost": 1}),
+    "dead dispatcher": ({"expired_decisions_total": "0+1x240", "decisions_total": 5000}, {"OlumReportsLost": 1}),
+    "few lost reports, which a sum would double": ({"expired_decisions_total": "0+0.3x240"}, {}),
+    "reports that are only late": ({"expired_decisions_total": "0+1x240", "late_reports_total": "0+1x240"}, {}),
+    "low budget": ({"budget_remaining_seconds": "290-1x240"}, {"OlumBudgetNearlySpent": 1}),
+    "spent budget": ({"budget_remaining_seconds": "100-1x100 0x140"}, {"OlumBudgetNearlySpent": 1}),
+    "dead worker": ({"olum_worker_heartbeat_timestamp_seconds": "0+60x230 13800x10"}, {"OlumWorkerDead": 1}),
+    "worker never started": ({"olum_worker_heartbeat_timestamp_seconds": 0}, {"OlumWorkerDead": 1}),
+    "Redis down": ({"olum_store_up": 0, "olum_worker_heartbeat_timestamp_seconds": "_"}, {"OlumStoreUnreadable": 2}),
+    "replicas down": ({"up": 0}, {"OlumReplicaDown": 2}),
+    "no replica at all": ({"up": "_"}, {"OlumReplicaDown": 1}),
+    "failing requests": (
+        {'olum_http_requests_total{route="/v1/pools",status="503"}': "0+20x240"},
+        {"OlumRequestsFailing": 1},
+    ),
+}
+
+
+def input_series(changes):
+    for name, values in (HEALTHY | POOL | GROUP | changes).items():
+        if name in POOL:
+            name = f'olum_{name}{{pool="p"}}'
+        elif name in GROUP:
+            name = f'olum_group_{name}{{pool="p",group="g"}}'
+        metric, _, labels = name.rstrip("}").partition("{")
+        for instance in "ab":
+            yield {
+                "series": f'{metric}{{job="olum",instance="{instance}",{labels}}}',
+                "values": values if isinstance(values, str) else f"{values}+0x240",
+            }
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_exactly_the_expected_alerts_fire(case, tmp_path):
+    changes, firing = CASES[case]
+    check = {
+        "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
+        "eval_time": "4h",
+        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": count} for name, count in firing.items()],
+    }
+    test = {"interval": "1m", "input_series": list(input_series(changes)), "promql_expr_test": [check]}
+    path = tmp_path / "case.yml"
+    path.write_text(yaml.safe_dump({"rule_files": [str(DEPLOY / "prometheus/rules.yml")], "tests": [test]}))
+    promtool("test", "rules", path)
+
+
+def test_promtool_accepts_the_rules():
+    promtool("check", "rules", DEPLOY / "prometheus/rules.yml")
+
+
+def test_every_alert_has_a_case_that_fires_it():
+    assert {name for _, firing in CASES.values() for name in firing} == ALERTS.keys()
+
+
+def test_every_alert_links_to_its_runbook_entry():
+    assert set(re.findall(r"^## (Olum\w+)$", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)) == ALERTS.keys()
+    for name, rule in ALERTS.items():
+        assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
