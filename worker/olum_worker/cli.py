@@ -10,10 +10,11 @@ import threading
 import click
 
 from olum.errors import OlumError
+from olum.logs import start_logging
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.options import RedisUrl, Time, retention_flags, setting
-from olum_worker.startup import refuse_newer_format, start_logging
+from olum_worker.startup import check_store
 from olum_worker.worker import Worker
 
 log = logging.getLogger(__name__)
@@ -38,12 +39,12 @@ def main(
         threading.Thread(target=_stop_at_end_of_input, daemon=True).start()
     retention = Retention(age=keep_age, count=keep_count, observation_ids=keep_observation_ids)
     try:
-        asyncio.run(_work(redis_url, interval, retention))
+        asyncio.run(_work(redis_url, interval, retention, outside=not stop_with_stdin))
     except OlumError as error:
         raise click.ClickException(str(error)) from error
 
 
-async def _work(redis_url: str, interval: float, retention: Retention) -> None:
+async def _work(redis_url: str, interval: float, retention: Retention, outside: bool) -> None:
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
 
@@ -54,7 +55,7 @@ async def _work(redis_url: str, interval: float, retention: Retention) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, request_stop)
     async with Store.connect(redis_url) as store:
-        await refuse_newer_format(store)
+        await check_store(store, outside=outside)
         log.info("Worker started")
         await Worker(store, retention).run(interval, stop)
 

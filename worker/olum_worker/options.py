@@ -1,6 +1,5 @@
 """Command-line options that `olum-worker` and `olum serve` share."""
 
-import asyncio
 import math
 from typing import Any
 
@@ -8,8 +7,8 @@ import click
 
 from olum.errors import InvalidInput
 from olum.model.times import parse_time
-from olum.store.store import Store
 from olum.store.upkeep import Retention
+from olum.store.urls import parse_url
 
 
 def flag_name(name: str) -> str:
@@ -44,15 +43,9 @@ class RedisUrl(click.ParamType[str]):
 
     def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
         try:
-            asyncio.run(Store.connect(value).close())
-        except InvalidInput:
-            # The parser's own message can quote a piece of the password.
-            self.fail(
-                "expected redis://[user:password@]host:port/db, rediss://... or unix:///path, "
-                "with any special characters in the password percent-encoded",
-                param,
-                ctx,
-            )
+            parse_url(value)
+        except InvalidInput as error:
+            self.fail(error.detail.removeprefix(f"{error.field}: "), param, ctx)
         return value
 
 

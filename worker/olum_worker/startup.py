@@ -3,18 +3,20 @@
 import logging
 
 from olum.errors import StoreUnavailable
+from olum.store.server_check import server_risks
 from olum.store.store import Store
 
 log = logging.getLogger(__name__)
 
 
-def start_logging() -> None:
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+async def check_store(store: Store, *, outside: bool) -> None:
+    """Refuse a store that cannot be used, and warn of what an outside server could lose.
 
-
-async def refuse_newer_format(store: Store) -> None:
-    """Raise NewerFormat if a newer Olum wrote the store. One that is down may just be starting, so that only warns."""
+    One that is down may just be starting, so that only warns.
+    """
     try:
+        for risk in await server_risks(store.connection) if outside else ():
+            log.warning("%s", risk)
         await store.check_format()
     except StoreUnavailable as error:
         log.warning("Starting although the store does not answer: %s", error)

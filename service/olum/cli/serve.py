@@ -15,12 +15,14 @@ import platformdirs
 
 from olum.cli import http_server
 from olum.cli.config_flags import config_flags, given_values, parse_config
+from olum.cli.exposure import refuse_open_access
 from olum.cli.supervisor import WorkerProcess, supervise
+from olum.logs import start_logging
 from olum.store.embedded import EmbeddedServer
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.options import RedisUrl, retention_flags, setting
-from olum_worker.startup import refuse_newer_format, start_logging
+from olum_worker.startup import check_store
 
 log = logging.getLogger(__name__)
 
@@ -67,16 +69,18 @@ def command(
             retention = Retention(age=keep_age, count=keep_count, observation_ids=keep_observation_ids)
             redis_url = running.enter_context(_own_store(data_dir, retention))
         else:
-            asyncio.run(_check_store(redis_url))
+            asyncio.run(_check_store(redis_url, outside=True))
             log.info("Run olum-worker against the same Redis, with any --keep flags: without it nothing expires")
-        http_server.run(listener, config | {"redis_url": redis_url}, workers)
+        config |= {"redis_url": redis_url}
+        asyncio.run(refuse_open_access(host, parse_config(config)))
+        http_server.run(listener, config, workers)
 
 
 @contextmanager
 def _own_store(data_dir: Path, retention: Retention) -> Iterator[str]:
     with EmbeddedServer(data_dir) as server:
         log.info("Keeping data in %s", data_dir)
-        asyncio.run(_check_store(server.url))
+        asyncio.run(_check_store(server.url, outside=False))
         with (
             WorkerProcess(server.url, retention) as worker,
             supervise({"embedded server": server, "worker": worker}),
@@ -84,9 +88,9 @@ def _own_store(data_dir: Path, retention: Retention) -> Iterator[str]:
             yield server.url
 
 
-async def _check_store(url: str) -> None:
+async def _check_store(url: str, *, outside: bool) -> None:
     async with Store.connect(url) as store:
-        await refuse_newer_format(store)
+        await check_store(store, outside=outside)
 
 
 def _unwind_on_signal() -> None:

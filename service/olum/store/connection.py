@@ -1,22 +1,36 @@
-"""The connection to Redis. It never repeats a command on its own, and turns every outage into one error."""
+"""The connection to Redis. It sends a command again only when it is certain that the command did not run."""
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
+from itertools import count
 from typing import Any
 
 from redis import exceptions
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
+from redis.crc import key_slot
 
-from olum.errors import InvalidInput, StoreUnavailable
-from olum.store.keys import pool_keys
+from olum.errors import StoreUnavailable
+from olum.store.keys import pool_key, pool_keys
+from olum.store.node import Command, Node, Unreachable
+from olum.store.outages import failure
 from olum.store.scripts import Script
+from olum.store.topologies import topology_of
+from olum.store.urls import parse_url
 
-TIMEOUT = 5.0
-MAX_CONNECTIONS = 64
+PATIENCE = 15  # a heavy transition gets this many times the timeout
+
+_PAUSE_SECONDS = 0.02
+_KEYLESS = {"CONFIG", "DBSIZE", "INFO", "KEYS", "PING", "SCAN", "SCRIPT", "TIME"}
+# Any other command counts as a write: waiting for replicas in vain is slow, but never wrong.
+_READS = _KEYLESS | {
+    *("DUMP", "EXISTS", "GET", "TYPE", "EVAL_RO", "EVALSHA_RO", "LLEN", "LRANGE", "ZCARD", "ZRANGE", "ZSCORE"),
+    *("HEXISTS", "HGET", "HGETALL", "HKEYS", "HLEN", "HMGET", "HVALS", "SCARD", "SISMEMBER", "SMEMBERS"),
+}
+# It declares that it may write, so a server that is full, read-only or unable to save refuses it.
+_PROBE = "#!lua\nreturn 1"
+# WAIT covers what this socket wrote and all before it. A duplicate writes nothing, so this writes in its stead.
+_BARRIER = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], '') return redis.call('DEL', KEYS[1])"
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,63 +39,135 @@ class Call:
     pool: str
     argument: bytes
 
-    def command(self, cached: bool) -> tuple[Any, ...]:
+    def command(self, cached: bool) -> Command:
         keys = pool_keys(self.pool)
         start = ("EVALSHA", self.script.sha) if cached else ("EVAL", self.script.source)
         return (*start, len(keys), *keys, self.argument)
 
 
-def _failure(error: BaseException) -> BaseException:
-    """Errors of the server or the way to it become StoreUnavailable; a fault in a script stays what it is."""
-    if isinstance(error, TimeoutError):
-        return StoreUnavailable("Redis did not answer in time; try again shortly")
-    if isinstance(error, exceptions.ResponseError) and "user_script" in str(error):
-        return error
-    return StoreUnavailable(f"Redis is unavailable ({error}); try again shortly")
-
-
 class Connection:
     def __init__(self, url: str) -> None:
-        try:
-            pool = BlockingConnectionPool.from_url(
-                url, max_connections=MAX_CONNECTIONS, timeout=None, socket_timeout=None, retry=Retry(NoBackoff(), 0)
-            )
-        except ValueError:  # its message may quote the password
-            raise InvalidInput("redis-url: should look like redis://host:6379/0", "redis-url") from None
-        self._client = Redis.from_pool(pool)
+        self.location = parse_url(url)
+        self.topology = topology_of(self.location)
 
     async def close(self) -> None:
-        await self._client.aclose()
+        await self.topology.close()
 
-    def lane(self, pool: str) -> str:
-        """Calls for pools in one lane may be sent together."""
-        return ""
-
-    @asynccontextmanager
-    async def _guarded(self) -> AsyncIterator[None]:
-        try:
-            async with asyncio.timeout(TIMEOUT):
-                yield
-        except (exceptions.RedisError, OSError) as error:
-            raise _failure(error) from error
+    def lane(self, pool: str) -> int:
+        """Calls for pools in one lane may be sent together. In a Cluster it is the slot, whichever shard has that."""
+        return self.topology.slot(pool)
 
     async def command(self, *words: Any) -> Any:
-        async with self._guarded():
-            return await self._client.execute_command(*words)  # type: ignore[no-untyped-call]
+        """One plain command, whose keys are all in one slot."""
+        name = words[0].upper()
+        slot = 0 if name in _KEYLESS else self.topology.slot(words[3 if name.startswith("EVAL") else 1])
+        return await self.command_at(slot, words, writes=name not in _READS)
 
-    async def run(self, calls: Sequence[Call]) -> list[Any]:
+    async def command_at(self, slot: int, command: Command, writes: bool = False) -> Any:
+        (reply,) = await self._deliver(slot, [command], writes, self.location.timeout)
+        if isinstance(reply, Exception):
+            raise failure(reply)
+        return reply
+
+    async def run(self, calls: Sequence[Call], quick: bool = False) -> list[Any]:
         """Each call's reply, or the error that it alone met. All are of one lane."""
-        async with self._guarded():
-            replies = await self._send(calls, cached=True)
-            # A restart or a failover empties the script cache. Such a call did not run, so it is safe to send again.
-            missed = [i for i, reply in enumerate(replies) if isinstance(reply, exceptions.NoScriptError)]
-            if missed:
-                for i, reply in zip(missed, await self._send([calls[i] for i in missed], cached=False), strict=True):
-                    replies[i] = reply
-        return [_failure(reply) if isinstance(reply, Exception) else reply for reply in replies]
+        slot, writes = self.lane(calls[0].pool), any(call.script.writes for call in calls)
+        seconds = self.location.timeout * (1 if quick else PATIENCE)
+        replies = await self._deliver(slot, [call.command(cached=True) for call in calls], writes, seconds)
+        # A restart or a failover empties the script cache. Such a call did not run, so it is safe to send again.
+        if missed := [i for i, reply in enumerate(replies) if isinstance(reply, exceptions.NoScriptError)]:
+            again = await self._deliver(slot, [calls[i].command(cached=False) for i in missed], writes, seconds)
+            for i, reply in zip(missed, again, strict=True):
+                replies[i] = reply
+        return [failure(reply) if isinstance(reply, Exception) else reply for reply in replies]
 
-    async def _send(self, calls: Sequence[Call], cached: bool) -> list[Any]:
-        pipeline = self._client.pipeline(transaction=False)
-        for call in calls:
-            pipeline.execute_command(*call.command(cached))
-        return await pipeline.execute(raise_on_error=False)
+    async def check_writable(self) -> None:
+        """Raises StoreUnavailable unless a write would be acknowledged now; in a Cluster, by at least one shard."""
+        outcomes = await asyncio.gather(
+            *(
+                self.command_at(slot, ("EVAL", _PROBE, 1, _spare_key(slot)), writes=True)
+                for slot in await self.topology.shards()
+            ),
+            return_exceptions=True,
+        )
+        errors = [outcome for outcome in outcomes if isinstance(outcome, BaseException)]
+        if len(errors) == len(outcomes):
+            raise errors[0]
+
+    async def _deliver(self, slot: int, commands: list[Command], writes: bool, seconds: float) -> list[Any]:
+        try:
+            async with asyncio.timeout(seconds):
+                node = await self.topology.primary(slot)
+                try:
+                    replies = await self._send(node, slot, commands, writes)
+                except Unreachable:
+                    await self.topology.refresh()
+                    if (successor := await self.topology.primary(slot)) is node:
+                        raise
+                    node, replies = successor, await self._send(successor, slot, commands, writes)
+                for i, reply in enumerate(replies):
+                    if isinstance(reply, exceptions.ResponseError):
+                        replies[i] = await self._follow(node, slot, commands[i], writes, reply)
+                return replies
+        except (exceptions.RedisError, OSError) as error:
+            self.topology.doubt()
+            raise failure(error) from error
+
+    async def _follow(self, node: Node, slot: int, command: Command, writes: bool, reply: Any) -> Any:
+        """Chases a command that was turned away unrun to the server that will take it, until the deadline."""
+        while True:
+            asking = False
+            if self.topology.sharded and isinstance(reply, exceptions.AskError):
+                asking = not isinstance(reply, exceptions.MovedError)
+                node = self.topology.node((reply.host or node.address[0], reply.port))
+                self.topology.doubt()
+            elif isinstance(reply, exceptions.TryAgainError):
+                await asyncio.sleep(_PAUSE_SECONDS)
+                node = await self.topology.primary(slot)
+            elif isinstance(reply, exceptions.ReadOnlyError | exceptions.ClusterDownError):
+                await self.topology.refresh()
+                if (successor := await self.topology.primary(slot)) is node:
+                    return reply
+                node = successor
+            else:
+                return reply
+            (reply,) = await self._send(node, slot, [command], writes, asking)
+            if isinstance(reply, exceptions.AskError):
+                await asyncio.sleep(_PAUSE_SECONDS)  # Two nodes may point at each other for a moment.
+
+    async def _send(
+        self, node: Node, slot: int, commands: list[Command], writes: bool, asking: bool = False
+    ) -> list[Any]:
+        wanted = self.location.wait_replicas if writes else 0
+        if not wanted and not asking:
+            return await node.exchange(commands)
+        if wanted:
+            # Half the time, so that the cause is reported as the replicas and not as the primary.
+            wait = ("WAIT", wanted, int(500 * self.location.timeout))
+            commands = [*commands, ("EVAL", _BARRIER, 1, _spare_key(slot)), wait]
+        if asking:
+            replies = (await node.exchange([each for command in commands for each in (("ASKING",), command)]))[1::2]
+        else:
+            replies = await node.exchange(commands)
+        if wanted:
+            *replies, barrier, confirmed = replies
+            if not all(isinstance(reply, Exception) for reply in replies):
+                self._require_replicas(barrier if isinstance(barrier, Exception) else confirmed)
+        return replies
+
+    def _require_replicas(self, confirmed: int | Exception) -> None:
+        wanted = self.location.wait_replicas
+        if isinstance(confirmed, Exception):
+            cause = f"the replicas could not be asked to confirm the write ({confirmed})"
+        elif confirmed < wanted:
+            cause = f"{confirmed} of {wanted} replicas confirmed the write in time"
+        else:
+            return
+        self.topology.doubt()
+        raise StoreUnavailable(f"{cause}, so it may not last; send the same request again shortly")
+
+
+@cache
+def _spare_key(slot: int) -> str:
+    """A key in `slot` under which nothing is kept. The search takes a few milliseconds, once."""
+    return pool_key(next(str(tag) for tag in count() if key_slot(b"%d" % tag) == slot), "barrier")

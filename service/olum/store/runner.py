@@ -12,6 +12,8 @@ from olum.store.refusals import accepted, refusal
 from olum.store.scripts import script
 
 MOST_ITEMS_A_TRIP = 1000  # bounds how long one trip keeps Redis from everyone else
+# These are small, as are all that are gathered. The others may rewrite a whole pool, and get longer to answer.
+_QUICK = {"read_pool", "read_curve", "read_decisions", "expire", "forget"}
 
 
 @dataclass(slots=True)
@@ -34,13 +36,13 @@ class _Waiter:
 class Runner:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
-        self._lanes: dict[str, deque[_Waiter]] = {}
+        self._lanes: dict[int, deque[_Waiter]] = {}
         self._senders: set[asyncio.Task[None]] = set()
 
     async def raw(self, transition: str, pool: str, /, **fields: Any) -> Any:
         """Runs one transition by itself. Fields that are None are left out."""
         argument = msgpack.packb({name: value for name, value in fields.items() if value is not None})
-        (reply,) = await self.connection.run([Call(script(transition), pool, argument)])
+        (reply,) = await self.connection.run([Call(script(transition), pool, argument)], quick=transition in _QUICK)
         if isinstance(reply, BaseException):
             raise reply
         return reply
@@ -63,7 +65,7 @@ class Runner:
     async def idle(self) -> None:
         await asyncio.gather(*self._senders)
 
-    async def _drain(self, lane: str) -> None:
+    async def _drain(self, lane: int) -> None:
         waiting = self._lanes[lane]
         try:
             while waiting:
@@ -84,7 +86,8 @@ class Runner:
             Call(script(transition), pool, msgpack.packb({"requests": [waiter.request for waiter in shared]}))
             for (transition, pool), shared in trip.items()
         ]
-        for call, shared, packed in zip(calls, trip.values(), await self.connection.run(calls), strict=True):
+        replies = await self.connection.run(calls, quick=True)
+        for call, shared, packed in zip(calls, trip.values(), replies, strict=True):
             if isinstance(packed, BaseException):
                 results = [packed] * len(shared)
             else:

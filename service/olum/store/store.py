@@ -1,7 +1,10 @@
 """The way in to everything that is stored."""
 
+import asyncio
 from typing import Self
 
+from olum.errors import StoreUnavailable
+from olum.store.api_keys import ApiKeys
 from olum.store.connection import Connection
 from olum.store.keys import FORMAT, FORMAT_KEY
 from olum.store.pools import Pools
@@ -18,6 +21,7 @@ class Store:
         self.pools = Pools(self._runner)
         self.tasks = Tasks(self._runner)
         self.upkeep = Upkeep(self._runner)
+        self.api_keys = ApiKeys(self._runner.connection)
 
     @classmethod
     def connect(cls, url: str) -> Self:
@@ -39,6 +43,17 @@ class Store:
         stored = await self.connection.command("GET", FORMAT_KEY)
         if stored is not None and int(stored) > FORMAT:
             raise newer_format(int(stored), "the stored state")
+
+    async def check_ready(self) -> None:
+        """Raises StoreUnavailable unless a write would be acknowledged now, or NewerFormat."""
+        writable, known_format = await asyncio.gather(
+            self.connection.check_writable(), self.check_format(), return_exceptions=True
+        )
+        if writable is not None:
+            raise writable
+        # Only the shard that holds the format may be down. Each pool carries its own, which every script checks.
+        if known_format is not None and not isinstance(known_format, StoreUnavailable):
+            raise known_format
 
     async def pool_names(self) -> list[str]:
         return await self.pools.names()
