@@ -98,7 +98,7 @@ class Service(Command):
 
     def wait_until_ready(self):
         if self.http is None:
-            self.url = self.wait_for_output(r"Serving on (http://\S+)")[1]
+            self.url = self.wait_for_output(r"Serving on (http://\S+:\d+)")[1]
             self.http = httpx.Client(base_url=self.url, timeout=PATIENCE_SECONDS, trust_env=False)
         wait_until(self._is_ready, "/readyz")
         return self

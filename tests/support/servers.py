@@ -1,10 +1,116 @@
 """Real servers for tests."""
 
 import os
+import re
+import shutil
+import socket
+import subprocess
+from contextlib import ExitStack
 
-from olum.store.embedded import EmbeddedServer
+import pytest
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from olum.store.embedded import EmbeddedServer, bundled_binary
+from tests.support.processes import PATIENCE_SECONDS, wait_until
+
+# Below the range that the system hands out, so that a port stays free while its server restarts.
+_PORTS = range(20000, 32000)
+_ports_tried = 0
 
 
 def scratch_server(folder):
     """A server that keeps nothing on disk: the bundled Valkey, or the binary that OLUM_TEST_SERVER names."""
     return EmbeddedServer(folder, durable=False, binary=os.environ.get("OLUM_TEST_SERVER"))
+
+
+def system_binary(name):
+    """The path of a program from a system package. Without it the test is skipped, or in CI fails."""
+    if path := shutil.which(name):
+        return path
+    return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+
+
+def free_port():
+    global _ports_tried
+    while True:
+        _ports_tried += 1
+        port = _PORTS[(os.getpid() * 101 + _ports_tried) % len(_PORTS)]
+        with socket.socket() as probe:
+            try:
+                probe.bind(("127.0.0.1", port))
+            except OSError:
+                continue
+        return port
+
+
+class Server:
+    """A server or a Sentinel on a loopback port. `admin` is a client of it."""
+
+    def __init__(self, folder, settings, binary, sentinel, port, admin):
+        self.port = port
+        self.address = f"127.0.0.1:{port}"
+        self.url = f"redis://{self.address}"
+        self.admin = redis.Redis(
+            "127.0.0.1",
+            port,
+            protocol=2,
+            decode_responses=True,
+            socket_timeout=PATIENCE_SECONDS,
+            retry=Retry(NoBackoff(), 0),
+            **admin,
+        )
+        self._folder = folder
+        self._command = [binary, folder / "server.conf", *(["--sentinel"] if sentinel else [])]
+        defaults = [] if sentinel else ['save ""', "repl-diskless-sync-delay 0"]
+        folder.mkdir()
+        (folder / "server.conf").write_text("\n".join(["bind 127.0.0.1", f"port {port}", *defaults, *settings, ""]))
+
+    def launch(self, ready=r"Ready to accept|\+monitor"):
+        """Starts the process, and waits until its log matches `ready`."""
+        log = self._folder / "server.log"
+        with log.open("wb") as output:
+            self.process = subprocess.Popen(
+                self._command, cwd=self._folder, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+            )
+
+        def listening():
+            assert self.process.poll() is None, log.read_text()
+            return re.search(ready, log.read_text())
+
+        wait_until(listening, "the server to listen")
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+        self.admin.connection_pool.disconnect()
+
+    def ask(self, *words):
+        return self.admin.execute_command(*words)
+
+    def is_primary(self):
+        return self.admin.info("replication")["role"] == "master"
+
+    def is_in_step(self):
+        return self.admin.info("replication").get("master_link_status") == "up"
+
+
+class Servers(ExitStack):
+    def __init__(self, folder):
+        super().__init__()
+        self._folder = folder
+
+    def start(self, *settings, binary=None, sentinel=False, port=None, admin=None):
+        """Each setting is a line of the configuration file. `admin` holds what a client needs to get in."""
+        port = port or free_port()
+        binary = binary or os.environ.get("OLUM_TEST_SERVER") or bundled_binary()
+        server = Server(self._folder / f"server-{port}", settings, binary, sentinel, port, admin or {})
+        self.callback(server.kill)
+        server.launch()
+        return server
+
+    def replica_of(self, primary, *settings, **arguments):
+        replica = self.start(f"replicaof 127.0.0.1 {primary.port}", *settings, **arguments)
+        wait_until(replica.is_in_step, "the replica to catch up")
+        return replica
