@@ -58,13 +58,14 @@ class Connection:
         return self.topology.slot(pool)
 
     async def command(self, *words: Any) -> Any:
-        """One plain command, whose keys are all in one slot."""
+        """One plain command, whose keys are all in one slot. A script sent this way counts as heavy."""
         name = words[0].upper()
-        slot = 0 if name in _KEYLESS else self.topology.slot(words[3 if name.startswith("EVAL") else 1])
-        return await self.command_at(slot, words, writes=name not in _READS)
+        scripted = name.startswith("EVAL")
+        slot = 0 if name in _KEYLESS else self.topology.slot(words[3 if scripted else 1])
+        return await self.command_at(slot, words, writes=name not in _READS, quick=not scripted)
 
-    async def command_at(self, slot: int, command: Command, writes: bool = False) -> Any:
-        (reply,) = await self._deliver(slot, [command], writes, self.location.timeout)
+    async def command_at(self, slot: int, command: Command, writes: bool = False, quick: bool = True) -> Any:
+        (reply,) = await self._deliver(slot, [command], writes, quick)
         if isinstance(reply, Exception):
             raise failure(reply)
         return reply
@@ -72,11 +73,10 @@ class Connection:
     async def run(self, calls: Sequence[Call], quick: bool = False) -> list[Any]:
         """Each call's reply, or the error that it alone met. All are of one lane."""
         slot, writes = self.lane(calls[0].pool), any(call.script.writes for call in calls)
-        seconds = self.location.timeout * (1 if quick else PATIENCE)
-        replies = await self._deliver(slot, [call.command(cached=True) for call in calls], writes, seconds)
+        replies = await self._deliver(slot, [call.command(cached=True) for call in calls], writes, quick)
         # A restart or a failover empties the script cache. Such a call did not run, so it is safe to send again.
         if missed := [i for i, reply in enumerate(replies) if isinstance(reply, exceptions.NoScriptError)]:
-            again = await self._deliver(slot, [calls[i].command(cached=False) for i in missed], writes, seconds)
+            again = await self._deliver(slot, [calls[i].command(cached=False) for i in missed], writes, quick)
             for i, reply in zip(missed, again, strict=True):
                 replies[i] = reply
         return [failure(reply) if isinstance(reply, Exception) else reply for reply in replies]
@@ -94,9 +94,9 @@ class Connection:
         if len(errors) == len(outcomes):
             raise errors[0]
 
-    async def _deliver(self, slot: int, commands: list[Command], writes: bool, seconds: float) -> list[Any]:
+    async def _deliver(self, slot: int, commands: list[Command], writes: bool, quick: bool) -> list[Any]:
         try:
-            async with asyncio.timeout(seconds):
+            async with asyncio.timeout(self.location.timeout * (1 if quick else PATIENCE)):
                 node = await self.topology.primary(slot)
                 try:
                     replies = await self._send(node, slot, commands, writes)
