@@ -90,10 +90,16 @@ class Server:
         return self.admin.execute_command(*words)
 
     def is_primary(self):
-        return self.admin.info("replication")["role"] == "master"
+        return self._replication()["role"] == "master"
 
     def is_in_step(self):
-        return self.admin.info("replication").get("master_link_status") == "up"
+        return self._replication().get("master_link_status") == "up"
+
+    def _replication(self):
+        try:
+            return self.admin.info("replication")
+        except redis.ConnectionError:  # A Sentinel cuts off every client when it changes a server's role.
+            return self.admin.info("replication")
 
 
 class Servers(ExitStack):
