@@ -33,8 +33,8 @@ def measure(client, name, work):
     start = time.perf_counter()
     asyncio.run(work)
     seconds = time.perf_counter() - start
-    longest = sorted((entry["duration"] / 1000 for entry in client.slowlog_get(-1)), reverse=True)[:2]
-    print(f"{name}: {seconds:.1f} s; the longest commands took {longest} ms")
+    longest = max(entry["duration"] for entry in client.slowlog_get(-1)) / 1000
+    print(f"{name}: {seconds:.1f} s; the longest command took {longest:.0f} ms")
 
 
 def main(binary=None):

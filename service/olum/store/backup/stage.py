@@ -21,6 +21,8 @@ from olum.store.refusals import refusal
 
 LEASE_SECONDS = 600
 
+_LOG_POSITION = list(POOL_PARTS).index("observed") + 1
+
 
 def already_there(pools: list[str]) -> BackupError:
     return BackupError(
@@ -76,7 +78,10 @@ class Stage:
 
     async def copy(self) -> PoolRecord:
         """Fills the stage with the pool as it is now."""
-        outcome, about = await self._transition("copy", LEASE_SECONDS)
+        outcome, calls = "more", 0
+        while outcome == "more":
+            calls += 1
+            outcome, about = await self._transition("copy", LEASE_SECONDS, calls, _LOG_POSITION)
         if outcome == "no_room":
             needed, free = (size / 2**20 for size in about)
             raise BackupError(
