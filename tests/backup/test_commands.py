@@ -2,8 +2,11 @@ import stat
 import subprocess
 import sys
 
+import redis
+
 from olum.store.embedded import EmbeddedServer
 from tests.backup.helpers import everything
+from tests.support.processes import wait_until
 
 
 def olum(*arguments, fails=False):
@@ -38,3 +41,18 @@ def test_an_empty_store_or_a_misspelt_pool_writes_no_file(filled, target, path):
     assert "no pools" in olum("backup", path, "--redis-url", target, fails=True)
     assert "has paper, reviews" in olum("backup", path, "--redis-url", filled, "--pool", "papre", fails=True)
     assert list(path.parent.iterdir()) == []
+
+
+def test_sigterm_leaves_no_partial_file(filled, path):
+    with redis.Redis.from_url(filled) as client:
+        client.client_pause(30_000, all=False)  # holds the backup at its first write
+        try:
+            run = subprocess.Popen([sys.executable, "-m", "olum", "backup", path, "--redis-url", filled])
+            wait_until(lambda: client.info("clients")["blocked_clients"], "the backup to start")
+            assert [entry.suffix for entry in path.parent.iterdir()] == [".partial"]
+            run.terminate()
+        finally:
+            client.client_unpause()
+    assert run.wait(30) == 1
+    assert list(path.parent.iterdir()) == []
+    assert not [key for key in everything(filled) if ":staged:" in key]

@@ -23,7 +23,7 @@ def describe(pool: PoolRecord) -> str:
 
 def clean_up_on_sigterm() -> None:
     """Treats SIGTERM as Ctrl-C, so that staging keys, a partial file and a server started for the run all go."""
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
 
 
 def connect_patiently(url: str) -> Store:
