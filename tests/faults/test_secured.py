@@ -13,7 +13,8 @@ from olum.store.store import Store
 from tests.support.clusters import Cluster
 from tests.support.load import Load
 from tests.support.processes import wait_until
-from tests.support.servers import free_port, system_binary
+from tests.support.servers import free_port
+from tests.support.tools import need
 
 PASSWORD = "p@ss/w:rd+1"
 
@@ -44,11 +45,11 @@ class Tls:
     """One self-signed certificate, which serves as the authority's, the servers' and the client's."""
 
     def __init__(self, folder):
-        self.binary = system_binary("redis-server")  # The bundled Valkey has no TLS.
+        self.binary = need("redis-server")  # The bundled Valkey has no TLS.
         certificate, key = str(folder / "certificate.pem"), str(folder / "key.pem")
         request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2 -subj /CN=test"
         names = ["-addext", "subjectAltName=IP:127.0.0.1"]
-        command = [system_binary("openssl"), *request.split(), *names, "-out", certificate, "-keyout", key]
+        command = [need("openssl"), *request.split(), *names, "-out", certificate, "-keyout", key]
         subprocess.run(command, check=True, capture_output=True)
         self.files = {"ssl_ca_certs": certificate, "ssl_certfile": certificate, "ssl_keyfile": key}
         self.query = urlencode(self.files, quote_via=quote)

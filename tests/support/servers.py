@@ -2,12 +2,10 @@
 
 import os
 import re
-import shutil
 import socket
 import subprocess
 from contextlib import ExitStack
 
-import pytest
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
@@ -23,13 +21,6 @@ _ports_tried = 0
 def scratch_server(folder):
     """A server that keeps nothing on disk: the bundled Valkey, or the binary that OLUM_TEST_SERVER names."""
     return EmbeddedServer(folder, durable=False, binary=os.environ.get("OLUM_TEST_SERVER"))
-
-
-def system_binary(name):
-    """The path of a program from a system package. Without it the test is skipped, or in CI fails."""
-    if path := shutil.which(name):
-        return path
-    return (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
 
 
 def free_port():

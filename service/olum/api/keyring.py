@@ -12,6 +12,7 @@ from olum.store.api_keys import MAX_CACHE_AGE, ApiKeys, digest
 log = logging.getLogger(__name__)
 
 _SHORTEST_SAFE_KEY = 16
+_PATIENCE = 0.5  # after this the last copy stands in, so that a frozen shard with the keys does not stall the others
 
 
 class Keyring:
@@ -23,7 +24,7 @@ class Keyring:
                 log.warning("%s is short enough to guess; use %d or more characters", grant.name, _SHORTEST_SAFE_KEY)
         self._stored = stored
         self._grants: dict[str, Grant] | None = None
-        self._read_at = -MAX_CACHE_AGE
+        self._read_at = self._asked_at = -MAX_CACHE_AGE
         self._reading: asyncio.Task[None] | None = None
 
     @property
@@ -36,14 +37,17 @@ class Keyring:
         if self._fixed and (not key or wanted in self._fixed):
             return self._fixed.get(wanted)
         if self._grants is None or monotonic() - self._read_at >= MAX_CACHE_AGE:
-            self._reading = self._reading or asyncio.create_task(self._read())
-            await asyncio.shield(self._reading)
+            if self._reading is None:
+                self._reading, self._asked_at = asyncio.create_task(self._read()), monotonic()
+            if self._grants is None:
+                await asyncio.shield(self._reading)
+            elif (patience := self._asked_at + _PATIENCE - monotonic()) > 0:
+                await asyncio.wait([self._reading], timeout=patience)
         return (self._grants or {}).get(wanted)
 
     async def _read(self) -> None:
-        started = monotonic()
         try:
-            self._grants, self._read_at = await self._stored.grants(), started
+            self._grants, self._read_at = await self._stored.grants(), self._asked_at
         except StoreUnavailable:
             # In an outage the last copy stands, so that /metrics can still tell of it.
             if self._grants is None:

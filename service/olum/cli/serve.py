@@ -11,17 +11,17 @@ from types import FrameType
 from typing import Any
 
 import click
-import platformdirs
 
 from olum.cli import http_server
 from olum.cli.config_flags import config_flags, given_values, parse_config
 from olum.cli.exposure import refuse_open_access
 from olum.cli.supervisor import WorkerProcess, supervise
+from olum.cli.target import target_flags
 from olum.logs import start_logging
 from olum.store.embedded import EmbeddedServer
 from olum.store.store import Store
 from olum.store.upkeep import Retention
-from olum_worker.options import RedisUrl, retention_flags, setting
+from olum_worker.options import retention_flags, setting
 from olum_worker.startup import check_store
 
 log = logging.getLogger(__name__)
@@ -32,13 +32,7 @@ log = logging.getLogger(__name__)
     params=[
         setting("host", default="127.0.0.1", help="The address to listen on."),
         setting("port", default=8000, type=click.IntRange(0, 65535), help="The port to listen on; 0 picks a free one."),
-        setting(
-            "data_dir",
-            default=platformdirs.user_data_dir("olum", appauthor=False),
-            type=click.Path(file_okay=False, path_type=Path),
-            help="Where the embedded server keeps its data.",
-        ),
-        setting("redis_url", type=RedisUrl(), help="Use this Redis 7+ or Valkey, and run olum-worker yourself."),
+        *target_flags(),
         setting("workers", default=1, type=click.IntRange(min=1), help="The number of processes that answer HTTP."),
         *retention_flags(),
         *config_flags(),

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import click
+import platformdirs
 
 from olum.errors import InvalidInput
 from olum.store.embedded import EmbeddedServer, running_url
@@ -15,7 +16,7 @@ def target_flags() -> list[click.Option]:
     return [
         setting(
             "data_dir",
-            default=click.get_app_dir("olum", roaming=False),
+            default=platformdirs.user_data_dir("olum", appauthor=False),
             type=click.Path(file_okay=False, path_type=Path),
             help="Where the embedded server keeps its data. `make run` uses ./data.",
         ),
