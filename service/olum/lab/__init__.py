@@ -1,0 +1,1 @@
+"""Planning from task logs, and simulating policies. The service imports none of this."""
