@@ -1,0 +1,1 @@
+"""The best allocation for a task log, and how sure it is."""

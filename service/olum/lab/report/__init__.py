@@ -1,0 +1,6 @@
+"""Self-contained HTML reports. Matplotlib is imported only when a figure is asked for."""
+
+from olum.lab.report.page import Section, Table, write_html
+from olum.lab.report.style import COLOURS, MUTED, figure
+
+__all__ = ["COLOURS", "MUTED", "Section", "Table", "figure", "write_html"]
