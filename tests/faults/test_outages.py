@@ -16,7 +16,7 @@ from tests.support.proxy import lossy_proxy
 
 
 def test_a_report_whose_reply_is_lost_counts_once(servers, processes):
-    with lossy_proxy(servers.start()) as proxy, Load(processes.serve("--redis-url", proxy.url)) as load:
+    with lossy_proxy(servers.start().port) as proxy, Load(processes.serve("--redis-url", proxy.url)) as load:
         for lost, transition in enumerate(["report", "decide"] * 3, 1):
             load.progress(20)
             proxy.lose_reply_to(script(transition))
@@ -25,7 +25,7 @@ def test_a_report_whose_reply_is_lost_counts_once(servers, processes):
 
 
 async def test_a_script_whose_reply_is_lost_is_not_sent_again(servers):
-    with lossy_proxy(servers.start()) as proxy:
+    with lossy_proxy(servers.start().port) as proxy:
         async with Store.connect(proxy.url) as store:
             await store.pools.put("p", SETTINGS)
             await store.tasks.decide("p")

@@ -44,6 +44,10 @@ class _Proxy(socketserver.ThreadingTCPServer):
         """The next call of `script` runs, and its connection is cut in place of the reply."""
         self._marks.append(script.sha.encode())
 
+    def lose_reply_to_request(self, line):
+        """The same for the next HTTP request that holds `line`."""
+        self._marks.append(line.encode())
+
     def dooms(self, request):
         for mark in self._marks:
             if mark in request:
@@ -53,8 +57,8 @@ class _Proxy(socketserver.ThreadingTCPServer):
 
 
 @contextmanager
-def lossy_proxy(server):
-    with _Proxy(server.port) as proxy:
+def lossy_proxy(port):
+    with _Proxy(port) as proxy:
         threading.Thread(target=proxy.serve_forever, args=[0.05], daemon=True).start()
         try:
             yield proxy

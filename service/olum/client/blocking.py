@@ -1,0 +1,100 @@
+"""The blocking client. One client may be shared between threads."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from time import sleep
+from typing import Concatenate, ParamSpec, Self, TypeVar
+
+import httpx
+
+from olum.client import operations
+from olum.client.calls import Attempts, Call, Retry, http_options
+from olum.client.task import Task, closing_report, keeping_first
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Client:
+    """`url` and `api_key` default to OLUM_URL and OLUM_API_KEY. `timeout` is per attempt, in seconds."""
+
+    def __init__(
+        self, url: str | None = None, api_key: str | None = None, *, timeout: float = 30, retry: Retry | None = None
+    ) -> None:
+        self._http = httpx.Client(**http_options(url, api_key, timeout))
+        self._retry = retry or Retry()
+
+    def pool(self, name: str) -> "Pool":
+        return Pool(self, name)
+
+    def pools(self) -> list[str]:
+        return self.send(operations.pools())
+
+    def send(self, call: Call[T]) -> T:
+        attempts = Attempts(self._http, call, self._retry)
+        while (wait := attempts.wait_after(self._attempt(attempts.request))) is not None:
+            sleep(wait)
+        return attempts.result
+
+    def _attempt(self, request: httpx.Request) -> httpx.Response | httpx.TransportError:
+        try:
+            return self._http.send(request)
+        except httpx.TransportError as error:
+            return error
+
+    def close(self) -> None:
+        self._http.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _method(operation: Callable[Concatenate[str, P], Call[T]]) -> Callable[Concatenate["Pool", P], T]:
+    @wraps(operation)
+    def method(pool: "Pool", /, *arguments: P.args, **keywords: P.kwargs) -> T:
+        return pool.client.send(operation(pool.name, *arguments, **keywords))
+
+    return method
+
+
+class Pool:
+    def __init__(self, client: Client, name: str) -> None:
+        self.client, self.name = client, name
+
+    configure = _method(operations.configure)
+    settings = _method(operations.settings)
+    delete = _method(operations.delete)
+    configure_group = _method(operations.configure_group)
+    group = _method(operations.group)
+    delete_group = _method(operations.delete_group)
+    set_webhook_secrets = _method(operations.set_webhook_secrets)
+    decide = _method(operations.decide)
+    decide_batch = _method(operations.decide_batch)
+    decision = _method(operations.decision)
+    latest_decisions = _method(operations.latest_decisions)
+    report = _method(operations.report)
+    report_batch = _method(operations.report_batch)
+    observe = _method(operations.observe)
+    status = _method(operations.status)
+    plan = _method(operations.plan)
+
+    @contextmanager
+    def task(self, eligible: Iterable[str] | None = None) -> Iterator[Task]:
+        """Takes a decision, times the block and reports how it ended.
+
+        Blocking code cannot be interrupted from outside: give the work `task.remaining` as its timeout.
+        """
+        task = Task(self.decide(eligible))
+        error = None
+        try:
+            yield task
+        except BaseException as raised:
+            error = raised
+            raise
+        finally:
+            with keeping_first(error, task):
+                task.receipt = self.client.send(closing_report(self.name, task, error))

@@ -1,0 +1,182 @@
+"""Every operation of the API, as the call that does it. The clients turn these into methods of a pool."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+from urllib.parse import quote
+from uuid import uuid4
+
+from olum.client.calls import Call
+
+if TYPE_CHECKING:
+    from olum.api.routes.feedback import Observed, Rejection
+    from olum.api.views.decisions import DecisionDetail
+    from olum.api.views.plan import Plan
+    from olum.api.views.status import GroupDetail, Status
+    from olum.model.tasks import Outcome, Receipt
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Give the next task to `group`, and stop it after `deadline` seconds."""
+
+    id: str
+    group: str
+    deadline: float
+    exploring: bool
+
+
+def _decision(answer: dict[str, Any]) -> Decision:
+    return Decision(answer["id"], answer["group"], float(answer["deadline"]), answer["exploring"])
+
+
+def _as_is(answer: Any) -> Any:
+    return answer
+
+
+def _nothing(_: Any) -> None:
+    return None
+
+
+def _segment(text: str) -> str:
+    """Dots too: a group called ".." must not lead to its pool."""
+    return quote(text, safe="").replace(".", "%2E")
+
+
+def _path(pool: str, rest: str = "") -> str:
+    return f"/v1/pools/{_segment(pool)}{rest}"
+
+
+def _group_path(pool: str, group: str) -> str:
+    return _path(pool, f"/groups/{_segment(group)}")
+
+
+def _listed(items: Iterable[T] | Mapping[T, Any] | None) -> object:
+    """A lone string stays as it is, so that the service refuses it rather than take its letters for names."""
+    if items is None or isinstance(items, str):
+        return items
+    return dict(items) if isinstance(items, Mapping) else list(items)
+
+
+def _keyed(key: str | None) -> dict[str, str]:
+    return {"Idempotency-Key": key or uuid4().hex}
+
+
+def _id(decision: Decision | str) -> str:
+    return decision if isinstance(decision, str) else decision.id
+
+
+def _alpha(alpha: float | str | None) -> float | str | None:
+    return "inf" if alpha == float("inf") else alpha
+
+
+def pools() -> Call[list[str]]:
+    return Call("GET", "/v1/pools", lambda answer: answer["pools"])
+
+
+def configure(
+    pool: str,
+    /,
+    groups: Iterable[str] | Mapping[str, Mapping[str, Any]],
+    deadlines: Iterable[float | str],
+    alpha: float | str = 1,
+    **settings: Any,
+) -> Call[dict[str, Any]]:
+    """Creates the pool or replaces all its settings, and returns them. What was learned stays."""
+    body = {"groups": _listed(groups), "deadlines": _listed(deadlines), "alpha": _alpha(alpha), **settings}
+    return Call("PUT", _path(pool), _as_is, body)
+
+
+def settings(pool: str, /) -> Call[dict[str, Any]]:
+    """The settings, as keyword arguments for `configure`."""
+    return Call("GET", _path(pool), _as_is)
+
+
+def delete(pool: str, /) -> Call[None]:
+    """Removes the pool with its accounts, estimates and decisions."""
+    return Call("DELETE", _path(pool), _nothing)
+
+
+def configure_group(pool: str, /, group: str, **settings: Any) -> Call[dict[str, Any]]:
+    """Adds the group or replaces all its settings."""
+    return Call("PUT", _group_path(pool, group), _as_is, settings)
+
+
+def group(pool: str, /, group: str) -> Call[GroupDetail]:
+    """The group's settings and status, and its estimate under each deadline."""
+    return Call("GET", _group_path(pool, group), _as_is)
+
+
+def delete_group(pool: str, /, group: str) -> Call[None]:
+    """Removes the group. Its decisions in flight can still be reported."""
+    return Call("DELETE", _group_path(pool, group), _nothing)
+
+
+def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
+    """Gives the pool its own secrets. With none, it goes back to the service's."""
+    path = _path(pool, "/webhook-secrets")
+    return Call("PUT", path, _nothing, {"secrets": secrets}) if secrets else Call("DELETE", path, _nothing)
+
+
+def decide(pool: str, /, eligible: Iterable[str] | None = None, *, key: str | None = None) -> Call[Decision]:
+    """The group and deadline of the next task. Give a `key` to make the call repeatable across restarts too."""
+    names = list(eligible) if isinstance(eligible, Mapping) else _listed(eligible)
+    return Call("POST", _path(pool, "/decisions"), _decision, {"eligible": names}, headers=_keyed(key))
+
+
+def decide_batch(
+    pool: str, /, count: int, eligible: Iterable[str] | Mapping[str, int] | None = None, *, key: str | None = None
+) -> Call[list[Decision]]:
+    """Up to `count` decisions. `eligible` may map each group to its number of waiting tasks."""
+    return Call(
+        "POST",
+        _path(pool, "/decisions/batch"),
+        lambda answer: [_decision(each) for each in answer["decisions"]],
+        {"count": count, "eligible": _listed(eligible)},
+        headers=_keyed(key),
+    )
+
+
+def decision(pool: str, /, decision: Decision | str) -> Call[DecisionDetail]:
+    """A decision's state, its report, and why it was made."""
+    return Call("GET", _path(pool, f"/decisions/{_segment(_id(decision))}"), _as_is)
+
+
+def latest_decisions(pool: str, /) -> Call[list[DecisionDetail]]:
+    """The last few decisions with their reasons, newest first."""
+    return Call("GET", _path(pool, "/decisions"), lambda answer: answer["decisions"])
+
+
+def report(
+    pool: str, /, decision: Decision | str, outcome: Outcome, duration: float | None = None, reward: float | None = None
+) -> Call[Receipt]:
+    """Tells how a decision's task ended."""
+    body = {"decision_id": _id(decision), "outcome": outcome, "duration": duration, "reward": reward}
+    return Call("POST", _path(pool, "/reports"), _as_is, body)
+
+
+def report_batch(pool: str, /, reports: Iterable[Mapping[str, Any]]) -> Call[list[Receipt | Rejection]]:
+    """Up to 1,000 reports, each with `decision_id`. A bad one is "rejected" in its place and raises nothing."""
+    body = {"reports": [dict(each) for each in reports]}
+    return Call("POST", _path(pool, "/reports/batch"), lambda answer: answer["results"], body)
+
+
+def observe(pool: str, /, observations: Iterable[Mapping[str, Any]]) -> Call[Observed]:
+    """Teaches from up to 1,000 tasks that the pool did not assign. Those without an id get one, for safe retries."""
+    batch = uuid4().hex
+    rows = [{**each, "id": each.get("id") or f"{batch}-{index}"} for index, each in enumerate(observations)]
+    return Call("POST", _path(pool, "/observations"), _as_is, {"observations": rows})
+
+
+def status(pool: str, /, limit: int | None = None) -> Call[Status]:
+    """Accounts, estimates and fairness; with a `limit`, of only that many groups, the worst-served."""
+    return Call("GET", _path(pool, "/status"), _as_is, query={"limit": limit})
+
+
+def plan(pool: str, /, alpha: float | str | None = None, limit: int | None = None) -> Call[Plan]:
+    """The best allocation on today's estimates under any alpha."""
+    return Call("GET", _path(pool, "/plan"), _as_is, query={"alpha": _alpha(alpha), "limit": limit})
