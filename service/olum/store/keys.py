@@ -20,6 +20,7 @@ POOL_PARTS = {
     "answers": "hash",  # idempotency key -> the request's fingerprint and its answer
     "answered": "list",  # "time size key", oldest first
     "observed": "zset",  # digest of an observation's id, by when it came
+    "batches": "zset",  # digest of the ids of a full batch of observations, by when it came
     "history": "list",  # shares over time, oldest first
 }
 

@@ -9,7 +9,7 @@ from typing import Any, cast
 import msgpack
 
 from olum.errors import ConflictingReport, OlumError, UnknownDecision
-from olum.model.tasks import Decision, Observation, Receipt, Report
+from olum.model.tasks import MAX_BATCH, Decision, Observation, Receipt, Report
 from olum.store.runner import Runner
 
 
@@ -92,7 +92,10 @@ class Tasks:
             )
             for seen in observations
         ]
-        counts: dict[str, int] = await self._runner.run("observe", pool, observations=rows)
+        ids = [row[-1] for row in rows]
+        # An import may have more rows than ids are kept, and must still count once when it is run again.
+        batch = _digest(msgpack.packb(ids)) if len(ids) == MAX_BATCH and all(ids) else None
+        counts: dict[str, int] = await self._runner.run("observe", pool, observations=rows, batch=batch)
         return counts
 
     async def decision(self, pool: str, decision_id: str) -> dict[str, Any]:
