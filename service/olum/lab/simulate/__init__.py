@@ -1,0 +1,1 @@
+"""Compares policies on a task log or a described model."""

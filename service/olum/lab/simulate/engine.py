@@ -1,0 +1,82 @@
+"""Runs trials in an embedded Lua, on the same policy source that the service loads into Redis."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict, dataclass, field
+from importlib import import_module
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from olum.model.arrays import Floats
+from olum.model.settings import PoolSettings
+from olum.policy import policy_source
+from olum.policy.records import GROUP_FIELDS, pool_record
+
+# In the order of `totals` in trial.lua. `worth` is the reward to expect for the time used under the deadlines given.
+TOTALS = np.dtype([(name, float) for name in ("tasks", "on_time", "time", "reward", "worth")])
+
+TaskBlocks = Iterator[tuple[Floats, Floats]]  # durations and rewards
+
+
+@dataclass(frozen=True)
+class Run:
+    """The conditions of a trial. Delays count the tasks that end in the meantime."""
+
+    rates: Sequence[dict[float, float]]  # each group's true reward rate, by deadline
+    tasks: int
+    budget: float = math.inf
+    slots: int = 1
+    full_feedback: bool = False
+    report_delay: int = 0
+    observation_delay: int = 0
+    marks: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class Scheduler:
+    """`spec` names a kind in schedulers.lua and sets it up. `picks` gives a listed kind its groups, in blocks."""
+
+    spec: dict[str, Any]
+    picks: Callable[[np.random.Generator], NDArray[np.int64]] = field(default=lambda _: np.zeros(0, np.int64))
+
+
+def service_scheduler(settings: PoolSettings) -> Scheduler:
+    record = pool_record(settings)
+    numbered = {str(group["rank"] + 1): group for group in record["groups"].values()}
+    return Scheduler({"kind": "service", "fields": GROUP_FIELDS, "rules": record["rules"], "groups": numbered})
+
+
+def _lua_runtime() -> Any:
+    try:
+        return import_module("lupa.luajit21").LuaRuntime()
+    except ImportError:  # some wheels have no LuaJIT
+        return import_module("lupa.lua51").LuaRuntime()
+
+
+class Engine:
+    def __init__(self, run: Run, scheduler: Scheduler) -> None:
+        own = [files(__package__).joinpath(name).read_text("utf-8") for name in ("schedulers.lua", "trial.lua")]
+        self._lua = _lua_runtime()
+        self._trial = self._lua.execute("\n".join([policy_source(), *own]))
+        self._run = self._lua.table_from(asdict(run), recursive=True)
+        self._scheduler = scheduler
+
+    def trial(
+        self,
+        tasks: Sequence[TaskBlocks],
+        rng: np.random.Generator,
+        watch: Callable[[int, float], object] | None = None,
+    ) -> NDArray[np.void]:
+        """TOTALS by mark (the end is the last) and group. `watch` is told each decision's group and deadline."""
+        table = self._lua.table_from
+        history = self._trial(
+            self._run,
+            table(self._scheduler.spec, recursive=True),
+            lambda number: table([table(column.tolist()) for column in next(tasks[number - 1])]),
+            lambda: table((self._scheduler.picks(rng) + 1).tolist()),
+            watch,
+        )
+        return np.array([[tuple(group.values()) for group in mark.values()] for mark in history.values()], TOTALS)

@@ -1,0 +1,75 @@
+"""What to simulate, and the policies that compete in it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from olum import model
+from olum.lab.simulate.engine import Scheduler, service_scheduler
+from olum.lab.simulate.workload import Workload
+from olum.model.settings import DEFAULT_V, PoolSettings
+from olum.model.validation import validated
+
+POLICIES = ("auto", "paper", "optimal", "greedy", "round-robin", "equal-time")
+DEFAULT_TASKS = 20_000
+_PICKS_PER_BLOCK = 2048
+_POOL_SETTINGS = TypeAdapter(PoolSettings)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A trial ends at `budget` if there is one, else after `tasks`."""
+
+    workload: Workload
+    alpha: float = 1.0
+    v: float = DEFAULT_V
+    min_on_time: float = 0.0
+    timeout: float | None = None
+    budget: float | None = None
+    tasks: int = DEFAULT_TASKS
+    slots: int = 1
+    delay: int = 0
+    feedback: Literal["own", "full"] = "own"
+    trials: int = 10
+    seed: int = 0
+
+    @property
+    def fixed_timeout(self) -> float:
+        return self.timeout or max(self.workload.deadlines)
+
+    def pool_settings(self, policy: str) -> PoolSettings:
+        own: dict[str, Any] = {"v": self.v} if policy == "paper" else {"min_on_time": self.min_on_time}
+        shared = {
+            "groups": {name: {"weight": group.weight} for name, group in self.workload.groups.items()},
+            "deadlines": self.workload.deadlines,
+            "alpha": "inf" if self.alpha == math.inf else self.alpha,
+            "feedback": self.feedback,
+        }
+        return validated(_POOL_SETTINGS, {"policy": policy} | shared | own)
+
+    @cached_property
+    def optimum(self) -> model.Optimum:
+        groups, deadlines = self.workload.groups, self.pool_settings("auto").deadlines
+        curves = {name: group.curve(deadlines) for name, group in groups.items()}
+        weights = {name: group.weight for name, group in groups.items()}
+        return model.optimum(curves, self.alpha, weights=weights, min_on_time=self.min_on_time)
+
+    def scheduler(self, policy: str) -> Scheduler:
+        if policy in ("auto", "paper"):
+            return service_scheduler(self.pool_settings(policy))
+        best, count = self.optimum.groups.values(), len(self.workload.groups)
+        if policy == "equal-time":
+            return Scheduler({"kind": "equal_time", "groups": count, "timeout": self.fixed_timeout})
+        if policy == "round-robin":
+            turns = np.tile(np.arange(count), 1 + _PICKS_PER_BLOCK // count)
+            return Scheduler({"kind": "listed", "deadlines": [self.fixed_timeout] * count}, lambda _: turns)
+        if policy == "greedy":
+            chances = (np.arange(count) == np.argmax([group.rate for group in best])).astype(float)
+        else:
+            chances = np.array([group.probability for group in best])
+        spec = {"kind": "listed", "deadlines": [group.deadline for group in best]}
+        return Scheduler(spec, lambda rng: rng.choice(count, _PICKS_PER_BLOCK, p=chances))

@@ -1,0 +1,97 @@
+-- One trial: keeps the slots busy in simulated time until the budget or the tasks run out. Follows schedulers.lua.
+
+-- Returns a function that gives group k's next duration and reward. `more_tasks` hands them over in blocks.
+local function task_stream(more_tasks, k)
+  local durations, rewards, at = {}, {}, 0
+  return function()
+    if at == #durations then
+      local block = more_tasks(k)
+      durations, rewards, at = block[1], block[2], 0
+    end
+    at = at + 1
+    return durations[at], rewards[at]
+  end
+end
+
+-- Returns a function that takes a task, and delivers the one that it took `delay` calls ago.
+local function delayed(delay, deliver)
+  local waiting, calls = {}, 0
+  return function(task)
+    waiting[calls] = task
+    local at = calls - delay
+    if at >= 0 then
+      deliver(waiting[at])
+      waiting[at] = nil
+    end
+    calls = calls + 1
+  end
+end
+
+-- `running` is sorted with the next task to end last. Of two that end together, the older goes first.
+local function enqueue(running, task)
+  local at = #running
+  while at > 0 and running[at].ends <= task.ends do running[at + 1], at = running[at], at - 1 end
+  running[at + 1] = task
+end
+
+local function totals(accounts)
+  local rows = {}
+  for k, a in ipairs(accounts) do rows[k] = { a.tasks, a.on_time, a.time, a.reward, a.worth } end
+  return rows
+end
+
+-- Returns the groups' totals at each of `run.marks`, which are fractions of the run, and at its end.
+return function(run, spec, more_tasks, more_picks, watch)
+  local scheduler, streams, accounts = schedulers[spec.kind](spec, more_picks), {}, {}
+  for k = 1, #run.rates do
+    streams[k], accounts[k] = task_stream(more_tasks, k), { tasks = 0, on_time = 0, time = 0, reward = 0, worth = 0 }
+  end
+  local report = delayed(run.report_delay, function(task)
+    if scheduler.report then scheduler.report(task.ticket, task.duration, task.reward) end
+  end)
+  local observe = delayed(run.observation_delay, function(task)
+    for k = 1, #streams do scheduler.observe(k, task.durations[k], task.rewards[k]) end
+  end)
+  local observes = run.full_feedback and scheduler.observe
+  local running, history, now, started, used, spent, reserved = {}, {}, 0, 0, 0, 0, 0
+
+  local function start()
+    local k, deadline, ticket = scheduler.assign()
+    local task = { ticket = ticket, deadline = deadline }
+    if observes then
+      task.durations, task.rewards = {}, {}
+      for j, stream in ipairs(streams) do task.durations[j], task.rewards[j] = stream() end
+      task.duration, task.reward = task.durations[k], task.rewards[k]
+    else
+      task.duration, task.reward = streams[k]()
+    end
+    task.time = math.min(task.duration, deadline)
+    task.ends = now + task.time
+    enqueue(running, task)
+    started, used, reserved = started + 1, used + task.time, reserved + deadline
+    if watch then watch(k - 1, deadline) end
+
+    -- Counted as it starts, so that the totals along the way do not favour short tasks.
+    local account = accounts[k]
+    account.tasks, account.time = account.tasks + 1, account.time + task.time
+    account.worth = account.worth + task.time * run.rates[k][deadline]
+    if task.duration <= deadline then
+      account.on_time, account.reward = account.on_time + 1, account.reward + task.reward
+    end
+  end
+
+  while true do
+    while #running < run.slots and started < run.tasks and spent + reserved <= run.budget do
+      start()
+      local done = run.budget < math.huge and used / run.budget or started / run.tasks
+      while #history < #run.marks and done >= run.marks[#history + 1] do history[#history + 1] = totals(accounts) end
+    end
+    local task = table.remove(running)
+    if not task then break end
+    now, spent, reserved = task.ends, spent + task.time, #running > 0 and reserved - task.deadline or 0
+    report(task)
+    if observes then observe(task) end
+  end
+  while #history <= #run.marks do history[#history + 1] = totals(accounts) end
+  return history
+end
