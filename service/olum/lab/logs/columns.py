@@ -1,0 +1,86 @@
+"""Which column plays which role."""
+
+import re
+from collections.abc import Sequence
+
+from olum.errors import InvalidInput
+from olum.lab.logs.durations import UNITS
+from olum.lab.logs.formats import FORMATS, MTURK, SACCT, TABLE, Format
+from olum.lab.logs.options import NO_COLUMN, ReadOptions, column_flag
+
+_FILLERS = {"in", "usd", "eur", "gbp", "utc", "hh", "mm", "ss"}
+
+
+def key(title: str) -> str:
+    return re.sub(r"[\W_]+", "", title.casefold())
+
+
+def split_unit(title: str) -> tuple[str, str | None]:
+    """`duration_ms`, `Duration (ms)` and `durationInMs` all give ("duration", "ms")."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
+    unit = words.pop() if words and words[-1] in UNITS else None
+    return "".join(word for word in words if word not in _FILLERS), unit
+
+
+def recognise(header: Sequence[str], separator: str, options: ReadOptions) -> Format:
+    if options.format:
+        return FORMATS[options.format]
+    keys = set(map(key, header))
+    if {"workerid", "assignmentstatus"} <= keys:
+        return MTURK
+    slurm_names = keys & {"elapsed", "elapsedraw"} and keys & {"jobid", "jobidraw"}
+    if "state" in keys and not keys & {"reward", "duration"} and (separator == "|" or slurm_names):
+        return SACCT
+    return TABLE
+
+
+def assign(header: Sequence[str], kind: Format, options: ReadOptions) -> dict[str, int]:
+    """Role to position in the header. Raises unless there is a group, and a duration or a start and an end."""
+    named = {role: _named(header, role, name) for role, name in options.columns.items() if name != NO_COLUMN}
+    free = [(place, title) for place, title in enumerate(header) if place not in named.values()]
+    found = {}
+    for role, usual in kind.columns.items():
+        if role not in options.columns and (place := _usual(free, role, usual.split())) is not None:
+            found[role] = place
+    roles = found | named
+    spans = {"start", "end"} <= roles.keys()
+    by_span = spans and ("duration" not in roles or ("duration" not in named and named.keys() & {"start", "end"}))
+    unused = {"duration"} if by_span else {"start", "end"}
+    verdicts = [role for source in (named, found) for role in ("status", "success", "exit_code") if role in source]
+    unused |= set(verdicts[1:])
+    if "group" not in roles:
+        raise InvalidInput(f"no column names the group among {_listed(header)}; give --group-column")
+    if "duration" not in roles and not spans:
+        raise InvalidInput(
+            f"no column gives the duration among {_listed(header)}; "
+            "give --duration-column, or --start-column and --end-column"
+        )
+    roles = {role: place for role, place in roles.items() if role not in unused}
+    for role, place in roles.items():
+        if header.count(header[place]) > 1:
+            raise InvalidInput(f"two columns are called {header[place]!r}; rename the one that is not the {role}")
+    return roles
+
+
+def _usual(free: list[tuple[int, str]], role: str, names: list[str]) -> int | None:
+    keys = [(place, key(title), *split_unit(title)) for place, title in free]
+    for name in names:
+        for place, whole, stem, _ in keys:
+            if name in (whole, stem):
+                return place
+    if role == "duration":  # "seconds", or "time (ms)". A bare "time" may as well be a time of day.
+        return next((place for place, whole, stem, unit in keys if unit and stem in ("", "time") and whole[1:]), None)
+    return None
+
+
+def _named(header: Sequence[str], role: str, name: str) -> int:
+    if name in header:
+        return header.index(name)
+    for place, title in enumerate(header):
+        if key(title) == key(name):
+            return place
+    raise InvalidInput(f"{column_flag(role)} {name!r} is not among {_listed(header)}")
+
+
+def _listed(header: Sequence[str]) -> str:
+    return ", ".join(repr(title[:40]) for title in header[:40]) + (", ..." if len(header) > 40 else "")

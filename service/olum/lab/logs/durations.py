@@ -1,0 +1,81 @@
+"""Lengths of time: a number, a number and its unit, a clock reading, `1h30m` or ISO 8601."""
+
+import re
+
+import polars as pl
+
+from olum.errors import InvalidInput
+from olum.lab.logs.numbers import parse_numbers
+from olum.lab.logs.sheet import Sheet, mask
+from olum.model.times import UNIT_SECONDS, parse_time
+
+_SPELLINGS = {
+    1e-9: "ns nanos nanoseconds",
+    1e-6: "us \u00b5s \u03bcs usec micros microseconds",
+    UNIT_SECONDS["ms"]: "ms msec msecs millis millisecond milliseconds",
+    UNIT_SECONDS["s"]: "s sec secs second seconds",
+    UNIT_SECONDS["m"]: "m min mins minute minutes",
+    UNIT_SECONDS["h"]: "h hr hrs hour hours",
+    UNIT_SECONDS["d"]: "d day days",
+    7 * UNIT_SECONDS["d"]: "week weeks",
+}
+UNITS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
+_CLOCK = r"^(?:[0-9]+(?:-| days?,? ))?[0-9]+:[0-5][0-9]:[0-5][0-9](?:[.,][0-9]+)?$"
+_SHORT_CLOCK = r"^[0-9]+:[0-5][0-9](?:[.,][0-9]+)?$"
+_PART = re.compile(r"([0-9]+(?:\.[0-9]+)?)\s*([^\W\d]+)\s*")
+
+
+def parse_durations(
+    sheet: Sheet, role: str, text: pl.Series, unit: str | None, usual_mark: str | None, short_unit: str | None
+) -> pl.Series:
+    """Seconds, or null where `text` is no length of time.
+
+    `unit` is that of a bare number, and `short_unit` that of the 34 in 12:34.
+    """
+    if not text.str.contains(r"[:\p{L}]").any():
+        return parse_numbers(sheet, role, text, usual_mark) * UNITS[unit or "s"]
+    seconds = _clock(text, _CLOCK)
+    if seconds.null_count() == text.null_count():
+        return seconds
+    text = pl.select(pl.when(seconds.is_null()).then(text)).to_series()
+    seconds = seconds.fill_null(_short_clock(sheet, role, text, short_unit))
+    number = text.str.replace(r"\s*\p{L}+$", "")
+    word = text.str.slice(number.str.len_chars()).str.strip_chars().str.to_lowercase()
+    scale = word.replace_strict(UNITS | {"": UNITS[unit or "s"]}, default=None, return_dtype=pl.Float64)
+    seconds = seconds.fill_null(parse_numbers(sheet, role, number, usual_mark) * scale)
+    if rest := text.filter(seconds.is_null()).drop_nulls().unique().to_list():
+        parsed = [_compound(value) for value in rest]
+        seconds = seconds.fill_null(text.replace_strict(rest, parsed, default=None, return_dtype=pl.Float64))
+    return seconds
+
+
+def _clock(text: pl.Series, pattern: str) -> pl.Series:
+    clock = pl.when(pl.first().str.contains(pattern)).then(pl.first())
+    parts = clock.str.replace_many(["-", " days, ", " day, ", " days ", " day ", ","], [*":::::", "."]).str.split(":")
+    numbers = text.to_frame().select(parts.cast(pl.List(pl.Float64)))
+    terms = [pl.first().list.get(-n, null_on_oob=True) * UNITS[unit] for n, unit in enumerate("smhd", 1)]
+    return numbers.select(terms[0] + pl.sum_horizontal(terms[1:])).to_series()
+
+
+def _short_clock(sheet: Sheet, role: str, text: pl.Series, unit: str | None) -> pl.Series:
+    seconds = _clock(text, _SHORT_CLOCK)
+    short = mask(seconds.is_not_null())
+    if not short.any() or text.filter(short).str.contains("[.,]").any():  # only seconds have fractions
+        return seconds
+    if unit is None or UNITS[unit] not in (UNITS["s"], UNITS["m"]):
+        raise InvalidInput(
+            f"{sheet.cite(short, role)} may be minutes:seconds or hours:minutes; "
+            f"give --{role}-unit s for the first or --{role}-unit m for the second"
+        )
+    return seconds * UNITS[unit]
+
+
+def _compound(text: str) -> float | None:
+    try:
+        if text[0] in "Pp":
+            return parse_time(text.upper())
+        if not _PART.sub("", text):
+            return sum(float(number) * UNITS[unit.lower()] for number, unit in _PART.findall(text))
+    except (KeyError, ValueError):
+        pass
+    return None

@@ -1,0 +1,109 @@
+"""Durations from a start and an end."""
+
+import polars as pl
+
+from olum.errors import InvalidInput
+from olum.lab.logs.dates import NUMERIC_DATE, parse_dates, split_zones, zone_offset
+from olum.lab.logs.durations import UNITS
+from olum.lab.logs.numbers import parse_numbers
+from olum.lab.logs.sheet import Sheet, mask
+
+ENDS = ("start", "end")
+_COMPACT_DATE = r"^(19|20)[0-9]{12}$"
+_UNIX_TIME_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}
+
+
+def parse_spans(sheet: Sheet, units: dict[str, str | None], usual_mark: str | None) -> tuple[pl.Series, str]:
+    """Seconds from start to end, and a few words on how the two were read."""
+    sheet.skip(mask(sheet.values("start").is_null()), "never started")
+    sheet.skip(mask(sheet.values("end").is_null()), "not finished")
+    start = sheet.text("start")
+    numeric = start.str.contains(r"^[0-9]+([.,][0-9]+)?([eE]\+?[0-9]+)?$") & ~start.str.contains(_COMPACT_DATE)
+    if numeric.sum() > start.count() / 2:
+        (begun, unit), (ended, _) = (_counted(sheet, role, units[role], usual_mark) for role in ENDS)
+        seconds, how = (ended - begun).round(6), f"in {unit}"
+    else:
+        seconds, how = _dated(sheet)
+    sheet.refuse(mask(seconds < 0), "end", "is before the start", "if the clocks were put back, give --timezone")
+    return seconds, how
+
+
+def _counted(sheet: Sheet, role: str, unit: str | None, usual_mark: str | None) -> tuple[pl.Series, str]:
+    numbers = parse_numbers(sheet, role, sheet.text(role), usual_mark)
+    sheet.refuse(mask(numbers.is_null()), role, "is not a number like the rest of the column", "mend it")
+    if unit is None:
+        unit = next((unit for unit, least in _UNIX_TIME_FROM.items() if (numbers >= least).all()), None)
+    if unit is None:
+        raise InvalidInput(
+            f"{sheet.cite(mask(numbers < _UNIX_TIME_FROM['s']), role)} is no Unix time, so its unit is unknown; "
+            "give --duration-unit, which is d for a spreadsheet's day numbers"
+        )
+    return numbers * UNITS[unit], unit
+
+
+def _dated(sheet: Sheet) -> tuple[pl.Series, str]:
+    texts, zones = {}, {}
+    for role in ENDS:
+        texts[role], zones[role] = split_zones(sheet.text(role))
+    local, order = _local_times(sheet, texts)
+    for role in ENDS:
+        sheet.refuse(mask(local[role].is_null()), role, "is not a date with a time of day", "write 2024-01-31 14:30:00")
+    east = {role: _offsets(sheet, role, local[role], zones[role]) for role in ENDS}
+    # In one and the same zone its offset cancels, known or not.
+    shift = east["end"] - east["start"]
+    same = zones["start"].eq_missing(zones["end"])
+    for role in ENDS:
+        unknown = mask(east[role].is_null() & ~same)
+        sheet.refuse(
+            unknown, role, "has no known offset, and the task's other time has another zone", "give --timezone"
+        )
+    seconds = (local["end"] - local["start"]).dt.total_microseconds() / 1e6 - shift.fill_null(0)
+    zone = "in their zones" if zones["start"].count() else f"in {sheet.options.timezone or 'no time zone'}"
+    return seconds, f"{order}{zone}"
+
+
+def _local_times(sheet: Sheet, texts: dict[str, pl.Series]) -> tuple[dict[str, pl.Series], str]:
+    def read(order: str) -> dict[str, pl.Series]:
+        return {role: parse_dates(texts[role], order) for role in ENDS}
+
+    if not any(text.str.contains(NUMERIC_DATE).any() for text in texts.values()):
+        return read("dmy"), ""
+    if order := sheet.options.date_order or _evident_order(sheet, texts):
+        return read(order), f"as {order}, "
+    day_first, month_first = read("dmy"), read("mdy")
+    differ = (day_first["end"] - day_first["start"]) != (month_first["end"] - month_first["start"])
+    if differ.any() or sheet.options.timezone:
+        raise InvalidInput(
+            f"{sheet.cite(mask(differ), 'start')} may have the day or the month first, and no other row tells; "
+            "give --date-order dmy or --date-order mdy"
+        )
+    return day_first, ""
+
+
+def _evident_order(sheet: Sheet, texts: dict[str, pl.Series]) -> str | None:
+    day = "(1[3-9]|2[0-9]|3[01])[/.-]"
+    proofs = {}
+    for order, pattern in {"dmy": f"^{day}[0-9]", "mdy": f"^[0-9]{{1,2}}[/.-]{day}"}.items():
+        for role in reversed(ENDS):
+            if (rows := mask(texts[role].str.contains(pattern))).any():
+                proofs[order] = sheet.cite(rows, role)
+    if len(proofs) > 1:
+        raise InvalidInput(
+            f"{proofs['dmy']} has the day first, but {proofs['mdy']} has the month first; mend one, or give --date-order"
+        )
+    return next(iter(proofs), None)
+
+
+def _offsets(sheet: Sheet, role: str, local: pl.Series, zones: pl.Series) -> pl.Series:
+    names = zones.drop_nulls().unique()
+    east = zones.replace_strict(names, pl.Series(map(zone_offset, names), dtype=pl.Float64), default=None)
+    east = east.cast(pl.Float64)
+    if not (zone := sheet.options.timezone):
+        return east
+    try:
+        placed = local.dt.replace_time_zone(zone, ambiguous="null", non_existent="null")
+    except pl.exceptions.PolarsError:
+        raise InvalidInput(f"--timezone {zone} is unknown; give a name such as Europe/Berlin") from None
+    east = east.fill_null((local.dt.epoch() - placed.dt.epoch()) / 1e6)
+    sheet.refuse(mask(east.is_null()), role, f"is skipped or repeated when clocks change in {zone}", "add its offset")
+    return east
