@@ -34,7 +34,18 @@ def propose_deadlines(log: TaskLog) -> list[float]:
     slow = max([float(np.quantile(timed, 0.999)), *medians])
     first, last, top = np.minimum(np.searchsorted(_ROUND_TIMES, [quick, slow, timed.max()]), len(_ROUND_TIMES) - 1)
     rungs = np.linspace(first, last, PROPOSED - int(top > last)).round().astype(int)
-    return [float(time) for time in _ROUND_TIMES[np.unique([*rungs, top])]]
+    times = _ROUND_TIMES[np.unique([*rungs, top])]
+    longest = float(timed.max())
+    if log.cut_off[log.duration == longest].any():
+        # The log says nothing past its own limit, so the last deadline stops there.
+        times = np.unique(np.minimum(times, _limit(longest)))
+    return [float(time) for time in times]
+
+
+def _limit(cut_off_at: float) -> float:
+    """Schedulers stop a task a little after its limit, which is usually round."""
+    near = _ROUND_TIMES[np.searchsorted(_ROUND_TIMES, cut_off_at, side="right") - 1]
+    return float(near) if 0.98 * cut_off_at <= near <= cut_off_at else max(cut_off_at, SMALLEST)
 
 
 def parse_deadlines(text: str) -> list[float]:

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Table:
+    """What follows a line break in a cell is shown as small print."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
 
