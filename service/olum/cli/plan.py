@@ -87,12 +87,7 @@ def command(
     with progress("Planning", 2 * len(log)) as advance:
         plan = make_plan(log, options, advance)
 
-    if as_json:
-        click.echo(json.dumps(plan_document(plan, log), allow_nan=False))
-    else:
-        _print(plan, top)
-    for warning in plan.warnings:
-        click.echo(f"Warning: {plain(warning)}", err=True)
+    # Files come first, because a reader such as `head` ends the command when it closes the pipe.
     if html:
         from olum.lab.plan.page import write_report
 
@@ -101,6 +96,12 @@ def command(
     if settings:
         with _writing(settings):
             settings.write_text(json.dumps(settings_document(plan), indent=2) + "\n")
+    if as_json:
+        click.echo(json.dumps(plan_document(plan, log), allow_nan=False))
+    else:
+        _print(plan, top)
+    for warning in plan.warnings:
+        click.echo(f"Warning: {plain(warning)}", err=True)
 
 
 command.params.extend(log_flags())

@@ -163,3 +163,19 @@ asyncio.run(start())
 """)
     assert "fastapi" in modules
     assert not {"olum.lab", "matplotlib", "polars"} & modules
+
+
+def test_files_are_written_even_if_nobody_reads_the_output(log, tmp_path):
+    command = [sys.executable, "-m", "olum", "plan", log, "--settings", tmp_path / "pool.json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert set(json.loads((tmp_path / "pool.json").read_text())["groups"]) == set(NAMES)
+
+
+def test_a_rate_that_the_logs_limits_hide_is_null_and_warned_of(tmp_path):
+    (tmp_path / "log.csv").write_text("group,duration,status\n" + "a,1,completed\na,20,timed_out\n" * 20)
+    arguments = tmp_path / "log.csv", "--deadlines", "10,60"
+    group = plan(*arguments, "--html", tmp_path / "plan.html")["groups"]["a"]
+    assert (group["deadline"], group["reward_rate"], group["warnings"]) == (60, None, ["unknown_rate"])
+    assert "Warning: The log's limits hide" in run(*arguments).stderr
+    assert ("h2", "Warnings") in Page(tmp_path / "plan.html").texts

@@ -110,6 +110,7 @@ def test_intervals_cover_the_truth_about_95_times_in_100(size, limited):
         found = make_plan(log, PlanOptions([deadline], alpha=2, resamples=119, seed=seed)).groups["a"].intervals
         low, high = np.array([found.reward_rate, found.on_time, found.time_share]).T
         covered += (low <= truth) & (truth <= high)
+    print("coverage of rate, on time and share:", covered / trials)
     assert covered / trials == pytest.approx([0.94] * 3, abs=0.046)
 
 

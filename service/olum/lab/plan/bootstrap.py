@@ -19,6 +19,8 @@ CONFIDENCE = 0.95
 BLOCKS = 100
 _TAIL = (1 - CONFIDENCE) / 2
 _MOST_LIMITS = 24
+# Resamples per product. BLAS hands larger ones to threads, which wait for milliseconds on a busy machine.
+_SLICE = 25
 
 Interval = tuple[float, float]
 NO_INTERVAL: Interval = (math.nan, math.nan)
@@ -52,7 +54,9 @@ class Bootstrap:
         grid = np.union1d(curve.deadlines, _some_limits(tasks, curve.deadlines[-1]))
         blocks = min(len(tasks), BLOCKS)
         sums = self._block_sums(tasks, grid, blocks)
-        time, reward, on_time = _chain(self._draws(blocks) @ sums, np.searchsorted(grid, curve.deadlines))
+        draws = self._draws(blocks)
+        totals = np.concatenate([draws[i : i + _SLICE] @ sums for i in range(0, len(draws), _SLICE)], axis=1)
+        time, reward, on_time = _chain(totals, np.searchsorted(grid, curve.deadlines))
         rate = reward / np.where(time == 0, INSTANT_FRACTION * curve.deadlines[0], time)
         # Groups share their draws, and shuffling them keeps one group's luck apart from another's.
         order = 1 + self._random.permutation(self._resamples)

@@ -95,6 +95,8 @@ def groups_section(plan: Plan, top: int | None = None, between: str = " ") -> Se
     notes = ['Each "today" is the figure to its left, as the log shows it.']
     if plan.options.resamples:
         notes.append(f"Brackets hold {CONFIDENCE:.0%} bootstrap intervals.")
+    if plan.options.alpha == 1:
+        notes.append("At alpha 1, shares follow the weights alone.")
     if len(names) < len(plan.groups):
         notes.append(f"These are the {len(names):,} busiest of {len(plan.groups):,} groups.")
     header = ["group", "tasks", "deadline", "on time", "today", f"reward/{unit.name}", "today", "time share", "today"]
