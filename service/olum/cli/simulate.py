@@ -93,8 +93,8 @@ def _print(comparison: Comparison) -> None:
         click.echo(f"These are {_GROUPS_PRINTED} of {len(shares.rows):,} groups; --json and --html have them all.")
 
 
-@click.command("simulate", params=[*_SCENARIO_FLAGS, *log_flags()])
-@click.argument("log", required=False, type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.command("simulate", params=[*_SCENARIO_FLAGS])
+@click.argument("log", required=False, type=click.Path(path_type=Path))
 @click.option("--model", metavar="FILE", help='A JSON model to run in place of a log, or "paper" for its example.')
 @click.option("--deadlines", type=parse_deadlines, metavar="LIST", help="Such as 10,60,10m. Default: proposed ones.")
 @click.option("--policy", "policies", type=click.Choice(POLICIES), multiple=True, help="Run only these; repeatable.")
@@ -130,3 +130,6 @@ def command(
             write_html(html, f"Policies compared: {workload.name}", present.sections(comparison))
         except OSError as error:
             raise click.ClickException(f"cannot write {html}: {error.strerror}") from error
+
+
+command.params += log_flags()

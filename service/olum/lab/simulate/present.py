@@ -77,18 +77,22 @@ def share_figure(comparison: Comparison) -> Figure:
     best, count = comparison.scenario.optimum.groups, len(comparison.policies)
     names = sorted(best, key=lambda name: -best[name].share)[:_GROUPS_PLOTTED]
     drawing, rows = figure(1, count, height=1.3 + 0.24 * len(names), sharex=True, sharey=True), np.arange(len(names))
+    # A group that takes nearly all the time would flatten the rest, so a bar past the edge carries its figure.
+    edge = min(1.0, 2.5 * best[names[0]].share)
     for plot, (policy, result) in zip(drawing.axes, comparison.policies.items(), strict=True):
-        shares = [result.groups[name].time_share for name in names]
-        plot.barh(rows, [share.mean for share in shares], height=0.6, color=_COLOUR[policy])
+        shares = [result.groups[name].time_share.mean for name in names]
+        plot.barh(rows, shares, height=0.7, color=_COLOUR[policy])
+        for row, share in enumerate(shares):
+            if share > edge:
+                plot.text(0.98 * edge, row, f"{share:.0%}", ha="right", va="center_baseline", fontsize="x-small")
         plot.vlines([best[name].share for name in names], rows - 0.45, rows + 0.45, color=MUTED, linewidth=1.8)
         plot.set_title(policy, fontsize="medium")
         plot.grid(axis="y", visible=False)
     labels = [name if len(name) <= _LABEL_LENGTH else name[: _LABEL_LENGTH - 1] + "…" for name in names]
     first = drawing.axes[0]
     first.set_yticks(rows, labels)
-    first.invert_yaxis()
-    first.locator_params(axis="x", nbins=2)
-    first.xaxis.set_major_formatter("{x:.0%}")
+    first.set(xlim=(0, edge), ylim=(len(names) - 0.4, -0.6), xticks=[0, float(f"{edge / 2:.1g}")])
+    first.xaxis.set_major_formatter(lambda share, _: f"{100 * share:.2g}%")
     drawing.supxlabel("share of time; the grey mark is the target", fontsize="medium")
     return drawing
 
