@@ -28,8 +28,8 @@ def recognise(header: Sequence[str], separator: str, options: ReadOptions) -> Fo
     keys = set(map(key, header))
     if {"workerid", "assignmentstatus"} <= keys:
         return MTURK
-    slurm_names = keys & {"elapsed", "elapsedraw"} and keys & {"jobid", "jobidraw"}
-    if "state" in keys and not keys & {"reward", "duration"} and (separator == "|" or slurm_names):
+    signs = [separator == "|", "state" in keys, keys & {"elapsed", "elapsedraw"}, keys & {"jobid", "jobidraw"}]
+    if sum(map(bool, signs)) >= 3 and keys & set(SACCT.columns["group"].split()) and "reward" not in keys:
         return SACCT
     return TABLE
 
@@ -49,10 +49,10 @@ def assign(header: Sequence[str], kind: Format, options: ReadOptions) -> dict[st
     verdicts = [role for source in (named, found) for role in ("status", "success", "exit_code") if role in source]
     unused |= set(verdicts[1:])
     if "group" not in roles:
-        raise InvalidInput(f"no column names the group among {_listed(header)}; give --group-column")
+        raise InvalidInput(f"no column names the group among {listed(header)}; give --group-column")
     if "duration" not in roles and not spans:
         raise InvalidInput(
-            f"no column gives the duration among {_listed(header)}; "
+            f"no column gives the duration among {listed(header)}; "
             "give --duration-column, or --start-column and --end-column"
         )
     roles = {role: place for role, place in roles.items() if role not in unused}
@@ -79,8 +79,8 @@ def _named(header: Sequence[str], role: str, name: str) -> int:
     for place, title in enumerate(header):
         if key(title) == key(name):
             return place
-    raise InvalidInput(f"{column_flag(role)} {name!r} is not among {_listed(header)}")
+    raise InvalidInput(f"{column_flag(role)} {name!r} is not among {listed(header)}")
 
 
-def _listed(header: Sequence[str]) -> str:
+def listed(header: Sequence[str]) -> str:
     return ", ".join(repr(title[:40]) for title in header[:40]) + (", ..." if len(header) > 40 else "")

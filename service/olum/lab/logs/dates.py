@@ -14,11 +14,8 @@ _HOURS_EAST = {
     **{"AEDT": 11, "NZST": 12, "NZDT": 13, "NST": -3.5, "NDT": -2.5, "AST": -4, "ADT": -3, "EST": -5, "EDT": -4},
     **{"CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10},
 }
-# A zone follows the time of day.
-_ZONE = re.compile(
-    r":\d\d(?:[.,]\d+)?(?: ?[AP]M)?( ?(?:(?:GMT|UTC)?[+-]\d\d?(?::?\d\d)?|(?![AP]M\b)[A-Z]{1,5})(?: \(.*\))?)(?: \d{4})?$",
-    re.IGNORECASE,
-)
+_ZONE = r" ?(?:(?:GMT|UTC)?[+-][0-9]{1,2}(?::?[0-9]{2})?|[A-Za-z]{1,5})(?: \(.*\))?$"
+_ODD_SPACE = r"[\u00a0\u202f]"
 _OFFSET = re.compile(r"(?:GMT|UTC)?([+-])(\d\d?):?(\d\d)?(?: \(.*\))?")
 NUMERIC_DATE = r"^[0-9]{1,2}[/.-][0-9]{1,2}[/.-][0-9]{2}"
 _DAYS = {
@@ -34,22 +31,21 @@ _LOCAL = pl.Datetime("us")
 
 def split_zones(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """Each value without its zone, and the zone, which is null where there is none."""
-    frame = pl.DataFrame({"text": text, "zone": pl.repeat(None, len(text), dtype=pl.String, eager=True)})
-    # A log has few zones. Finding each once and removing it as a literal is far quicker than a pattern with groups.
-    pending = pl.col("zone").is_null() & pl.col("text").str.contains(
-        r"(?i):\d\d([.,]\d+)?( ?[ap]m)? ?([+-]\d|[b-oq-z]|[ap][a-ln-z])"
-    )
-    while (sample := frame.lazy().filter(pending).head(1).collect()["text"]).len():
-        match = _ZONE.search(sample[0])
-        if match is None:
-            break
-        zone, value = match[1], pl.col("text")
-        has = pl.col("zone").is_null() & value.str.contains(rf"(?:\d|[AaPp][Mm]){pl.escape_regex(zone)}(?: \d{{4}})?$")
-        frame = frame.with_columns(has=has).select(
-            text=pl.when("has").then(value.str.replace(zone, "", literal=True)).otherwise(value),
-            zone=pl.when("has").then(pl.lit(zone.strip().upper())).otherwise("zone"),
+    if text.str.contains(_ODD_SPACE).any():
+        text = text.str.replace_all(_ODD_SPACE, " ")
+    value, body, local = pl.col("text"), pl.col("body"), pl.col("local")
+    zone = body.str.slice(local.str.len_chars()).str.strip_chars()
+    parts = (
+        pl.LazyFrame({"text": text})
+        # In "Thu Apr 13 15:41:01 CEST 2017" the year comes after the zone.
+        .with_columns(body=pl.when(value.str.contains(" [0-9]{4}$")).then(value.str.head(-5)).otherwise(value))
+        .with_columns(
+            local=pl.when(body.str.contains("(?i)[^a-z][ap]m$")).then(body).otherwise(body.str.replace(_ZONE, ""))
         )
-    return frame["text"], frame["zone"]
+        .select(local + value.str.slice(body.str.len_chars()), zone=pl.when(zone != "").then(zone.str.to_uppercase()))
+        .collect(engine="streaming")
+    )
+    return parts["local"], parts["zone"]
 
 
 def zone_offset(zone: str) -> float | None:
@@ -66,9 +62,11 @@ def parse_dates(text: pl.Series, order: str) -> pl.Series:
     dates = pl.repeat(None, len(text), dtype=_LOCAL, eager=True)
     untried = text
     for _ in range(_MOST_SPELLINGS):
-        if (sample := untried.drop_nulls().head(1)).is_empty():
-            break
-        spelling = next((each for each in spellings if _parse(sample, each)[0]), None)
+        waiting = untried.drop_nulls()
+        if waiting.is_empty():
+            return dates
+        sample = waiting.gather_every(1 + len(waiting) // 50)
+        spelling = next((each for each in spellings if _parse(sample, each).count()), None)
         if spelling is None:
             break
         dates = dates.fill_null(_parse(untried, spelling))
@@ -77,10 +75,6 @@ def parse_dates(text: pl.Series, order: str) -> pl.Series:
     if rest.len():
         parsed = pl.Series([_parse_unusual(value) for value in rest], dtype=_LOCAL)
         dates = dates.fill_null(untried.replace_strict(rest, parsed, default=None))
-    if untried.str.contains(NUMERIC_DATE).any():  # one impossible date must not hide the rest
-        for spelling in spellings:
-            if spelling.startswith(tuple(_DAYS[order])) and _parse(untried.drop_nulls().head(200), spelling).count():
-                dates = dates.fill_null(_parse(untried, spelling))
     return dates
 
 
@@ -92,7 +86,8 @@ def _parse(text: pl.Series, spelling: str) -> pl.Series:
 
 def _parse_unusual(text: str) -> datetime | None:
     """Parsed against two defaults, since dateutil fills in whatever the text leaves out."""
-    if not re.search(r"[A-Za-z]{3}|^\d{4}", text):  # the order of day and month would be a guess
+    names_month = re.search(r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", text)
+    if not names_month and not re.match(r"\d{4}", text):  # the order of day and month would be a guess
         return None
     try:
         with warnings.catch_warnings(action="error"):

@@ -17,7 +17,7 @@ import polars as pl
 from olum.lab.logs.formats import SACCT
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import LINE, Account
-from olum.lab.logs.text import blocks
+from olum.lab.logs.text import COMMENTS, blocks
 
 _LONGEST_CELL = 1 << 24
 
@@ -41,7 +41,7 @@ def read_delimited(stream: TextIO, layout: Layout, account: Account) -> Iterator
 def _single_spaced(block: str) -> str:
     data = np.frombuffer(block.replace("\t", " ").encode(), np.uint8)
     padding = (data == ord(" ")) & (np.roll(data, 1) <= ord(" "))
-    return data[~padding].tobytes().decode()
+    return str(data[~padding].tobytes(), "utf-8")
 
 
 def _is_regular(block: str, layout: Layout, quoted: bool) -> bool:
@@ -104,9 +104,9 @@ def _read_irregular(
 
 def _is_comment(row: list[str], layout: Layout) -> bool:
     if layout.separator == " ":
-        return bool(row) and row[0].startswith((";", "#"))
+        return bool(row) and row[0].startswith((";", *COMMENTS))
     # A full row that starts with "#" is a task, of a group such as "#ops".
-    return bool(row) and row[0].startswith("#") and (len(row) != len(layout.header) or not "".join(row[1:]))
+    return bool(row) and row[0].startswith(COMMENTS) and (len(row) != len(layout.header) or not "".join(row[1:]))
 
 
 def _swallows_rows(row: list[str], layout: Layout) -> bool:

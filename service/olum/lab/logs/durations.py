@@ -51,7 +51,7 @@ def parse_durations(
 
 def _clock(text: pl.Series, pattern: str) -> pl.Series:
     clock = pl.when(pl.first().str.contains(pattern)).then(pl.first())
-    parts = clock.str.replace_many(["-", " days, ", " day, ", " days ", " day ", ","], [*":::::", "."]).str.split(":")
+    parts = clock.str.replace("-| days?,? ", ":").str.replace(",", ".", literal=True).str.split(":")
     numbers = text.to_frame().select(parts.cast(pl.List(pl.Float64)))
     terms = [pl.first().list.get(-n, null_on_oob=True) * UNITS[unit] for n, unit in enumerate("smhd", 1)]
     return numbers.select(terms[0] + pl.sum_horizontal(terms[1:])).to_series()

@@ -1,4 +1,4 @@
-"""What each kind of log calls its columns, and what its status words mean."""
+"""What each kind of log calls its columns, and what its status words mean (see `outcomes.Ending`)."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -44,6 +44,7 @@ SACCT = Format(
         "start": "start",
         "end": "end",
         "status": "state",
+        "exit_code": "exitcode",
         "job": "jobid jobidraw",
     },
     statuses={"cancelled": "stopped", "canceled": "stopped"},
@@ -66,6 +67,6 @@ MTURK = Format(
         "status": "assignmentstatus",
     },
     statuses={"submitted": "assumed"},
-    caveat="Mechanical Turk lists no assignment that expired or was returned, so tasks look more punctual than they were.",
+    caveat="Mechanical Turk lists no expired or returned assignments, so tasks look more punctual than they were.",
 )
 FORMATS = {"csv": TABLE, "jsonl": TABLE, "swf": SWF, "sacct": SACCT, "mturk": MTURK}

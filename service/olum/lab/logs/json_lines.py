@@ -14,13 +14,13 @@ from olum.lab.logs.formats import TABLE
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.options import ReadOptions
 from olum.lab.logs.sheet import LINE, Account
-from olum.lab.logs.text import blocks
+from olum.lab.logs.text import COMMENTS, blocks
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 
 
 def is_json(head: list[str]) -> bool:
-    start = "".join(line for line in head[:50] if not line.startswith(("#", "//")))
+    start = "".join(line for line in head[:50] if not line.startswith(COMMENTS))
     return re.match(r"\s*(\[\s*)?\{", start) is not None
 
 
@@ -71,7 +71,7 @@ def _read_flat(block: str, fields: dict[str, str], line: int) -> pl.DataFrame | 
 def _read_each(block: str, fields: dict[str, str], first: int, account: Account) -> pl.DataFrame:
     rows = []
     for line, text in enumerate(block.split("\n"), first):
-        if not text.strip() or text.startswith(("#", "//")):
+        if not text.strip() or text.startswith(COMMENTS):
             continue
         try:
             record = _record(text)

@@ -19,7 +19,7 @@ _SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
 
 
 def parse_numbers(sheet: Sheet, role: str, text: pl.Series, usual_mark: str | None) -> pl.Series:
-    """Null where `text` is no number. The column as a whole settles what 1.234 and 1,234 mean.
+    """Null where `text` is no number. The rest of the column, or an earlier one, settles what 1.234 and 1,234 mean.
 
     `usual_mark` is the decimal mark that the kind of file implies, if any.
     """
@@ -54,11 +54,18 @@ def _decimal_mark(sheet: Sheet, role: str, text: pl.Series, fits: dict[str, pl.S
             "mend one, or give --decimal"
         )
     if point.any() or comma.any():
-        return "point" if point.any() else "comma"
+        sheet.decimal = "point" if point.any() else "comma"
+    if sheet.decimal:
+        return sheet.decimal
     either = mask(fits["point"] & text.str.contains("," if usual else "[.,]"))
     if either.any():
         raise InvalidInput(
             f"{sheet.cite(either, role)} may have a decimal mark or a thousands separator, and no other row tells; "
             "give --decimal point or --decimal comma"
+        )
+    if text.str.contains(r"^[1-9][0-9]{0,2}\.[0-9]{3}$").any():
+        sheet.account.warnings.append(
+            f"In {sheet.cite(mask(text.str.contains('.', literal=True)), role)} the point was read as a decimal "
+            "point. If it separates thousands, give --decimal comma."
         )
     return "point"

@@ -10,6 +10,7 @@ from typing import IO
 import polars as pl
 
 from olum.errors import InvalidInput
+from olum.lab.logs.columns import listed
 from olum.lab.logs.delimited import read_delimited
 from olum.lab.logs.formats import TABLE
 from olum.lab.logs.json_lines import find_json_layout, is_json, read_json_lines
@@ -55,6 +56,12 @@ def _read(file: IO[bytes], options: ReadOptions, advance: Callable[[int], object
         raise InvalidInput("it has a header and no tasks")
     if layout.kind.caveat:
         account.warnings.append(layout.kind.caveat)
+    unused = [title for place, title in enumerate(layout.header) if title and place not in layout.roles.values()]
+    if unused and layout.roles.keys() <= {"group", "duration", "start", "end"}:
+        account.warnings.append(
+            f"Every task counts as a success. If one of {listed(unused)} says otherwise, "
+            "give --status-column or --reward-column."
+        )
     sheet = Sheet(pl.concat(parts), {role: layout.header[place] for role, place in layout.roles.items()}, account)
     # Where commas separate the fields, or in JSON, 1.234 has a decimal point.
     usual_mark = "point" if layout.separator in (",", "") else layout.kind.decimal

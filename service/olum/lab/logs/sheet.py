@@ -44,6 +44,7 @@ class Sheet:
         self.titles = titles
         self.account = account
         self.options = account.options
+        self.decimal: str | None = None  # the mark that a column read so far has shown
         self.live: Mask = np.ones(len(cells), np.bool_)
 
     def __contains__(self, role: str) -> bool:

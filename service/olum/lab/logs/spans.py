@@ -89,7 +89,8 @@ def _evident_order(sheet: Sheet, texts: dict[str, pl.Series]) -> str | None:
                 proofs[order] = sheet.cite(rows, role)
     if len(proofs) > 1:
         raise InvalidInput(
-            f"{proofs['dmy']} has the day first, but {proofs['mdy']} has the month first; mend one, or give --date-order"
+            f"{proofs['dmy']} has the day first, but {proofs['mdy']} has the month first; "
+            "mend one, or give --date-order"
         )
     return next(iter(proofs), None)
 

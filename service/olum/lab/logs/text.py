@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import IO, Any, TextIO
@@ -14,6 +15,7 @@ import charset_normalizer
 from olum.errors import InvalidInput
 
 BLOCK = 1 << 22
+COMMENTS = ("#", "//", "```")
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,
@@ -32,6 +34,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WESTERN = "cp1252"
+_CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949, 950)), "gb18030", "euc_jp", "koi8_r"]
 
 
 def open_text(file: IO[bytes], encoding: str | None, warnings: list[str]) -> TextIO:
@@ -118,9 +121,9 @@ def _guess(data: IO[bytes], warnings: list[str]) -> str:
 
 
 def _code_page(sample: bytes) -> str | None:
-    # A few accents fit many code pages equally well. Then the commonest is the best guess.
-    isolated = sum(byte > 127 for byte in sample) < 0.5 * sum(chr(byte).isalpha() for byte in sample)
-    if isolated and charset_normalizer.from_bytes(sample, cp_isolation=[_WESTERN], threshold=0.5):
+    # A few accents fit many code pages equally well, and then the commonest is the best guess. Other scripts
+    # show in runs of such bytes.
+    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
         return _WESTERN
-    best = charset_normalizer.from_bytes(sample).best()
+    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
     return best.encoding if best else None
