@@ -35,6 +35,15 @@ def test_a_guessed_code_page_is_announced_and_can_be_overruled(read):
     assert read(content, encoding="cp1250").names == ["Łódź"]
 
 
+def test_another_script_is_recognised_from_enough_text_and_refused_from_too_little(read, refusal):
+    names = sorted(
+        ["отдел продаж", "бухгалтерия", "служба поддержки", "разработка", "старшие инженеры", "ночная смена"]
+    )
+    assert read(("group,duration\n" + "".join(f"{name},1\n" for name in names)).encode("cp1251")).names == names
+    assert "--encoding" in refusal("group,duration\n夜班,1\n".encode("gbk"))
+    assert read("group,duration,note\na,1,夜班\n".encode("gbk")).names == ["a"]
+
+
 SPAN = "group,start,end\na,"
 AMBIGUOUS = [
     ("group;duration\na;1.234\n", "--decimal", {"decimal": "comma"}, 1234),

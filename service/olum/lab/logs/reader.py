@@ -41,7 +41,7 @@ def read_log(
 
 def _read(file: IO[bytes], options: ReadOptions, advance: Callable[[int], object]) -> TaskLog:
     account = Account(options)
-    with open_text(file, options.encoding, account.warnings) as stream:
+    with open_text(file, account) as stream:
         head = first_lines(stream, _HEAD_LINES)
         if not "".join(head).strip():
             raise InvalidInput("it is empty")

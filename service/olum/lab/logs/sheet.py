@@ -20,6 +20,7 @@ class Account:
     options: ReadOptions
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    encoding_doubt: str | None = None  # grounds for refusal, if a group's name depends on the encoding
 
     def bad_rows(self, count: int, cause: str, message: str, fix: str) -> None:
         """Refuse the log, unless the user chose to go on without such rows."""

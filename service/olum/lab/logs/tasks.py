@@ -141,6 +141,8 @@ def _reached_limit(
 
 def _groups(sheet: Sheet) -> tuple[list[str], NDArray[np.int32]]:
     text = sheet.text("group")
+    if sheet.account.encoding_doubt and text.str.contains("[^[:ascii:]]").any():
+        raise InvalidInput(sheet.account.encoding_doubt)
     valid: dict[str, str] = {}
     faults: dict[str, list[str]] = {}
     for spelling in text.drop_nulls().unique(maintain_order=True):

@@ -13,6 +13,7 @@ from typing import IO, Any, TextIO
 import charset_normalizer
 
 from olum.errors import InvalidInput
+from olum.lab.logs.sheet import Account
 
 BLOCK = 1 << 22
 COMMENTS = ("#", "//", "```")
@@ -34,19 +35,21 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _WESTERN = "cp1252"
+_UTF8_ACCENT = re.compile(rb"\xc3[\xa0-\xbf]")
+_CLEAR_LANGUAGE = 0.5
 _CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949, 950)), "gb18030", "euc_jp", "koi8_r"]
 
 
-def open_text(file: IO[bytes], encoding: str | None, warnings: list[str]) -> TextIO:
+def open_text(file: IO[bytes], account: Account) -> TextIO:
     """A stream that can be rewound, in which every line ends with a line feed."""
-    start = _start(file)
+    encoding, start = account.options.encoding, _start(file)
     data = next((unpack(file) for magic, unpack in _COMPRESSIONS.items() if start.startswith(magic)), file)
     start = _start(data)
     for magic, kind in _NOT_TEXT.items():
         if start.startswith(magic):
             raise InvalidInput(f"it is {kind}; unpack it, or save it as CSV")
     try:
-        return io.TextIOWrapper(data, encoding or _marked(start) or _guess(data, warnings))
+        return io.TextIOWrapper(data, encoding or _marked(start) or _guess(data, account))
     except LookupError:
         raise InvalidInput(f"--encoding {encoding} is unknown; try utf-8, cp1252 or shift_jis") from None
 
@@ -90,7 +93,7 @@ def _is_utf8(chunks: Iterator[bytes]) -> bool:
     return True
 
 
-def _guess(data: IO[bytes], warnings: list[str]) -> str:
+def _guess(data: IO[bytes], account: Account) -> str:
     is_utf8 = _is_utf8(iter(lambda: data.read(BLOCK), b""))
     data.seek(0)
     if is_utf8:
@@ -108,22 +111,32 @@ def _guess(data: IO[bytes], warnings: list[str]) -> str:
             break
     data.seek(0)
     number, line = next(iter(legacy.items()))
-    encoding = None if unicode_lines >= len(legacy) else _code_page(b"".join(legacy.values()))
-    if encoding is None:
-        cause = "is not UTF-8, though other lines are" if unicode_lines else "is in no encoding that can be told"
-        raise InvalidInput(f"line {number} {cause}: {line[:60]!r}; mend it, or give --encoding")
+    sample = b"".join(legacy.values())
+    if unicode_lines >= len(legacy) or (_is_western(sample) and _UTF8_ACCENT.search(sample)):
+        raise InvalidInput(
+            f"line {number} is not UTF-8, though other text is: {line[:60]!r}; mend it, or give --encoding"
+        )
+    encoding = _WESTERN if _is_western(sample) else _code_page(sample, number, account)
     shown = line.decode(encoding, "replace").strip()[:80]
-    warnings.append(
+    account.warnings.append(
         f"The file is not UTF-8 and was read as {encoding}, in which line {number} is {shown!r}. "
         "If that is wrong, give --encoding."
     )
     return encoding
 
 
-def _code_page(sample: bytes) -> str | None:
-    # A few accents fit many code pages equally well, and then the commonest is the best guess. Other scripts
-    # show in runs of such bytes.
-    if not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return _WESTERN
-    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
-    return best.encoding if best else None
+def _is_western(sample: bytes) -> bool:
+    """A few accents fit many code pages, so the commonest is the best guess. Other scripts come in runs."""
+    return not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample)
+
+
+def _code_page(sample: bytes, number: int, account: Account) -> str:
+    # Column after column of ASCII would drown the few words that show the language.
+    words = b" ".join(dict.fromkeys(re.findall(rb"[\x40-\xff]*[\x80-\xff][\x40-\xff]*", sample)))
+    matches = charset_normalizer.from_bytes(words, cp_isolation=_CODE_PAGES)
+    best = matches.best()
+    if best is None or best.coherence < _CLEAR_LANGUAGE:
+        readings = [f"{str(match)[:12]!r} in {match.encoding}" for match in islice(matches, 6)]
+        account.encoding_doubt = f"line {number} is not UTF-8, and too little text shows its code page; give --encoding"
+        account.encoding_doubt += f". It reads {', '.join(readings)}" if readings else ""
+    return best.encoding if best else "latin-1"
