@@ -8,11 +8,13 @@ import click
 from olum.cli.log_flags import load_log, log_flags
 from olum.cli.remote import connect, service_flags
 from olum.cli.terminal import progress
+from olum.cli.values import like_setting
 from olum.client import Pool
 from olum.errors import InvalidInput, OlumError, UnknownPool
 from olum.lab.plan.deadlines import parse_deadlines, propose_deadlines
 from olum.lab.tasklog import TaskLog
 from olum.lab.teaching import add_missing_groups, batches
+from olum.model.settings import Alpha, Fraction
 from olum.model.times import format_time
 
 DEFAULT_MIN_ON_TIME = 0.9
@@ -22,8 +24,13 @@ DEFAULT_MIN_ON_TIME = 0.9
 @click.argument("path", metavar="LOG", type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @click.option("--pool", "name", required=True, help="The pool to create or teach.")
 @click.option("--deadlines", help="Of a new pool, such as 10,60,10m. Default: proposed from the log.")
-@click.option("--alpha", type=float, help="Of a new pool. Default: 1.")
-@click.option("--min-on-time", type=float, help=f"Of a new pool. Default: {DEFAULT_MIN_ON_TIME}.")
+@click.option("--alpha", type=like_setting(Alpha), metavar="NUMBER", help="Of a new pool. Default: 1.")
+@click.option(
+    "--min-on-time",
+    type=like_setting(Fraction),
+    metavar="FRACTION",
+    help=f"Of a new pool. Default: {DEFAULT_MIN_ON_TIME}.",
+)
 def command(
     path: Path,
     name: str,

@@ -37,6 +37,14 @@ def _time_type(least: float) -> tuple[object, ...]:
     )
 
 
+def number_or_text(given: str) -> float | str:
+    """A value from a flag or a query, as it would stand in JSON."""
+    try:
+        return given if given == "inf" else float(given)
+    except ValueError:
+        return given
+
+
 def _read_alpha(given: object) -> float:
     if given == "inf":
         return math.inf

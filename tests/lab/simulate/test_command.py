@@ -86,7 +86,7 @@ def test_a_bad_model_is_refused_with_its_cause(tmp_path, text, cause):
         (["--model", "paper", "--timeout", "soon"], "should be a time"),
         (["--model", "paper", "--deadlines", "-1"], "--deadlines"),
         (["--model", "paper", "--group-column", "user"], "is for reading a log"),
-        (["--model", "paper", "--html", "absent/report.html"], "does not exist"),
+        (["--model", "paper", "--html", "absent/report.html"], "no folder absent"),
         (["--model", "paper", "--alpha", "inf", "--policy", "paper"], "cannot run at alpha inf"),
     ],
 )

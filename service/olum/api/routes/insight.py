@@ -13,20 +13,13 @@ from olum.api.routing import router
 from olum.api.views.plan import Plan, plan
 from olum.api.views.status import Status, status
 from olum.errors import UnknownPool
-from olum.model.settings import Alpha
+from olum.model.settings import Alpha, number_or_text
 
 routes = router("insight")
 
 
-def _number_or_text(given: str) -> float | str:
-    try:
-        return given if given == "inf" else float(given)
-    except ValueError:
-        return given
-
-
 WhatIfAlpha = Annotated[
-    Annotated[Alpha, BeforeValidator(_number_or_text)] | None,
+    Annotated[Alpha, BeforeValidator(number_or_text)] | None,
     Query(description="Default: the pool's own.", examples=[2]),
 ]
 Limit = Annotated[int | None, Query(ge=0, description="List only this many groups, the worst-served. Default: all.")]
