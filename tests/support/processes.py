@@ -40,7 +40,7 @@ class Command:
         inherited = {key: value for key, value in os.environ.items() if not key.startswith("OLUM_")}
         with log_path.open("wb") as log:
             self.process = subprocess.Popen(
-                [Path(sys.executable).with_name(name), *map(str, arguments)],
+                [Path(sys.executable).parent / name, *map(str, arguments)],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

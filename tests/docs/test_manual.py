@@ -1,0 +1,78 @@
+"""The manual's commands and code, run as they are written. Only the port and the data folder differ."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from olum.model import alpha_fair_shares
+from tests.support.processes import Service
+from tests.support.servers import free_port
+from tests.support.tools import need
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_readme_goes_from_nothing_to_a_report(processes, tmp_path):
+    need("curl")
+    start, calls = blocks("README.md", "sh")[:2]
+    program, *arguments = start.partition("#")[0].split()
+    env = {"OLUM_PORT": str(free_port()), "OLUM_DATA_DIR": str(tmp_path / "data"), "MAKEFLAGS": ""}
+    service = processes.start(need(program), "-C", ROOT, *arguments, env=env, kind=Service)
+    service.wait_until_ready()
+    script = calls.replace("http://127.0.0.1:8000", service.url)
+    printed = subprocess.run(["sh", "-ec", script], capture_output=True, text=True, check=True).stdout
+    assert printed.rstrip().endswith('{"status":"applied"}')
+    assert service.http.get("/v1/pools/contracts/status").json()["reward"] == 30
+    service.press_ctrl_c()
+
+
+def run_code(page, processes, redis_url):
+    service = processes.serve("--redis-url", redis_url)
+    (code,) = blocks(page, "python")
+    env = os.environ | {"OLUM_URL": service.url}
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, env=env).stdout
+
+
+def test_the_quickstart_shares_time_evenly(processes, redis_url):
+    printed = run_code("docs/quickstart.md", processes, redis_url)
+    tasks, percent = map(int, re.search(r"web: (\d+) tasks, (\d+)%", printed).groups())
+    assert tasks > 50
+    assert 40 <= percent <= 60
+
+
+def test_the_async_example_reports_its_task(processes, redis_url):
+    assert run_code("docs/integrating.md", processes, redis_url) == "completed {'status': 'applied'}\n"
+
+
+def test_the_table_of_alphas_is_right():
+    rows = re.findall(
+        r'\| `?("inf"|[\d.]+)`? \| [^|]+ \| ([\d.]+)% \| ([\d.]+)% \|', (ROOT / "docs/choosing.md").read_text()
+    )
+    assert len(rows) == 5
+    for alpha, share, reward in rows:
+        shares = alpha_fair_shares([4, 1], float(json.loads(alpha)))
+        assert [float(share), float(reward)] == pytest.approx([100 * shares[0], 25 * shares @ [4, 1]], abs=0.5)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_the_readme_leads_here(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+    assert page.name == "README.md" or f"(docs/{page.name})" in (ROOT / "README.md").read_text()
