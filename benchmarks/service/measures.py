@@ -1,0 +1,125 @@
+"""Each measure yields rows of a label and its figures. Contenders take turns within each round."""
+
+from statistics import median
+
+from benchmarks.service.latency import http_request, p99
+
+BATCH = {"batch": 100, "connections": 8}
+# What an open dashboard asks for, and how often in seconds; and a scrape three times as often as is usual.
+WATCHERS = [("/v1/pools", 2), ("/v1/pools/p0/status?limit=1000", 2), ("/v1/pools/p0/decisions", 2), ("/metrics", 5)]
+
+
+class Measures:
+    def __init__(self, olum, baseline, rounds, seconds):
+        self.olum, self.baseline, self.rounds, self.seconds = olum, baseline, rounds, seconds
+
+    def _in_turns(self, **contenders):
+        """Each contender's results, one a round."""
+        results = {name: [] for name in contenders}
+        for _ in range(self.rounds):
+            for name, run in contenders.items():
+                results[name].append(run())
+        return results
+
+    def _baseline(self):
+        return self.baseline.load("baseline", self.seconds)
+
+    def _half_the_peak(self):
+        return median(self._baseline().rate for _ in range(self.rounds)) / 2
+
+    def _tasks(self, load, pools=1, **setup):
+        def run():
+            self.olum.reset(pools=pools, **setup)
+            return self.olum.load("tasks", self.seconds, pools=pools, **load)
+
+        return run
+
+    def throughput(self):
+        def decisions():
+            self.olum.reset()
+            return self.olum.load("decisions", self.seconds)
+
+        def reports():
+            ids = self.olum.folder / "ids"
+            ids.write_text("\n".join(self.olum.reset(in_flight=20_000 * self.seconds)))
+            return self.olum.load("reports", self.seconds, ids=ids)
+
+        runs = self._in_turns(baseline=self._baseline, decisions=decisions, reports=reports, batches=self._tasks(BATCH))
+        base = median(run.rate for run in runs["baseline"])
+        for name, results in runs.items():
+            rates = [run.rate for run in results]
+            spread = f"{min(rates):,.0f} to {max(rates):,.0f}"
+            yield name, f"{median(rates):,.0f}/s ({spread}), {median(rates) / base:.2f} x baseline; {_cpu(results)}"
+
+    def latency(self):
+        rate = self._half_the_peak()
+        count = http_request(self.baseline, "POST", "/count", '{"name":"a","by":1}')
+        self.olum.reset()
+        runs = self._in_turns(
+            baseline=lambda: p99(self.baseline, count, rate, self.seconds),
+            decisions=lambda: self._p99(rate, self.seconds),
+        )
+        yield from _p99_rows(runs, rate)
+
+    def _p99(self, rate, seconds, polls=()):
+        return p99(self.olum, http_request(self.olum, "POST", "/v1/pools/p0/decisions", "{}"), rate, seconds, polls)
+
+    def watched(self):
+        rate, seconds = self._half_the_peak(), 10
+        polls = [(http_request(self.olum, "GET", path), every) for path, every in WATCHERS]
+        self.olum.reset(groups=10_000)
+        runs = self._in_turns(
+            unwatched=lambda: self._p99(rate, seconds), watched=lambda: self._p99(rate, seconds, polls)
+        )
+        yield from _p99_rows(runs, rate)
+
+    def scale(self):
+        setups = {
+            "10 groups": {},
+            "10,000 groups": {"groups": 10_000},
+            "10,000 groups, alpha 2": {"groups": 10_000, "alpha": 2},
+            "100,000 in flight": {"in_flight": 100_000},
+            "1,000 pools": {"pools": 1000},
+        }
+        for style, load in (("single", {}), ("batched", BATCH)):
+            runs = self._in_turns(**{name: self._tasks(load, **setup) for name, setup in setups.items()})
+            base = median(run.cpu for run in runs["10 groups"])
+            for name, results in runs.items():
+                cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
+                yield f"{style}, {name}", f"{cost / base:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
+
+    def paper(self):
+        for groups in (10, 100, 1000, 10_000):
+            result = self._tasks({"connections": 4}, groups=groups, policy="paper")()
+            yield f"{groups:,} groups", f"{result.rate:,.0f} tasks/s; {_cpu([result])}"
+
+    def memory(self):
+        olum = self.olum
+        olum.reset()
+        empty = olum.memory()
+        olum.reset(groups=10_000)
+        yield "a group", f"{(olum.memory() - empty) / 10_000:,.0f} bytes"
+        ids = olum.reset(in_flight=100_000)
+        yield "a decision in flight", f"{(olum.memory() - empty) / len(ids):,.0f} bytes"
+        pool = olum.client.pool("p0")
+        for start in range(0, len(ids), 1000):
+            pool.report_batch(
+                {"decision_id": id_, "outcome": "completed", "duration": 1.1} for id_ in ids[start : start + 1000]
+            )
+        yield "a settled decision", f"{(olum.memory() - empty) / len(ids):,.0f} bytes"
+        for mark in range(500_000, 2_000_001, 500_000):
+            while (done := pool.status()["decisions"]) < mark:
+                olum.load("tasks", 3, **BATCH)
+            yield f"after {done:,} tasks", f"{(olum.memory() - empty) / 1e6:,.0f} MB"
+
+
+def _cpu(results):
+    service, server = median(run.service_cpu for run in results), median(run.redis_cpu for run in results)
+    return f"CPU each: service {service:,.0f} us, Redis {server:,.0f} us"
+
+
+def _p99_rows(runs, rate):
+    base = median(next(iter(runs.values())))
+    for name, results in runs.items():
+        spread = f"{min(results):.1f} to {max(results):.1f}"
+        yield name, f"p99 {median(results):.1f} ms ({spread}) at {rate:,.0f}/s, {median(results) / base:.2f} x"

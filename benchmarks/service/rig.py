@@ -1,0 +1,127 @@
+"""The contenders as real processes on loopback, each with an embedded server that syncs its log on every write."""
+
+import os
+import random
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import httpx
+import psutil
+import redis
+
+from olum.client import Client
+from olum.store.embedded import EmbeddedServer, running_url
+
+DEADLINES = [1.5, 2, 3, 4, 5, 6, 8, 10, 15, 20, 50, 100]
+
+
+@dataclass(frozen=True)
+class Run:
+    """Per second, and in microseconds of CPU for each."""
+
+    rate: float
+    service_cpu: float
+    redis_cpu: float
+
+    @property
+    def cpu(self):
+        return self.service_cpu + self.redis_cpu
+
+
+class Contender(ExitStack):
+    key = "none"
+
+    def _start(self, arguments, folder, env=None):
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            self.port = probe.getsockname()[1]
+        self.url = f"http://127.0.0.1:{self.port}"
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("OLUM_")}
+        log = self.enter_context((folder / "log").open("w"))
+        command = [sys.executable, "-m", *map(str, arguments), "--port", str(self.port)]
+        self.process = psutil.Popen(command, stdout=log, stderr=log, env=inherited | (env or {}))
+        self.callback(self.process.wait)
+        self.callback(self.process.terminate)
+        for _ in range(600):
+            with suppress(httpx.TransportError):
+                httpx.get(self.url)
+                return
+            time.sleep(0.1)
+        sys.exit(f"A contender did not start:\n{(folder / 'log').read_text()}")
+
+    def _cpu(self):
+        """Of the service with its worker, and of the server with its log rewrites."""
+        server = self.redis.info("server")["process_id"]
+        own = [self.process, *(child for child in self.process.children() if child.pid != server)]
+        return sum(sum(each.cpu_times()[:2]) for each in own), sum(psutil.Process(server).cpu_times()[:4])
+
+    def load(self, mode, seconds, pools=1, batch=1, connections=32, ids=None):
+        script = Path(__file__).with_name("load.lua")
+        command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, self.url, "--"]
+        before = self._cpu()
+        output = subprocess.check_output(
+            [*command, mode, self.key, str(pools), str(batch), *filter(None, [ids])], text=True
+        )
+        service, server = (after - start for after, start in zip(self._cpu(), before, strict=True))
+        completed, failed, microseconds = map(int, output.partition("RESULT")[2].split())
+        if failed or not completed:
+            sys.exit(f"{failed} requests failed in mode {mode}, so the figures would mean nothing:\n{output}")
+        return Run(completed / microseconds * 1e6, service / completed * 1e6, server / completed * 1e6)
+
+
+class Baseline(Contender):
+    def __init__(self, folder):
+        super().__init__()
+        url = self.enter_context(EmbeddedServer(folder / "data")).url
+        self.redis = self.enter_context(redis.Redis.from_url(url))
+        self._start(
+            ["uvicorn", "benchmarks.service.baseline:app", "--no-access-log"], folder, {"BASELINE_REDIS_URL": url}
+        )
+
+
+class Olum(Contender):
+    """`olum serve` as it comes, worker and all, with a stored key."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, data = folder, folder / "data"
+        self._start(["olum", "serve", "--data-dir", data], folder)
+        make_key = [sys.executable, "-m", "olum", "keys", "create", "--role", "admin", "--data-dir", data]
+        self.key = subprocess.check_output(make_key, text=True, stderr=subprocess.DEVNULL).strip()
+        self.client = self.enter_context(Client(self.url, self.key))
+        self.redis = self.enter_context(redis.Redis.from_url(running_url(data)))
+
+    def clear(self):
+        for name in self.client.pools():
+            self.client.pool(name).delete()
+        self.settle()
+
+    def settle(self):
+        """Lets the server finish what it does in the background, so that it is not charged to the next run."""
+        while (info := self.redis.info())["lazyfree_pending_objects"] or info["aof_rewrite_in_progress"]:
+            time.sleep(0.05)
+
+    def reset(self, groups=10, pools=1, in_flight=0, **settings):
+        """Fresh pools p0, p1... whose groups have seen five tasks each. Returns the ids of the decisions in flight."""
+        self.clear()
+        rng, names = random.Random(1), [f"group-{index}" for index in range(groups)]
+        durations = [(name, rng.paretovariate(1.25)) for name in names for _ in range(5)]
+        history = [{"group": name, "outcome": "completed", "duration": x, "reward": x**0.5} for name, x in durations]
+        for index in range(pools):
+            pool = self.client.pool(f"p{index}")
+            pool.configure(names, DEADLINES, **settings)
+            for start in range(0, len(history), 1000):
+                body = {"observations": history[start : start + 1000]}
+                self.client._http.post(f"/v1/pools/{pool.name}/observations", json=body).raise_for_status()
+        ids = [decision.id for _ in range(in_flight // 1000) for decision in self.client.pool("p0").decide_batch(1000)]
+        self.settle()
+        return ids
+
+    def memory(self):
+        self.settle()
+        info = self.redis.info("memory")
+        return info["used_memory"] - info["mem_clients_normal"] - info["mem_aof_buffer"]
