@@ -3,13 +3,19 @@ BIN := .venv/bin
 READY := .venv/.ready
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: run test lint format lock setup
+.PHONY: run demo test bench lint format lock setup
 
 run: $(READY)
 	OLUM_DATA_DIR="$${OLUM_DATA_DIR:-data}" exec $(BIN)/olum serve $(ARGS)
 
+demo: $(READY)
+	exec $(BIN)/olum demo $(ARGS)
+
 test: $(READY)
 	$(BIN)/pytest $(ARGS)
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.service $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

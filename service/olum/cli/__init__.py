@@ -9,9 +9,15 @@ from olum.errors import OlumError
 # Each module defines a click command called `command`, and is imported only when it is needed.
 COMMANDS = {
     "backup": "olum.cli.backup",
+    "demo": "olum.cli.demo",
+    "import": "olum.cli.import_log",
     "keys": "olum.cli.keys",
+    "plan": "olum.cli.plan",
+    "reproduce": "olum.cli.reproduce",
     "restore": "olum.cli.restore",
     "serve": "olum.cli.serve",
+    "simulate": "olum.cli.simulate",
+    "status": "olum.cli.status",
 }
 
 

@@ -27,11 +27,17 @@ from olum_worker.startup import check_store
 log = logging.getLogger(__name__)
 
 
+def port_flag() -> click.Option:
+    return setting(
+        "port", default=8000, type=click.IntRange(0, 65535), help="The port to listen on; 0 picks a free one."
+    )
+
+
 @click.command(
     "serve",
     params=[
         setting("host", default="127.0.0.1", help="The address to listen on."),
-        setting("port", default=8000, type=click.IntRange(0, 65535), help="The port to listen on; 0 picks a free one."),
+        port_flag(),
         *target_flags(),
         setting("workers", default=1, type=click.IntRange(min=1), help="The number of processes that answer HTTP."),
         *retention_flags(),
@@ -56,12 +62,12 @@ def command(
     start_logging()
     config = given_values(flags)
     parse_config(config | {"redis_url": redis_url or "unix:///"})  # Refuse a bad flag before anything starts.
-    _unwind_on_signal()
+    unwind_on_signal()
     with ExitStack() as running:
         listener = running.enter_context(http_server.listen(host, port))
         if redis_url is None:
             retention = Retention(age=keep_age, count=keep_count, observation_ids=keep_observation_ids)
-            redis_url = running.enter_context(_own_store(data_dir, retention))
+            redis_url = running.enter_context(own_store(data_dir, retention))
         else:
             asyncio.run(_check_store(redis_url, outside=True))
             log.info("Run olum-worker against the same Redis, with any --keep flags: without it nothing expires")
@@ -71,8 +77,9 @@ def command(
 
 
 @contextmanager
-def _own_store(data_dir: Path, retention: Retention) -> Iterator[str]:
-    with EmbeddedServer(data_dir) as server:
+def own_store(data_dir: Path, retention: Retention, *, durable: bool = True) -> Iterator[str]:
+    """An embedded server and a worker, both kept alive. Gives the server's URL."""
+    with EmbeddedServer(data_dir, durable=durable) as server:
         log.info("Keeping data in %s", data_dir)
         asyncio.run(_check_store(server.url, outside=False))
         with (
@@ -87,7 +94,7 @@ async def _check_store(url: str, *, outside: bool) -> None:
         await check_store(store, outside=outside)
 
 
-def _unwind_on_signal() -> None:
+def unwind_on_signal() -> None:
     """Exit through the `with` blocks on the first signal, and let no later one cut their cleaning up short.
 
     While uvicorn serves it takes SIGINT and SIGTERM itself, drains, and then raises the signal again.

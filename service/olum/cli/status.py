@@ -1,0 +1,155 @@
+"""`olum status`: the dashboard's figures in the terminal."""
+
+from __future__ import annotations
+
+import json
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import click
+
+from olum.cli.remote import connect, service_flags
+from olum.cli.terminal import plain, print_table
+from olum.client import Client, Unreachable
+from olum.errors import StoreUnavailable, Unauthenticated, UnknownPool
+from olum.model.times import format_time
+from olum_worker.options import Time
+
+if TYPE_CHECKING:
+    from olum.api.views.status import GroupStatus, Status
+
+_GROUPS_SHOWN = 20
+_UNKNOWN = "-"
+
+
+@click.command("status", params=[*service_flags()])
+@click.argument("pools", nargs=-1, metavar="[POOL]...")
+@click.option("--pool", "more_pools", multiple=True, metavar="POOL", help="The same as naming a POOL.")
+@click.option(
+    "--limit",
+    type=click.IntRange(min=0),
+    help=f"List only this many groups, the worst-served. Default: {_GROUPS_SHOWN}, or all with --json.",
+)
+@click.option("--all", "all_groups", is_flag=True, help="List every group.")
+@click.option("--watch", is_flag=True, help="Refresh until Ctrl-C.")
+@click.option("--interval", type=Time(), default="2s", help="The rest between refreshes.")
+@click.option("--json", "as_json", is_flag=True, help='Print {"pools": {name: status}}, one line per refresh.')
+def command(
+    url: str,
+    api_key: str | None,
+    pools: tuple[str, ...],
+    more_pools: tuple[str, ...],
+    limit: int | None,
+    all_groups: bool,
+    watch: bool,
+    interval: float,
+    as_json: bool,
+) -> None:
+    """Show shares, debts, deadlines and budget of each POOL, or of all pools."""
+    if all_groups and limit is not None:
+        raise click.UsageError("Give --all or --limit, not both.")
+    if limit is None and not (all_groups or as_json):
+        limit = _GROUPS_SHOWN
+
+    def refresh() -> None:
+        statuses = _fetch(client, pools + more_pools, limit)
+        if as_json:
+            click.echo(json.dumps({"pools": statuses}))
+            return
+        if watch:
+            click.clear()
+        _print_pools(statuses)
+
+    with connect(url, api_key) as client:
+        refresh()
+        with suppress(KeyboardInterrupt):
+            while watch:
+                sys.stdout.flush()
+                time.sleep(interval)
+                try:
+                    refresh()
+                except (Unreachable, StoreUnavailable) as error:
+                    click.echo(f"{time.strftime('%X')} Not refreshed, still trying: {plain(error)}", err=True)
+
+
+def _fetch(client: Client, names: Sequence[str], limit: int | None) -> dict[str, Status]:
+    statuses = {}
+    try:
+        for name in names or client.pools():
+            try:
+                statuses[name] = client.pool(name).status(limit)
+            except UnknownPool:
+                if names:  # Otherwise it was deleted since the listing.
+                    raise
+    except Unauthenticated as error:
+        raise click.ClickException("The service wants a valid key. Pass --api-key or set OLUM_API_KEY.") from error
+    return statuses
+
+
+def _print_pools(statuses: dict[str, Status]) -> None:
+    if not statuses:
+        click.echo("There are no pools yet. Create one with PUT /v1/pools/NAME, or try `olum demo`.")
+    for name, status in statuses.items():
+        click.secho(plain(name), bold=True)
+        for line in _summary(status):
+            click.echo(f"  {line}")
+        click.echo()
+        if groups := sorted(status["groups"].items(), key=lambda named: -_shortfall(named[1])):
+            rows = [_row(group_name, group, status["policy"]) for group_name, group in groups]
+            print_table(list(rows[0]), [list(row.values()) for row in rows])
+
+
+def _summary(status: Status) -> list[str]:
+    gap, budget, listed = status["fairness_gap"], status["budget"], len(status["groups"])
+    left = "no budget" if budget is None else f"{_time(status['budget_remaining'])} of {_time(budget)} budget left"
+    lines = [
+        f"policy {status['policy']}, alpha {_number(status['alpha'])}, "
+        f"fairness gap {_UNKNOWN if gap is None else f'{100 * gap:.1f} points'}, "
+        f"efficiency {_percent(status['efficiency'])}",
+        f"{status['decisions']:,} decisions, {status['in_flight']:,} in flight, "
+        f"{status['expired']:,} expired unreported, {status['late']:,} reported late",
+        f"{_time(status['spent'])} spent, {left}",
+    ]
+    if listed < status["group_count"]:
+        lines.append(f"the {listed:,} worst-served of {status['group_count']:,} groups; --all lists every one")
+    return lines
+
+
+def _shortfall(group: GroupStatus) -> float:
+    return (group["entitled_share"] or 0) - (group["recent_share"] or 0)
+
+
+def _row(name: str, group: GroupStatus, policy: str) -> dict[str, str]:
+    return {
+        "group": f"{name} (paused)" if group["paused"] else name,
+        "share": _percent(group["time_share"]),
+        "target": _percent(group["target_share"]),
+        "recent": _percent(group["recent_share"]),
+        "due": _percent(group["entitled_share"]),
+        **({"queue": _number(group["queue"])} if policy == "paper" else {"owed": _time(group["queue"])}),
+        "deadline": _time(group["deadline"]),
+        "reward/s": _number(group["reward_rate"]),
+        "on time": _percent(group["on_time"]),
+    }
+
+
+def _percent(fraction: float | None) -> str:
+    """Among thousands of groups every share is small, and must not read as none."""
+    if fraction is None:
+        return _UNKNOWN
+    return f"{fraction:.3%}" if 0 < fraction < 0.001 else f"{fraction:.1%}"
+
+
+def _number(value: float | str | None) -> str:
+    if value is None or isinstance(value, str):
+        return value or _UNKNOWN
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def _time(seconds: float | None) -> str:
+    if seconds is None:
+        return _UNKNOWN
+    return "-" * (seconds <= -0.0005) + format_time(round(abs(seconds), 3))

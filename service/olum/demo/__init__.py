@@ -1,0 +1,1 @@
+"""The simulated workload and dispatcher of `olum demo`."""
