@@ -21,6 +21,7 @@ ALLOWED = {
     f"GET {POOL}/decisions/{{id}}": {"admin", "dispatch", "read"},
     **dict.fromkeys(["GET /metrics", "GET /v1/pools"], frozenset({"admin", "read"})),
     **{f"GET {POOL}{path}": {"admin", "read"} for path in ("", "/status", "/plan", "/decisions", "/groups/{group}")},
+    f"GET {POOL}/history": {"admin", "read"},
     **{
         f"{method} {POOL}{path}": {"admin"}
         for method in ("PUT", "DELETE")

@@ -12,6 +12,7 @@ from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.expiry import expire_overdue
 from olum_worker.forgetting import forget_old
+from olum_worker.history import record_point
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +32,7 @@ class Worker:
         self._duties: dict[str, Duty] = {
             "expiry": expire_overdue,
             "forgetting": partial(forget_old, retention=retention),
+            "history": record_point,
         }
         self._active: set[str] = set()
         self._last_idle_pool = ""

@@ -6,6 +6,7 @@ from typing import Self
 from olum.errors import StoreUnavailable
 from olum.store.api_keys import ApiKeys
 from olum.store.connection import Connection
+from olum.store.history import History
 from olum.store.keys import FORMAT, FORMAT_KEY
 from olum.store.pools import Pools
 from olum.store.refusals import newer_format
@@ -21,6 +22,7 @@ class Store:
         self.pools = Pools(self._runner)
         self.tasks = Tasks(self._runner)
         self.upkeep = Upkeep(self._runner)
+        self.history = History(self._runner)
         self.api_keys = ApiKeys(self._runner.connection)
 
     @classmethod
