@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from functools import partial
 from random import Random
 from typing import Any
@@ -23,8 +24,9 @@ _LATE_BY = REPORT_GRACE + 3
 
 
 class Dispatcher:
-    def __init__(self, pool: Pool, seed: int) -> None:
+    def __init__(self, pool: Pool, seed: int, clock: Callable[[], float] = time.monotonic) -> None:
         self._pool = pool
+        self._clock = clock
         self._random = Random(seed)
         self._busy_until: list[float] = []
         self._unsent: list[tuple[float, dict[str, Any]]] = []
@@ -33,7 +35,7 @@ class Dispatcher:
         """Start the backlog blind and under the longest deadline, so that the slow groups take most of the time."""
         configure = partial(self._pool.configure, GROUPS, budget=BUDGET, report_grace=REPORT_GRACE)
         configure(DEADLINES[-1:])
-        self._start_jobs(BACKLOG, time.monotonic())
+        self._start_jobs(BACKLOG, self._clock())
         configure(DEADLINES)
 
     def run(self, stop: threading.Event) -> None:
@@ -41,14 +43,15 @@ class Dispatcher:
         told: set[str] = {Unreachable.code}  # That one only means that the service is stopping.
         while not stop.wait(STEP_SECONDS):
             try:
-                self.step(time.monotonic())
+                self.step()
             except OlumError as error:
                 if error.code not in told:
                     log.warning("The simulated dispatcher is waiting: %s", error)
                 told.add(error.code)
 
-    def step(self, now: float) -> None:
+    def step(self) -> None:
         """Send the reports that are due, and fill the free slots."""
+        now = self._clock()
         if due := [report for send_at, report in self._unsent if send_at <= now]:
             self._unsent = [(send_at, report) for send_at, report in self._unsent if send_at > now]
             self._pool.report_batch(due)
