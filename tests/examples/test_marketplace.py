@@ -1,0 +1,22 @@
+import re
+
+import pytest
+
+
+def test_totals_are_exact_despite_late_repeated_and_shuffled_webhooks(example, service):
+    market = example("marketplace.py")
+    assert market.wait() == 0, market.output
+    pool = re.search(r"olum status (\S+)", market.output)[1]
+    status = service.http.get(f"/v1/pools/{pool}/status").json()
+    answers = {word: int(count) for count, word in re.findall(r"(\d+) (applied|duplicate|late)", market.output)}
+    assert answers["duplicate"] == 42
+    assert answers["late"] == status["late"] >= 12  # More if the machine stalls.
+    assert answers["applied"] + answers["late"] == status["decisions"] == 120
+    assert status["in_flight"] == 0
+
+    books = re.findall(r"(\w+): (\d+) contracts, (\S+) days, (\S+) in fees", market.output)
+    assert len(books) == 3
+    for name, contracts, days, fees in books:
+        group = status["groups"][name]
+        assert (group["decisions"], group["reward"]) == (int(contracts), float(fees))
+        assert group["time"] == pytest.approx(float(days), abs=1e-6)
