@@ -14,7 +14,7 @@ POOL = "/v1/pools/{pool}"
 # Written out here, so that a route that is added or opened up fails the test until someone has thought about it.
 ALLOWED = {
     **dict.fromkeys(["GET /healthz", "HEAD /healthz", "GET /readyz", "HEAD /readyz"], EVERYONE),
-    **dict.fromkeys(["GET /docs", "GET /openapi.json"], EVERYONE),
+    **dict.fromkeys(["GET /", "GET /assets/{name}", "GET /docs", "GET /openapi.json"], EVERYONE),
     f"POST {POOL}/webhooks": set(),  # only a signature opens it
     **{f"POST {POOL}/{path}": {"admin", "dispatch"} for path in ("decisions", "decisions/batch")},
     **{f"POST {POOL}/{path}": {"admin", "dispatch", "report"} for path in ("reports", "reports/batch", "observations")},

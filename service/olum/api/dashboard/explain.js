@@ -1,0 +1,77 @@
+// Why a group gets what it gets: what sets its target, and how it stands against what it was due.
+import * as format from "./format.js";
+
+const NOTABLE = Math.log(1.1); // a cause is named if it moves the target by a tenth
+const TOLERANCE = 0.1; // of what a group was due
+const IDLE_BELOW = 0.7; // of its target
+
+function geometricMean(values) {
+  const logs = values.filter((value) => value > 0).map(Math.log);
+  return Math.exp(logs.reduce((sum, log) => sum + log, 0) / logs.length);
+}
+
+// Targets are proportional to weight^(1/alpha) * rate^(1/alpha - 1).
+function targetCauses(group, own, alpha, typical) {
+  const near = (bound) => Math.abs(group.target_share - bound) <= 1e-6 * bound + 1e-9;
+  if (own.max_share < 1 && near(own.max_share)) return [`Capped at ${format.percent(own.max_share)}.`];
+  if (own.min_share > 0 && near(own.min_share)) return [`Held up by its floor of ${format.percent(own.min_share)}.`];
+  if (own.utility) return ["Its own utility sets its target."];
+  if (group.reward_rate == null) return ["Its reward rate is not measured yet."];
+  if (group.reward_rate === 0) return ["None of its tasks has earned a reward yet."];
+  if (alpha === 0) return ["Alpha 0 gives the time to whoever earns most per second, times weight."];
+
+  const power = alpha === "inf" ? 0 : 1 / alpha;
+  const weight = own.weight / typical.weight;
+  const rate = group.reward_rate / typical.rate;
+  const causes = [];
+  if (Math.abs(power * Math.log(weight)) > NOTABLE) {
+    const level = weight < 1 ? "Lower" : "Higher";
+    causes.push(`${level} weight: ${format.number(own.weight)}, where ${format.number(typical.weight)} is typical.`);
+  }
+  const effect = (power - 1) * Math.log(rate);
+  if (Math.abs(effect) > NOTABLE) {
+    causes.push(
+      `Earns ${format.number(Number(rate.toPrecision(2)))}× the typical reward per second, ` +
+        `so alpha ${format.alpha(alpha)} gives it ${effect < 0 ? "less" : "more"} time.`,
+    );
+  }
+  return causes.length ? causes : ["A typical share: neither weight nor reward rate sets it apart."];
+}
+
+function standing(group, policy) {
+  const { recent_share: got, entitled_share: due, target_share: target, queue } = group;
+  if (got == null || due == null || target == null) return ["No data", "No task has been reported yet."];
+  if (due < 0.02 * target) return ["Idle", "It has had no work lately, and idle time earns no credit."];
+  if (due < IDLE_BELOW * target && got >= (1 - TOLERANCE) * due) {
+    return ["Partly idle", `Due only ${format.percent(due)} lately: it lacked work at times, or its target has just risen.`];
+  }
+  if (Math.abs(got - due) <= TOLERANCE * due + 1e-6) {
+    const extra = IDLE_BELOW * due > target;
+    return extra ? ["Ahead", "It took time that others left unused, or its target has just fallen."] : ["On target"];
+  }
+  const side = got < due ? "Behind" : "Ahead";
+  const lately = `Due ${format.percent(due)} lately`;
+  if (policy === "paper") return [side, `${lately}.`];
+  if (got > due) return [side, queue < 0 ? `${lately}; it gives back ${format.duration(-queue)}.` : `${lately}.`];
+  if (queue > 0) return [side, `${lately}, and owed ${format.duration(queue)}, which moves it up the line.`];
+  return [side, `${lately}, but tasks in flight or an earlier lead make up for it.`];
+}
+
+// Returns a function from a group's name to its standing, in a word, and the reasons for it.
+export function explainer({ status, groups, settings }) {
+  const active = [...groups].filter(([name, group]) => !group.paused && settings.has(name));
+  const typical = {
+    weight: geometricMean(active.map(([name]) => settings.get(name).weight)),
+    rate: geometricMean(active.map(([, group]) => group.reward_rate)),
+  };
+  return (name) => {
+    const group = groups.get(name);
+    if (!group) return { standing: "Unlisted", why: "Not among the worst-served. Select it to see its figures." };
+    if (group.paused) return { standing: "Paused", why: "It gets no new tasks until it is resumed." };
+    const [word, ...reasons] = standing(group, status.policy);
+    if (group.target_share != null && settings.has(name)) {
+      reasons.push(...targetCauses(group, settings.get(name), status.alpha, typical));
+    }
+    return { standing: word, why: reasons.join(" ") };
+  };
+}

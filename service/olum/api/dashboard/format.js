@@ -1,0 +1,16 @@
+// Figures for people to read. One that is not known yet is a dash.
+const known = (write) => (value) => (value == null ? "–" : write(value));
+const UNITS = [["d", 86400], ["h", 3600], ["m", 60]];
+
+export const count = known((value) => Math.round(value).toLocaleString("en"));
+export const number = known((value) =>
+  value && Math.abs(value) < 1e-4 ? value.toExponential(1) : value.toLocaleString("en", { maximumSignificantDigits: 3 }),
+);
+export const percent = known((share) => `${(100 * share).toFixed(share >= 5e-6 && share < 0.01 ? 3 : 1)}%`);
+export const points = known((share) => `${(100 * share).toFixed(1)} pts`);
+export const alpha = (value) => (value === "inf" ? "∞" : String(value));
+export const clock = (when) => new Date(when).toLocaleTimeString();
+export const duration = known((seconds) => {
+  const [unit, length] = UNITS.find(([, length]) => Math.abs(seconds) >= 2 * length) ?? ["s", 1];
+  return `${Math.abs(seconds) < 1e-6 ? 0 : number(seconds / length)}${unit}`;
+});

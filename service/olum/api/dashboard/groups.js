@@ -1,0 +1,90 @@
+// The table of groups, with its search, order and pages.
+import { byId, drawBars, fill, part, repeat, tint, write } from "./dom.js";
+import { explainer } from "./explain.js";
+import * as format from "./format.js";
+
+const PAGE_SIZE = 10;
+const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+const SORT_KEYS = {
+  name: () => 0,
+  behind: (group) => (group.entitled_share > 0 ? group.recent_share / group.entitled_share : 1),
+  owed: (group) => -group.queue,
+  largest: (group) => -group.recent_share,
+  smallest: (group) => group.recent_share ?? 0,
+  late: (group) => group.on_time ?? 2,
+};
+
+const rows = byId("group-rows");
+let page = 0;
+
+export function resetGroups(groupCount) {
+  page = 0;
+  byId("search").value = "";
+  byId("sort").value = groupCount > PAGE_SIZE ? "behind" : "name";
+}
+
+// A search also finds the groups that the status leaves out.
+function matches({ groups, settings }) {
+  const wanted = byId("search").value.trim().normalize().toLowerCase();
+  const names = new Set([...groups.keys(), ...(wanted ? settings.keys() : [])]);
+  const sortKey = SORT_KEYS[byId("sort").value];
+  const rank = (name) => (groups.has(name) ? sortKey(groups.get(name)) : Number.MAX_VALUE);
+  return [...names]
+    .filter((name) => name.toLowerCase().includes(wanted))
+    .sort((a, b) => rank(a) - rank(b) || byName(a, b));
+}
+
+// Puts the names on the current page in `pool.shown`.
+export function turnPage(pool) {
+  // Rows hold still under the keyboard, or Enter would select another group than the one that was read.
+  if (rows.querySelector(":focus-visible") && pool.shown?.every((name) => pool.settings.has(name))) return;
+  const names = matches(pool);
+  const last = Math.max(0, Math.ceil(names.length / PAGE_SIZE) - 1);
+  page = Math.max(0, Math.min(page, last));
+  const first = page * PAGE_SIZE;
+  pool.shown = names.slice(first, first + PAGE_SIZE);
+
+  const total = pool.status.group_count;
+  const range = `${format.count(first + 1)}–${format.count(first + pool.shown.length)} of ${format.count(names.length)}`;
+  const cut = total > pool.groups.size ? `. The worst-served of ${format.count(total)} groups are listed; search finds the rest.` : "";
+  write({ shown: names.length ? range + cut : "No group has that in its name." });
+  byId("paging").hidden = names.length > 0 && total <= PAGE_SIZE;
+  // Not `disabled`, which would drop the focus.
+  byId("previous").ariaDisabled = page === 0;
+  byId("next").ariaDisabled = page === last;
+}
+
+export function drawGroups(pool) {
+  const explain = explainer(pool);
+  const [queueTitle, queue] = pool.status.policy === "paper" ? ["Queue", format.number] : ["Owed", format.duration];
+  const figures = pool.shown.map((name) => pool.groups.get(name) ?? {});
+  write({ "queue-title": queueTitle });
+  repeat(rows, "group-row", pool.shown, (row, name, index) => {
+    const group = figures[index];
+    const words = explain(name);
+    fill(row, {
+      name,
+      recent: format.percent(group.recent_share),
+      target: format.percent(group.target_share),
+      overall: format.percent(group.time_share),
+      queue: queue(group.queue),
+      ...words,
+    });
+    tint(row, index);
+    row.dataset.standing = words.standing;
+    part(row, "queue").dataset.label = queueTitle;
+    row.querySelector("button").ariaPressed = name === pool.selected;
+  });
+  drawBars(rows, figures.map((group) => [group.recent_share, group.target_share]));
+}
+
+export function watchGroups(onChange, onSelect) {
+  const goTo = (wanted) => () => {
+    page = wanted();
+    onChange();
+  };
+  byId("search").oninput = byId("sort").onchange = goTo(() => 0);
+  byId("previous").onclick = goTo(() => page - 1);
+  byId("next").onclick = goTo(() => page + 1);
+  rows.onclick = ({ target }) => target.closest("button") && onSelect(part(target.closest("tr"), "name").textContent);
+}

@@ -1,0 +1,69 @@
+// What the page knows of one pool, and how often each part is read again.
+import { get, groupsOf } from "./api.js";
+
+const LISTED = { limit: 1000 };
+const SLOW_MS = 10_000;
+const YOUNG_HISTORY_MS = 300_000;
+
+export class Pool {
+  history = [];
+  whatIf = null;
+  #slowAt = -Infinity;
+  #planning;
+
+  constructor(name, selected) {
+    this.name = name;
+    this.selected = selected;
+  }
+
+  get alpha() {
+    return this.whatIf ?? this.status.alpha;
+  }
+
+  #get(path, query) {
+    return get(["pools", this.name, ...path], query);
+  }
+
+  async refresh() {
+    const [status, { decisions }] = await Promise.all([this.#get(["status"], LISTED), this.#get(["decisions"])]);
+    const groups = groupsOf(status);
+    // Settings and plans cost in proportion to the groups, so large pools get them less often.
+    const slow =
+      performance.now() - this.#slowAt >= SLOW_MS * Math.max(1, status.group_count / LISTED.limit) ||
+      ["alpha", "policy", "group_count"].some((field) => status[field] !== this.status[field]);
+    const young = !(Date.parse(this.history.at(-1)?.at) - Date.parse(this.history[0]?.at) > YOUNG_HISTORY_MS);
+    const [settings, history] = await Promise.all([slow && this.#get([]), (slow || young) && this.#get(["history"])]);
+
+    Object.assign(this, { status, groups, decisions });
+    if (settings) this.settings = groupsOf(settings);
+    if (history) this.history = history.points.map((point) => ({ ...point, groups: groupsOf(point) }));
+    if (slow) {
+      await this.readPlan();
+      this.#slowAt = performance.now();
+    }
+  }
+
+  // One request at a time, however fast the slider moves. The last is for where it stopped.
+  readPlan() {
+    const follow = async () => {
+      let alpha;
+      while (alpha !== this.alpha) {
+        alpha = this.alpha;
+        const plan = await this.#get(["plan"], { alpha, ...LISTED });
+        this.plan = { ...plan, groups: groupsOf(plan) };
+      }
+    };
+    return (this.#planning ??= follow().finally(() => (this.#planning = null)));
+  }
+
+  async readSelected() {
+    const name = this.selected;
+    try {
+      const detail = await this.#get(["groups", name]);
+      if (name === this.selected) this.detail = detail;
+    } catch (problem) {
+      if (problem.code !== "unknown-group") throw problem;
+      this.#slowAt = -Infinity; // the settings still list it
+    }
+  }
+}

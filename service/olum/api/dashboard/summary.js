@@ -1,0 +1,51 @@
+// The pool's own figures, and its latest decisions.
+import { byId, fill, repeat, write } from "./dom.js";
+import * as format from "./format.js";
+
+function budget({ budget, budget_remaining: left }) {
+  if (budget == null) return "no budget is set";
+  return left > 0 ? `${format.duration(left)} left of ${format.duration(budget)}` : `the budget of ${format.duration(budget)} is spent`;
+}
+
+export function drawSummary({ status }) {
+  const groups = `${format.count(status.group_count)} ${status.group_count === 1 ? "group" : "groups"}`;
+  write({
+    rules: `${groups} · alpha ${format.alpha(status.alpha)} · policy ${status.policy}`,
+    gap: format.points(status.fairness_gap),
+    efficiency: format.percent(status.efficiency),
+    spent: format.duration(status.spent),
+    budget: budget(status),
+    decisions: format.count(status.decisions),
+    "in-flight": `${format.count(status.in_flight)} in flight`,
+    lost: format.count(status.expired - status.late),
+    late: `${format.count(status.late)} more came late`,
+  });
+  byId("budget-bar").hidden = status.budget == null;
+  byId("budget-bar").value = status.budget ? status.spent / status.budget : 1;
+}
+
+function outcome({ state, report }) {
+  if (!report) return state === "expired" ? "report lost" : "in flight";
+  const late = report.late ? ", reported late" : "";
+  return `${report.counted_as.replace("_", " ")} after ${format.duration(report.charged)}${late}`;
+}
+
+const hold = byId("hold");
+hold.onclick = () => (hold.ariaPressed = hold.ariaPressed !== "true");
+let drawnFor;
+
+export function drawDecisions(pool) {
+  if (drawnFor !== pool) hold.ariaPressed = false;
+  drawnFor = pool;
+  if (hold.ariaPressed === "true") return;
+  byId("no-decisions").hidden = pool.decisions.length > 0;
+  byId("latest").hidden = !pool.decisions.length;
+  repeat(byId("latest"), "decision", pool.decisions, (entry, decision) =>
+    fill(entry, {
+      group: decision.group,
+      outcome: outcome(decision),
+      time: format.clock(decision.made_at),
+      reason: decision.reason.summary,
+    }),
+  );
+}

@@ -1,0 +1,216 @@
+import re
+
+from playwright.sync_api import expect
+
+from tests.dashboard.browser import Pool
+from tests.support.processes import wait_until
+
+HOSTILE = ["<img src=x onerror=alert(1)>", "<b>%{y}</b> &amp;", "..", ".", "a/../b?c#d", "__proto__"]
+
+
+def percent(share):
+    return f"{share:.1%}"
+
+
+def with_history(pool):
+    wait_until(lambda: len(pool.run(rounds=1).read("/history")["points"]) > 1, "two points of history")
+    return pool
+
+
+def test_figures_match_the_status(tab, service):
+    pool = Pool(service, groups={"a": {"weight": 2}, "b": {}}, budget="1000h", alpha=0.5)
+    with_history(pool.run(rewards={"a": 3})).decide(3)
+    status = pool.read("/status")
+    page = tab.open()
+    expect(page.locator("#decisions")).to_have_text(f"{status['decisions']:,}")
+    expect(page.locator("#in-flight")).to_have_text("3 in flight")
+    expect(page.locator("#efficiency")).to_have_text(percent(status["efficiency"]))
+    expect(page.locator("#gap")).to_have_text(f"{100 * status['fairness_gap']:.1f} pts")
+    expect(page.locator("#budget")).to_have_text(f"{status['budget_remaining'] / 86400:.3g}d left of 41.7d")
+    for name, group in status["groups"].items():
+        for part, field in {"recent": "recent_share", "target": "target_share", "overall": "time_share"}.items():
+            expect(tab.cell(name, part)).to_have_text(percent(group[field]))
+        expect(tab.cell(name, "queue")).to_have_text(f"{group['queue']:.3g}s")
+    expect(page.locator("#estimates")).to_contain_text(f"{status['groups']['a']['deadline']:g}s (chosen)")
+    expect(page.locator("#latest li").first).to_contain_text(
+        pool.read("/decisions")["decisions"][0]["reason"]["summary"]
+    )
+    expect(page.locator("#history-chart .scatterlayer .trace")).to_have_count(4)
+    expect(page.locator("#curve-chart .annotation")).to_have_text("chosen")
+
+
+def test_lost_and_late_reports_are_told_apart(tab, service):
+    pool = Pool(service, deadlines=[0.001], report_grace=0.001)
+    decisions = pool.decide(5)
+    wait_until(lambda: pool.read("/status")["in_flight"] == 0, "expiry")
+    pool.complete(decisions[:2], duration=0.001)
+    page = tab.open()
+    expect(page.locator("#lost")).to_have_text("3")
+    expect(page.locator("#late")).to_have_text("2 more came late")
+
+
+def test_each_cause_of_a_small_share_is_named(tab, service):
+    groups = {"paused": {"paused": True}, "capped": {"max_share": 0.02}, "light": {"weight": 0.3}}
+    groups |= {name: {} for name in ("idle", "poor", "plain")}
+    pool = Pool(service, groups=groups, alpha=0.5)
+    pool.run(rewards={"poor": 0.2}, eligible=["capped", "light", "poor", "plain"])
+    Pool(service, "q").run(rounds=2)
+    slow = Pool(service, "r").run(rounds=2)
+    slow.complete([made for made in slow.decide(4) if made["group"] == "a"], duration=10)
+    page = tab.open()
+    for name, words in {
+        "paused": "Paused",
+        "capped": "Capped at 2.0%",
+        "light": "Lower weight: 0.3",
+        "idle": "no work lately",
+        "poor": "alpha 0.5 gives it less time",
+    }.items():
+        expect(tab.row(name)).to_contain_text(words)
+    page.get_by_label("Pool").select_option("q")
+    expect(tab.cell("b", "standing")).to_have_text("On target")
+    page.get_by_label("Pool").select_option("r")
+    expect(tab.row("b")).to_contain_text(re.compile(r"Behind.*owed \d"))
+
+
+def test_the_slider_shows_the_plan_and_changes_nothing(tab, service):
+    pool = Pool(service).run(rewards={"a": 4})
+    page = tab.open()
+    for key, alpha in [("ArrowRight", "1.5"), ("End", "inf"), ("Home", "0")]:
+        page.get_by_role("slider").press(key)
+        plan = pool.read(f"/plan?alpha={alpha}")
+        expect(page.locator("#price")).to_have_text(percent(plan["price_of_fairness"]))
+        expect(tab.cell("a", "then", "plan-rows")).to_have_text(percent(plan["groups"]["a"]["time_share"]))
+    page.get_by_role("button", name="Reset").click()
+    expect(tab.cell("a", "then", "plan-rows")).to_have_text("50.0%")
+    assert pool.read("")["alpha"] == 1
+
+
+def test_names_are_text_everywhere(tab, service):
+    with_history(Pool(service, groups=HOSTILE).run(rounds=3))
+    page = tab.open()
+    for name in HOSTILE:
+        tab.row(name).get_by_role("button").click()
+        expect(page.locator("#group-name")).to_have_text(name)
+        expect(page.locator("#group-note")).to_contain_text("it earns 0.5 a second")
+    expect(page.locator("#history-chart .scatterlayer .trace")).to_have_count(2 * len(HOSTILE))
+    for index, name in enumerate(tab.names().all_text_contents()):
+        page.evaluate("curveNumber => Plotly.Fx.hover('history-chart', [{curveNumber, pointNumber: 1}])", 2 * index + 1)
+        expect(page.locator("#history-chart .hovertext .name")).to_have_text(name)
+    assert page.locator("main img").count() == 0
+
+
+def test_the_keyboard_works_and_a_refresh_leaves_focus_and_scroll(tab, service):
+    pool = Pool(service).run(rounds=1)
+    page = tab.open()
+    page.get_by_label("Find a group").focus()
+    for key in ("Tab", "Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#group-name")).to_have_text("b")
+    expect(page.locator("#curve-chart .annotation")).to_be_visible()
+    page.evaluate("scrollTo(0, 120)")
+    pool.run(rounds=1)
+    expect(page.locator("#decisions")).to_have_text("20")
+    expect(tab.row("b").get_by_role("button")).to_be_focused()
+    assert page.evaluate("scrollY") == 120
+    page.reload()
+    expect(page.locator("#group-name")).to_have_text("b")
+
+
+def test_over_a_thousand_groups_are_paged_sorted_and_found(tab, service):
+    pool = Pool(service, groups=[f"g{number}" for number in range(1200)]).run(rounds=2, size=1000)
+    listed = pool.read("/status?limit=1000")["groups"]
+    in_order = sorted(listed, key=lambda name: int(name[1:]))
+    page = tab.open()
+    expect(page.locator("#shown")).to_contain_text("of 1,000. The worst-served of 1,200")
+    worst = min(group["recent_share"] / group["entitled_share"] for group in listed.values())
+    first = listed[tab.names().first.text_content()]
+    assert first["recent_share"] / first["entitled_share"] == worst
+    page.get_by_label("Sort").select_option("name")
+    page.get_by_role("button", name="Next").click()
+    expect(tab.names()).to_have_text(in_order[10:20])
+    unlisted = next(name for number in range(200, 1200) if (name := f"g{number}") not in listed)
+    page.get_by_label("Find a group").fill(unlisted.upper())
+    tab.row(unlisted).get_by_role("button").click()
+    expect(page.locator("#group-note")).to_contain_text("Recent share")
+    page.get_by_label("Find a group").fill("nobody")
+    expect(page.locator("#shown")).to_have_text("No group has that in its name.")
+
+
+def test_a_phone_in_the_dark_needs_no_sideways_scroll(tab, service):
+    Pool(service, "p" * 64, groups=["w" * 128, "b"]).run(rounds=2)
+    tab.page.set_viewport_size({"width": 360, "height": 740})
+    tab.page.emulate_media(color_scheme="dark")
+    page = tab.open()
+    expect(page.locator("#curve-chart .annotation")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    expect(page.locator("body")).to_have_css("background-color", "rgb(17, 20, 26)")
+
+
+def test_the_empty_page_gives_way_to_a_new_pool(tab, service):
+    page = tab.open()
+    expect(page.get_by_text("No pools yet")).to_be_visible()
+    Pool(service)
+    expect(tab.cell("a", "standing")).to_have_text("No data")
+    expect(page.get_by_text("No history yet")).to_be_visible()
+    expect(page.locator("#no-decisions")).to_be_visible()
+
+
+def test_an_outage_keeps_the_figures_and_ends_by_itself(tab, service):
+    Pool(service).run(rounds=1)
+    page = tab.open()
+    expect(page.locator("#curve-chart .annotation")).to_be_visible()
+    page.context.set_offline(True)
+    expect(page.locator("#error")).to_contain_text("Olum does not answer")
+    expect(page.locator("#decisions")).to_have_text("10")
+    page.context.set_offline(False)
+    expect(page.locator("#error")).to_be_hidden()
+    tab.excuse_failed_requests()
+
+
+def test_polling_spares_the_plan_and_stops_while_hidden(tab, service):
+    Pool(service)
+    page = tab.page
+    page.clock.install(time=0)
+    page.clock.pause_at(1)
+    tab.open()
+
+    def reads(part):
+        return sum(f"/{part}?" in url for url in tab.requests)
+
+    def set_hidden(hidden):
+        page.evaluate("value => Object.defineProperty(document, 'hidden', {value, configurable: true})", hidden)
+        page.dispatch_event("body", "visibilitychange")
+
+    expect(page.locator("#board")).to_be_visible()
+    Pool(service).decide(1)
+    page.clock.run_for(2000)
+    expect(page.locator("#decisions")).to_have_text("1")
+    assert (reads("status"), reads("plan")) == (2, 1)
+    set_hidden(True)
+    page.clock.run_for(60_000)
+    Pool(service).decide(1)
+    set_hidden(False)
+    expect(page.locator("#decisions")).to_have_text("2")
+    assert (reads("pools"), reads("status"), reads("plan")) == (3, 3, 2)
+
+
+def test_a_key_is_asked_for_and_kept_for_the_tab(tab, processes, redis_url, service):
+    key = "a-key-for-the-dashboard"
+    Pool(service)
+    tab.url = processes.serve("--redis-url", redis_url, env={"OLUM_API_KEY": key}).url
+    page = tab.open()
+    for attempt, answer in [("wrong", "That key is not valid."), (key, "Who gets what")]:
+        expect(page.get_by_label("API key")).to_be_focused()
+        page.keyboard.type(f"{attempt}\n")
+        expect(page.get_by_text(answer)).to_be_visible()
+    page.reload()
+    expect(tab.names()).to_have_text(["a", "b"])
+    assert page.evaluate("localStorage.length") == 0
+    assert not any(key in url for url in tab.requests)
+    page.get_by_role("button", name="Forget key").click()
+    expect(page.get_by_label("API key")).to_be_visible()
+    tab.excuse_failed_requests()
+
+
+def test_the_api_docs_need_no_other_host(tab):
+    expect(tab.open("/docs").get_by_text("Get History")).to_be_visible()
