@@ -81,3 +81,14 @@ def test_watch_follows_changes_until_ctrl_c(processes, url, pool):
     pool.configure(["a", "b"], [60], budget=777)
     watch.wait_for_output('"budget": 777')
     assert watch.press_ctrl_c() == 0
+
+
+def test_watch_carries_on_through_an_outage(processes, redis_url):
+    service = processes.serve("--redis-url", redis_url)
+    watch = processes.start("olum", "status", "--url", service.url, "--watch", "--interval", "50ms")
+    watch.wait_for_output("no pools yet")
+    service.stop()
+    watch.wait_for_output("still trying")
+    restarted = processes.serve("--redis-url", redis_url, "--port", service.http.base_url.port)
+    restarted.http.put("/v1/pools/back", json={"groups": ["a"], "deadlines": [1]}).raise_for_status()
+    watch.wait_for_output("back\n")

@@ -26,7 +26,7 @@ JOBS = {
     "docs": Jobs(median=0.2, spread=1.0),
     "releases": Jobs(median=1.6, spread=0.3, reward=10),  # Pays only when given time.
 }
-GROUPS = {name: {} for name in JOBS} | {"unit-tests": {"weight": 2}}
+GROUPS: dict[str, dict[str, float]] = {name: {} for name in JOBS} | {"unit-tests": {"weight": 2}}
 DEADLINES = [0.25, 0.5, 1, 2, 4]
 
 
