@@ -38,6 +38,8 @@ def test_a_pool_from_start_to_end(pool):
     assert pool.plan(alpha=0)["groups"]["b"]["time_share"] == 1
     assert (pool.status()["spent"], len(pool.status(limit=1)["groups"])) == (4, 1)
 
+    assert pool.history() == []  # no worker runs here
+
     pool.set_webhook_secrets("whsec_" + "A" * 32)
     pool.set_webhook_secrets()
     pool.delete()

@@ -60,6 +60,15 @@ async def test_each_way_out_is_reported_by_the_async_client(url, pool, clock, se
     assert settled(pool) == expected
 
 
+async def test_decisions_from_a_batch_can_be_run_as_tasks(url, pool):
+    first, second = pool.decide_batch(2)
+    with pool.task(decision=first):
+        pass
+    async with AsyncClient(url) as client, client.pool("p").task(decision=second):
+        pass
+    assert [pool.status()[total] for total in ("decisions", "in_flight", "reward")] == [2, 0, 2]
+
+
 def test_a_failed_report_does_not_hide_the_works_error(pool):
     with pytest.raises(ValueError, match="not reported as failed"), pool.task():
         pool.delete()

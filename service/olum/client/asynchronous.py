@@ -94,14 +94,17 @@ class AsyncPool:
     observe = _method(operations.observe)
     status = _method(operations.status)
     plan = _method(operations.plan)
+    history = _method(operations.history)
 
     @asynccontextmanager
-    async def task(self, eligible: Iterable[str] | None = None) -> AsyncIterator[Task]:
-        """Takes a decision, times the block and reports how it ended.
+    async def task(
+        self, eligible: Iterable[str] | None = None, *, decision: operations.Decision | None = None
+    ) -> AsyncIterator[Task]:
+        """Takes a decision unless it is given one, times the block and reports how it ended.
 
         At the deadline the block is cancelled, and TimeoutError is raised.
         """
-        task = Task(await self._decide_or_return(eligible))
+        task = Task(decision or await self._decide_or_return(eligible))
         error, deadline = None, asyncio.timeout(task.deadline)
         try:
             async with deadline:

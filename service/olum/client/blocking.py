@@ -81,14 +81,17 @@ class Pool:
     observe = _method(operations.observe)
     status = _method(operations.status)
     plan = _method(operations.plan)
+    history = _method(operations.history)
 
     @contextmanager
-    def task(self, eligible: Iterable[str] | None = None) -> Iterator[Task]:
-        """Takes a decision, times the block and reports how it ended.
+    def task(
+        self, eligible: Iterable[str] | None = None, *, decision: operations.Decision | None = None
+    ) -> Iterator[Task]:
+        """Takes a decision unless it is given one, times the block and reports how it ended.
 
         Blocking code cannot be interrupted from outside: give the work `task.remaining` as its timeout.
         """
-        task = Task(self.decide(eligible))
+        task = Task(decision or self.decide(eligible))
         error = None
         try:
             yield task

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from olum.api.views.plan import Plan
     from olum.api.views.status import GroupDetail, Status
     from olum.model.tasks import Outcome, Receipt
+    from olum.store.history import HistoryPoint
 
 T = TypeVar("T")
 
@@ -180,3 +181,8 @@ def status(pool: str, /, limit: int | None = None) -> Call[Status]:
 def plan(pool: str, /, alpha: float | str | None = None, limit: int | None = None) -> Call[Plan]:
     """The best allocation on today's estimates under any alpha."""
     return Call("GET", _path(pool, "/plan"), _as_is, query={"alpha": _alpha(alpha), "limit": limit})
+
+
+def history(pool: str, /) -> Call[list[HistoryPoint]]:
+    """Shares over time, oldest first."""
+    return Call("GET", _path(pool, "/history"), lambda answer: answer["points"])
