@@ -1,6 +1,7 @@
 """Latency at a steady rate. wrk sends only when an answer comes, which hides the requests that a stall would delay."""
 
 import asyncio
+import gc
 import random
 import re
 import time
@@ -67,4 +68,8 @@ async def _measure(port, request, rate, seconds, polls):
 
 def p99(contender, request, rate, seconds, polls=()):
     """In milliseconds, under Poisson arrivals. `polls` are pairs of a request and its period, sent meanwhile."""
-    return uvloop.run(_measure(contender.port, request, rate, seconds, polls))
+    gc.disable()  # this process's own pauses would count as the contender's
+    try:
+        return uvloop.run(_measure(contender.port, request, rate, seconds, polls))
+    finally:
+        gc.enable()

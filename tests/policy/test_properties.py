@@ -15,7 +15,6 @@ from hypothesis.stateful import run_state_machine_as_test as run_machine
 from olum.api.views.plan import plan
 from olum.api.views.status import status
 from olum.errors import ConflictingReport, NoEligibleGroup
-from olum.policy.records import SUMS_FIELDS
 from olum.store.keys import pool_key
 from olum.store.store import Store
 from tests.policy.driver import Driver, done, only
@@ -163,9 +162,10 @@ class Accounts(RuleBasedStateMachine):
 
     def sums(self):
         for packed in self.wait(self.command("HVALS", pool_key("p", "sums"))):
-            unpacker = msgpack.Unpacker()
-            unpacker.feed(packed)
-            yield dict(zip(SUMS_FIELDS, unpacker, strict=True))
+            end = 1 + 6 * 8 * packed[0]
+            rows = np.frombuffer(packed[1:end], "<f8").reshape(6, -1).tolist()
+            spans = msgpack.unpackb(packed[end:]) if packed[end:] else []
+            yield {"learned": rows[:4], "pending": rows[4], "stamps": rows[5], "spans": spans}
 
     @invariant()
     def accounts_are_exact_and_finite(self):
@@ -180,8 +180,7 @@ class Accounts(RuleBasedStateMachine):
             assert abs(account["time"] - sum(decision.get("time", 0) for decision in decisions)) <= rounding
             assert math.isclose(account["reward"], sum(decision.get("reward", 0) for decision in decisions))
         assert abs(shown["reserved"] - sum(d["deadline"] for d in self.decisions if "time" not in d)) <= rounding
-        owed = snapshot["credit"] + snapshot["share"] * snapshot.state["flow"]
-        assert abs(owed.sum() + snapshot.state["carry"]) <= 100 * rounding
+        assert abs(snapshot["credit"].sum() + snapshot.state["carry"]) <= 100 * rounding
 
         assert np.isfinite(snapshot.groups.view("<f8")).all()
         assert all(map(math.isfinite, numbers([snapshot.state | {"rules": None}, *self.sums()])))
@@ -198,9 +197,10 @@ class Accounts(RuleBasedStateMachine):
         if self.groups:
             while self.wait(self.pool.expire()):
                 pass
-            state = self.wait(self.pool.snapshot()).state
-            assert (state["in_flight"], state["reserved"]) == (0, 0)
+            snapshot = self.wait(self.pool.snapshot())
+            assert (snapshot.state["in_flight"], snapshot.state["reserved"]) == (0, 0)
             assert not any(any(sums["pending"] + sums["stamps"]) for sums in self.sums())
+            assert not snapshot["started"].any()
 
 
 def test_accounts_survive_any_sequence(redis_url):

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from asyncio import to_thread
 from collections.abc import Callable, Iterable
 from itertools import accumulate
 
@@ -102,7 +103,7 @@ async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[st
         metrics.heartbeat.add_metric([], await store.upkeep.last_beat() or 0)
         for pool in filter(wanted, await store.pool_names()):
             try:
-                metrics.add(pool, await store.pools.snapshot(pool))
+                await to_thread(metrics.add, pool, await store.pools.snapshot(pool))
             except UnknownPool:
                 continue
             except StoreUnavailable:

@@ -1,6 +1,7 @@
 """Runs the application under uvicorn, in this process or in several."""
 
 import errno
+import gc
 import json
 import logging
 import multiprocessing
@@ -88,7 +89,12 @@ def app_from_environment() -> FastAPI:
     start_logging()
     if parent := multiprocessing.parent_process():
         threading.Thread(target=_stop_after, args=[parent], daemon=True).start()
-    return create_app(parse_config(json.loads(os.environ[_CONFIG_VARIABLE])))
+    app = create_app(parse_config(json.loads(os.environ[_CONFIG_VARIABLE])))
+    # Status and metrics are worked out on threads. A decision should wait for those briefly, not 5 ms at each step.
+    sys.setswitchinterval(0.0002)
+    # A full collection that walks everything imported stalls all requests for tens of milliseconds.
+    gc.freeze()
+    return app
 
 
 def _stop_after(parent: multiprocessing.process.BaseProcess) -> None:

@@ -1,9 +1,13 @@
 -- Policy `auto`: the group that is most owed relative to its share, with its best deadline or a probe.
 local auto = {}
 
--- Shares follow the estimates once per as many lessons as there are groups, so a task's cost does not grow with them.
+-- Shares follow the estimates once per lesson a group, so a task's cost does not grow with the groups. Among many,
+-- where that holds Redis up for a noticeable time, once per several.
+local MANY_GROUPS, LESSONS_AMONG_MANY = 1000, 8
+
 function auto.contenders(pool, roster, count)
-  if pool.lessons >= pool.groups and pool.rules.alpha ~= 1 then ledger.reshare(pool, roster) end
+  local due = pool.groups * (pool.groups >= MANY_GROUPS and LESSONS_AMONG_MANY or 1)
+  if pool.lessons >= due and pool.rules.alpha ~= 1 then ledger.reshare(pool, roster) end
   return roster.front(count)
 end
 

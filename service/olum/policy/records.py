@@ -13,10 +13,10 @@ GROUP_FIELDS = (
     *("decisions", "in_flight", "time", "reward", "charged", "refunded"),
     *OUTCOME_FIELDS,
     *("rung", "rate", "mean", "on_time", "samples", "successes", "decay"),
+    *("started_rung", "started", "started_stamps"),
     *("hedge", "hedge_mean", "probe", "probe_mean"),
     *("queue", "share", "credit", "age", "recent_time", "recent_due", "idle_turns", "idle_since", "turn_length"),
 )
-SUMS_FIELDS = ("entered", "ended", "time", "reward", "pending", "stamps", "spans")
 DECISION_FIELDS = (
     *("group", "number", "deadline", "exploring", "made_at", "ladder", "rung", "stamp", "charged", "rivals"),
     *("queue", "share", "rate", "on_time", "samples"),

@@ -51,7 +51,7 @@ local function change_rules(pool, roster, rules)
   end
   for _, group in ipairs(roster.all()) do
     if new_ladder then
-      local sums = roster.sums(group)
+      local sums = tasks.sums(roster, group)
       for part, values in pairs(regrid(sums, old.deadlines, rules.deadlines)) do sums[part] = values end
     end
     if new_policy then group.queue, group.credit = 1, -group.share * pool.flow end

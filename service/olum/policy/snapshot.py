@@ -16,6 +16,24 @@ GROUP_RECORD = np.dtype([(field, "<f8") for field in GROUP_FIELDS])
 
 
 @dataclass(frozen=True)
+class Page:
+    """Some of a pool's groups, with the pool's state as it was when they were read."""
+
+    state: dict[str, Any]
+    names: list[str]
+    groups: NDArray[np.void]
+
+    def paid_up(self) -> NDArray[np.void]:
+        """The groups with their part of the pool's flows paid in (see ledger.lua), so that pages can be joined."""
+        groups, state = self.groups.copy(), self.state
+        fade = np.exp(groups["age"] - state["age"])
+        groups["credit"] += groups["share"] * state["flow"]
+        groups["recent_time"] *= fade
+        groups["recent_due"] = groups["recent_due"] * fade + groups["share"] * state["recent_flow"]
+        return groups
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """Arrays have an entry per group, in the order of `names`. NaN stands for "not known yet"."""
 
@@ -25,9 +43,15 @@ class Snapshot:
     groups: NDArray[np.void]
 
     @classmethod
-    def of(cls, state: dict[str, Any], names: list[str], groups: NDArray[np.void]) -> Self:
-        order = np.argsort(groups["rank"])
-        return cls(Rules.model_construct(**state["rules"]), state, np.array(names, object)[order], groups[order])
+    def of(cls, pages: list[Page]) -> Self:
+        state, names = pages[-1].state, [name for page in pages for name in page.names]
+        # As plain rows of numbers, which numpy joins and reorders many times faster than records.
+        rows = np.concatenate([page.paid_up().view("<f8") for page in pages]).reshape(len(names), -1)
+        # A scan may give a group twice.
+        distinct = np.fromiter(dict(zip(names, range(len(names)), strict=True)).values(), np.intp)
+        order = distinct[np.argsort(rows[distinct, GROUP_FIELDS.index("rank")])]
+        groups = rows[order].view(GROUP_RECORD).ravel()
+        return cls(Rules.model_construct(**state["rules"]), state, np.array(names, object)[order], groups)
 
     def __getitem__(self, field: str) -> Floats:
         column: Floats = self.groups[field]
@@ -44,10 +68,7 @@ class Snapshot:
 
     @cached_property
     def queue(self) -> Floats:
-        if self.rules.policy == "paper":
-            return self["queue"]
-        owed: Floats = self["credit"] + self["share"] * self.state["flow"]
-        return owed
+        return self["queue" if self.rules.policy == "paper" else "credit"]
 
     @cached_property
     def deadline(self) -> Floats:
@@ -97,19 +118,14 @@ class Snapshot:
         ]
 
     @cached_property
-    def _fade(self) -> Floats:
-        fade: Floats = np.exp(self["age"] - self.state["age"])
-        return fade
-
-    @cached_property
     def recent_share(self) -> Floats:
-        recent = np.maximum(0, self["recent_time"] * self._fade)
+        recent = np.maximum(0, self["recent_time"])
         return _fractions(recent, recent.sum())
 
     @cached_property
     def entitled_share(self) -> Floats:
         """The recent share that each group was due, given when it had work."""
-        due = np.maximum(0, self["recent_due"] * self._fade + self["share"] * self.state["recent_flow"])
+        due = np.maximum(0, self["recent_due"])
         if self.rules.policy == "paper":
             due = due * self.target_share  # the paper has no targets, so its ledger records only who had work
         return _fractions(due, due.sum())

@@ -4,8 +4,18 @@ local tasks = {}
 local POLICIES = { auto = auto, paper = paper }
 local RESHARING_WORK = 100000 -- group visits that one request may spend on exact shares as groups run out of work
 
+-- A decision notes its start on the group, so that it need not read the sums. This moves those notes into them.
+function tasks.sums(roster, group)
+  local sums, rung = roster.sums(group), group.started_rung
+  if group.started > 0 then
+    sums.pending[rung], sums.stamps[rung] = sums.pending[rung] + group.started, sums.stamps[rung] + group.started_stamps
+    group.started, group.started_stamps = 0, 0
+  end
+  return sums
+end
+
 local function decayed_sums(pool, roster, group)
-  local sums = roster.sums(group)
+  local sums = tasks.sums(roster, group)
   if group.decay < pool.decay then
     local factor = 2 ^ (group.decay - pool.decay)
     estimator.decay(sums, factor)
@@ -54,8 +64,8 @@ local function start(pool, roster, round, policy, first, second)
     decision.runner_up_queue, decision.runner_up_share = policy.standing(pool, round, second)
   end
   ledger.charge(round, group, expected)
-  local sums = roster.sums(group)
-  sums.pending[rung], sums.stamps[rung] = sums.pending[rung] + 1, sums.stamps[rung] + pool.clock
+  if group.started > 0 and group.started_rung ~= rung then tasks.sums(roster, group) end
+  group.started_rung, group.started, group.started_stamps = rung, group.started + 1, group.started_stamps + pool.clock
   group.decisions, group.in_flight = group.decisions + 1, group.in_flight + 1
   pool.decisions, pool.in_flight, pool.reserved = pool.decisions + 1, pool.in_flight + 1, pool.reserved + deadline
   roster.save(group)
@@ -125,7 +135,7 @@ local function release(pool, roster, group, decision, time)
   if not group then return end
   group.in_flight = group.in_flight - 1
   if decision.ladder == pool.ladder then
-    local sums, rung = roster.sums(group), decision.rung
+    local sums, rung = tasks.sums(roster, group), decision.rung
     sums.pending[rung] = sums.pending[rung] - 1
     sums.stamps[rung] = sums.pending[rung] > 0 and sums.stamps[rung] - decision.stamp or 0
   end

@@ -61,7 +61,7 @@ class Connection:
         """One plain command, whose keys are all in one slot. A script sent this way counts as heavy."""
         name = words[0].upper()
         scripted = name.startswith("EVAL")
-        slot = 0 if name in _KEYLESS else self.topology.slot(words[3 if scripted else 1])
+        slot = 0 if name in _KEYLESS or len(words) == 1 else self.topology.slot(words[3 if scripted else 1])
         return await self.command_at(slot, words, writes=name not in _READS, quick=not scripted)
 
     async def command_at(self, slot: int, command: Command, writes: bool = False, quick: bool = True) -> Any:

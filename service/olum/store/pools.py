@@ -1,5 +1,6 @@
 """Creating, changing, reading and deleting pools and their groups."""
 
+import asyncio
 import math
 from typing import Any, get_args
 
@@ -9,7 +10,7 @@ import numpy as np
 from olum.errors import InvalidInput, TooManyPools, UnknownPool
 from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, GroupSettings, Policy, PoolSettings, needs_other_policy
 from olum.policy.records import group_record, pool_record
-from olum.policy.snapshot import GROUP_RECORD, Snapshot
+from olum.policy.snapshot import GROUP_RECORD, Page, Snapshot
 from olum.store.keys import FORMAT, FORMAT_KEY, POOLS_KEY, pool_key
 from olum.store.refusals import accepted
 from olum.store.runner import Runner
@@ -84,10 +85,19 @@ class Pools:
     async def set_webhook_secrets(self, pool: str, secrets: str) -> None:
         await self._runner.run("set_webhook_secrets", pool, secrets=secrets)
 
-    async def snapshot(self, pool: str) -> Snapshot:
-        packed, *groups = await self._runner.raw("read_pool", pool)
-        state = accepted(pool, msgpack.unpackb(packed))
-        return Snapshot.of(state, groups[0].decode().split("\n"), np.frombuffer(groups[1], GROUP_RECORD))
+    async def snapshot(self, pool: str, at_once: bool = False) -> Snapshot:
+        """A large pool is read in pages, so that decisions go on in between, unless it must be `at_once`."""
+        pages: list[Page] = []
+        cursor = None if at_once else "0"
+        while True:
+            packed, *rest = await self._runner.raw("read_pool", pool, cursor=cursor)
+            state = accepted(pool, msgpack.unpackb(packed))
+            if pages and state["rules"] != pages[0].state["rules"]:
+                return await self.snapshot(pool, at_once=True)
+            cursor, names = rest[0].decode(), rest[1].decode()
+            pages.append(Page(state, names.split("\n") if names else [], np.frombuffer(rest[2], GROUP_RECORD)))
+            if cursor == "0":
+                return Snapshot.of(pages) if len(pages) == 1 else await asyncio.to_thread(Snapshot.of, pages)
 
     async def curve(self, pool: str, group: str) -> list[dict[str, float]]:
         points: list[dict[str, Any]] = (await self._runner.run("read_curve", pool, name=group))["points"]

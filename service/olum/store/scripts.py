@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 
 from olum.policy import policy_source
-from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, SUMS_FIELDS
+from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS
 from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
@@ -37,7 +37,6 @@ def _prelude() -> str:
     return (
         f"local FORMAT, GROUP_NUMBERS, keys = {FORMAT}, {len(GROUP_FIELDS)}, {{ {keys} }}\n"
         + _codec("group", GROUP_FIELDS, "struct", f"'<{'d' * len(GROUP_FIELDS)}', ")
-        + _codec("sums", SUMS_FIELDS, "cmsgpack")
         + _codec("decision", DECISION_FIELDS, "cmsgpack")
     )
 

@@ -1,5 +1,6 @@
 """Looking into a pool."""
 
+from asyncio import to_thread
 from typing import Annotated
 
 from fastapi import Query
@@ -28,11 +29,11 @@ Limit = Annotated[int | None, Query(ge=0, description="List only this many group
 @routes.get("/v1/pools/{pool}/status", responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_status(service: TheService, pool: Pool, limit: Limit = None) -> Status:
     """Accounts, estimates and fairness. Figures that are not known yet are null."""
-    return status(await service.store.pools.snapshot(pool), limit)
+    return await to_thread(status, await service.store.pools.snapshot(pool, at_once=limit is None), limit)
 
 
 @routes.get("/v1/pools/{pool}/plan", responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_plan(service: TheService, pool: Pool, alpha: WhatIfAlpha = None, limit: Limit = None) -> Plan:
     """The best allocation on today's estimates under any alpha. It changes nothing."""
     snapshot = await service.store.pools.snapshot(pool)
-    return plan(snapshot, snapshot.rules.alpha if alpha is None else alpha, limit)
+    return await to_thread(plan, snapshot, snapshot.rules.alpha if alpha is None else alpha, limit)

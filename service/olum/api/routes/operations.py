@@ -1,5 +1,6 @@
 """Health and metrics."""
 
+from asyncio import to_thread
 from typing import Literal
 
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
@@ -38,4 +39,5 @@ async def metrics(request: TheRequest) -> Response:
     """Prometheus metrics. Pool and group figures come from Redis, so every replica gives the same ones."""
     service = request.service
     pools = await read_pool_metrics(service.store, service.config.max_group_series, request.covers)
-    return Response(generate_latest(service.requests) + generate_latest(pools), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    text = await to_thread(lambda: generate_latest(service.requests) + generate_latest(pools))
+    return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

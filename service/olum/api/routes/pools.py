@@ -1,5 +1,6 @@
 """Pools and their groups."""
 
+from asyncio import to_thread
 from typing import Any
 
 from typing_extensions import TypedDict
@@ -49,7 +50,7 @@ async def put_pool(service: TheService, pool: Pool, settings: PoolSettings) -> A
 @routes.get(_POOL, response_model=PoolSettings, responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_pool(service: TheService, pool: Pool) -> dict[str, Any]:
     """The settings, in a form that PUT takes."""
-    return _as_given((await service.store.pools.snapshot(pool)).settings())
+    return _as_given((await service.store.pools.snapshot(pool, at_once=True)).settings())
 
 
 @routes.delete(_POOL, status_code=204, responses=documented(UnknownPool), openapi_extra=needs("configure"))
@@ -74,7 +75,7 @@ async def put_group(service: TheService, pool: Pool, group: Group, settings: Gro
 async def get_group(service: TheService, pool: Pool, group: Group) -> GroupDetail:
     """The group's settings and status, and its estimate under each deadline."""
     curve = await service.store.pools.curve(pool, group)
-    return group_detail(await service.store.pools.snapshot(pool), group, curve)
+    return await to_thread(group_detail, await service.store.pools.snapshot(pool), group, curve)
 
 
 @routes.delete(

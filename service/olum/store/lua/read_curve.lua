@@ -8,7 +8,7 @@ local group = roster.get(input.name)
 if not group then return cmsgpack.pack(refuse("unknown_group", input.name)) end
 
 local ladder, fade, points = pool.rules.deadlines, 2 ^ (group.decay - pool.decay), {}
-local curve = estimator.curve(roster.sums(group), ladder, deadlines.explores(pool.rules) and pool.clock)
+local curve = estimator.curve(tasks.sums(roster, group), ladder, deadlines.explores(pool.rules) and pool.clock)
 for l, deadline in ipairs(ladder) do
   local point = { deadline = deadline, samples = curve.samples[l] * fade }
   if curve.alive[l] then

@@ -5,6 +5,29 @@ do
   local by_name, loaded, changed = {}, {}, {} -- by_name is false for a name that is known to be absent
   local has_all, turns_read = false, 0
 
+  -- Sums are stored as the number of rungs, six rows of doubles, and any spans. MessagePack took four times as long.
+  local function pack_sums(sums)
+    local row = "<" .. string.rep("d", #sums.entered)
+    return string.char(#sums.entered)
+      .. struct.pack(row, unpack(sums.entered)) .. struct.pack(row, unpack(sums.ended))
+      .. struct.pack(row, unpack(sums.time)) .. struct.pack(row, unpack(sums.reward))
+      .. struct.pack(row, unpack(sums.pending)) .. struct.pack(row, unpack(sums.stamps))
+      .. (sums.spans[1] and cmsgpack.pack(sums.spans) or "")
+  end
+
+  local function unpack_sums(packed)
+    local row, at = "<" .. string.rep("d", packed:byte()), 2
+    local function next_row()
+      local values = { struct.unpack(row, packed, at) }
+      at, values[#values] = values[#values], nil
+      return values
+    end
+    return {
+      entered = next_row(), ended = next_row(), time = next_row(), reward = next_row(),
+      pending = next_row(), stamps = next_row(), spans = at <= #packed and cmsgpack.unpack(packed:sub(at)) or {},
+    }
+  end
+
   local function keep(name, packed)
     local group = packed and unpack_group(packed)
     if group then group.name, loaded[#loaded + 1] = name, group end
