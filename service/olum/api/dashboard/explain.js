@@ -11,7 +11,7 @@ function geometricMean(values) {
 }
 
 // Targets are proportional to weight^(1/alpha) * rate^(1/alpha - 1).
-function targetCauses(group, own, alpha, typical) {
+function targetCauses(group, own, alpha, peers) {
   const near = (bound) => Math.abs(group.target_share - bound) <= 1e-6 * bound + 1e-9;
   if (own.max_share < 1 && near(own.max_share)) return [`Capped at ${format.percent(own.max_share)}.`];
   if (own.min_share > 0 && near(own.min_share)) return [`Held up by its floor of ${format.percent(own.min_share)}.`];
@@ -21,12 +21,13 @@ function targetCauses(group, own, alpha, typical) {
   if (alpha === 0) return ["Alpha 0 gives the time to whoever earns most per second, times weight."];
 
   const power = alpha === "inf" ? 0 : 1 / alpha;
-  const weight = own.weight / typical.weight;
-  const rate = group.reward_rate / typical.rate;
+  const rate = group.reward_rate / peers.typicalRate;
   const causes = [];
-  if (Math.abs(power * Math.log(weight)) > NOTABLE) {
-    const level = weight < 1 ? "Lower" : "Higher";
-    causes.push(`${level} weight: ${format.number(own.weight)}, where ${format.number(typical.weight)} is typical.`);
+  const outweighs = (heavy, light) => power * Math.log(heavy / light) > NOTABLE;
+  if (outweighs(peers.heaviest, own.weight)) {
+    causes.push(`Lower weight: ${format.number(own.weight)}, where the highest is ${format.number(peers.heaviest)}.`);
+  } else if (outweighs(own.weight, peers.lightest)) {
+    causes.push(`Higher weight: ${format.number(own.weight)}, where the lowest is ${format.number(peers.lightest)}.`);
   }
   const effect = (power - 1) * Math.log(rate);
   if (Math.abs(effect) > NOTABLE) {
@@ -60,9 +61,11 @@ function standing(group, policy) {
 // Returns a function from a group's name to its standing, in a word, and the reasons for it.
 export function explainer({ status, groups, settings }) {
   const active = [...groups].filter(([name, group]) => !group.paused && settings.has(name));
-  const typical = {
-    weight: geometricMean(active.map(([name]) => settings.get(name).weight)),
-    rate: geometricMean(active.map(([, group]) => group.reward_rate)),
+  const weights = active.map(([name]) => settings.get(name).weight);
+  const peers = {
+    heaviest: Math.max(...weights),
+    lightest: Math.min(...weights),
+    typicalRate: geometricMean(active.map(([, group]) => group.reward_rate)),
   };
   return (name) => {
     const group = groups.get(name);
@@ -70,7 +73,7 @@ export function explainer({ status, groups, settings }) {
     if (group.paused) return { standing: "Paused", why: "It gets no new tasks until it is resumed." };
     const [word, ...reasons] = standing(group, status.policy);
     if (group.target_share != null && settings.has(name)) {
-      reasons.push(...targetCauses(group, settings.get(name), status.alpha, typical));
+      reasons.push(...targetCauses(group, settings.get(name), status.alpha, peers));
     }
     return { standing: word, why: reasons.join(" ") };
   };

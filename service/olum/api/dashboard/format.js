@@ -9,7 +9,7 @@ export const number = known((value) =>
 export const percent = known((share) => `${(100 * share).toFixed(share >= 5e-6 && share < 0.01 ? 3 : 1)}%`);
 export const points = known((share) => `${(100 * share).toFixed(1)} pts`);
 export const alpha = (value) => (value === "inf" ? "∞" : String(value));
-export const clock = (when) => new Date(when).toLocaleTimeString();
+export const clock = (when) => new Date(when).toLocaleTimeString(undefined, { hourCycle: "h23" });
 export const duration = known((seconds) => {
   const [unit, length] = UNITS.find(([, length]) => Math.abs(seconds) >= 2 * length) ?? ["s", 1];
   return `${Math.abs(seconds) < 1e-6 ? 0 : number(seconds / length)}${unit}`;

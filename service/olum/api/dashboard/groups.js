@@ -11,7 +11,6 @@ const SORT_KEYS = {
   owed: (group) => -group.queue,
   largest: (group) => -group.recent_share,
   smallest: (group) => group.recent_share ?? 0,
-  late: (group) => group.on_time ?? 2,
 };
 
 const rows = byId("group-rows");
@@ -34,10 +33,14 @@ function matches({ groups, settings }) {
     .sort((a, b) => rank(a) - rank(b) || byName(a, b));
 }
 
+// Rows hold still under the keyboard and the mouse, or the group selected would not be the one that was read.
+export function rowsInUse(pool) {
+  const pointedAt = matchMedia("(hover: hover)").matches && rows.matches(":hover");
+  return (pointedAt || rows.querySelector(":focus-visible")) && pool.shown?.every((name) => pool.settings.has(name));
+}
+
 // Puts the names on the current page in `pool.shown`.
 export function turnPage(pool) {
-  // Rows hold still under the keyboard, or Enter would select another group than the one that was read.
-  if (rows.querySelector(":focus-visible") && pool.shown?.every((name) => pool.settings.has(name))) return;
   const names = matches(pool);
   const last = Math.max(0, Math.ceil(names.length / PAGE_SIZE) - 1);
   page = Math.max(0, Math.min(page, last));

@@ -3,7 +3,7 @@ import { get, key, Problem } from "./api.js";
 import { drawDeadlines, drawHistory } from "./charts.js";
 import { byId, write } from "./dom.js";
 import * as format from "./format.js";
-import { drawGroups, resetGroups, turnPage, watchGroups } from "./groups.js";
+import { drawGroups, resetGroups, rowsInUse, turnPage, watchGroups } from "./groups.js";
 import { Pool } from "./pool.js";
 import { drawDecisions, drawSummary } from "./summary.js";
 import { drawWhatIf, watchWhatIf } from "./what-if.js";
@@ -79,7 +79,7 @@ async function refresh(isCurrent) {
   await pool.refresh();
   if (!isCurrent()) return;
   if (!pool.shown) resetGroups(pool.status.group_count);
-  turnPage(pool);
+  if (!rowsInUse(pool)) turnPage(pool);
   if (!pool.settings.has(pool.selected)) pool.selected = pool.shown[0] ?? pool.groups.keys().next().value;
   await pool.readSelected();
   if (!isCurrent()) return;
