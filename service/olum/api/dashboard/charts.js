@@ -26,13 +26,13 @@ async function plot(id, traces, layout) {
   node.hidden = !traces.length;
   const picture = JSON.stringify([traces, layout]);
   if (node.hidden || drawn.get(id) === picture) return;
+  drawn.set(id, picture);
   try {
     await loadLibrary();
   } catch {
     node.textContent = "The chart library did not load. Reload the page to try again.";
     return;
   }
-  drawn.set(id, picture);
   const look = {
     margin: { l: 8, r: 8, t: 22, b: 8 },
     font: { family: "system-ui, sans-serif", size: 12, color: color("--muted") },

@@ -47,8 +47,8 @@ function standing(group, policy) {
     return ["Partly idle", `Due only ${format.percent(due)} lately: it lacked work at times, or its target has just risen.`];
   }
   if (Math.abs(got - due) <= TOLERANCE * due + 1e-6) {
-    const extra = IDLE_BELOW * due > target;
-    return extra ? ["Ahead", "It took time that others left unused, or its target has just fallen."] : ["On target"];
+    if (IDLE_BELOW * due > target) return ["Ahead", "It took time that others left unused, or its target has just fallen."];
+    return Math.abs(due - target) > TOLERANCE * target ? ["On target", `Due ${format.percent(due)} lately.`] : ["On target"];
   }
   const side = got < due ? "Behind" : "Ahead";
   const lately = `Due ${format.percent(due)} lately`;
