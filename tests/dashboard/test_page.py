@@ -102,7 +102,7 @@ def test_names_are_text_everywhere(tab, service):
 def test_the_keyboard_works_and_a_refresh_leaves_focus_and_scroll(tab, service):
     pool = Pool(service).run(rounds=1)
     page = tab.open()
-    page.get_by_label("Find a group").focus()
+    page.get_by_label("Find a group").click()
     for key in ("Tab", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(page.locator("#group-name")).to_have_text("b")
