@@ -6,7 +6,14 @@ from benchmarks.service.latency import http_request, p99
 
 BATCH = {"batch": 100, "connections": 8}
 # What an open dashboard asks for, and how often in seconds; and a scrape three times as often as is usual.
-WATCHERS = [("/v1/pools", 2), ("/v1/pools/p0/status?limit=1000", 2), ("/v1/pools/p0/decisions", 2), ("/metrics", 5)]
+WATCHERS = [
+    ("/v1/pools", 2),
+    ("/v1/pools/p0/status?limit=1000", 2),
+    ("/v1/pools/p0/decisions", 2),
+    ("/v1/pools/p0/groups/group-0", 2),
+    ("/v1/pools/p0/history", 2),
+    ("/metrics", 5),
+]
 
 
 class Measures:

@@ -13,7 +13,16 @@ from olum.store.scripts import script
 
 MOST_ITEMS_A_TRIP = 1000  # bounds how long one trip keeps Redis from everyone else
 # These are small, as are all that are gathered. The others may rewrite a whole pool, and get longer to answer.
-_QUICK = {"read_pool", "read_curve", "read_decisions", "expire", "forget"}
+_QUICK = {
+    "read_pool",
+    "read_curve",
+    "read_decisions",
+    "read_history",
+    "history_due",
+    "history_append",
+    "expire",
+    "forget",
+}
 
 
 @dataclass(slots=True)

@@ -50,7 +50,8 @@ async def put_pool(service: TheService, pool: Pool, settings: PoolSettings) -> A
 @routes.get(_POOL, response_model=PoolSettings, responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_pool(service: TheService, pool: Pool) -> dict[str, Any]:
     """The settings, in a form that PUT takes."""
-    return _as_given((await service.store.pools.snapshot(pool, at_once=True)).settings())
+    snapshot = await service.store.pools.snapshot(pool, at_once=True)
+    return await to_thread(lambda: _as_given(snapshot.settings()))
 
 
 @routes.delete(_POOL, status_code=204, responses=documented(UnknownPool), openapi_extra=needs("configure"))
