@@ -4,7 +4,7 @@ from statistics import median
 
 from benchmarks.service.latency import http_request, p99
 
-BATCH = {"batch": 100, "connections": 8}
+BATCH = {"batch": 100}
 # What an open dashboard asks for, and how often in seconds; and a scrape three times as often as is usual.
 WATCHERS = [
     ("/v1/pools", 2),

@@ -53,3 +53,21 @@ async def test_pages_join_up_although_the_flows_were_reset_between_them(store, w
 async def test_pages_from_before_new_deadlines_are_not_used(store, whole, monkeypatch):
     after_the_first_page(monkeypatch, lambda: configure(store, [5]))
     assert_array_equal((await store.pools.snapshot("p")).deadline, 5)
+
+
+async def test_a_recent_reading_stands_in_only_while_the_pool_is_busy_and_its_settings_stand(store, whole, monkeypatch):
+    monkeypatch.setattr("olum.store.snapshots.monotonic", lambda: 0)
+
+    async def read_amid_a_decision():
+        with monkeypatch.context() as patch:
+            after_the_first_page(patch, lambda: store.tasks.decide("p"))
+            return await store.pools.snapshot("p")
+
+    first = await store.pools.snapshot("p")
+    assert await read_amid_a_decision() is first
+    assert (await store.pools.snapshot("p"))["decisions"].sum() == 901
+    await configure(store, [5])
+    renewed = await read_amid_a_decision()
+    assert renewed.rules.deadlines == [5]
+    monkeypatch.setattr("olum.store.snapshots.monotonic", lambda: 6)
+    assert await read_amid_a_decision() is not renewed

@@ -1,6 +1,6 @@
 """The application."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from importlib.metadata import version
 from typing import Any
@@ -10,12 +10,14 @@ from pydantic import TypeAdapter
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
+from starlette.types import Receive, Scope, Send
 
 from olum.api.config import ServiceConfig
 from olum.api.keyring import Keyring
 from olum.api.problems import Problem, problem_response
 from olum.api.request_metrics import RequestMetrics
 from olum.api.routes import decisions, feedback, history, insight, operations, pages, pools, webhooks
+from olum.api.routing import Route
 from olum.api.service import Service
 from olum.errors import StoreUnavailable, UnknownRoute, WrongMethod
 from olum.store.store import Store
@@ -25,6 +27,17 @@ Times are seconds. Errors are RFC 9457 problems. A request that is refused chang
 
 
 class _Api(FastAPI):
+    posts: Sequence[Route] = ()
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Decisions and reports go straight to their route, which handles its own errors and needs no middleware."""
+        if scope.get("method") == "POST":
+            for route in self.posts:
+                if match := route.path_regex.fullmatch(scope["path"]):
+                    scope["app"], scope["path_params"] = self, match.groupdict()
+                    return await route.app(scope, receive, send)
+        return await super().__call__(scope, receive, send)
+
     def openapi(self) -> dict[str, Any]:
         document = super().openapi()
         document["components"]["schemas"]["Problem"] = TypeAdapter(Problem).json_schema()
@@ -67,4 +80,5 @@ def create_app(config: ServiceConfig) -> FastAPI:
         for module in (decisions, feedback, webhooks, insight, history, pools, operations, pages)
         for route in module.routes.routes
     ]
+    app.posts = [route for route in app.routes if isinstance(route, Route) and route.methods == {"POST"}]
     return app

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import time
 from asyncio import to_thread
 from collections.abc import Callable, Iterable
 from itertools import accumulate
@@ -17,6 +18,8 @@ from olum.policy.snapshot import Snapshot
 from olum.store.store import Store
 
 log = logging.getLogger(__name__)
+
+_LARGE_FAMILY, _REST_SECONDS = 100, 0.003
 
 # A name that ends in _total is a counter.
 _GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
@@ -93,7 +96,18 @@ class PoolMetrics:
                 self._outcomes.add_metric([pool, group, outcome], count)
 
     def collect(self) -> Iterable[Metric]:
-        return [self.up, self.heartbeat, *self._pool.values(), self._delay, *self._group.values(), self._outcomes]
+        """Call it on a thread: it rests after each large family, which leaves the interpreter to decisions."""
+        for family in (
+            self.up,
+            self.heartbeat,
+            *self._pool.values(),
+            self._delay,
+            *self._group.values(),
+            self._outcomes,
+        ):
+            yield family
+            if len(family.samples) >= _LARGE_FAMILY:
+                time.sleep(_REST_SECONDS)
 
 
 async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[str], bool]) -> PoolMetrics:

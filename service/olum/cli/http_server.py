@@ -67,6 +67,8 @@ def run(listener: socket.socket, config: Mapping[str, Any], workers: int) -> Non
         workers=workers,
         lifespan="on",
         access_log=False,
+        proxy_headers=False,
+        server_header=False,
         log_config=None,
         log_level="warning",
         timeout_graceful_shutdown=_DRAIN_SECONDS,

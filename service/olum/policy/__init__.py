@@ -10,12 +10,27 @@ settings, accounts and cached estimate. A `roster` hands out groups, wherever th
     roster.save(group)   notes that the group changed
 """
 
+from collections.abc import Container
 from importlib.resources import files
 
 # Each file uses only those before it.
-_PARTS = ("estimator", "regrid", "deadlines", "shares", "ledger", "lineup", "auto", "paper", "tasks", "setup")
+_PARTS = (
+    "arithmetic",
+    "estimator",
+    "regrid",
+    "deadlines",
+    "shares",
+    "ledger",
+    "lineup",
+    "auto",
+    "paper",
+    "tasks",
+    "setup",
+)
 
 
-def policy_source() -> str:
-    """All the parts as one chunk."""
-    return "\n".join(files(__name__).joinpath(f"{part}.lua").read_text("utf-8") for part in _PARTS)
+def policy_source(without: Container[str] = ()) -> str:
+    """The parts as one chunk."""
+    return "\n".join(
+        files(__name__).joinpath(f"{part}.lua").read_text("utf-8") for part in _PARTS if part not in without
+    )

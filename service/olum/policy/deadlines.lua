@@ -1,7 +1,6 @@
 -- Which deadline a group gets: the best on today's estimates, and now and then a longer one to learn from.
 local deadlines = {}
 
-local sqrt = math.sqrt
 local TIE = 1 - 1e-12
 local TASKS_PER_TIED_RUNG = 3 -- evidence that no task is long, before each further rung is trusted on a tie
 local CLIMB_COST = 0.5 -- with no reward yet, the next deadline is tried once it is this fraction of the time spent,

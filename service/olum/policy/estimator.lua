@@ -6,7 +6,6 @@
 -- carried over from earlier deadlines.
 local estimator = {}
 
-local min, max = math.min, math.max
 local NEGLIGIBLE = 1e-9 -- of a task: what rounding leaves after decay or an undo
 
 function estimator.empty(rungs)

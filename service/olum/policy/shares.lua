@@ -2,7 +2,6 @@
 -- The shares are positive and add up to 1.
 local shares = {}
 
-local exp, log = math.exp, math.log
 local LEAST_ALPHA = 1e-6 -- stands in for 0, which keeps ties shared and lets a capped best group overflow to the next
 local LEAST_SHARE = 1e-12 -- queues are compared relative to shares, so none may be 0
 local LEARNING_FLOOR = 1 -- times an ordinary share, over the root of the group's samples

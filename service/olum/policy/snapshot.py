@@ -23,14 +23,15 @@ class Page:
     names: list[str]
     groups: NDArray[np.void]
 
-    def paid_up(self) -> NDArray[np.void]:
+    @classmethod
+    def paid_up(cls, state: dict[str, Any], names: list[str], stored: NDArray[np.void]) -> Self:
         """The groups with their part of the pool's flows paid in (see ledger.lua), so that pages can be joined."""
-        groups, state = self.groups.copy(), self.state
+        groups = stored.view("<f8").copy().view(GROUP_RECORD)
         fade = np.exp(groups["age"] - state["age"])
         groups["credit"] += groups["share"] * state["flow"]
         groups["recent_time"] *= fade
         groups["recent_due"] = groups["recent_due"] * fade + groups["share"] * state["recent_flow"]
-        return groups
+        return cls(state, names, groups)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Snapshot:
     def of(cls, pages: list[Page]) -> Self:
         state, names = pages[-1].state, [name for page in pages for name in page.names]
         # As plain rows of numbers, which numpy joins and reorders many times faster than records.
-        rows = np.concatenate([page.paid_up().view("<f8") for page in pages]).reshape(len(names), -1)
+        rows = np.concatenate([page.groups.view("<f8") for page in pages]).reshape(len(names), -1)
         # A scan may give a group twice.
         distinct = np.fromiter(dict(zip(names, range(len(names)), strict=True)).values(), np.intp)
         order = distinct[np.argsort(rows[distinct, GROUP_FIELDS.index("rank")])]

@@ -179,7 +179,9 @@ function tasks.counted(decision, outcome, duration, reward)
 end
 
 -- Returns "applied", "late", "duplicate" or "conflict". The last two change nothing.
-function tasks.report(pool, roster, decision, outcome, duration, reward)
+-- For many reports in a row, pass one table as `reviews` and then call `tasks.finish_reviews`. Only a group's last
+-- review matters under `auto`, so the result is the same.
+function tasks.report(pool, roster, decision, outcome, duration, reward, reviews)
   if decision.outcome then
     local same = decision.outcome == outcome and decision.duration == duration and decision.reward == reward
     return same and "duplicate" or "conflict"
@@ -189,10 +191,19 @@ function tasks.report(pool, roster, decision, outcome, duration, reward)
   local group = apply(pool, roster, decision, counted, time, earned, pool.rules.feedback == "own")
   if group then
     group[counted] = group[counted] + 1
-    tasks.review(pool, roster, group)
+    if reviews and pool.rules.policy == "auto" then
+      decayed_sums(pool, roster, group)
+      reviews[group] = pool.clock
+    else
+      tasks.review(pool, roster, group)
+    end
   end
   decision.outcome, decision.duration, decision.reward, decision.rivals = outcome, duration, reward, false
   return decision.expired and "late" or "applied"
+end
+
+function tasks.finish_reviews(pool, roster, reviews)
+  for group, clock in pairs(reviews) do deadlines.review(pool.rules, group, roster.sums(group), clock) end
 end
 
 -- Settles a decision whose report never came, and keeps what a late one needs to undo that.

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import count
 from typing import Any
 
@@ -40,9 +40,14 @@ class Call:
     argument: bytes
 
     def command(self, cached: bool) -> Command:
-        keys = pool_keys(self.pool)
         start = ("EVALSHA", self.script.sha) if cached else ("EVAL", self.script.source)
-        return (*start, len(keys), *keys, self.argument)
+        return (*start, *_declared_keys(self.pool), self.argument)
+
+
+@lru_cache(maxsize=10_000)
+def _declared_keys(pool: str) -> tuple[bytes, ...]:
+    keys = pool_keys(pool)
+    return (b"%d" % len(keys), *(key.encode() for key in keys))
 
 
 class Connection:

@@ -1,19 +1,18 @@
 """Creating, changing, reading and deleting pools and their groups."""
 
-import asyncio
 import math
 from typing import Any, get_args
 
 import msgpack
-import numpy as np
 
 from olum.errors import InvalidInput, TooManyPools, UnknownPool
 from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, GroupSettings, Policy, PoolSettings, needs_other_policy
 from olum.policy.records import group_record, pool_record
-from olum.policy.snapshot import GROUP_RECORD, Page, Snapshot
+from olum.policy.snapshot import Snapshot
 from olum.store.keys import FORMAT, FORMAT_KEY, POOLS_KEY, pool_key
 from olum.store.refusals import accepted
 from olum.store.runner import Runner
+from olum.store.snapshots import Snapshots
 
 REPORT_DELAY_BOUNDS = (0.1, 1, 10, 60, 600, 3600, 21600, 86400)
 
@@ -21,6 +20,7 @@ REPORT_DELAY_BOUNDS = (0.1, 1, 10, 60, 600, 3600, 21600, 86400)
 class Pools:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
+        self._snapshots = Snapshots(runner)
         self._command = runner.connection.command
 
     async def names(self) -> list[str]:
@@ -86,18 +86,8 @@ class Pools:
         await self._runner.run("set_webhook_secrets", pool, secrets=secrets)
 
     async def snapshot(self, pool: str, at_once: bool = False) -> Snapshot:
-        """A large pool is read in pages, so that decisions go on in between, unless it must be `at_once`."""
-        pages: list[Page] = []
-        cursor = None if at_once else "0"
-        while True:
-            packed, *rest = await self._runner.raw("read_pool", pool, cursor=cursor)
-            state = accepted(pool, msgpack.unpackb(packed))
-            if pages and state["rules"] != pages[0].state["rules"]:
-                return await self.snapshot(pool, at_once=True)
-            cursor, names = rest[0].decode(), rest[1].decode()
-            pages.append(Page(state, names.split("\n") if names else [], np.frombuffer(rest[2], GROUP_RECORD)))
-            if cursor == "0":
-                return Snapshot.of(pages) if len(pages) == 1 else await asyncio.to_thread(Snapshot.of, pages)
+        """Unless `at_once`, the figures of a large pool that is busy may span or lag a few seconds."""
+        return await (self._snapshots.at_once(pool) if at_once else self._snapshots.gently(pool))
 
     async def curve(self, pool: str, group: str) -> list[dict[str, float]]:
         points: list[dict[str, Any]] = (await self._runner.run("read_curve", pool, name=group))["points"]

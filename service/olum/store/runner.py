@@ -11,7 +11,7 @@ from olum.store.connection import Call, Connection
 from olum.store.refusals import accepted, refusal
 from olum.store.scripts import script
 
-MOST_ITEMS_A_TRIP = 1000  # bounds how long one trip keeps Redis from everyone else
+MOST_ITEMS_A_TRIP = 400  # bounds how long one trip keeps Redis from everyone else
 # These are small, as are all that are gathered. The others may rewrite a whole pool, and get longer to answer.
 _QUICK = {
     "read_pool",

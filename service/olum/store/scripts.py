@@ -10,6 +10,8 @@ from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS
 from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
+# Redis defines a script's functions anew at each call, so the two that run all the time carry only what they use.
+_UNUSED = {"decide": ("estimator", "regrid", "deadlines", "setup"), "report": ("regrid", "shares", "lineup", "setup")}
 
 
 @dataclass(frozen=True)
@@ -19,25 +21,27 @@ class Script:
     writes: bool
 
 
-def _codec(record: str, fields: tuple[str, ...], library: str, layout: str = "") -> str:
+def _codec(record: str, fields: tuple[str, ...], pack: str, unpack: str) -> str:
     """Records are stored without field names. Spelt-out code packs them several times faster than a loop."""
     values = ", ".join(f"record.{field}" for field in fields)
     table = ", ".join(f"{field} = {field}" for field in fields)
     return (
-        f"local function pack_{record}(record) return {library}.pack({layout}{values}) end\n"
+        f"local function pack_{record}(record) return {pack % values} end\n"
         f"local function unpack_{record}(packed)\n"
-        f"  local {', '.join(fields)} = {library}.unpack({layout}packed)\n"
+        f"  local {', '.join(fields)} = {unpack}\n"
         f"  return {{ {table} }}\n"
         "end\n"
     )
 
 
 def _prelude() -> str:
+    doubles = "<" + "d" * len(GROUP_FIELDS)
     keys = ", ".join(f"{part} = KEYS[{index}]" for index, part in enumerate(POOL_PARTS, 1))
     return (
         f"local FORMAT, GROUP_NUMBERS, keys = {FORMAT}, {len(GROUP_FIELDS)}, {{ {keys} }}\n"
-        + _codec("group", GROUP_FIELDS, "struct", f"'<{'d' * len(GROUP_FIELDS)}', ")
-        + _codec("decision", DECISION_FIELDS, "cmsgpack")
+        + _codec("group", GROUP_FIELDS, f"struct.pack('{doubles}', %s)", f"struct.unpack('{doubles}', packed)")
+        # Values end to end. Packing them as one array and cutting off its 3-byte header saves a string for each.
+        + _codec("decision", DECISION_FIELDS, "cmsgpack.pack({ %s }):sub(4)", "cmsgpack.unpack(packed)")
     )
 
 
@@ -46,5 +50,5 @@ def script(name: str) -> Script:
     """A transition's first line is its `#!lua` line, so that a full server refuses it before it starts."""
     shebang, body = (_LUA / f"{name}.lua").read_text("utf-8").split("\n", 1)
     helpers = [(_LUA / "shared" / f"{helper}.lua").read_text("utf-8") for helper in ("storage", "roster")]
-    source = "\n".join([shebang, _prelude(), policy_source(), *helpers, body])
+    source = "\n".join([shebang, _prelude(), policy_source(_UNUSED.get(name, ())), *helpers, body])
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest(), "no-writes" not in shebang)

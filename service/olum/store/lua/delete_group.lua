@@ -9,5 +9,6 @@ if pool.groups == 1 then return cmsgpack.pack(refuse("last_group")) end
 
 setup.remove_groups(pool, roster, { group })
 ledger.reshare(pool, roster)
+pool.configured_at = storage.now()
 roster.commit(pool)
 return cmsgpack.pack({ deleted = true })

@@ -27,5 +27,6 @@ if floors > input.floors_limit then return cmsgpack.pack(refuse("floors", floors
 if created then input.settings.rank = rank end
 setup.put_group(pool, roster, input.name, input.settings)
 ledger.reshare(pool, roster)
+pool.configured_at = storage.now()
 roster.commit(pool)
 return cmsgpack.pack({ created = created })

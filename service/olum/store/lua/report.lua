@@ -10,7 +10,7 @@ local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 
 local now, settled, records = storage.now(), storage.settler(), storage.later("HSET", keys.decisions)
-local ids, decisions = {}, {}
+local ids, decisions, reviews = {}, {}, {}
 for _, reports in ipairs(input.requests) do
   for _, report in ipairs(reports) do ids[#ids + 1] = report[1] end
 end
@@ -27,9 +27,9 @@ end
 local function apply(id, outcome, duration, reward)
   local decision = decisions[id]
   if not decision then return "unknown" end
-  local status = tasks.report(pool, roster, decision, outcome, duration, reward)
+  local status = tasks.report(pool, roster, decision, outcome, duration, reward, reviews)
   if status == "conflict" then return status end
-  local counted, time = tasks.counted(decision, outcome, duration, reward)
+  local counted, time = tasks.counted(decision, outcome, duration, reward, reviews)
   if status ~= "duplicate" then
     append(records, id, pack_decision(decision))
     if status == "applied" then settled(id) end
@@ -46,5 +46,6 @@ for i, reports in ipairs(input.requests) do
     results[i][j], room = apply(report[1], report[2], report[3], report[4]), room - 1
   end
 end
+tasks.finish_reviews(pool, roster, reviews)
 roster.commit(pool)
 return cmsgpack.pack({ results = results })

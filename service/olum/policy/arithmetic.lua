@@ -1,0 +1,1 @@
+local min, max, sqrt, exp, log = math.min, math.max, math.sqrt, math.exp, math.log

@@ -1,0 +1,59 @@
+"""Reads pools whole, without holding up the decisions of a large one."""
+
+import asyncio
+from time import monotonic
+
+import msgpack
+import numpy as np
+
+from olum.policy.snapshot import GROUP_RECORD, Page, Snapshot
+from olum.store.refusals import accepted
+from olum.store.runner import Runner
+
+PAGE_PAUSE = 0.003  # seconds; pages back to back would take most of the time from decisions
+REUSE_SECONDS = 5.0
+
+
+class Snapshots:
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+        self._recent: dict[str, tuple[float, Snapshot]] = {}
+        self._one_at_a_time = asyncio.Lock()
+
+    async def at_once(self, pool: str) -> Snapshot:
+        return Snapshot.of([(await self._page(pool, None))[0]])
+
+    async def gently(self, pool: str) -> Snapshot:
+        """A large pool comes in pages. If it is busy too, a recent reading of the same settings stands in."""
+        first, cursor = await self._page(pool, "0")
+        if cursor == "0":
+            return Snapshot.of([first])
+        async with self._one_at_a_time:
+            return await self._in_pages(pool, first, cursor)
+
+    async def _in_pages(self, pool: str, first: Page, cursor: str) -> Snapshot:
+        pages, started = [first], monotonic()
+        self._recent = {name: kept for name, kept in self._recent.items() if started - kept[0] < REUSE_SECONDS}
+        _, recent = self._recent.get(pool, (0, None))
+        while cursor != "0":
+            await asyncio.sleep(PAGE_PAUSE)
+            page, cursor = await self._page(pool, cursor)
+            if page.state["configured_at"] != first.state["configured_at"]:
+                return await self.at_once(pool)
+            if recent and recent.state["configured_at"] == page.state["configured_at"] and _is_busy(first, page):
+                return recent
+            pages.append(page)
+        snapshot = await asyncio.to_thread(Snapshot.of, pages)
+        self._recent[pool] = monotonic(), snapshot
+        return snapshot
+
+    async def _page(self, pool: str, cursor: str | None) -> tuple[Page, str]:
+        packed, *rest = await self._runner.raw("read_pool", pool, cursor=cursor)
+        state = accepted(pool, msgpack.unpackb(packed))
+        following, names, records = rest
+        page = Page.paid_up(state, names.decode().split("\n") if names else [], np.frombuffer(records, GROUP_RECORD))
+        return page, following.decode()
+
+
+def _is_busy(earlier: Page, later: Page) -> bool:
+    return any(earlier.state[count] != later.state[count] for count in ("decisions", "in_flight"))
