@@ -89,6 +89,7 @@ async def test_a_limited_key_sees_and_drives_only_its_pools(api, redis_url, stor
         {"Origin": "null"},
         {"Origin": "http://127.0.0.1:3000"},
         {"Host": "other.example"},
+        {"X-Forwarded-For": "192.0.2.1"},
         {"Host": "localhost.other.example", "Origin": "http://localhost.other.example"},
     ],
 )
@@ -105,7 +106,7 @@ async def test_the_services_own_pages_may_call_it(api, host):
 
 
 async def test_with_keys_any_host_will_do_but_not_any_origin(redis_url):
-    async with client_of(redis_url=redis_url, api_key=ADMIN, allowed_origin=("https://front.example",)) as api:
+    async with client_of(redis_url=redis_url, api_key=ADMIN, allowed_origin=("https://Front.example/",)) as api:
         api.headers.update(bearer(ADMIN) | {"Host": "olum.example"})
         ok(await api.get("/v1/pools"))
         ok(await api.get("/v1/pools", headers={"Origin": "https://front.example"}))
@@ -133,7 +134,6 @@ def test_keys_are_made_listed_and_revoked_from_the_command_line(processes, redis
     assert (code, listing.split()[:2], listing.split()[-1]) == (0, ["ops", "read"], "p")
     assert "exists" in keys("create", "ops", "--role", "admin")[1]
     assert key not in f"{dump()}{listing}"
-    keys("create", "--role", "admin")
     assert keys("revoke", "ops")[0] == 0
     assert service.http.get("/v1/pools", headers=bearer(key)).status_code == 401
     assert keys("revoke", "ops")[0] == 1

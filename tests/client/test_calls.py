@@ -74,6 +74,10 @@ def test_refusals_are_raised_as_the_services_own_errors_and_not_retried(url, poo
         stranger.pools()
     with pytest.raises(errors.InvalidInput, match="url"):
         Client("localhost:8000")
+    with pytest.raises(errors.InvalidInput, match="pool"):
+        pool.client.pool("p/groups/a").delete()
+    with pytest.raises(errors.NoEligibleGroup):
+        pool.decide({"a": 0})
     assert waits == []
 
 

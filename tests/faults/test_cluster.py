@@ -4,8 +4,14 @@ import asyncio
 import signal
 from contextlib import ExitStack
 
+from prometheus_client import generate_latest
+from redis.crc import key_slot
+
+from olum.api.pool_metrics import read_pool_metrics
 from olum.store.keys import pool_key
 from olum.store.store import Store
+from olum.store.upkeep import Retention
+from olum_worker.worker import Worker
 from tests.support.clusters import SHARDS, Cluster
 from tests.support.load import SETTINGS, Load
 from tests.support.processes import wait_until
@@ -40,6 +46,23 @@ async def test_a_request_to_a_frozen_shard_holds_up_no_other(servers):
         assert not stuck.done()
         cluster.primaries[0].process.send_signal(signal.SIGCONT)
         assert len(await stuck) == 1
+
+
+async def test_upkeep_and_metrics_pass_over_a_frozen_shard(servers):
+    cluster = Cluster(servers)
+    # Shard 0 holds none of the single keys that these need, and the frozen pool's name comes first.
+    frozen = cluster.pool_on(0)
+    healthy = next(name for name in (f"z{i}" for i in range(100)) if key_slot(name.encode()) > 16384 // SHARDS + 1)
+    async with Store.connect(f"{cluster.url}?timeout=1") as store:
+        for pool in (frozen, healthy):
+            await store.pools.put(pool, SETTINGS)
+            await store.tasks.decide(pool)
+        cluster.primaries[0].process.send_signal(signal.SIGSTOP)
+        await Worker(store, Retention()).run_pass(now=1e12)
+        text = generate_latest(await read_pool_metrics(store, 10, lambda _: True)).decode()
+        cluster.primaries[0].process.send_signal(signal.SIGCONT)
+    assert f'olum_expired_decisions_total{{pool="{healthy}"}} 1.0' in text
+    assert "olum_store_up 0.0" in text
 
 
 def test_a_pool_moves_to_another_shard_and_back(servers, processes):

@@ -35,6 +35,7 @@ class Worker:
             "history": record_point,
         }
         self._active: set[str] = set()
+        self._shards_down: set[object] = set()
         self._last_idle_pool = ""
         self._failing: set[tuple[str, str]] = set()
 
@@ -62,7 +63,7 @@ class Worker:
         pools = set(await self._store.pool_names())
         self._failing = {(pool, duty) for pool, duty in self._failing if pool in pools}
         pending = [(pool, duty) for pool in self._take_turn(pools) for duty in self._duties]
-        self._active = set()
+        self._active, self._shards_down = set(), set()
         for _ in range(ROUNDS_PER_PASS):
             pending = [(pool, duty) for pool, duty in pending if await self._step(pool, duty, now)]
             self._active.update(pool for pool, _ in pending)
@@ -78,7 +79,17 @@ class Worker:
             self._last_idle_pool = chosen[-1]
         return [*sorted(pools & self._active), *chosen]
 
+    async def _answers(self, pool: str) -> bool:
+        try:
+            await self._store.pools.exists(pool)
+        except StoreUnavailable:
+            return False
+        return True
+
     async def _step(self, pool: str, duty: str, now: float | None) -> int:
+        shard = await self._store.connection.shard_of(pool)
+        if shard in self._shards_down:
+            return 0
         try:
             done = await self._duties[duty](self._store, pool, now)
         except UnknownPool:
@@ -87,6 +98,8 @@ class Worker:
             if isinstance(error, StoreUnavailable):
                 # This ends the pass if the server is down. One that is only full still needs the other duties.
                 await self._store.check_format()
+                if shard and not await self._answers(pool):
+                    self._shards_down.add(shard)
             if (pool, duty) not in self._failing:
                 log.error("Skipping %s in pool %s: %s", duty, pool, error, exc_info=not isinstance(error, OlumError))
             self._failing.add((pool, duty))

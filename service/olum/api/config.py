@@ -23,6 +23,11 @@ class ServiceConfig(BaseModel):
     max_in_flight: int = Field(1_000_000, ge=1, description="The most decisions that await a report, per pool.")
     max_group_series: int = Field(200, ge=0, description="Groups per pool in /metrics; the worst-served are kept.")
 
+    @field_validator("allowed_origin")
+    @classmethod
+    def _as_browsers_send_them(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(origin.lower().rstrip("/") for origin in origins)
+
     @field_validator("webhook_secret")
     @classmethod
     def _check_secrets(cls, secrets: str | None) -> str | None:

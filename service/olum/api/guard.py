@@ -28,11 +28,12 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def _refuse_remote(scope: Scope, host: str) -> None:
-    """The Host header gives away a page that pointed its own name at this machine. The address covers a service
-    that was opened to the network and then lost its last key."""
+def _refuse_remote(scope: Scope, headers: dict[bytes, bytes], host: str) -> None:
+    """The Host header gives away a page that pointed its own name at this machine. The address and a proxy's
+    headers give away a caller from the network."""
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
-    if not (is_loopback(name) and is_loopback(scope["server"][0])):
+    proxied = b"forwarded" in headers or b"x-forwarded-for" in headers
+    if proxied or not (is_loopback(name) and is_loopback(scope["server"][0])):
         raise ForeignSite("with no keys Olum answers only on localhost; make one with `olum keys create`", "Host")
 
 
@@ -50,7 +51,7 @@ async def admit(
         scheme, _, key = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
         grant = await keyring.find(key.strip() if scheme.lower() == "bearer" else None)
     if keyring.known_to_be_empty:
-        _refuse_remote(scope, host)
+        _refuse_remote(scope, headers, host)
         return _ANYONE_LOCAL
     if not roles:
         return None

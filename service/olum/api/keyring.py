@@ -22,14 +22,15 @@ class Keyring:
         for key, grant in given:
             if key and len(key) < _SHORTEST_SAFE_KEY:
                 log.warning("%s is short enough to guess; use %d or more characters", grant.name, _SHORTEST_SAFE_KEY)
-        self._stored = stored
+        self._stored, self._has_had_keys = stored, bool(self._fixed)
         self._grants: dict[str, Grant] | None = None
         self._read_at = self._asked_at = -MAX_CACHE_AGE
         self._reading: asyncio.Task[None] | None = None
 
     @property
     def known_to_be_empty(self) -> bool:
-        return not self._fixed and self._grants == {}
+        """Never again once it has seen a key: losing the last one must not open the service."""
+        return not self._has_had_keys and self._grants is not None
 
     async def find(self, key: str | None) -> Grant | None:
         """After this, `known_to_be_empty` is up to date."""
@@ -48,6 +49,7 @@ class Keyring:
     async def _read(self) -> None:
         try:
             self._grants, self._read_at = await self._stored.grants(), self._asked_at
+            self._has_had_keys |= bool(self._grants)
         except StoreUnavailable:
             # In an outage the last copy stands, so that /metrics can still tell of it.
             if self._grants is None:

@@ -113,15 +113,19 @@ class PoolMetrics:
 async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[str], bool]) -> PoolMetrics:
     """An outage shows as `olum_store_up 0`, so that the scrape still brings the request metrics."""
     metrics, whole = PoolMetrics(most_groups), True
+    down: set[object] = set()
     try:
         metrics.heartbeat.add_metric([], await store.upkeep.last_beat() or 0)
         for pool in filter(wanted, await store.pool_names()):
+            if (shard := await store.connection.shard_of(pool)) in down:
+                continue
             try:
                 await to_thread(metrics.add, pool, await store.pools.snapshot(pool))
             except UnknownPool:
                 continue
             except StoreUnavailable:
-                raise
+                down.add(shard)
+                whole = False
             except Exception as error:
                 # One pool that cannot be read must not hide the others.
                 if not isinstance(error, NewerFormat):

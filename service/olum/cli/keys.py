@@ -87,4 +87,6 @@ def revoke(redis_url: str | None, data_dir: Path, name: str) -> None:
     time.sleep(MAX_CACHE_AGE)
     click.echo(f"Revoked {name}.", err=True)
     if not left:
-        click.echo("No stored key is left. Without OLUM_API_KEY, the service is now open to its own machine.", err=True)
+        click.echo(
+            "No stored key is left. Without OLUM_API_KEY, the service refuses everyone until a restart.", err=True
+        )

@@ -106,6 +106,7 @@ class Attempts(Generic[T]):
 
     def __init__(self, http: httpx.Client | httpx.AsyncClient, call: Call[T], retry: Retry) -> None:
         self._call, self._retry, self._made = call, retry, 0
+        self._may_have_run = False
         # NaN is sent as it is, so that the service names the field.
         body = None if call.body is None else json.dumps(call.body, default=_plain)
         query = {name: value for name, value in call.query.items() if value is not None}
@@ -116,16 +117,18 @@ class Attempts(Generic[T]):
         """Seconds until the next attempt, or None once `result` is set. Raises when it is no use to go on."""
         self._made += 1
         if isinstance(outcome, httpx.TransportError):
+            self._may_have_run |= not isinstance(outcome, httpx.ConnectError | httpx.ConnectTimeout)
             cause = str(outcome) or type(outcome).__name__
             where = self.request.url.netloc.decode()
             return self._back_off(Unreachable(f"no answer from {where} ({cause}); is `olum serve` running there?"))
         answer = _json(outcome)
         # After a lost answer, a delete that worked finds nothing to delete.
-        gone = self._call.method == "DELETE" and outcome.status_code == 404 and self._made > 1
+        gone = self._call.method == "DELETE" and outcome.status_code == 404 and self._may_have_run
         if gone or outcome.status_code == 204 or (outcome.is_success and answer is not None):
             self.result = self._call.read(answer)
             return None
         if outcome.status_code in _PASSING_STATUSES:
+            self._may_have_run |= outcome.is_server_error
             return self._back_off(_error(outcome), _retry_after(outcome))
         raise _error(outcome)
 

@@ -9,6 +9,7 @@ from urllib.parse import quote
 from uuid import uuid4
 
 from olum.client.calls import Call
+from olum.errors import InvalidInput
 
 if TYPE_CHECKING:
     from olum.api.routes.feedback import Observed, Rejection
@@ -49,6 +50,8 @@ def _segment(text: str) -> str:
 
 
 def _path(pool: str, rest: str = "") -> str:
+    if not pool or "/" in pool:  # even when encoded, it would lead to another route
+        raise InvalidInput("pool: a name has 1 to 64 letters, digits, dots, dashes or underscores", "pool")
     return f"/v1/pools/{_segment(pool)}{rest}"
 
 
@@ -125,7 +128,7 @@ def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
 
 def decide(pool: str, /, eligible: Iterable[str] | None = None, *, key: str | None = None) -> Call[Decision]:
     """The group and deadline of the next task. Give a `key` to make the call repeatable across restarts too."""
-    names = list(eligible) if isinstance(eligible, Mapping) else _listed(eligible)
+    names = [name for name in eligible if eligible[name]] if isinstance(eligible, Mapping) else _listed(eligible)
     return Call("POST", _path(pool, "/decisions"), _decision, {"eligible": names}, headers=_keyed(key))
 
 

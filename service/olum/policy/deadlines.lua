@@ -112,7 +112,8 @@ local function plan_exploration(group, curve, sums, ladder, best, last)
 end
 
 -- Caches on the group what decisions need: its `rung`, with that rung's `rate`, `mean` time, `on_time` and `samples`
--- (0 without data); a `hedge` to use in its place; and a `probe` to use once. A hedge or probe of 0 is none.
+-- (0 without data; `on_time` is -1 if the data stops short of the rung, and the rest is then of the last it reaches);
+-- a `hedge` to use in its place; and a `probe` to use once. A hedge or probe of 0 is none.
 function deadlines.review(rules, group, sums, clock)
   local ladder, floor, explores = rules.deadlines, rules.min_on_time, deadlines.explores(rules)
   local curve = estimator.curve(sums, ladder, explores and clock)
@@ -125,7 +126,7 @@ function deadlines.review(rules, group, sums, clock)
   end
   local measured = best or last
   group.rung, group.samples = best or #ladder, curve.samples[measured]
-  group.rate, group.on_time = estimator.rate(curve, ladder, measured), 1 - curve.alive[measured]
+  group.rate, group.on_time = estimator.rate(curve, ladder, measured), best and 1 - curve.alive[best] or -1
   if explores and best then
     if curve.alive[best] == 0 then
       if floor == 0 then group.rung = trusted_tie(curve, best) end

@@ -15,7 +15,18 @@ GROUP_FIELDS = (
     *("rung", "rate", "mean", "on_time", "samples", "successes", "decay"),
     *("started_rung", "started", "started_stamps"),
     *("hedge", "hedge_mean", "probe", "probe_mean"),
-    *("queue", "share", "credit", "age", "recent_time", "recent_due", "idle_turns", "idle_since", "turn_length"),
+    *(
+        "queue",
+        "share",
+        "credit",
+        "held",
+        "age",
+        "recent_time",
+        "recent_due",
+        "idle_turns",
+        "idle_since",
+        "turn_length",
+    ),
 )
 DECISION_FIELDS = (
     *("group", "number", "deadline", "exploring", "made_at", "ladder", "rung", "stamp", "charged", "rivals"),

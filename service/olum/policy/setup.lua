@@ -6,7 +6,7 @@ function setup.new_pool(rules)
   return {
     rules = rules, ladder = 0, groups = 0, active = 0, lessons = 0, clock = 0, decay = 0,
     decisions = 0, in_flight = 0, reserved = 0, spent = 0, reward = 0, expired = 0, late = 0,
-    flow = 0, carry = 0, age = 0, recent_flow = 0, recent_carry = 0,
+    flow = 0, held = 0, carry = 0, ledger_since = 0, age = 0, recent_flow = 0, recent_carry = 0,
   }
 end
 
@@ -23,14 +23,12 @@ function setup.put_group(pool, roster, name, settings)
   return group
 end
 
--- What they were owed passes to the others, so that the queues still add up to 0 and a newcomer starts level.
+-- Returns what they were owed, for `ledger.reshare` to pass on: so the queues still add up to 0.
 function setup.remove_groups(pool, roster, groups)
-  if #groups == 0 then return end
-  local owed, heirs = 0, 0
-  for _, group in ipairs(groups) do owed = owed + ledger.owed(pool, group) end
-  roster.remove(groups)
-  for _, group in ipairs(roster.all()) do heirs = heirs + group.share end
-  if heirs > 0 then pool.flow = pool.flow + owed / heirs else pool.carry = pool.carry + owed end
+  local estate = 0
+  for _, group in ipairs(groups) do estate = estate + ledger.balance(pool, group) end
+  if #groups > 0 then roster.remove(groups) end
+  return estate
 end
 
 local function same_list(a, b)
@@ -45,7 +43,7 @@ local function change_rules(pool, roster, rules)
   local new_ladder, new_policy = not same_list(old.deadlines, rules.deadlines), old.policy ~= rules.policy
   pool.rules = rules
   if new_ladder then pool.ladder = pool.ladder + 1 end
-  if new_policy then pool.carry = 0 end
+  if new_policy then pool.carry, pool.held, pool.ledger_since = 0, 0, pool.decisions end
   if not (new_ladder or new_policy or old.feedback ~= rules.feedback or old.min_on_time ~= rules.min_on_time) then
     return
   end
@@ -54,7 +52,7 @@ local function change_rules(pool, roster, rules)
       local sums = tasks.sums(roster, group)
       for part, values in pairs(regrid(sums, old.deadlines, rules.deadlines)) do sums[part] = values end
     end
-    if new_policy then group.queue, group.credit = 1, -group.share * pool.flow end
+    if new_policy then group.queue, group.credit, group.held = 1, -group.share * pool.flow, 0 end
     tasks.review(pool, roster, group)
   end
 end
@@ -65,8 +63,8 @@ function setup.configure(pool, roster, rules, groups)
   for _, group in ipairs(roster.all()) do
     if not groups[group.name] then leaving[#leaving + 1] = group end
   end
-  setup.remove_groups(pool, roster, leaving)
   change_rules(pool, roster, rules)
+  local estate = setup.remove_groups(pool, roster, leaving)
   for name, settings in pairs(groups) do setup.put_group(pool, roster, name, settings) end
-  ledger.reshare(pool, roster)
+  ledger.reshare(pool, roster, estate)
 end

@@ -82,7 +82,7 @@ class Snapshot:
 
     @cached_property
     def on_time(self) -> Floats:
-        return np.where(self["samples"] > 0, self["on_time"], np.nan)
+        return np.where((self["samples"] > 0) & (self["on_time"] >= 0), self["on_time"], np.nan)
 
     @cached_property
     def time_share(self) -> Floats:

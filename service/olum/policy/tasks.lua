@@ -63,7 +63,7 @@ local function start(pool, roster, round, policy, first, second)
     decision.runner_up, decision.runner_up_rate = other.name, other.samples > 0 and other.rate
     decision.runner_up_queue, decision.runner_up_share = policy.standing(pool, round, second)
   end
-  ledger.charge(round, group, expected)
+  ledger.charge(pool, round, group, expected)
   if group.started > 0 and group.started_rung ~= rung then tasks.sums(roster, group) end
   group.started_rung, group.started, group.started_stamps = rung, group.started + 1, group.started_stamps + pool.clock
   group.decisions, group.in_flight = group.decisions + 1, group.in_flight + 1
@@ -134,6 +134,7 @@ local function release(pool, roster, group, decision, time)
   ledger.age(pool)
   if not group then return end
   group.in_flight = group.in_flight - 1
+  ledger.release(pool, group, decision)
   if decision.ladder == pool.ladder then
     local sums, rung = tasks.sums(roster, group), decision.rung
     sums.pending[rung] = sums.pending[rung] - 1
@@ -145,16 +146,16 @@ end
 local function book(pool, roster, group, decision, time, reward, owed, recent)
   pool.spent, pool.reward = max(0, pool.spent + time), pool.reward + reward
   POLICIES[pool.rules.policy].settle(pool, roster, group, time, reward)
+  ledger.settle(pool, roster, group, decision, owed, recent)
   if not group then return end
   group.time, group.reward = max(0, group.time + time), group.reward + reward
   if time > 0 then group.charged = group.charged + time else group.refunded = group.refunded - time end
-  ledger.settle(pool, roster, group, decision, owed, recent)
 end
 
 local function settle(pool, roster, decision, outcome, time, reward, teaches)
   local group = runner(roster, decision)
   release(pool, roster, group, decision, time)
-  if group then ledger.note_turn(pool, group, decision, time) end
+  if group then ledger.note_turn(pool, group, decision, outcome, time) end
   book(pool, roster, group, decision, time, reward, time - decision.charged, time)
   if group and teaches then tasks.learn(pool, roster, group, outcome, time, reward, 1) end
   return group
@@ -212,8 +213,11 @@ function tasks.expire(pool, roster, decision)
   local group = settle(pool, roster, decision, "timed_out", decision.deadline, 0, teaches)
   if group then
     group.expired = group.expired + 1
+    ledger.remember_rivals(pool, roster, decision)
     tasks.review(pool, roster, group)
   end
   pool.expired = pool.expired + 1
-  decision.expired = { taught = teaches, ladder = pool.ladder, decay = pool.decay, age = pool.age }
+  decision.expired = {
+    taught = teaches, ladder = pool.ladder, decay = pool.decay, age = pool.age, decisions = pool.decisions,
+  }
 end

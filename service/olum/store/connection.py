@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import count
@@ -16,7 +17,7 @@ from olum.store.node import Command, Node, Unreachable
 from olum.store.outages import failure
 from olum.store.scripts import Script
 from olum.store.topologies import topology_of
-from olum.store.urls import parse_url
+from olum.store.urls import Address, parse_url
 
 PATIENCE = 15  # a heavy transition gets this many times the timeout
 
@@ -61,6 +62,15 @@ class Connection:
     def lane(self, pool: str) -> int:
         """Calls for pools in one lane may be sent together. In a Cluster it is the slot, whichever shard has that."""
         return self.topology.slot(pool)
+
+    async def shard_of(self, pool: str) -> Address | None:
+        """So that a walk over all pools can pass over a shard that is down. None if there is only one."""
+        if not self.topology.sharded:
+            return None
+        with suppress(exceptions.RedisError, OSError):
+            async with asyncio.timeout(self.location.timeout):
+                return (await self.topology.primary(self.lane(pool))).address
+        return None
 
     async def command(self, *words: Any) -> Any:
         """One plain command, whose keys are all in one slot. A script sent this way counts as heavy."""

@@ -20,6 +20,7 @@ _QUICK = {
     "read_history",
     "history_due",
     "history_append",
+    "observe",
     "expire",
     "forget",
 }

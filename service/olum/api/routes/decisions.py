@@ -62,7 +62,7 @@ async def decide(
 
 @routes.post(f"{_DECISIONS}/batch", status_code=201, responses=_REFUSALS, openapi_extra=needs("decide"))
 async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key: IdempotencyKey = None) -> Decisions:
-    """Makes `count` decisions in a row; fewer only if the budget or the waiting tasks run out."""
+    """Makes `count` decisions in a row; fewer only if budget, waiting tasks or room in flight run out."""
     return {
         "decisions": await service.store.tasks.decide(
             pool, asked.count, asked.eligible, key, service.config.max_in_flight

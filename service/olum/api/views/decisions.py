@@ -68,6 +68,8 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
         return f"{deadline} tests whether more time pays."
     if not decision["samples"]:
         return f"{deadline} is a first guess."
+    if decision["on_time"] < 0:
+        return f"{deadline} is the longest, as no shorter one is known to meet min_on_time."
     if not decision["rate"]:
         return f"{deadline} is a guess, as no task has paid yet."
     if decision["share"] is False and not decision["queue"]:
@@ -88,7 +90,7 @@ def _reason(decision: dict[str, Any]) -> Reason:
         "queue": decision["queue"],
         "target_share": _known(decision["share"]),
         "reward_rate": decision["rate"] if measured else None,
-        "on_time": decision["on_time"] if measured else None,
+        "on_time": decision["on_time"] if measured and decision["on_time"] >= 0 else None,
         "samples": decision["samples"],
         "runner_up": None if decision["runner_up"] is False else runner_up,
         "summary": f"{_why_this_group(decision)} {_why_this_deadline(decision)}",

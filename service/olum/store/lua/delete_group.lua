@@ -7,8 +7,7 @@ local group = roster.get(input.name)
 if not group then return cmsgpack.pack(refuse("unknown_group", input.name)) end
 if pool.groups == 1 then return cmsgpack.pack(refuse("last_group")) end
 
-setup.remove_groups(pool, roster, { group })
-ledger.reshare(pool, roster)
+ledger.reshare(pool, roster, setup.remove_groups(pool, roster, { group }))
 pool.configured_at = storage.now()
 roster.commit(pool)
 return cmsgpack.pack({ deleted = true })

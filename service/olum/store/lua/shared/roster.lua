@@ -101,9 +101,11 @@ do
     local records, sums = storage.later("HSET", keys.groups), storage.later("HSET", keys.sums)
     local turns, paused = storage.later("ZADD", keys.turns), storage.later("ZREM", keys.turns)
     for _, group in ipairs(changed) do
-      append(records, group.name, pack_group(group))
-      if group.sums then append(sums, group.name, pack_sums(group.sums)) end
-      if group.paused == 0 then append(turns, ledger.turn(group), group.name) else append(paused, group.name) end
+      if by_name[group.name] then -- not removed since
+        append(records, group.name, pack_group(group))
+        if group.sums then append(sums, group.name, pack_sums(group.sums)) end
+        if group.paused == 0 then append(turns, ledger.turn(group), group.name) else append(paused, group.name) end
+      end
     end
     storage.commit(pool)
   end
