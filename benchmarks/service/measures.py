@@ -95,6 +95,23 @@ class Measures:
                 cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
                 yield f"{style}, {name}", f"{cost / base:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
 
+    def profile(self):
+        """Where Redis spends a task's time, by its own statistics."""
+        for label, load, setup in (
+            ("single, 10 groups", {}, {}),
+            ("single, 1,000 pools", {"pools": 1000}, {"pools": 1000}),
+            ("batched, 10 groups", BATCH, {}),
+            ("batched, 10,000 groups", BATCH, {"groups": 10_000}),
+        ):
+            self.olum.reset(**setup)
+            self.olum.redis.config_resetstat()
+            tasks = self.olum.load("tasks", self.seconds, **load).rate * self.seconds
+            statistics = self.olum.redis.info("commandstats")
+            scripts = statistics.pop("cmdstat_evalsha")
+            commands = sum(command["usec"] for command in statistics.values())
+            lua = (scripts["usec"] - commands) / tasks
+            yield label, f"{scripts['calls'] / tasks:.3f} calls; Lua {lua:,.0f} us, commands {commands / tasks:,.0f} us"
+
     def paper(self):
         for groups in (10, 100, 1000, 10_000):
             result = self._tasks({"connections": 4}, groups=groups, policy="paper")()
@@ -115,9 +132,11 @@ class Measures:
             )
         yield "a settled decision", f"{(olum.memory() - empty) / len(ids):,.0f} bytes"
         for mark in range(500_000, 2_000_001, 500_000):
-            while (done := pool.status()["decisions"]) < mark:
-                olum.load("tasks", 3, **BATCH)
-            yield f"after {done:,} tasks", f"{(olum.memory() - empty) / 1e6:,.0f} MB"
+            # Few connections, as wrk abandons what each has in flight when it stops.
+            while (status := pool.status())["decisions"] < mark:
+                olum.load("tasks", 10, connections=4, **BATCH)
+            megabytes = (olum.memory() - empty) / 1e6
+            yield f"after {status['decisions']:,} tasks", f"{megabytes:,.0f} MB, with {status['in_flight']:,} in flight"
 
 
 def _cpu(results):

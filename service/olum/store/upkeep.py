@@ -32,7 +32,8 @@ class Upkeep:
         return int((await self._runner.run("forget", pool, limit=limit, now=now, **asdict(retention)))["count"])
 
     async def beat(self) -> None:
-        seconds, microseconds = await self._command("TIME")
+        connection = self._runner.connection
+        seconds, microseconds = await connection.command_at(connection.topology.slot(HEARTBEAT_KEY), ("TIME",))
         await self._command("SET", HEARTBEAT_KEY, seconds + microseconds / 1e6)
 
     async def last_beat(self) -> float | None:
