@@ -26,7 +26,7 @@ def test_the_readme_goes_from_nothing_to_a_report(processes, tmp_path):
     need("curl")
     start, calls = blocks("README.md", "sh")[:2]
     program, *arguments = start.partition("#")[0].split()
-    env = {"OLUM_PORT": str(free_port()), "OLUM_DATA_DIR": str(tmp_path / "data"), "MAKEFLAGS": ""}
+    env = {"OLUM_PORT": str(free_port()), "OLUM_DATA_DIR": str(tmp_path / "data"), "MAKEFLAGS": "", "ARGS": ""}
     service = processes.start(need(program), "-C", ROOT, *arguments, env=env, kind=Service)
     service.wait_until_ready()
     script = calls.replace("http://127.0.0.1:8000", service.url)
