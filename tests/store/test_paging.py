@@ -44,7 +44,7 @@ async def test_pages_join_up_although_the_flows_were_reset_between_them(store, w
     pages = after_the_first_page(monkeypatch, lambda: configure(store))
     paged = await store.pools.snapshot("p")
     assert len(pages) > 2
-    assert whole.state["flow"] > 0 == paged.state["flow"]
+    assert whole.state["flow"] != paged.state["flow"] == paged.state["held"]
     assert paged.names.tolist() == NAMES
     for figure in ("queue", "time_share", "recent_share", "entitled_share"):
         assert_allclose(getattr(paged, figure), getattr(whole, figure), atol=1e-9)
