@@ -54,7 +54,7 @@ def test_ctrl_c_leaves_nothing_and_a_restart_resumes_exactly(processes, workers)
     wait_until(lambda: not first.descendants(), "every process to end")
     assert "Traceback" not in first.output
     assert "ERROR" not in first.output
-    assert POOL not in first.output, "requests are not logged"
+    assert f"{POOL}/" not in first.output, "decisions and reports are not logged"
 
     second = processes.serve()
     assert status(second) == before
