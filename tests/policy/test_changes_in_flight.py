@@ -57,3 +57,9 @@ async def test_a_deadline_that_the_data_does_not_reach_has_no_on_time_ratio(pool
     await pool.observe("a", [done(1), cut_off(60)] * 10)
     snapshot = await pool.snapshot()
     assert (snapshot.deadline[0], str(snapshot.on_time[0])) == (HOURS_8, "nan")
+
+
+async def test_a_group_capped_at_nothing_is_owed_nothing_for_running_alone(pool):
+    await pool.configure(alpha=0, groups={"a": {"max_share": 0}, "b": {}})
+    await pool.decide(1, only("a"))
+    assert await pool.queues() == pytest.approx({"a": 0, "b": 0}, abs=1e-9)

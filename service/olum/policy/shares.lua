@@ -92,10 +92,11 @@ function shares.among(groups, alpha, decay)
   end
   local held = 0
   for _, claim in ipairs(unrated) do held = held + claim.floor end
-  local total = fill(rated, 1 - held)
-  total = total + fill(unrated, 1 - total)
+  fill(unrated, 1 - fill(rated, 1 - held))
 
-  local result = {}
+  -- Summed afresh: when every cap is tiny, what `fill` gets by subtracting from 1 has few digits left.
+  local result, total = {}, 0
+  for _, claim in ipairs(claims) do total = total + claim.share end
   for i, claim in ipairs(claims) do result[i] = claim.share / total end
   return result
 end
