@@ -97,12 +97,12 @@ async def test_sockets_that_a_restart_left_stale_cost_no_request(servers):
         await asyncio.gather(*(store.check_ready() for _ in range(10)))
         server.kill()
         await asyncio.to_thread(server.launch)
-        assert await asyncio.gather(*(store.pool_names() for _ in range(20))) == [[]] * 20
+        assert await asyncio.gather(*(store.pools.names() for _ in range(20))) == [[]] * 20
 
 
 async def test_damaged_data_is_not_an_outage(store):
     await store.connection.command("SET", POOLS_KEY, "text")
     await store.connection.command("SET", pool_key("p", "pool"), "text")
-    for attempt in (store.pool_names, lambda: store.tasks.decide("p")):
+    for attempt in (store.pools.names, lambda: store.tasks.decide("p")):
         with pytest.raises(ResponseError, match="WRONGTYPE"):
             await attempt()

@@ -95,4 +95,4 @@ async def test_tls_reaches_sentinels_and_a_cluster(servers, tls):
         async with Store.connect(f"{url}?{tls.query}&timeout=30") as store:
             await store.check_ready()
             await store.pools.register("p")
-            assert await store.pool_names() == ["p"]
+            assert await store.pools.names() == ["p"]

@@ -60,7 +60,7 @@ class Worker:
 
     async def run_pass(self, now: float | None = None) -> bool:
         """Give the pools whose turn it is one step each, round after round. Return whether work is left."""
-        pools = set(await self._store.pool_names())
+        pools = set(await self._store.pools.names())
         self._failing = {(pool, duty) for pool, duty in self._failing if pool in pools}
         pending = [(pool, duty) for pool in self._take_turn(pools) for duty in self._duties]
         self._active, self._shards_down = set(), set()

@@ -116,7 +116,7 @@ async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[st
     down: set[object] = set()
     try:
         metrics.heartbeat.add_metric([], await store.upkeep.last_beat() or 0)
-        for pool in filter(wanted, await store.pool_names()):
+        for pool in filter(wanted, await store.pools.names()):
             if (shard := await store.connection.shard_of(pool)) in down:
                 continue
             try:

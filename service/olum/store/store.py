@@ -56,6 +56,3 @@ class Store:
         # Only the shard that holds the format may be down. Each pool carries its own, which every script checks.
         if known_format is not None and not isinstance(known_format, StoreUnavailable):
             raise known_format
-
-    async def pool_names(self) -> list[str]:
-        return await self.pools.names()

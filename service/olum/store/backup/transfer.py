@@ -20,7 +20,7 @@ from olum.store.store import Store
 async def back_up(store: Store, path: Path, pools: Sequence[str] = (), overwrite: bool = False) -> list[PoolRecord]:
     """Writes the named pools, or all, to `path`. Each is as it was at one instant."""
     await store.check_format()
-    known = await store.pool_names()
+    known = await store.pools.names()
     for name in pools:
         if name not in known:
             raise UnknownPool(f'there is no pool "{name}" to back up; the store has {", ".join(known) or "none"}')
