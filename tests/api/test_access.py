@@ -22,6 +22,7 @@ ALLOWED = {
     **dict.fromkeys(["GET /metrics", "GET /v1/pools"], frozenset({"admin", "read"})),
     **{f"GET {POOL}{path}": {"admin", "read"} for path in ("", "/status", "/plan", "/decisions", "/groups/{group}")},
     f"GET {POOL}/history": {"admin", "read"},
+    **{f"PATCH {POOL}{path}": {"admin"} for path in ("", "/groups/{group}")},
     **{
         f"{method} {POOL}{path}": {"admin"}
         for method in ("PUT", "DELETE")

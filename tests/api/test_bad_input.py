@@ -12,6 +12,8 @@ NOT_NAMES = ['""', json.dumps("x" * 129), r'"a\n"', r'"\u0000"', r'"\u007f"', r'
 BODY_ROUTES = [
     ("PUT", ""),
     ("PUT", "/groups/a"),
+    ("PATCH", ""),
+    ("PATCH", "/groups/a"),
     *(("POST", path) for path in ("/decisions", "/decisions/batch", "/reports", "/reports/batch", "/observations")),
 ]
 SETTINGS = {"groups": ["a", "b"], "deadlines": [10]}
@@ -59,7 +61,8 @@ async def test_settings_that_do_not_fit(check):
         ("groups", {"groups": []}),
         ("groups", {"groups": "a"}),
         ("groups", {"groups": [1]}),
-        ("groups", {"groups": [str(number) for number in range(10_001)]}),
+        ("groups", {"groups": [str(number) for number in range(100_001)]}),
+        ("groups", {"policy": "paper", "groups": [str(number) for number in range(10_001)]}),
         ("groups", {"groups": {"a": {"min_share": 0.6}, "b": {"min_share": 0.5}}}),
         ("groups.\u00e9", {"groups": ["\u00e9", "e\u0301"]}),
         ("groups.a", {"groups": {"a": None}}),
@@ -67,6 +70,15 @@ async def test_settings_that_do_not_fit(check):
         ("groups.a.min_share", {"groups": {"a": {"min_share": 0.6, "max_share": 0.5}}}),
         ("policy", {"policy": "fifo"}),
         ("v", {"v": 20}),
+        ("overrun", {"overrun": "ignore"}),
+        ("overrun", {"policy": "paper", "overrun": "charge"}),
+        ("new_groups", {"policy": "paper", "new_groups": {}}),
+        ("new_groups.weight", {"new_groups": {"weight": 0}}),
+        ("new_groups.min_share", {"new_groups": {"min_share": 0.1}}),
+        ("new_groups.utility", {"new_groups": {"utility": log}}),
+        ("forget_idle", {"forget_idle": "1h"}),
+        ("forget_idle", {"new_groups": {}, "forget_idle": 0}),
+        ("min_on_time", {"deadlines": None, "min_on_time": 0.9}),
         ("groups.a.utility", {"groups": {"a": {"utility": log}}}),
         ("alpha", {"policy": "paper", "alpha": "inf"}),
         ("half_life", {"policy": "paper", "half_life": 5}),
@@ -76,7 +88,8 @@ async def test_settings_that_do_not_fit(check):
         ("groups.a.utility.alpha", {"policy": "paper", "groups": {"a": {"utility": log | {"alpha": 1}}}}),
     ]:
         await check("PUT", "", SETTINGS | settings, field)
-    await check("PUT", "", {"groups": ["a"]}, "deadlines")
+    await check("PUT", "", {"groups": ["a"], "policy": "paper"}, "deadlines")
+    await check("PUT", "", {"deadlines": [10]}, "groups")
     await check("PUT", "", SETTINGS | {"groups": ["a", "?"]}, "groups.1", NOT_NAMES)
 
 
@@ -94,13 +107,53 @@ async def test_a_misspelt_setting_is_told_the_nearest(check):
 
 
 async def test_requests_for_decisions(check):
-    await check("POST", "/decisions", {"eligible": "?"}, "eligible", ['["a", "nobody"]', '"a"', '{"a": 1}'])
+    await check("POST", "/decisions", {"eligible": "?"}, "eligible", ['["a", "nobody"]', '"a"', '{"nobody": 1}'])
     await check("POST", "/decisions", {"eligible": ["?"]}, "eligible.0", [*NOT_NAMES, "1", "null"])
     await check("POST", "/decisions", {"eligble": ["a"]}, "eligble")
     batch = "POST", "/decisions/batch"
     await check(*batch, {"count": "?"}, "count", [*NOT_AMOUNTS, "0", "1001", "1.5", "null"])
-    await check(*batch, {"count": 1, "eligible": {"a": "?"}}, "eligible.a", NOT_AMOUNTS)
-    await check(*batch, {"count": 1, "eligible": "?"}, "eligible", ['{"nobody": 0}', "[[]]", "7"])
+    await check(*batch, {"count": 1, "eligible": {"a": "?"}}, "eligible.a", [*NOT_AMOUNTS[:-1], '"3"'])
+    await check(*batch, {"count": 1, "eligible": "?"}, "eligible", ['{"nobody": 0}', "7"])
+    await check(*batch, {"count": 1, "eligible": ["?"]}, "eligible.0", [*NOT_NAMES, "[]"])
+
+
+@pytest.mark.parametrize(("path", "body"), [("/decisions", {}), ("/decisions/batch", {"count": 2})])
+async def test_offers_in_a_pool_that_makes_groups(pool, check, path, body):
+    await pool.configure(new_groups={})
+    for field, values in {
+        "size": [*NOT_AMOUNTS, "0", "1e300", "null"],
+        "waiting": [*NOT_AMOUNTS, "1.5"],
+        "kind": [*NOT_NAMES, "1"],
+        "sise": ["1"],
+    }.items():
+        await check("POST", path, body | {"eligible": {"new": 1, "x": {field: "?"}}}, f"eligible.x.{field}", values)
+    await check("POST", path, body | {"eligible": {"new": 1, "x": "?"}}, "eligible.x", ["null", "[]", '"3"'])
+    await check("POST", path, body | {"eligible": {"new": 1, "a\n": 1}}, "eligible.a\n")
+    await check("POST", path, body | {"eligible": [str(number) for number in range(10_001)]}, "eligible")
+
+
+async def test_what_paper_cannot_honour(pool, check):
+    await pool.configure(policy="paper")
+    report = {"decision_id": (await pool.decide())["id"], "outcome": "completed", "duration": 1}
+    for field, value in {"size": 2, "kind": "export"}.items():
+        await check("POST", "/decisions", {"eligible": {"a": {field: value}}}, f"eligible.a.{field}")
+        await check("POST", "/reports", report | {field: value}, field)
+    for field, value in {"size": 2, "kind": "export", "charge": True}.items():
+        observations = {"observations": [SEEN, SEEN | {field: value}]}
+        assert '"auto"' in await check("POST", "/observations", observations, f"observations.1.{field}")
+    ok(await pool.post("/decisions", {"eligible": {"a": {"waiting": 3, "size": 1}}}), 201)
+
+
+async def test_patches(pool, check):
+    await check("PATCH", "", {"alpha": "?"}, "alpha", ["-1", "NaN", "{}"])
+    await check("PATCH", "", {"groups": {"a": None, "b": None}}, "groups")
+    await check("PATCH", "", {"groups": {"a": {"weight": 0}}}, "groups.a.weight")
+    await check("PATCH", "", {"groups": {"a": {}, "": None}}, "groups.1")
+    await check("PATCH", "", {"groups": {"\u00e9": {}, "e\u0301": None}}, "groups.\u00e9")
+    await check("PATCH", "/groups/a", {"max_share": 0.1, "min_share": 0.2}, "min_share")
+    for value in (1, None):
+        assert '"budget"' in await check("PATCH", "", {"budgt": value}, "budgt")
+        assert '"weight"' in await check("PATCH", "/groups/a", {"wieght": value}, "wieght")
 
 
 async def test_reports_and_observations(pool, check):
@@ -111,6 +164,8 @@ async def test_reports_and_observations(pool, check):
         ("reward", {"outcome": "failed"}, ["1"]),
         ("outcome", {}, ['"done"', "null"]),
         ("rewards", {}, ["1"]),
+        ("size", {}, [*NOT_AMOUNTS, "0", "1e300"]),
+        ("kind", {}, [*NOT_NAMES, "1"]),
     ]:
         change[field] = "?"
         await check("POST", "/reports", report | change, field, values)

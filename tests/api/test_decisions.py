@@ -112,8 +112,10 @@ async def test_a_budget_is_reserved_then_spent_then_reopened(pool):
 @pytest.mark.parametrize("policy", ["auto", "paper"])
 async def test_a_decision_keeps_the_reason_it_had_at_the_time(pool, policy):
     await pool.configure(policy=policy)
-    await pool.run("a", duration=8, reward=4)
-    await pool.run("b", duration=2, reward=4)
+    for group, duration in (("a", 8), ("b", 2)):
+        made = await pool.decide()
+        assert made["group"] == group
+        await pool.report(made, duration=duration, reward=4)
     groups = (await pool.read("/status"))["groups"]
     decision = await pool.decide()
     detail = await pool.read(f"/decisions/{decision['id']}")

@@ -95,7 +95,8 @@ async def test_observations_teach_and_charge_nothing(pool):
     await pool.configure(deadlines=[2, 10])
     await pool.observe("a", {"duration": 1, "reward": 6}, {"outcome": "timed_out", "duration": 2})
     short, long = (await pool.read("/groups/a"))["estimates"]
-    assert short == {"deadline": 2, "samples": 2, "mean_time": 1.5, "mean_reward": 3, "reward_rate": 2, "on_time": 0.5}
+    means = {"mean_time": 1.5, "mean_cost": 1.5, "mean_reward": 3}
+    assert short == {"deadline": 2, "samples": 2, "reward_rate": 2, "on_time": 0.5} | means
     assert long == {"deadline": 10, "samples": 0}
     assert await pool.totals() == (0, 0, 0)
 

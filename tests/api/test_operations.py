@@ -29,9 +29,9 @@ async def test_a_newer_format_is_refused_untouched(api, pool, server, dump):
 
 async def test_unknown_routes_and_methods_are_problems(api):
     refused(await api.get("/v2/pools"), 404, "unknown-route")
-    answer = await api.patch("/v1/pools/p")
+    answer = await api.post("/v1/pools/p")
     refused(answer, 405, "wrong-method")
-    assert answer.headers["Allow"] == "DELETE, GET, PUT"
+    assert answer.headers["Allow"] == "DELETE, GET, PATCH, PUT"
 
 
 async def test_openapi_refers_only_to_schemas_that_it_has(api):

@@ -28,6 +28,7 @@ async def test_defaults(pool):
         "min_on_time": 0,
         "report_grace": 3600,
         "on_silence": "timed_out",
+        "overrun": "cut",
     }
     assert (await pool.configure(policy="paper")).json()["v"] == 20
 
@@ -38,6 +39,7 @@ async def test_defaults(pool):
         {"alpha": "inf", "budget": 0.1, "half_life": 1e15, "min_on_time": 0.9, "on_silence": "ignore"},
         {"groups": {"a": {"weight": 1 / 3, "paused": True, "min_share": 0.1, "max_share": 0.7}}, "report_grace": 0},
         {"groups": {str(number): {"min_share": 0.1} for number in range(10)}},
+        {"overrun": "charge", "new_groups": DEFAULT_GROUP | {"max_share": 0.5}, "forget_idle": 60},
         {"policy": "paper", "v": 0.3, "feedback": "full", "groups": {"a": {"utility": {"kind": "exp", "scale": 2}}}},
         {"policy": "paper", "alpha": 0, "groups": {"a": {"utility": {"kind": "alpha", "alpha": 0}}}},
     ],
@@ -62,8 +64,8 @@ async def test_times_take_units_and_deadlines_are_sorted(pool):
     assert (stored["budget"], stored["half_life"], stored["report_grace"]) == (5400, 604800, 60)
 
 
-async def test_the_largest_pool_is_accepted_and_takes_no_more_groups(pool):
-    await pool.configure(groups=[f"g{number}" for number in range(10_000)])
+async def test_the_largest_paper_pool_is_accepted_and_takes_no_more_groups(pool):
+    await pool.configure(policy="paper", groups=[f"g{number}" for number in range(10_000)])
     assert (await pool.decide("g9999"))["group"] == "g9999"
     refused(await pool.send("PUT", "/groups/extra"), 422, "invalid-input", "group")
 
@@ -119,6 +121,8 @@ async def test_every_route_of_an_unknown_pool_is_404_and_creates_nothing(api, du
         ("DELETE", "", None),
         ("DELETE", "/groups/a", None),
         ("PUT", "/groups/a", {}),
+        ("PATCH", "", {"groups": ["a"]}),
+        ("PATCH", "/groups/a", {}),
         ("POST", "/decisions", None),
         ("POST", "/decisions/batch", {"count": 2}),
         ("POST", "/reports", {"decision_id": "1", "outcome": "timed_out"}),

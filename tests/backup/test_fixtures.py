@@ -56,6 +56,16 @@ async def assert_pool_is_whole(pool, expected):
     assert (await pool.decide())["deadline"] in expected["settings"]["deadlines"]
 
 
+async def assert_tenants_are_whole(pool, expected):
+    assert_holds(await pool.read(), expected["settings"])
+    assert_holds(await pool.read(group_path("acme")), expected["acme"])
+    assert_holds(await figures(pool), expected["figures"])
+    for state, status in (("in_flight", "applied"), ("expired", "late")):
+        assert ok(await pool.report(expected[state], duration=2))["status"] == status
+        assert (await pool.read(f"/decisions/{expected[state]['id']}"))["report"]["charged"] == 16
+    assert (await pool.decide("newcomer"))["deadline"] is None
+
+
 async def assert_whole(url, folder):
     expected = json.loads((FIXTURES / folder / "expected.json").read_text("utf-8"))
     assert {pool["settings"]["policy"] for pool in expected.values()} == {"auto", "paper"}
@@ -63,7 +73,7 @@ async def assert_whole(url, folder):
         listed = (await api.get("/v1/pools")).text
         for name, pool in expected.items():
             assert f'"{name}"' in listed
-            await assert_pool_is_whole(Calls(api, name), pool)
+            await (assert_tenants_are_whole if name == "tenants" else assert_pool_is_whole)(Calls(api, name), pool)
 
 
 async def test_the_backup_opens_whole(folder, redis_url):

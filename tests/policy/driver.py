@@ -1,5 +1,6 @@
 """Shorthand for driving one pool through the store."""
 
+import math
 from collections import Counter
 
 from olum.model.settings import GroupSettings, PoolSettings
@@ -17,7 +18,7 @@ def cut_off(duration):
 
 
 def only(*names):
-    return dict.fromkeys(names, MAX_BATCH)
+    return dict.fromkeys(names)
 
 
 class Driver:
@@ -54,7 +55,7 @@ class Driver:
         return dict(zip(snapshot.names, snapshot.queue, strict=True))
 
     async def curve(self, group="a"):
-        return await self.store.pools.curve(self.name, group)
+        return (await self.store.pools.estimates(self.name, group))["points"]
 
     async def run(self, task, rounds, count=1, waiting=None):
         """Decides and reports `rounds` batches. `task` gives a group's next ending. Returns (group, deadline, time)."""
@@ -64,7 +65,7 @@ class Driver:
             endings = [task(made["group"]) for made in decisions]
             await self.report(decisions, endings)
             for made, ending in zip(decisions, endings, strict=True):
-                log.append((made["group"], made["deadline"], min(made["deadline"], ending["duration"])))
+                log.append((made["group"], made["deadline"], min(made["deadline"] or math.inf, ending["duration"])))
         return log
 
 

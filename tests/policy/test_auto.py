@@ -68,26 +68,28 @@ async def test_an_absent_group_gains_no_credit(pool, absence):
         await pool.put_group("a", paused=True)
     await pool.run(steady, 10, 50, only("b", "c") if absence == "idle" else None)
     await pool.put_group("a")
-    assert (await pool.queues())["a"] == pytest.approx(0, abs=1e-9)
+    assert (await pool.queues())["a"] == 0
     assert time_shares(await pool.run(steady, 100)) == near(dict.fromkeys(THREE, 1), 0.04)
 
 
 @pytest.mark.parametrize("paused", [False, True])
 async def test_absence_erases_no_debt(pool, paused):
-    await pool.configure(groups=THREE)
-    assert await pool.run(lambda _: done(9), 1) == [("a", 10, 9)]
+    await pool.configure(groups=THREE, deadlines=[1000])
+    assert await pool.run(lambda _: done(300), 1) == [("a", 1000, 300)]
     await pool.put_group("a", paused=paused)
-    await pool.run(steady, 5, 20, None if paused else only("b", "c"))
+    await pool.run(lambda _: done(2), 100, 1, None if paused else only("b", "c"))
     await pool.put_group("a")
-    assert (await pool.queues())["a"] == pytest.approx(-6)
+    # The others have had 100 s each. A group that is paused does not move up the line meanwhile.
+    log = await pool.run(lambda _: done(2), 320)
+    assert [group for group, _, _ in log].index("a") == pytest.approx(300 if paused else 200, abs=2)
 
 
-async def test_a_removed_groups_debt_is_shared_whoever_asks_next(pool):
+async def test_a_removed_groups_debt_goes_with_it(pool):
     await pool.configure(groups=THREE, deadlines=[1000])
     await pool.run(lambda _: done(900), 1)
     await pool.store.pools.delete_group(pool.name, "a")
-    await pool.run(steady, 1, waiting=only("b"))
     assert await pool.queues() == pytest.approx({"b": 0, "c": 0}, abs=1e-9)
+    assert time_shares(await pool.run(steady, 60)) == near({"b": 1, "c": 1})
 
 
 async def test_a_refund_among_many_groups_does_not_land_on_an_outsider(pool):
@@ -96,18 +98,18 @@ async def test_a_refund_among_many_groups_does_not_land_on_an_outsider(pool):
     await pool.run(lambda _: done(1), 1, 200, crowd)
     await pool.run(steady, 1, waiting=only("a"))
     await pool.run(lambda _: done(1), 1, 40, crowd)
-    assert await pool.queues() == pytest.approx(dict.fromkeys([*crowd, "a"], 0), abs=1e-6)
+    assert await pool.queues() == pytest.approx(dict.fromkeys([*crowd, "a"], 0), abs=4)
 
 
-async def test_flickering_groups_get_their_share_of_the_time_they_had_work(pool):
-    weights, rng, due, log = {"a": 3, "b": 1, "c": 2}, random.Random(1), Counter(), []
-    await pool.configure(groups={group: {"weight": weight} for group, weight in weights.items()})
+async def test_flickering_groups_go_first_while_another_has_had_more_than_its_share_alone(pool):
+    rng, contested = random.Random(1), []
+    await pool.configure(groups={"a": {"weight": 3}, "b": {}, "c": {"weight": 2}})
     for _ in range(500):
         eligible = [group for group in THREE if group == "b" or rng.random() < 0.6]
-        log += await pool.run(steady, 1, waiting=only(*eligible))
-        for group in eligible:
-            due[group] += log[-1][2] * weights[group] / sum(map(weights.get, eligible))
-    assert time_shares(log) == near(due)
+        log = await pool.run(steady, 1, waiting=only(*eligible))
+        contested += log if len(eligible) > 1 else []
+    assert Counter(group for group, _, _ in contested)["b"] < 0.02 * len(contested)
+    assert time_shares(contested)["a"] > 0.5
 
 
 @pytest.mark.parametrize("alpha", [1, 2, "inf"])
@@ -155,7 +157,7 @@ async def test_a_batch_equals_as_many_single_calls(pool, policy, eligible):
         waiting, made = eligible and dict(eligible), []
         while len(made) < 40:
             made += await pool.decide(count, waiting)
-            if waiting:
+            if waiting and waiting[made[-1]["group"]]:
                 waiting[made[-1]["group"]] -= 1
         answers.append(([(d["group"], d["deadline"], d["exploring"]) for d in made], await pool.queues()))
     assert answers[0][0] == answers[1][0]

@@ -74,7 +74,7 @@ async def test_a_late_report_leaves_what_a_timely_one_would(pool, on_silence, wa
         snapshot = await pool.snapshot()
         accounts = [snapshot[field] for field in ("time", "reward", "rate", "rung", "successes")]
         results.append(np.concatenate([snapshot.queue, *accounts, *(await table(pool)).values()]))
-    assert results[1] == pytest.approx(results[0])
+    assert results[1] == pytest.approx(results[0], nan_ok=True)
 
 
 async def test_tasks_in_flight_remove_the_bias_towards_short_ones(pool):

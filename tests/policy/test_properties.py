@@ -15,6 +15,9 @@ from hypothesis.stateful import run_state_machine_as_test as run_machine
 from olum.api.views.plan import plan
 from olum.api.views.status import status
 from olum.errors import ConflictingReport, NoEligibleGroup
+from olum.model.offers import Offer
+from olum.model.tasks import waiting_tasks
+from olum.policy.records import GROUP_FIELDS
 from olum.store.keys import pool_key
 from olum.store.store import Store
 from tests.policy.driver import Driver, done, only
@@ -22,7 +25,7 @@ from tests.policy.driver import Driver, done, only
 NAMES = [f"g{i:02}" for i in range(40)]
 UNITS = st.sampled_from([1e-6, 1.0, 1e9])
 ALPHAS = st.sampled_from([0, 0.01, 0.5, 1, 2, 100, "inf"])
-LADDERS = st.lists(st.sampled_from([0.5, 1, 2, 5, 30, 1000]), min_size=1, max_size=4)
+LADDERS = st.lists(st.sampled_from([0.5, 1, 2, 5, 30, 1000]), max_size=4)
 RANDOM = st.integers(0, 2**16).map(np.random.default_rng)
 FEW = st.sampled_from(NAMES[:4])
 
@@ -49,10 +52,14 @@ class Accounts(RuleBasedStateMachine):
             changes |= {
                 "half_life": None,
                 "min_on_time": 0,
+                "overrun": "cut",
+                "deadlines": rules["deadlines"] or [self.second],
                 "alpha": 100 if rules["alpha"] == "inf" else rules["alpha"],
             }
             for group in self.groups.values():
                 group.update(min_share=0, max_share=1)
+        elif not rules["deadlines"]:
+            changes["min_on_time"] = 0
         self.wait(self.pool.configure(groups=self.groups, **changes))
 
     @initialize(
@@ -68,16 +75,21 @@ class Accounts(RuleBasedStateMachine):
         self.configure(deadlines=[second, 5 * second, 30 * second], alpha=alpha, policy=policy)
         self.decide(7, "all", np.random.default_rng(0))
 
-    @rule(count=st.sampled_from([1, 7, 60]), form=st.sampled_from(["all", "list", "long list", "map"]), rng=RANDOM)
+    @rule(
+        count=st.sampled_from([1, 7, 60]),
+        form=st.sampled_from(["all", "list", "long list", "map", "offers"]),
+        rng=RANDOM,
+    )
     def decide(self, count, form, rng):
         waiting = {
             "all": None,
             "list": only(*(name for name in self.groups if rng.random() < 0.5)),
             "long list": only(*list(self.groups)[1:]),
             "map": {name: int(rng.integers(4)) for name in self.groups},
+            "offers": {name: self.offer(rng) for name in self.groups},
         }[form]
         work = only(*self.groups) if waiting is None else waiting
-        work = {name: tasks for name, tasks in work.items() if not self.groups[name].get("paused")}
+        work = {name: waiting_tasks(tasks) for name, tasks in work.items() if not self.groups[name].get("paused")}
         made = []
         with suppress(NoEligibleGroup):
             made = self.wait(self.pool.decide(count, waiting))
@@ -85,9 +97,19 @@ class Accounts(RuleBasedStateMachine):
         for decision in made:
             work[decision["group"]] -= 1
             assert work[decision["group"]] >= 0
-            assert decision["deadline"] in self.pool.settings["deadlines"]
+            assert decision["deadline"] in (self.pool.settings["deadlines"] or [None])
+            size = waiting[decision["group"]].size if form == "offers" else 1
+            limit = decision["deadline"] and decision["deadline"] * size
+            stored = limit or self.wait(self.pool.store.tasks.decision("p", decision["id"]))["expected"]
+            in_full = self.pool.settings.get("overrun") == "charge" or not limit
+            decision.update(size=size, reserved=stored, in_full=in_full)
             self.lives[decision["group"]].append(decision)
         self.decisions += made
+
+    def offer(self, rng):
+        if self.pool.settings["policy"] == "paper":
+            return Offer(waiting=int(rng.integers(4)))
+        return Offer(waiting=int(rng.integers(4)), size=float(rng.choice([1e-3, 1, 64])), kind=f"k{rng.integers(3)}")
 
     def ending(self, rng):
         duration = float(rng.choice([0, 1e-3, 0.7, 1, 4, 29, 5000])) * self.second
@@ -104,9 +126,13 @@ class Accounts(RuleBasedStateMachine):
         for decision, ending, receipt in zip(chosen, endings, receipts, strict=True):
             expected = "duplicate" if "ending" in decision else "late" if "time" in decision else "applied"
             assert receipt["status"] == expected
-            cut = ending["outcome"] == "timed_out" or ending["duration"] > decision["deadline"]
-            time, reward = (decision["deadline"], 0) if cut else (ending["duration"], ending.get("reward", 0))
-            decision.update(ending=ending, time=time, reward=reward)
+            seconds, deadline = ending["duration"], decision["deadline"]
+            reward = ending.get("reward", 0) if seconds <= (deadline or math.inf) else 0
+            if ending["outcome"] == "timed_out":
+                seconds = max(seconds, deadline or 0)
+            charged = seconds if decision["in_full"] else min(seconds, deadline)
+            time, overrun = charged * decision["size"], (seconds - charged) * decision["size"]
+            decision.update(ending=ending, time=time, reward=reward, overrun=overrun)
 
     @precondition(lambda self: any("ending" in decision for decision in self.decisions))
     @rule()
@@ -120,7 +146,7 @@ class Accounts(RuleBasedStateMachine):
         in_flight = {decision["id"].encode(): decision for decision in self.decisions if "time" not in decision}
         assert self.wait(self.pool.expire(limit)) == min(limit, len(in_flight))
         for id_ in due:
-            in_flight[id_].update(time=in_flight[id_]["deadline"], reward=0)
+            in_flight[id_].update(time=in_flight[id_]["reserved"], reward=0)
 
     @rule(rng=RANDOM)
     def observe(self, rng):
@@ -147,7 +173,7 @@ class Accounts(RuleBasedStateMachine):
 
     @rule(ladder=LADDERS)
     def change_deadlines(self, ladder):
-        self.configure(deadlines=[deadline * self.second for deadline in ladder])
+        self.configure(deadlines=[deadline * self.second for deadline in ladder] or None)
 
     @rule(
         alpha=ALPHAS,
@@ -156,33 +182,39 @@ class Accounts(RuleBasedStateMachine):
         feedback=st.sampled_from(["own", "own", "full"]),
         min_on_time=st.sampled_from([0, 0, 0.8, 1]),
         on_silence=st.sampled_from(["timed_out", "ignore"]),
+        overrun=st.sampled_from(["cut", "charge"]),
     )
     def change_rules(self, half_life, **rules):
         self.configure(half_life=half_life and half_life * self.second, **rules)
 
     def sums(self):
         for packed in self.wait(self.command("HVALS", pool_key("p", "sums"))):
-            end = 1 + 6 * 8 * packed[0]
-            rows = np.frombuffer(packed[1:end], "<f8").reshape(6, -1).tolist()
+            end = 2 + 8 * packed[0] * packed[1]
+            rows = np.frombuffer(packed[2:end], "<f8").reshape(packed[1], -1).tolist()
             spans = msgpack.unpackb(packed[end:]) if packed[end:] else []
-            yield {"learned": rows[:4], "pending": rows[4], "stamps": rows[5], "spans": spans}
+            yield {"learned": rows[:5], "pending": rows[5], "stamps": rows[6], "spans": spans}
 
     @invariant()
     def accounts_are_exact_and_finite(self):
         snapshot = self.wait(self.pool.snapshot())
         shown = status(snapshot)
-        rounding = 1e-12 * sum(decision["deadline"] for decision in self.decisions)
+        rounding = 1e-12 * sum(decision["reserved"] + decision.get("time", 0) for decision in self.decisions)
         assert list(shown["groups"]) == sorted(self.groups)
         accounts = [(shown | {"time": shown["spent"]}, self.decisions)]
         for account, decisions in accounts + [(shown["groups"][name], life) for name, life in self.lives.items()]:
             assert account["decisions"] == len(decisions)
             assert account["in_flight"] == sum("time" not in decision for decision in decisions)
             assert abs(account["time"] - sum(decision.get("time", 0) for decision in decisions)) <= rounding
+            assert math.isclose(account["overrun_seconds"], sum(decision.get("overrun", 0) for decision in decisions))
             assert math.isclose(account["reward"], sum(decision.get("reward", 0) for decision in decisions))
-        assert abs(shown["reserved"] - sum(d["deadline"] for d in self.decisions if "time" not in d)) <= rounding
-        assert abs(snapshot["credit"].sum() + snapshot.state["carry"]) <= 100 * rounding
+        assert abs(shown["reserved"] - sum(d["reserved"] for d in self.decisions if "time" not in d)) <= rounding
+        assert not snapshot["held"][snapshot["in_flight"] == 0].any()
+        assert snapshot.state["active"] == snapshot.active.sum()
+        assert snapshot.state["floors"] == pytest.approx(snapshot["min_share"].sum())
 
-        assert np.isfinite(snapshot.groups.view("<f8")).all()
+        for field in GROUP_FIELDS:
+            column = snapshot[field.name]
+            assert np.isfinite(column[~np.isnan(column)] if field.first is None else column).all(), field.name
         assert all(map(math.isfinite, numbers([snapshot.state | {"rules": None}, *self.sums()])))
         plans = [plan(snapshot, alpha) for alpha in (snapshot.rules.alpha, math.inf)]
         assert not any(map(math.isinf, numbers([shown, *plans])))

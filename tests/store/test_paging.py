@@ -40,11 +40,11 @@ def after_the_first_page(monkeypatch, change):
     return pages
 
 
-async def test_pages_join_up_although_the_flows_were_reset_between_them(store, whole, monkeypatch):
+async def test_pages_join_up_although_virtual_time_was_reset_between_them(store, whole, monkeypatch):
     pages = after_the_first_page(monkeypatch, lambda: configure(store))
     paged = await store.pools.snapshot("p")
     assert len(pages) > 2
-    assert whole.state["flow"] != paged.state["flow"] == paged.state["held"]
+    assert whole.state["recent_flow"] != paged.state["recent_flow"] == 0
     assert paged.names.tolist() == NAMES
     for figure in ("queue", "time_share", "recent_share", "entitled_share"):
         assert_allclose(getattr(paged, figure), getattr(whole, figure), atol=1e-9)

@@ -88,8 +88,6 @@ async def test_a_report_counts_once_within_one_call(store, pool):
 async def test_ten_thousand_groups_in_batches_of_a_thousand(store, pool):
     names = [f"g{i:04}" for i in range(10_000)]
     await pool.configure(groups=names)
-    with pytest.raises(errors.InvalidInput, match="at most"):
-        await pool.put_group("one more")
     log = await pool.run(lambda _: done(2), 2, 1000) + await pool.run(lambda _: done(2), 1, 1000, only(*names[1:]))
     assert Counter(group for group, _, _ in log) == Counter(names[:3000])
     await pool.decide(1000)

@@ -13,6 +13,7 @@ from olum.store.upkeep import Retention
 from olum_worker.expiry import expire_overdue
 from olum_worker.forgetting import forget_old
 from olum_worker.history import record_point
+from olum_worker.idle_groups import forget_idle_groups
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class Worker:
         self._duties: dict[str, Duty] = {
             "expiry": expire_overdue,
             "forgetting": partial(forget_old, retention=retention),
+            "idle groups": forget_idle_groups,
             "history": record_point,
         }
         self._active: set[str] = set()

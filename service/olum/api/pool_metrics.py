@@ -21,14 +21,16 @@ log = logging.getLogger(__name__)
 
 _LARGE_FAMILY, _REST_SECONDS = 100, 0.003
 
-# A name that ends in _total is a counter.
+# A name that ends in _total is a counter. Task time is size times seconds.
 _GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
     "queue": ("Seconds owed under policy auto; the paper's Q under policy paper.", lambda pool: pool.queue),
     "time_seconds_total": ("Task time charged, before refunds.", lambda pool: pool["charged"]),
     "refunded_seconds_total": ("Task time given back by late reports.", lambda pool: pool["refunded"]),
+    "overrun_seconds_total": ("Task time past deadlines, reported but not charged.", lambda pool: pool["overrun"]),
     "reward_total": ("Reward earned.", lambda pool: pool["reward"]),
     "decisions_total": ("Tasks assigned.", lambda pool: pool["decisions"]),
     "in_flight": ("Decisions that await a report.", lambda pool: pool["in_flight"]),
+    "size_in_flight": ("The sizes of those tasks, summed.", lambda pool: pool["size_in_flight"]),
     "time_share": ("Fraction of all task time so far.", lambda pool: pool.time_share),
     "target_share": ("Optimal fraction of time if every group has work.", lambda pool: pool.target_share),
     "recent_share": ("Fraction of recent task time.", lambda pool: pool.recent_share),
@@ -44,6 +46,11 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "budget_seconds": ("The budget.", lambda pool: pool.rules.budget),
     "budget_remaining_seconds": ("The budget less time spent.", lambda pool: pool.budget_remaining),
     "groups": ("Groups, whether or not they have series.", lambda pool: len(pool.names)),
+    "eligible_groups": ("Groups that had work at the latest request.", lambda pool: (pool.eligible_shares > 0).sum()),
+    "overrun_seconds_total": (
+        "Task time past deadlines, reported but not charged.",
+        lambda pool: pool.state["overrun"],
+    ),
     "in_flight": ("Decisions that await a report.", lambda pool: pool.state["in_flight"]),
     "decisions_total": ("Tasks assigned.", lambda pool: pool.state["decisions"]),
     "expired_decisions_total": ("Decisions settled without a report.", lambda pool: pool.state["expired"]),

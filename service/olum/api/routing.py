@@ -78,7 +78,7 @@ class Route(APIRoute):
         await response(scope, receive, send)
         seconds = perf_counter() - started
         service.requests.count(scope["method"], self.path_format, response.status_code, seconds)
-        if error or scope["method"] in ("PUT", "DELETE") or service.config.access_log:
+        if error or scope["method"] in ("PUT", "PATCH", "DELETE") or service.config.access_log:
             _log_request(request, response.status_code, seconds, error)
 
     def _response(self, result: object) -> Response:

@@ -1,4 +1,4 @@
-"""What a pool and a group may be called."""
+"""What a pool, a group and a kind of task may be called."""
 
 import unicodedata
 from typing import Annotated
@@ -9,19 +9,22 @@ POOL_NAME_PATTERN = r"^[A-Za-z0-9._-]{1,64}$"
 MAX_GROUP_NAME = 128
 
 
-def group_name(text: str) -> str:
-    """The NFC form, in which names are stored and compared."""
+def _name(text: str, whose: str) -> str:
     name = unicodedata.normalize("NFC", text)
     if not 1 <= len(name) <= MAX_GROUP_NAME:
-        raise ValueError(f"a group's name should have 1 to {MAX_GROUP_NAME} characters")
+        raise ValueError(f"{whose} name should have 1 to {MAX_GROUP_NAME} characters")
     if not name.isprintable() and any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
-        raise ValueError("a group's name should have no control characters")
+        raise ValueError(f"{whose} name should have no control characters")
     return name
 
 
+def group_name(text: str) -> str:
+    """The NFC form, in which names are stored and compared."""
+    return _name(text, "a group's")
+
+
+_NAME_SCHEMA = WithJsonSchema({"type": "string", "minLength": 1, "maxLength": MAX_GROUP_NAME})
+
 PoolName = Annotated[str, StringConstraints(pattern=POOL_NAME_PATTERN)]
-GroupName = Annotated[
-    str,
-    AfterValidator(group_name),
-    WithJsonSchema({"type": "string", "minLength": 1, "maxLength": MAX_GROUP_NAME}),
-]
+GroupName = Annotated[str, AfterValidator(group_name), _NAME_SCHEMA]
+KindName = Annotated[str, AfterValidator(lambda text: _name(text, "a kind's")), _NAME_SCHEMA]

@@ -19,7 +19,8 @@ from olum.model.times import parse_time
 from olum.model.utilities import AlphaFair, Exponential, Logarithmic, Utility
 from olum.model.validation import LARGEST, SMALLEST, StrictSettings, fault
 
-MAX_GROUPS = 10_000
+MAX_GROUPS = 100_000
+MAX_PAPER_GROUPS = 10_000  # each of its reports visits every group
 MAX_DEADLINES = 64
 DEFAULT_V = 20.0
 FLOORS_LIMIT = 1 + 1e-9  # ten floors of 0.1 must fit, however they round
@@ -122,7 +123,9 @@ def needs_other_policy(policy: Policy) -> str:
 class Rules(StrictSettings):
     """All of a pool's settings but its groups."""
 
-    deadlines: list[Time] = Field(min_length=1, max_length=MAX_DEADLINES, description="The deadlines on offer.")
+    deadlines: Annotated[list[Time], Field(min_length=1, max_length=MAX_DEADLINES)] | None = Field(
+        None, description="The deadlines on offer. Without them the pool only shares, which needs `auto`."
+    )
     alpha: Alpha = Field(1.0, description='0 maximises reward, 1 is proportional fairness, "inf" is max-min.')
     policy: Policy = Field("auto", description="`auto` needs no tuning; `paper` is OLUM as published.")
     v: Positive | None = Field(None, description="The paper's V, 20 unless given. `paper` only.")
@@ -132,6 +135,13 @@ class Rules(StrictSettings):
     half_life: Time | None = Field(None, description="Task time after which an outcome counts half. `auto` only.")
     report_grace: TimeFromZero = Field(3600.0, description="How long past its deadline a decision awaits its report.")
     on_silence: Literal["timed_out", "ignore"] = Field("timed_out", description="`ignore` charges but does not learn.")
+    overrun: Literal["cut", "charge"] = Field(
+        "cut", description="Whether time past the deadline is left out or charged. `charge` is `auto` only."
+    )
+    new_groups: GroupSettings | None = Field(
+        None, description="An unknown name in a request becomes a group with these settings. `auto` only."
+    )
+    forget_idle: Time | None = Field(None, description="Such a group is removed after this long with no work.")
 
     @model_validator(mode="before")
     @classmethod
@@ -142,8 +152,8 @@ class Rules(StrictSettings):
 
     @field_validator("deadlines")
     @classmethod
-    def _sort_deadlines(cls, deadlines: list[float]) -> list[float]:
-        return sorted(set(deadlines))
+    def _sort_deadlines(cls, deadlines: list[float] | None) -> list[float] | None:
+        return deadlines and sorted(set(deadlines))
 
     @model_validator(mode="after")
     def _check_policy(self) -> Self:
@@ -154,10 +164,27 @@ class Rules(StrictSettings):
                 "alpha": self.alpha == math.inf,
                 "min_on_time": self.min_on_time > 0,
                 "half_life": self.half_life is not None,
+                "overrun": self.overrun == "charge",
+                "new_groups": self.new_groups is not None,
+                "forget_idle": self.forget_idle is not None,
             }
         for setting, used in in_use.items():
             if used:
                 raise fault([setting], needs_other_policy(self.policy))
+        if self.policy == "paper" and self.deadlines is None:
+            raise fault(["deadlines"], 'required under policy "paper"; give some, or set policy to "auto"')
+        return self
+
+    @model_validator(mode="after")
+    def _check_needs(self) -> Self:
+        if self.min_on_time > 0 and self.deadlines is None:
+            raise fault(["min_on_time"], "has no meaning without deadlines; remove it or give some")
+        if self.forget_idle is not None and self.new_groups is None:
+            raise fault(["forget_idle"], "applies only to groups made on first use; remove it or set new_groups")
+        if self.new_groups and (setting := self.new_groups.unsupported_by(self.policy)):
+            raise fault(["new_groups", setting], needs_other_policy(self.policy))
+        if self.new_groups and self.new_groups.min_share > 0:
+            raise fault(["new_groups", "min_share"], "cannot be promised to any number of groups; use a weight")
         return self
 
 
@@ -194,12 +221,19 @@ class PoolSettings(Rules):
 
     groups: Annotated[
         dict[GroupName, GroupSettings],
-        Field(min_length=1, description=f"Name to settings, or a list of names; up to {MAX_GROUPS:,}."),
+        Field(
+            default_factory=dict,
+            description=f"Name to settings, or a list of names; up to {MAX_GROUPS:,}. Optional with `new_groups`.",
+        ),
         BeforeValidator(_read_groups, json_schema_input_type=dict[GroupName, GroupSettings] | list[GroupName]),
     ]
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
+        if not self.groups and self.new_groups is None:
+            raise fault(["groups"], "name at least one group, or set new_groups to make them on first use")
+        if self.policy == "paper" and len(self.groups) > MAX_PAPER_GROUPS:
+            raise fault(["groups"], f'should have at most {MAX_PAPER_GROUPS:,} groups under policy "paper"')
         for name, group in self.groups.items():
             if setting := group.unsupported_by(self.policy):
                 raise fault(["groups", name, setting], needs_other_policy(self.policy))

@@ -1,12 +1,22 @@
 """What dispatchers ask for and tell about tasks."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, NotRequired, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, StringConstraints, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    PlainValidator,
+    StringConstraints,
+    model_validator,
+)
 from typing_extensions import TypedDict
 
-from olum.model.names import GroupName
-from olum.model.settings import MAX_GROUPS
+from olum.model.names import GroupName, KindName
+from olum.model.offers import Names, Offer, Offers, Size, read_eligible
+from olum.model.offers import Waiting as Waiting
 from olum.model.validation import LARGEST, Strict, fault
 
 MAX_BATCH = 1000
@@ -20,27 +30,42 @@ _EXAMPLE_REPORT: dict[str, Any] = {
 Outcome = Literal["completed", "failed", "timed_out", "cancelled"]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Identifier = Annotated[str, StringConstraints(min_length=1, max_length=255)]
-Waiting = Annotated[int, Field(ge=0, le=2**53)]
+Eligible = Mapping[str, int | Offer | None]  # None: it has work, and no more is known
 
 
-def _waiting_by_name(given: object) -> object:
-    if isinstance(given, list) and all(isinstance(name, str) for name in given):
-        return dict.fromkeys(given, MAX_BATCH)
-    if given is None or isinstance(given, dict):
-        return given
-    raise ValueError("should be a list of group names, or an object from name to waiting tasks")
+def _waiting_by_name(given: object) -> dict[str, int | Offer] | None:
+    eligible = read_eligible(given)
+    return dict.fromkeys(eligible, MAX_BATCH) if isinstance(eligible, list) else eligible
+
+
+def waiting_tasks(offer: int | Offer | None) -> int:
+    """How many decisions of one batch the offer can take."""
+    waiting = offer.waiting if isinstance(offer, Offer) else offer
+    return MAX_BATCH if waiting is None else waiting
+
+
+_ABOUT_ELIGIBLE = (
+    "The groups that have work or free workers now: a list of names, or each name with its number of waiting tasks "
+    "or an offer. Default: all that are not paused."
+)
 
 
 class DecisionRequest(Strict):
     model_config = ConfigDict(json_schema_extra={"examples": [{"eligible": ["juniors", "seniors"]}]})
 
-    eligible: Annotated[list[GroupName], Field(max_length=MAX_GROUPS)] | None = Field(
-        None, description="The groups that have work or free workers now. Default: all that are not paused."
-    )
+    eligible: Annotated[
+        list[str] | dict[str, int | Offer] | None,
+        PlainValidator(read_eligible, json_schema_input_type=Names | Offers | None),
+    ] = Field(None, description=_ABOUT_ELIGIBLE)
+
+    @property
+    def offers(self) -> Eligible | None:
+        return dict.fromkeys(self.eligible) if isinstance(self.eligible, list) else self.eligible
 
     @property
     def waiting(self) -> dict[str, int] | None:
-        return None if self.eligible is None else dict.fromkeys(self.eligible, MAX_BATCH)
+        offers = self.offers
+        return None if offers is None else {name: waiting_tasks(offer) for name, offer in offers.items()}
 
 
 class BatchRequest(Strict):
@@ -50,15 +75,29 @@ class BatchRequest(Strict):
 
     count: int = Field(ge=1, le=MAX_BATCH)
     eligible: Annotated[
-        Annotated[dict[GroupName, Waiting], Field(max_length=MAX_GROUPS)] | None,
-        BeforeValidator(_waiting_by_name, json_schema_input_type=list[GroupName] | dict[GroupName, Waiting] | None),
-    ] = Field(None, description="A list of names, or each name with its number of waiting tasks.")
+        dict[str, int | Offer] | None, PlainValidator(_waiting_by_name, json_schema_input_type=Names | Offers | None)
+    ] = Field(None, description=_ABOUT_ELIGIBLE)
+    _only_names: bool = False
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_a_list(cls, given: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        request = validate(given)
+        if isinstance(given, dict):
+            request._only_names = isinstance(given.get("eligible"), list)
+        return request
+
+    @property
+    def offers(self) -> Eligible | None:
+        return dict.fromkeys(self.eligible or ()) if self._only_names else self.eligible
 
 
 class _Ending(Strict):
     outcome: Outcome
     duration: Amount | None = Field(None, description="Seconds that the task ran.")
     reward: Amount | None = Field(None, description="Of a completed task; 1 unless given.")
+    size: Size | None = Field(None, description="What the task held, if not what was offered. `auto` only.")
+    kind: KindName | None = Field(None, description="The task's kind, if not what was offered. `auto` only.")
 
     def _check(self, needs_duration: bool) -> Self:
         if needs_duration and self.duration is None:
@@ -91,6 +130,7 @@ class Observation(_Ending):
 
     group: GroupName
     id: Identifier | None = Field(None, description="Makes a repeat harmless.")
+    charge: bool = Field(False, description="Its group pays for it, as for work done in an outage. `auto` only.")
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
@@ -121,11 +161,11 @@ class ReportBatch(Strict):
 
 
 class Decision(TypedDict):
-    """Give the next task to `group`, and stop it after `deadline` seconds."""
+    """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none."""
 
     id: str
     group: str
-    deadline: float
+    deadline: float | None
     exploring: bool
 
 

@@ -48,7 +48,7 @@ def invalid_input(error: ValidationError, within: tuple[str | int, ...] = ()) ->
     message = first["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if first["type"] == "extra_forbidden":
         message = "unknown field; remove it"
-    elif first["type"] == "model_type":
+    elif first["type"] in ("model_type", "dict_type"):
         message = "should be an object"
     return InvalidInput(f"{field}: {message}", field)
 

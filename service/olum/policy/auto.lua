@@ -1,39 +1,103 @@
--- Policy `auto`: the group that is most owed relative to its share, with its best deadline or a probe.
+-- Policy `auto`: the lightest group, unless it is too far ahead, and then the one that is most owed. It gets its best
+-- deadline or a probe. docs/fairness.md gives the reasons.
 local auto = {}
 
--- Shares follow the estimates once per lesson a group, so a task's cost does not grow with the groups. Among many,
--- where that holds Redis up for a noticeable time, once per several.
-local MANY_GROUPS, LESSONS_AMONG_MANY = 1000, 8
+local LEAD_PER_TASK = 2 -- typical tasks by which a light group may get ahead, for each task in flight
+local SPARE_TASKS = 4 -- counted besides those, or with one slot no group could go first for a few short tasks
+local ENOUGH = 1e6 -- tasks, for a group whose offer does not tell how many wait
+local LOOKAHEAD = 64 -- groups; if more than this arrive at once, they share in the tasks that ended just before
+
+-- The cost by which a light group may be ahead of the front of the line, and still go first.
+function auto.allowance(pool)
+  return LEAD_PER_TASK * forecast.usual_cost(pool) * (pool.in_flight + SPARE_TASKS)
+end
+
+local function turn_among_all(offer)
+  return queues.turn(offer.group)
+end
+
+local function turn_among_named(offer)
+  return queues.ahead(offer.group) / offer.share
+end
+
+-- Virtual time is levelled with this offer before those that arrive join in, so they gain nothing from tasks that have
+-- ended since the latest request.
+local function first_that_waited(pool, offers, turn)
+  local first
+  for _, offer in ipairs(offers) do
+    if queues.was_waiting(pool, offer.group) and not (first and turn(first) <= turn(offer)) then first = offer end
+  end
+  return first
+end
+
+local function may_have_arrivals(pool)
+  return pool.named ~= nil or pool.entered == pool.decisions
+end
 
 function auto.contenders(pool, roster, count)
-  local due = pool.groups * (pool.groups >= MANY_GROUPS and LESSONS_AMONG_MANY or 1)
-  if pool.lessons >= due and pool.rules.alpha ~= 1 then ledger.reshare(pool, roster) end
-  return roster.front(count)
+  if paces.are_due(pool) then paces.refresh(pool, roster) end
+  return roster.front(may_have_arrivals(pool) and count + LOOKAHEAD or count)
 end
 
-function auto.turn(pool, round, i)
-  local group = round.groups[i]
-  return round.shares and (ledger.stall(group) - ledger.owed(pool, group)) / round.shares[i] or ledger.turn(group)
+-- What the group asks of the pool, for its share: the cost that it has used and is about to, times its count of tasks,
+-- times the size of the next one.
+local function load(pool, offer)
+  local group, running = offer.group, forecast.running_cost(pool, offer.group)
+  local seconds = running > 0 and max(offer.seconds, running / group.size_in_flight) or offer.seconds
+  local cost = group.recent_time + running + group.held + offer.size * seconds
+  local tasks = offer.waiting and group.recent_tasks + group.in_flight + offer.waiting or ENOUGH
+  return cost * tasks * offer.size / offer.share
 end
 
--- The queue and the share of the i-th group, as this round sees them.
-function auto.standing(pool, round, i)
-  local group = round.groups[i]
-  local share = round.shares and round.shares[i] or group.share
-  return ledger.owed(pool, group) + share * round.flow, share / round.total
-end
-
--- The rung, its expected time, and whether it explores. Each review of the estimate grants at most one probe.
-function auto.rung(pool, group)
-  local probe = group.probe
-  if probe > 0 then
-    group.probe = 0
-    return probe, group.probe_mean, true
+function auto.open(pool, roster, round)
+  local offers = round.offers
+  if not round.named then
+    local first = may_have_arrivals(pool) and first_that_waited(pool, offers, turn_among_all)
+    if first then queues.level_with(pool, roster, first.group) end
+    round.line = lineup.new(offers, turn_among_all)
+    return
   end
-  if group.hedge > 0 then return group.hedge, group.hedge_mean, true end
-  -- Charged nothing, a group whose tasks take no time would win the whole of a batch.
-  return group.rung, group.mean > 0 and group.mean or ledger.usual_time(pool, pool.rules.deadlines[1]), false
+  queues.gather(pool, offers)
+  local first = first_that_waited(pool, offers, turn_among_named)
+  if first then queues.level_among(pool, offers, first.group.lead / first.share) end
+  round.line, round.level = lineup.new(offers, turn_among_named), 0
+  round.by_load = lineup.new(offers, function(offer) return load(pool, offer) end)
 end
 
--- The ledger is this policy's only queue.
-function auto.settle() end
+-- The winner, the runner-up, and whether the winner went ahead of a group that was owed more.
+function auto.choose(pool, roster, round)
+  local front = lineup.first(round.line)
+  if not round.named then
+    local second = lineup.second(round.line)
+    queues.level_with(pool, roster, front.group)
+    return front, second, false
+  end
+  round.level = max(round.level, front.group.lead / front.share)
+  local lightest, fair_turn = lineup.first(round.by_load), max(round.level, turn_among_named(front))
+  if lightest ~= front and queues.ahead(lightest.group) - lightest.share * fair_turn <= auto.allowance(pool) then
+    return lightest, front, true
+  end
+  return front, lineup.second(round.line), false
+end
+
+function auto.close(pool, round)
+  if round.named then queues.level_among(pool, round.offers, round.level) end
+end
+
+-- The group's queue, which is its share of what all in the round are ahead by less its own part, and that share.
+function auto.standing(pool, round, offer)
+  local group = offer.group
+  if round.named then
+    local share = offer.share / max(offer.share, round.share_left)
+    return share * round.ahead - queues.ahead(group), share
+  end
+  local share = group.pace / max(group.pace, pool.total_pace)
+  return share * pool.ahead - queues.lead_at(group, pool.virtual_time) - group.held, share
+end
+
+-- The rung, and whether it explores. Each review of the estimate grants at most one probe.
+function auto.rung(_, group)
+  local longer = group.probe or group.hedge
+  group.probe = nil
+  return longer or group.rung, longer ~= nil
+end

@@ -49,34 +49,41 @@ local function climb(curve, sums, ladder, rung)
 end
 
 -- While successes are few, a short rung often looks best by luck, and using it teaches nothing about longer ones.
--- Returns the rung from `best` up that is best on a cautious estimate, or 0 if that is `best` itself.
+-- Returns the rung from `best` up that is best on a cautious estimate, unless that is `best` itself.
 local function hedge_rung(curve, ladder, best, prize)
-  local least, variance, top, hedge = HEDGE_KEEPS * estimator.rate(curve, ladder, best), 0, 0, 0
+  local least, variance, top, hedge = HEDGE_KEEPS * estimator.rate(curve, ladder, best), 0, 0, best
   for l = 1, #ladder do
     if not curve.alive[l] or curve.alive[l - 1] == 0 then break end
     variance = variance + max(0, curve.reward[l] - curve.reward[l - 1]) * prize / curve.samples[l]
     if l >= best then
       local rate = estimator.rate(curve, ladder, l)
-      local cautious = rate >= least and rate * max(0, 1 - HEDGE_ERRORS * sqrt(variance) / curve.reward[l]) or -1
-      if cautious >= top then top, hedge = cautious, l end
+      local cautious = rate >= least and rate * max(0, 1 - HEDGE_ERRORS * sqrt(variance) / curve.reward[l])
+      if cautious and cautious >= top then top, hedge = cautious, l end
     end
   end
-  return hedge > best and hedge or 0
+  return hedge > best and hedge or nil
 end
 
--- The longest rung worth a probe now, or 0. A probe reaches at most one rung past the data. Each rung may lose a
+-- The mean time and cost of a task under a rung past the data, if those still alive run to its deadline.
+local function means_beyond(curve, ladder, last, rung)
+  local size = curve.mean[last] > 0 and curve.cost[last] / curve.mean[last] or 1
+  local more = curve.alive[last] * (ladder[rung] - ladder[last])
+  return curve.mean[last] + more, curve.cost[last] + more * size
+end
+
+-- The longest rung worth a probe now, if any. A probe reaches at most one rung past the data. Each rung may lose a
 -- budget of time against the best one, counting the probes in flight; less of it, the less promising it is.
 local function probe_rung(curve, sums, ladder, best, prize)
   local samples = max(1, sums.entered[1], curve.samples[best])
-  local spent, rate = curve.mean[best] * samples, estimator.rate(curve, ladder, best)
+  local spent, rate = curve.cost[best] * samples, estimator.rate(curve, ladder, best)
   local budget = PROBE_BUDGET * spent / sqrt(max(1, curve.reward[best] * samples / prize))
-  local probe, in_flight = 0, 0
+  local probe, in_flight = nil, 0
   for l = best + 1, #ladder do in_flight = in_flight + sums.pending[l] end
   for l = best + 1, #ladder do
     local before, known = curve.alive[l - 1], curve.alive[l]
     if not before or before == 0 then break end
     -- Per task, beyond the best deadline: the time it costs, the reward it gains, and how much more it might gain.
-    local cost = (curve.mean[l] or curve.mean[l - 1] + before * (ladder[l] - ladder[l - 1])) - curve.mean[best]
+    local cost = (curve.cost[l] or select(2, means_beyond(curve, ladder, l - 1, l))) - curve.cost[best]
     local gain = max(0, (curve.reward[l] or curve.reward[l - 1]) - curve.reward[best])
     local n = curve.samples[l] + 1
     local doubt = known and min(sqrt(prize * (gain + prize / n) / n), curve.alive[best] * prize) or before * prize
@@ -88,53 +95,64 @@ local function probe_rung(curve, sums, ladder, best, prize)
   return probe
 end
 
-local function expected_time(curve, ladder, rung, last)
+-- The mean time and cost of a task under a rung, from the nearest one that has data.
+local function means_at(curve, ladder, rung, last)
   while not curve.alive[rung] and rung < last do rung = rung + 1 end
-  if curve.alive[rung] then return curve.mean[rung] end
-  return curve.mean[last] + curve.alive[last] * (ladder[rung] - ladder[last])
+  if curve.alive[rung] then return curve.mean[rung], curve.cost[rung] end
+  return means_beyond(curve, ladder, last, rung)
 end
 
-function deadlines.explores(rules)
-  return rules.policy == "auto" and rules.feedback == "own"
-end
-
-local function plan_exploration(group, curve, sums, ladder, best, last)
+local function plan_exploration(group, curve, sums, ladder, best)
   local earned = 0
   for l = 1, #ladder do earned = earned + sums.reward[l] end
   -- The mean reward of a task that pays.
   local prize = max(curve.reward[best], earned / max(1, group.successes))
   if curve.reward[best] * curve.samples[best] < FEW_SUCCESSES * prize then
     group.hedge = hedge_rung(curve, ladder, best, prize)
-    if group.hedge > 0 then group.hedge_mean = curve.mean[group.hedge] end
   end
   local probe = probe_rung(curve, sums, ladder, best, prize)
-  if probe > group.hedge then group.probe, group.probe_mean = probe, expected_time(curve, ladder, probe, last) end
+  if probe and probe > (group.hedge or best) then group.probe = probe end
 end
 
--- Caches on the group what decisions need: its `rung`, with that rung's `rate`, `mean` time, `on_time` and `samples`
--- (0 without data; `on_time` is -1 if the data stops short of the rung, and the rest is then of the last it reaches);
--- a `hedge` to use in its place; and a `probe` to use once. A hedge or probe of 0 is none.
+-- The group's estimate as the policy sees it, and where the rungs on offer end.
+function deadlines.curve(rules, group, sums, clock)
+  local ladder = rungs.ladder(rules)
+  if rungs.explores(rules) then
+    return estimator.curve(sums, ladder, clock, group.size_in_flight / max(1, group.in_flight)), ladder
+  end
+  local curve, last = estimator.curve(sums, ladder), #ladder
+  if rungs.charges_overrun(rules) then -- a task costs all of its time, whatever its deadline
+    while not curve.alive[last] do last = last - 1 end
+    for l = 1, last do
+      if curve.alive[l] then curve.mean[l], curve.cost[l] = curve.mean[last], curve.cost[last] end
+    end
+  end
+  return curve, rules.deadlines or ladder
+end
+
+-- Caches on the group what decisions need of its estimate.
 function deadlines.review(rules, group, sums, clock)
-  local ladder, floor, explores = rules.deadlines, rules.min_on_time, deadlines.explores(rules)
-  local curve = estimator.curve(sums, ladder, explores and clock)
-  local best, last = best_rung(curve, ladder, floor)
-  group.hedge, group.probe = 0, 0
+  local curve, ladder = deadlines.curve(rules, group, sums, clock)
+  local best, last = best_rung(curve, ladder, rules.min_on_time)
+  -- A shorter deadline saves nothing where tasks run on.
+  if rungs.charges_overrun(rules) then best = last == #ladder and last or nil end
+  group.hedge, group.probe = nil, nil
   if not last then
-    group.rung = (explores and floor == 0) and 1 or #ladder
-    group.rate, group.mean, group.on_time, group.samples = 0, ladder[group.rung], 0, 0
+    group.rung, group.samples = rungs.first(rules), 0
+    group.rate, group.mean_time, group.mean_cost, group.on_time = nil, nil, nil, nil
     return
   end
   local measured = best or last
   group.rung, group.samples = best or #ladder, curve.samples[measured]
-  group.rate, group.on_time = estimator.rate(curve, ladder, measured), best and 1 - curve.alive[best] or -1
-  if explores and best then
+  group.rate, group.on_time = estimator.rate(curve, ladder, measured), best and 1 - curve.alive[best]
+  if best and rungs.explores(rules) then
     if curve.alive[best] == 0 then
-      if floor == 0 then group.rung = trusted_tie(curve, best) end
+      if rules.min_on_time == 0 then group.rung = trusted_tie(curve, best) end
     elseif group.rate == 0 then
       group.rung = climb(curve, sums, ladder, best)
     else
-      plan_exploration(group, curve, sums, ladder, best, last)
+      plan_exploration(group, curve, sums, ladder, best)
     end
   end
-  group.mean = expected_time(curve, ladder, group.rung, last)
+  group.mean_time, group.mean_cost = means_at(curve, ladder, group.rung, last)
 end

@@ -1,44 +1,31 @@
--- Mean time and reward under every deadline, from tasks that may have been cut off.
---
--- Rung l is the interval that ends at the l-th deadline. Per rung a group keeps how many tasks `entered` it while
--- watched, how many `ended` in it, and the `time` spent and `reward` earned in it. Per rung of deadline it also keeps
--- how many tasks are `pending`, and the sum of their start `stamps`. `spans` are sums that cover several rungs at once,
--- carried over from earlier deadlines.
+-- Mean time, cost and reward under every deadline, from the sums of tally.lua. Tasks may have been cut off.
 local estimator = {}
 
 local NEGLIGIBLE = 1e-9 -- of a task: what rounding leaves after decay or an undo
 
-function estimator.empty(rungs)
-  local sums = { entered = {}, ended = {}, time = {}, reward = {}, pending = {}, stamps = {}, spans = {} }
-  for l = 1, rungs do
-    sums.entered[l], sums.ended[l], sums.time[l], sums.reward[l], sums.pending[l], sums.stamps[l] = 0, 0, 0, 0, 0, 0
-  end
-  return sums
-end
-
--- A task that was cut off informs the deadlines up to `duration` and none beyond. A negative weight undoes one.
-function estimator.add(sums, deadlines, duration, reward, cut_off, weight)
-  local entered, time, start = sums.entered, sums.time, 0
+-- A task that was cut off informs the deadlines up to `duration` and none beyond. In a rung with no end it has cost all
+-- that it ever will, so there it counts as ended. A negative weight undoes a task.
+function estimator.add(sums, deadlines, task, weight)
+  local entered, time, cost, duration, start = sums.entered, sums.time, sums.cost, task.duration, 0
   for l = 1, #deadlines do
     local deadline = deadlines[l]
+    local cut_off = task.outcome == "timed_out" and deadline < math.huge
     if cut_off and duration < deadline then return end
-    entered[l] = entered[l] + weight
+    local seconds = weight * (min(duration, deadline) - start)
+    entered[l], time[l], cost[l] = entered[l] + weight, max(0, time[l] + seconds), max(0, cost[l] + seconds * task.size)
     if not cut_off and duration <= deadline then
-      time[l] = time[l] + weight * (duration - start)
-      sums.ended[l] = sums.ended[l] + weight
-      sums.reward[l] = sums.reward[l] + weight * reward
+      sums.ended[l], sums.reward[l] = sums.ended[l] + weight, sums.reward[l] + weight * task.reward
       return
     end
-    time[l] = max(0, time[l] + weight * (deadline - start))
     start = deadline
   end
 end
 
 function estimator.decay(sums, factor)
-  local entered, ended, time, reward = sums.entered, sums.ended, sums.time, sums.reward
+  local entered, ended, time, cost, reward = sums.entered, sums.ended, sums.time, sums.cost, sums.reward
   for l = 1, #entered do
     entered[l], ended[l] = entered[l] * factor, ended[l] * factor
-    time[l], reward[l] = time[l] * factor, reward[l] * factor
+    time[l], cost[l], reward[l] = time[l] * factor, cost[l] * factor, reward[l] * factor
   end
   for _, span in ipairs(sums.spans) do span.samples = span.samples * factor end
 end
@@ -67,48 +54,57 @@ local function blend(curve, span)
   local newer = alive[to] and curve.samples[to] or 0
   local part = span.samples / (span.samples + newer)
   mean[to] = part * (mean[from] + alive[from] * span.time) + (1 - part) * (mean[to] or 0)
+  curve.cost[to] = part * (curve.cost[from] + alive[from] * span.cost) + (1 - part) * (curve.cost[to] or 0)
   reward[to] = part * (reward[from] + alive[from] * span.reward) + (1 - part) * (reward[to] or 0)
   alive[to] = part * alive[from] * span.alive + (1 - part) * (alive[to] or 0)
   curve.samples[to] = span.samples + newer
 end
 
--- One curve is reused, as building four tables per report would double its cost.
-local curve = { alive = { [0] = 1 }, mean = { [0] = 0 }, reward = { [0] = 0 }, samples = { [0] = 0 } }
+-- One curve is reused, as building five tables per report would double its cost.
+local reused = {
+  alive = { [0] = 1 }, mean = { [0] = 0 }, cost = { [0] = 0 }, reward = { [0] = 0 }, samples = { [0] = 0 },
+}
 
--- Per rung: the fraction of tasks still `alive` at the deadline (false if the data does not reach it), `mean` time,
--- mean `reward` and `samples`. Valid until the next call. Tasks in flight count if a `clock` is given.
-function estimator.curve(sums, deadlines, clock)
-  local alive, mean, reward, samples = curve.alive, curve.mean, curve.reward, curve.samples
+-- Per rung: the fraction of tasks still `alive` at the deadline (nil if the data does not reach it), `mean` time,
+-- mean `cost` and `reward`, and `samples`. Valid until the next call. Tasks in flight count if a `clock` is given,
+-- each as one of this `size`.
+function estimator.curve(sums, deadlines, clock, size)
+  local alive, mean, cost, reward, samples = reused.alive, reused.mean, reused.cost, reused.reward, reused.samples
   local running, running_time
   if clock then running, running_time = still_running(sums, deadlines, clock) end
   local next_span = 1
   for l = 1, #deadlines do
     local before, entered = alive[l - 1], sums.entered[l]
     if before == 0 then
-      alive[l], mean[l], reward[l], samples[l] = 0, mean[l - 1], reward[l - 1], samples[l - 1]
+      alive[l], mean[l], cost[l], reward[l], samples[l] = 0, mean[l - 1], cost[l - 1], reward[l - 1], samples[l - 1]
     elseif before and entered > NEGLIGIBLE then
-      local watched, time = entered, sums.time[l]
-      if running and running[l] then watched, time = watched + running[l], time + running_time[l] end
+      local watched, time, used = entered, sums.time[l], sums.cost[l]
+      if running and running[l] then
+        watched, time, used = watched + running[l], time + running_time[l], used + running_time[l] * size
+      end
       local survivors = watched - sums.ended[l]
       alive[l] = survivors > NEGLIGIBLE and before * survivors / watched or 0
       mean[l] = mean[l - 1] + before * time / watched
+      cost[l] = cost[l - 1] + before * used / watched
       reward[l] = reward[l - 1] + before * sums.reward[l] / watched
       samples[l] = entered / before
       if running and l > 1 and #sums.spans == 0 then samples[l] = min(samples[l], samples[l - 1]) end
     else
-      alive[l], mean[l], reward[l], samples[l] = false, false, false, 0
+      alive[l], mean[l], cost[l], reward[l], samples[l] = nil, nil, nil, nil, 0
     end
     local span = sums.spans[next_span]
     if span and span.to == l then
-      blend(curve, span)
+      blend(reused, span)
       next_span = next_span + 1
     end
   end
-  return curve
+  return reused
 end
 
--- Reward per second. Tasks that took no time at all count as taking a sliver of the shortest deadline.
+-- Reward per unit of cost. Tasks that took no time at all count as taking a sliver of the shortest deadline, or of a
+-- second if there is none.
 function estimator.rate(curve, deadlines, l)
-  local mean = curve.mean[l]
-  return curve.reward[l] / (mean > 0 and max(mean, 1e-12) or 1e-3 * deadlines[1])
+  local cost = curve.cost[l]
+  if cost > 0 then return curve.reward[l] / max(cost, 1e-12) end
+  return curve.reward[l] / (1e-3 * (deadlines[1] < math.huge and deadlines[1] or 1))
 end

@@ -1,42 +1,68 @@
--- Who goes next in a round: the lowest `turn(pool, round, i)`, then the first name. Between two decisions only the
--- winner's turn changes, so a heap keeps a large batch among many groups cheap.
+-- Offers in order of `key(offer)`, then of name. It is a heap, which keeps a large batch among many groups cheap.
+-- A key may rise at any time, and an offer leaves when its waiting tasks run out: both are noticed once it is on top.
 local lineup = {}
 
-local function before(round, i, j)
-  local mine, theirs = round.turns[i], round.turns[j]
-  return mine < theirs or (mine == theirs and round.groups[i].rank < round.groups[j].rank)
+-- By code point, as in Redis's sorted sets: Lua's `<` on strings follows the server's locale.
+local function precedes(a, b)
+  for i = 1, min(#a, #b) do
+    if a:byte(i) ~= b:byte(i) then return a:byte(i) < b:byte(i) end
+  end
+  return #a < #b
 end
 
-local function first_child(round, at)
-  local left, right = round.heap[2 * at], round.heap[2 * at + 1]
-  return right and before(round, right, left) and 2 * at + 1 or 2 * at
+local function before(line, i, j)
+  local mine, theirs = line.keys[i], line.keys[j]
+  if mine ~= theirs then return mine < theirs end
+  return precedes(line.offers[i].group.name, line.offers[j].group.name)
 end
 
-local function sink(round, at)
-  local heap = round.heap
-  while heap[2 * at] do
-    local child = first_child(round, at)
-    if not before(round, heap[child], heap[at]) then return end
-    heap[at], heap[child] = heap[child], heap[at]
+local function first_child(line, at)
+  return line.offers[2 * at + 1] and before(line, 2 * at + 1, 2 * at) and 2 * at + 1 or 2 * at
+end
+
+local function sink(line, at)
+  local offers, keys = line.offers, line.keys
+  while offers[2 * at] do
+    local child = first_child(line, at)
+    if not before(line, child, at) then return end
+    offers[at], offers[child], keys[at], keys[child] = offers[child], offers[at], keys[child], keys[at]
     at = child
   end
 end
 
--- The positions in the round of the winner and the runner-up.
-function lineup.next(pool, round, turn)
-  local heap = round.heap
-  if not heap then
-    heap = {}
-    round.heap, round.turns = heap, {}
-    for i, group in ipairs(round.groups) do
-      if group.paused == 0 then heap[#heap + 1], round.turns[i] = i, turn(pool, round, i) end
-    end
-    for at = math.floor(#heap / 2), 2, -1 do sink(round, at) end
-  elseif ledger.has_left(round, heap[1]) then
-    heap[1] = table.remove(heap)
-  else
-    round.turns[heap[1]] = turn(pool, round, heap[1])
+local function key_now(line, offer)
+  return offer.waiting == 0 and math.huge or line.key(offer)
+end
+
+local function update(line, at)
+  while line.offers[at] do
+    local key = key_now(line, line.offers[at])
+    local has_risen = key > line.keys[at]
+    if not has_risen then return end
+    line.keys[at] = key
+    sink(line, at)
   end
-  sink(round, 1)
-  return heap[1], heap[first_child(round, 1)]
+end
+
+local function still_waiting(offer)
+  return offer and offer.waiting ~= 0 and offer or nil
+end
+
+function lineup.new(offers, key)
+  local line = { offers = {}, keys = {}, key = key }
+  for i, offer in ipairs(offers) do line.offers[i], line.keys[i] = offer, key(offer) end
+  for at = math.floor(#offers / 2), 1, -1 do sink(line, at) end
+  return line
+end
+
+function lineup.first(line)
+  update(line, 1)
+  return still_waiting(line.offers[1])
+end
+
+-- Call `lineup.first` before this.
+function lineup.second(line)
+  update(line, 2)
+  update(line, 3)
+  return still_waiting(line.offers[first_child(line, 1)])
 end

@@ -1,59 +1,178 @@
-"""The fields of the records that the policies work on. Their order is part of the stored format."""
+"""The records that the policies work on, with each field explained once.
 
+The order of the fields is part of the stored format. Add a field only at the end of its record: one that was stored
+without it is read with the field's first value, so that needs no new format.
+
+Costs are size times seconds.
+"""
+
+from dataclasses import dataclass
 from typing import Any
 
-from olum.model.settings import GroupSettings, PoolSettings, UtilitySettings
+from olum.model.settings import GroupSettings, PoolSettings, Rules, UtilitySettings
 
-UTILITY_KINDS = (None, "alpha", "log", "exp")
+UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
 OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
 
-# Every one is a number.
+
+@dataclass(frozen=True)
+class Field:
+    """`first` is the value in a new record, and tells the type: a flag, a number, or None for one that may be nil."""
+
+    name: str
+    first: bool | float | None = 0
+
+
 GROUP_FIELDS = (
-    *("rank", "weight", "paused", "min_share", "max_share", "utility", "utility_parameter", "born"),
-    *("decisions", "in_flight", "time", "reward", "charged", "refunded"),
-    *OUTCOME_FIELDS,
-    *("rung", "rate", "mean", "on_time", "samples", "successes", "decay"),
-    *("started_rung", "started", "started_stamps"),
-    *("hedge", "hedge_mean", "probe", "probe_mean"),
-    *(
-        "queue",
-        "share",
-        "credit",
-        "held",
-        "age",
-        "recent_time",
-        "recent_due",
-        "idle_turns",
-        "idle_since",
-        "turn_length",
-    ),
+    # Its settings: see GroupSettings.
+    Field("weight", 1),
+    Field("paused", False),
+    Field("min_share"),
+    Field("max_share", 1),
+    Field("utility", None),  # one of UTILITY_CODES
+    Field("utility_parameter", None),  # that utility's alpha or scale
+    # Its life.
+    Field("born"),  # the pool's decisions before it was added; those belong to an earlier group of its name
+    Field("entered"),  # the pool's decisions when it was added or last resumed
+    Field("first_use", False),  # a request made it, by naming it
+    Field("own_settings", False),  # an operator has set it up, so it is never forgotten
+    Field("last_work"),  # when it last had work, in Unix seconds
+    # Its accounts, which never fade.
+    Field("decisions"),
+    Field("time"),  # the cost charged, less refunds
+    Field("reward"),
+    Field("charged"),  # the cost charged, before refunds
+    Field("refunded"),  # the cost that late reports gave back
+    Field("overrun"),  # the cost past deadlines that was reported but not charged
+    *map(Field, OUTCOME_FIELDS),  # how many tasks ended each way
+    # Its tasks in flight.
+    Field("in_flight"),  # how many
+    Field("size_in_flight"),  # their sizes, summed
+    Field("sized_stamps"),  # their sizes times the pool's clock at their start, summed
+    Field("held"),  # their expected costs, summed
+    Field("started_rung", None),  # the rung of the latest ones, which the estimator's sums do not know of yet
+    Field("started"),  # how many those are
+    Field("started_stamps"),  # the pool's clock at their start, summed
+    # What decisions need of its estimate: see deadlines.lua.
+    Field("rung", 1),  # the position of its best deadline
+    Field("rate", None),  # reward per unit of cost there, or at the last rung that the data reaches
+    Field("mean_time", None),  # of a task there
+    Field("mean_cost", None),
+    Field("on_time", None),  # the fraction of tasks that meet that deadline, if the data reaches it
+    Field("samples"),  # the tasks behind `rate`
+    Field("successes"),  # the tasks that paid
+    Field("decay"),  # the pool's `decay` when its sums last faded
+    Field("hedge", None),  # a longer rung to use in place of `rung`
+    Field("probe", None),  # a longer rung to use once
+    # How long its tasks have taken lately: see forecast.lua.
+    Field("usual_seconds", None),
+    Field("timed"),  # the tasks that went into that
+    # Its place in line: see queues.lua.
+    Field("queue", 1),  # the paper's Q, under policy `paper`
+    Field("pace"),  # its share among all groups, up to a common factor
+    Field("lead"),  # the settled cost by which it was ahead of virtual time at `mark`
+    Field("mark"),  # a value of the pool's virtual time
+    Field("empty_turns"),  # turns in a row in which it used no time
+    Field("empty_since"),  # the pool's decisions at the last of those
+    # The last request that named it with work.
+    Field("round", None),  # the pool's `rounds` then
+    Field("round_share", None),  # its share among the groups of that request
+    Field("waiting", None),  # the tasks that were left waiting, if the request told
+    # Its recent accounts: see recent.lua.
+    Field("age"),  # the pool's `age` when they last faded
+    Field("recent_tasks"),
+    Field("recent_time"),  # the cost used, charged or not
+    Field("recent_overrun"),  # the part of that which was not charged
+    Field("recent_due"),  # its share of what ran while it had work, but for its part of the pool's `recent_flow`
 )
+
 DECISION_FIELDS = (
-    *("group", "number", "deadline", "exploring", "made_at", "ladder", "rung", "stamp", "charged", "rivals"),
-    *("queue", "share", "rate", "on_time", "samples"),
-    *("runner_up", "runner_up_queue", "runner_up_share", "runner_up_rate"),
-    *("expired", "outcome", "duration", "reward"),
+    Field("number"),  # its position among the pool's decisions, from 1
+    Field("group", None),  # a name
+    Field("deadline", None),  # nil in a pool that only shares
+    Field("exploring", False),
+    Field("made_at"),  # in Unix seconds
+    Field("ladder"),  # the pool's `ladder` then
+    Field("rung"),  # the position of its deadline on that ladder
+    Field("stamp"),  # the pool's `clock` then
+    Field("size", 1),  # as offered, and then as reported
+    Field("kind", None),  # likewise
+    Field("expected"),  # the cost that is held for it while it is in flight
+    Field("among_all", False),  # the request named no groups, so all were eligible
+    Field("charges_overrun", False),  # its whole duration is charged
+    # Why it was made. The group's figures are as they were then.
+    Field("as_lightest", False),  # its group went ahead of one that was owed more
+    Field("waiting", None),
+    Field("queue"),
+    Field("share", None),  # nil under `paper`
+    Field("rate", None),
+    Field("on_time", None),
+    Field("samples"),
+    Field("runner_up", None),  # a name, with the same figures of that group
+    Field("runner_up_queue", None),
+    Field("runner_up_share", None),
+    Field("runner_up_rate", None),
+    # How it ended.
+    Field("expired", None),  # what a late report needs to undo the expiry: see settle.lua
+    Field("outcome", None),  # the report, as it came
+    Field("duration", None),
+    Field("reward", None),
+)
+
+# A pool is stored as a map, so here the order does not matter.
+POOL_FIELDS = (
+    Field("groups"),  # how many
+    Field("active"),  # of those, how many are not paused
+    Field("bounded"),  # and how many have a floor or a cap
+    Field("floors"),  # their min_share, summed
+    Field("revision"),  # counts the changes of settings
+    Field("ladder"),  # counts the changes of deadlines
+    # Its accounts, removed groups included.
+    Field("decisions"),
+    Field("in_flight"),
+    Field("reserved"),  # the part of the budget that tasks in flight may use
+    Field("spent"),
+    Field("reward"),
+    Field("overrun"),
+    Field("expired"),
+    Field("late"),
+    # Its clocks. None needs the wall clock, so replayed and simulated work is judged like real work.
+    Field("clock"),  # the latest end of a task, in seconds, as reported durations tell it
+    Field("decay"),  # the half-lives that have passed
+    Field("age"),  # the spans of the recent accounts that have passed
+    Field("recent_flow"),  # the recent cost of tasks for which all were eligible, per unit of pace
+    # Its typical task: see forecast.lua.
+    Field("usual_seconds", None),
+    Field("usual_cost", None),
+    Field("timed"),
+    # Its line: see queues.lua and paces.lua.
+    Field("virtual_time"),
+    Field("ahead"),  # the cost by which active groups stand ahead of virtual time, summed
+    Field("total_pace"),
+    Field("weight_per_pace", 1),  # gives a group its pace until paces are next worked out
+    Field("drift"),  # how much the groups have changed since then; at 1 they are due again
+    Field("lessons"),  # the tasks learned from since then
+    Field("entered"),  # its decisions when a group was last added or resumed
+    Field("rounds"),  # counts the requests that named groups
+    Field("named", None),  # how many groups with work the latest request named, if it named any
 )
 
 
-def group_record(settings: GroupSettings) -> dict[str, float]:
-    utility = settings.utility
-    return {
-        "weight": settings.weight,
-        "paused": int(settings.paused),
-        "min_share": settings.min_share,
-        "max_share": settings.max_share,
-        "utility": UTILITY_KINDS.index(utility.kind if utility else None),
-        "utility_parameter": utility.parameter if utility else 0,
-    }
+def group_record(settings: GroupSettings) -> dict[str, Any]:
+    """The fields of a group that its settings decide."""
+    record = settings.model_dump(exclude={"utility"})
+    if utility := settings.utility:
+        record |= {"utility": UTILITY_CODES[utility.kind], "utility_parameter": utility.parameter}
+    return record
 
 
 def group_settings(record: Any) -> GroupSettings:
-    """The reverse of `group_record`."""
+    """The reverse of `group_record`, from a stored record."""
     utility = None
-    if kind := UTILITY_KINDS[int(record["utility"])]:
-        parameter = "alpha" if kind == "alpha" else "scale"
-        utility = UtilitySettings.model_validate({"kind": kind, parameter: float(record["utility_parameter"])})
+    for kind, code in UTILITY_CODES.items():
+        if record["utility"] == code:
+            parameter = "alpha" if kind == "alpha" else "scale"
+            utility = UtilitySettings.model_validate({"kind": kind, parameter: float(record["utility_parameter"])})
     return GroupSettings.model_construct(
         weight=float(record["weight"]),
         paused=bool(record["paused"]),
@@ -63,12 +182,16 @@ def group_settings(record: Any) -> GroupSettings:
     )
 
 
+def pool_rules(state: dict[str, Any]) -> Rules:
+    """The reverse of the rules in `pool_record`."""
+    rules = state["rules"]
+    new_groups = GroupSettings.model_validate(rules["new_groups"]) if "new_groups" in rules else None
+    return Rules.model_construct(**rules | {"new_groups": new_groups})
+
+
 def pool_record(settings: PoolSettings) -> dict[str, Any]:
     """The arguments of `setup.configure`."""
     return {
         "rules": settings.model_dump(exclude={"groups"}, exclude_none=True),
-        "groups": {
-            name: group_record(settings.groups[name]) | {"rank": rank}
-            for rank, name in enumerate(sorted(settings.groups))
-        },
+        "groups": [group_record(settings.groups[name]) | {"name": name} for name in sorted(settings.groups)],
     }

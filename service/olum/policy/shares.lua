@@ -111,3 +111,8 @@ function shares.under(pool, groups)
   if pool.rules.policy == "paper" then return shares.equal(groups) end
   return shares.among(groups, pool.rules.alpha, pool.decay)
 end
+
+-- Then the ratio of two groups' shares does not depend on the others.
+function shares.follow_weights(pool)
+  return pool.rules.policy == "paper" or (pool.rules.alpha == 1 and pool.bounded == 0)
+end

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from olum import model
 from olum.model.arrays import Floats
-from olum.model.settings import PoolSettings, Rules
-from olum.policy.records import GROUP_FIELDS, group_settings
+from olum.model.settings import Rules
+from olum.policy.entitlement import entitled_shares
+from olum.policy.records import GROUP_FIELDS, group_settings, pool_rules
 
-GROUP_RECORD = np.dtype([(field, "<f8") for field in GROUP_FIELDS])
+GROUP_RECORD = np.dtype([(field.name, "<f8") for field in GROUP_FIELDS])
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,15 @@ class Page:
     groups: NDArray[np.void]
 
     @classmethod
-    def paid_up(cls, state: dict[str, Any], names: list[str], stored: NDArray[np.void]) -> Self:
-        """The groups with their part of the pool's flows paid in (see ledger.lua), so that pages can be joined."""
+    def up_to_date(cls, state: dict[str, Any], names: list[str], stored: NDArray[np.void]) -> Self:
+        """With what the scripts put off done (see queues.lua and recent.lua), so that pages can be joined."""
         groups = stored.view("<f8").copy().view(GROUP_RECORD)
+        paid_off = groups["lead"] - groups["pace"] * (state["virtual_time"] - groups["mark"])
+        groups["lead"] = np.maximum(paid_off, np.minimum(groups["lead"], -groups["held"]))
         fade = np.exp(groups["age"] - state["age"])
-        groups["credit"] += groups["share"] * state["flow"]
         groups["recent_time"] *= fade
-        groups["recent_due"] = groups["recent_due"] * fade + groups["share"] * state["recent_flow"]
+        groups["recent_overrun"] *= fade
+        groups["recent_due"] = groups["recent_due"] * fade + groups["pace"] * state["recent_flow"]
         return cls(state, names, groups)
 
 
@@ -47,20 +50,15 @@ class Snapshot:
     def of(cls, pages: list[Page]) -> Self:
         state, names = pages[-1].state, [name for page in pages for name in page.names]
         # As plain rows of numbers, which numpy joins and reorders many times faster than records.
-        rows = np.concatenate([page.groups.view("<f8") for page in pages]).reshape(len(names), -1)
-        # A scan may give a group twice.
-        distinct = np.fromiter(dict(zip(names, range(len(names)), strict=True)).values(), np.intp)
-        order = distinct[np.argsort(rows[distinct, GROUP_FIELDS.index("rank")])]
-        groups = rows[order].view(GROUP_RECORD).ravel()
-        return cls(Rules.model_construct(**state["rules"]), state, np.array(names, object)[order], groups)
+        rows = np.concatenate([page.groups.view("<f8") for page in pages]).reshape(len(names), len(GROUP_FIELDS))
+        position = dict(zip(names, range(len(names)), strict=True))  # a scan may give a group twice
+        names = sorted(position)
+        groups = rows[np.fromiter(map(position.__getitem__, names), np.intp)].view(GROUP_RECORD).ravel()
+        return cls(pool_rules(state), state, np.array(names, object), groups)
 
     def __getitem__(self, field: str) -> Floats:
         column: Floats = self.groups[field]
         return column
-
-    def settings(self) -> PoolSettings:
-        groups = {name: group_settings(record) for name, record in zip(self.names, self.groups, strict=True)}
-        return PoolSettings.model_construct(**dict(self.rules), groups=groups)
 
     @cached_property
     def active(self) -> NDArray[np.bool_]:
@@ -68,21 +66,42 @@ class Snapshot:
         return active
 
     @cached_property
+    def eligible_shares(self) -> Floats:
+        """Of the groups that the latest request left with work, and 0 for the others: see `queues.was_waiting`."""
+        waited, shares = self.active & (self["entered"] < self.state["decisions"]), self["pace"]
+        if "named" in self.state:
+            waited &= (self["round"] == self.state["rounds"]) & (self["waiting"] != 0)
+            shares = self["round_share"]
+        shares = np.where(waited, shares, 0)
+        return np.nan_to_num(_fractions(shares, shares.sum()))
+
+    @cached_property
     def queue(self) -> Floats:
-        return self["queue" if self.rules.policy == "paper" else "credit"]
+        """Under `auto`, groups with work are owed their share of what they are all ahead by, less their own part."""
+        if self.rules.policy == "paper":
+            return self["queue"]
+        ahead = self["lead"] + self["held"]
+        owed: Floats = self.eligible_shares * ahead[self.eligible_shares > 0].sum() - ahead
+        return owed + 0.0  # and not -0
 
     @cached_property
     def deadline(self) -> Floats:
-        chosen: Floats = np.take(np.array(self.rules.deadlines, float), self["rung"].astype(int) - 1)
+        chosen: Floats = np.take(np.array(self.rules.deadlines or [np.nan], float), self["rung"].astype(int) - 1)
         return chosen
 
-    @cached_property
+    @property
     def rate(self) -> Floats:
-        return np.where(self["samples"] > 0, self["rate"], np.nan)
+        return self["rate"]
+
+    @property
+    def on_time(self) -> Floats:
+        return self["on_time"] if self.rules.deadlines else np.full(len(self.names), np.nan)
 
     @cached_property
-    def on_time(self) -> Floats:
-        return np.where((self["samples"] > 0) & (self["on_time"] >= 0), self["on_time"], np.nan)
+    def mean_cost(self) -> Floats:
+        """With no data it is the deadline, or else the cost of the pool's typical task."""
+        guess = self.deadline if self.rules.deadlines else self.state.get("usual_cost", 1.0)
+        return np.where(np.isnan(self["mean_cost"]), guess, self["mean_cost"])
 
     @cached_property
     def time_share(self) -> Floats:
@@ -111,7 +130,7 @@ class Snapshot:
 
     def _utilities(self, chosen: NDArray[np.bool_], alpha: float) -> list[model.Utility] | None:
         """One for each chosen group, unless all are alpha-fair by the pool's rule."""
-        if not self["utility"][chosen].any() or alpha == np.inf:
+        if np.isnan(self["utility"][chosen]).all() or alpha == np.inf:
             return None
         return [
             group.utility.weighted(group.weight) if group.utility else model.AlphaFair(alpha, group.weight)
@@ -120,16 +139,23 @@ class Snapshot:
 
     @cached_property
     def recent_share(self) -> Floats:
-        recent = np.maximum(0, self["recent_time"])
-        return _fractions(recent, recent.sum())
+        """Of the cost used, whether or not it was charged."""
+        return _fractions(self["recent_time"], self["recent_time"].sum())
+
+    @cached_property
+    def recent_overrun(self) -> Floats:
+        """The fraction of each group's recent cost that was past its deadlines and not charged."""
+        used = self["recent_time"]
+        return np.minimum(1, self["recent_overrun"] / np.where(used > 0, used, np.nan))
 
     @cached_property
     def entitled_share(self) -> Floats:
         """The recent share that each group was due, given when it had work."""
-        due = np.maximum(0, self["recent_due"])
-        if self.rules.policy == "paper":
-            due = due * self.target_share  # the paper has no targets, so its ledger records only who had work
-        return _fractions(due, due.sum())
+        used, due = self["recent_time"], np.maximum(0, self["recent_due"])
+        weights = self.target_share if self.target_share.sum() > 0 else self["weight"]
+        if self.rules.policy == "paper":  # it has no targets, so its dues record only who had work
+            due = np.nan_to_num(_fractions(due * weights, float(due @ weights))) * used.sum()
+        return entitled_shares(used, due - self["held"], weights)
 
     @cached_property
     def shortfall(self) -> Floats:
@@ -137,12 +163,16 @@ class Snapshot:
 
     @property
     def fairness_gap(self) -> float:
-        return float(np.abs(self.shortfall).max())
+        return float(np.abs(self.shortfall).max()) if len(self.names) else np.nan
+
+    @property
+    def _next_to_nothing(self) -> float:
+        return 0.01 / max(1, len(self.names))
 
     @property
     def jain_index(self) -> float:
         """Of achieved over entitled share. Groups that were due next to nothing are left out, as idle ones are."""
-        counted = self.entitled_share > 0.01 / len(self.names)
+        counted = self.entitled_share > self._next_to_nothing
         ratio = self.recent_share[counted] / self.entitled_share[counted]
         return float(ratio.sum() ** 2 / (len(ratio) * (ratio @ ratio))) if ratio.any() else np.nan
 
@@ -168,7 +198,7 @@ class Snapshot:
     def worst_served(self, count: int) -> NDArray[np.intp]:
         """Positions of the groups furthest below their due, relative to it; then of those that are owed most."""
         with np.errstate(invalid="ignore", divide="ignore"):
-            relative = np.nan_to_num(self.shortfall / np.maximum(self.entitled_share, 0.01 / len(self.names)))
+            relative = np.nan_to_num(self.shortfall / np.maximum(self.entitled_share, self._next_to_nothing))
         return np.sort(np.lexsort((-self.queue, -relative))[:count])
 
 

@@ -1,6 +1,6 @@
 """Every Redis key, and the version of what is stored under them."""
 
-FORMAT = 1
+FORMAT = 2
 
 FORMAT_KEY = "olum:format"
 POOLS_KEY = "olum:pools"  # set: every pool's name, and perhaps some that were just deleted
@@ -11,7 +11,7 @@ HEARTBEAT_KEY = "olum:worker:heartbeat"
 POOL_PARTS = {
     "pool": "hash",  # format, rules, state, webhook_secrets
     "groups": "hash",  # name -> settings, accounts and cached estimate
-    "sums": "hash",  # name -> estimator sums
+    "sums": "hash",  # name -> estimator sums, once it has any
     "turns": "zset",  # name by its turn; only groups that are not paused
     "decisions": "hash",  # id -> decision
     "due": "zset",  # id of a decision in flight, by when it expires
@@ -22,6 +22,8 @@ POOL_PARTS = {
     "observed": "zset",  # digest of an observation's id, by when it came
     "batches": "zset",  # digest of the ids of a full batch of observations, by when it came
     "history": "list",  # shares over time, oldest first
+    "kinds": "hash",  # name -> how long each kind of its tasks has taken
+    "tenure": "zset",  # name by a time at which it had work; infinite if it has settings of its own
 }
 
 

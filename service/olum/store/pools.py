@@ -1,20 +1,25 @@
 """Creating, changing, reading and deleting pools and their groups."""
 
 import math
+from asyncio import to_thread
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, get_args
 
 import msgpack
 
-from olum.errors import InvalidInput, TooManyPools, UnknownPool
-from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, GroupSettings, Policy, PoolSettings, needs_other_policy
-from olum.policy.records import group_record, pool_record
+from olum.errors import TooManyPools, UnknownPool
+from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, GroupSettings, Policy, PoolSettings
+from olum.policy.records import group_record, group_settings, pool_record, pool_rules
 from olum.policy.snapshot import Snapshot
-from olum.store.keys import FORMAT, FORMAT_KEY, POOLS_KEY, pool_key
-from olum.store.refusals import accepted
+from olum.store.keys import POOLS_KEY, pool_key
+from olum.store.refusals import Outdated, accepted, unknown_group
 from olum.store.runner import Runner
-from olum.store.snapshots import Snapshots
+from olum.store.settings import StoredSettings, groups_named_in
+from olum.store.snapshots import Snapshots, unpack_groups
 
 REPORT_DELAY_BOUNDS = (0.1, 1, 10, 60, 600, 3600, 21600, 86400)
+_LIMITS = {"groups": {"auto": MAX_GROUPS, "paper": MAX_PAPER_GROUPS}, "floors": FLOORS_LIMIT}
 
 
 class Pools:
@@ -30,7 +35,7 @@ class Pools:
         return bool(await self._command("EXISTS", pool_key(pool, "pool")))
 
     async def register(self, pool: str) -> None:
-        await self._command("SETNX", FORMAT_KEY, FORMAT)
+        await self._runner.mark_format()
         await self._command("SADD", POOLS_KEY, pool)
 
     async def put(self, pool: str, settings: PoolSettings, most_pools: float = math.inf) -> bool:
@@ -40,9 +45,39 @@ class Pools:
         # The list of pools may be on another shard. Listing before and after means that neither a crash nor a
         # concurrent delete leaves a pool that the worker cannot find.
         await self.register(pool)
-        reply = await self._runner.run("configure", pool, **pool_record(settings), delay_bounds=REPORT_DELAY_BOUNDS)
+        created = await self._configure(pool, settings)
         await self.register(pool)
+        return created
+
+    async def patch(self, pool: str, patch: dict[str, Any]) -> PoolSettings:
+        """Applies a JSON merge patch, and returns the new settings. No concurrent change is lost."""
+        if named := groups_named_in(patch):
+            patch = patch | {"groups": named}
+        remove = [name for name, change in named.items() if change is None]
+        while True:
+            stored = await self._read_settings(pool, list(named), configured=True)
+            settings = await to_thread(stored.patched_pool, patch)
+            with suppress(Outdated):
+                await self._configure(pool, settings, remove=remove, revision=stored.revision)
+                return settings
+
+    async def _configure(self, pool: str, settings: PoolSettings, **conditions: Any) -> bool:
+        record = await to_thread(pool_record, settings)
+        reply = await self._runner.run(
+            "configure", pool, **record, **conditions, delay_bounds=REPORT_DELAY_BOUNDS, limits=_LIMITS
+        )
         return bool(reply["created"])
+
+    async def settings(self, pool: str) -> PoolSettings:
+        """With the groups that have settings of their own."""
+        return (await self._read_settings(pool, [], configured=True)).pool()
+
+    async def _read_settings(self, pool: str, names: Sequence[str], configured: bool) -> StoredSettings:
+        packed, *rest = await self._runner.raw("read_settings", pool, names=names, configured=configured)
+        state = accepted(pool, msgpack.unpackb(packed))
+        records = dict(zip(*unpack_groups(*rest), strict=True))
+        groups = await to_thread(lambda: {name: group_settings(records[name]) for name in sorted(records)})
+        return StoredSettings(pool_rules(state), groups, state["revision"])
 
     async def delete(self, pool: str) -> None:
         try:
@@ -56,23 +91,29 @@ class Pools:
         if await self._command("SREM", POOLS_KEY, pool) and await self.exists(pool):
             await self.register(pool)
 
-    async def put_group(self, pool: str, name: str, settings: GroupSettings) -> bool:
+    async def put_group(self, pool: str, name: str, settings: GroupSettings, revision: int | None = None) -> bool:
         """True if the group is new."""
-        unsupported = {policy: settings.unsupported_by(policy) or False for policy in get_args(Policy)}
-        packed = await self._runner.raw(
+        reply = await self._runner.run(
             "put_group",
             pool,
             name=name,
             settings=group_record(settings),
-            unsupported=unsupported,
-            most_groups=MAX_GROUPS,
-            floors_limit=FLOORS_LIMIT,
+            unsupported={policy: settings.unsupported_by(policy) or False for policy in get_args(Policy)},
+            limits=_LIMITS,
+            revision=revision,
         )
-        reply = msgpack.unpackb(packed)
-        if reply.get("refused") == "unsupported":
-            setting = str(unsupported[reply["about"]])
-            raise InvalidInput(f"{setting}: {needs_other_policy(reply['about'])}", setting)
-        return bool(accepted(pool, reply)["created"])
+        return bool(reply["created"])
+
+    async def patch_group(self, pool: str, name: str, patch: dict[str, Any]) -> GroupSettings:
+        """Like `patch`, for one group."""
+        while True:
+            stored = await self._read_settings(pool, [name], configured=False)
+            if name not in stored.groups:
+                raise unknown_group(pool, name)
+            settings = stored.patched_group(name, patch)
+            with suppress(Outdated):
+                await self.put_group(pool, name, settings, stored.revision)
+                return settings
 
     async def delete_group(self, pool: str, name: str) -> None:
         await self._runner.run("delete_group", pool, name=name)
@@ -89,6 +130,12 @@ class Pools:
         """Unless `at_once`, the figures of a large pool that is busy may span or lag a few seconds."""
         return await (self._snapshots.at_once(pool) if at_once else self._snapshots.gently(pool))
 
-    async def curve(self, pool: str, group: str) -> list[dict[str, float]]:
-        points: list[dict[str, Any]] = (await self._runner.run("read_curve", pool, name=group))["points"]
-        return points
+    async def snapshot_with(self, pool: str, group: str) -> Snapshot:
+        """One that is not so old as to miss a group which a request has just made."""
+        snapshot = await self._snapshots.gently(pool)
+        return snapshot if group in snapshot.names else await self._snapshots.gently(pool, may_lag=False)
+
+    async def estimates(self, pool: str, group: str) -> dict[str, Any]:
+        """The `points` of its curve, and its `kinds` of task."""
+        found: dict[str, Any] = await self._runner.run("read_curve", pool, name=group)
+        return found

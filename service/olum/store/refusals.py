@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from olum import errors
-from olum.model.settings import MAX_GROUPS
+from olum.model.settings import Policy, needs_other_policy
 from olum.store.keys import FORMAT
 
 
@@ -15,28 +15,48 @@ def newer_format(found: int, what: str) -> errors.NewerFormat:
     )
 
 
+class Outdated(Exception):
+    """The settings changed after they were read. Read them again."""
+
+
+def unsupported(field: str, policy: Policy) -> errors.InvalidInput:
+    return errors.InvalidInput(f"{field}: {needs_other_policy(policy)}", field)
+
+
+def unknown_group(pool: str, name: str) -> errors.UnknownGroup:
+    return errors.UnknownGroup(
+        f'pool "{pool}" has no group "{name}"; GET /v1/pools/{pool}/status lists its groups', "group"
+    )
+
+
 def _no_group(field: str, name: str) -> errors.OlumError:
-    return errors.InvalidInput(f'{field}: the pool has no group "{name}"; add it to the pool or leave it out', field)
+    return errors.InvalidInput(
+        f'{field}: the pool has no group "{name}"; add it to the pool, leave it out, or set new_groups', field
+    )
 
 
-_ERRORS: dict[str, Callable[[str, Any], errors.OlumError]] = {
+_ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "unknown_pool": lambda pool, _: errors.UnknownPool(
         f'there is no pool "{pool}"; create it with PUT /v1/pools/{pool}', "pool"
     ),
     "newer_format": lambda pool, found: newer_format(found, f'pool "{pool}"'),
-    "unknown_group": lambda pool, name: errors.UnknownGroup(
-        f'pool "{pool}" has no group "{name}"; GET /v1/pools/{pool} lists its groups', "group"
+    "older_format": lambda pool, _: errors.StoreUnavailable(f'pool "{pool}" is being migrated; try again shortly'),
+    "outdated": lambda *_: Outdated(),
+    "unknown_group": unknown_group,
+    "unsupported": lambda _, about: unsupported(*about),
+    "unsupported_group": lambda _, about: errors.InvalidInput(
+        f'policy: "{about[0]}" cannot honour the settings of group "{about[1]}"; change or remove that first', "policy"
     ),
     "unknown_eligible": lambda _, name: _no_group("eligible", name),
     "unknown_observed": lambda _, about: _no_group(f"observations.{about[0]}.group", about[1]),
     "last_group": lambda pool, _: errors.LastGroup(
         f'this is the last group of pool "{pool}"; pause it, add another first, or delete the pool', "group"
     ),
-    "too_many_groups": lambda *_: errors.InvalidInput(
-        f"group: a pool has at most {MAX_GROUPS:,} groups; remove one first", "group"
+    "too_many_groups": lambda _, about: errors.InvalidInput(
+        f"{about[0]}: the pool may have at most {about[1]:,} groups; remove some first", about[0]
     ),
-    "floors": lambda _, total: errors.InvalidInput(
-        f"min_share: the pool's floors would add up to {total:g}; lower them to at most 1", "min_share"
+    "floors": lambda _, about: errors.InvalidInput(
+        f"{about[0]}: the pool's floors would add up to {about[1]:g}; lower them to at most 1", about[0]
     ),
     "no_eligible_group": lambda *_: errors.NoEligibleGroup(
         "every eligible group is paused or has no waiting task; ask again when one has work", "eligible"
@@ -54,7 +74,7 @@ _ERRORS: dict[str, Callable[[str, Any], errors.OlumError]] = {
 }
 
 
-def refusal(pool: str, reply: dict[str, Any]) -> errors.OlumError:
+def refusal(pool: str, reply: dict[str, Any]) -> Exception:
     return _ERRORS[reply["refused"]](pool, reply.get("about"))
 
 

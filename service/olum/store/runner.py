@@ -8,6 +8,7 @@ from typing import Any
 import msgpack
 
 from olum.store.connection import Call, Connection
+from olum.store.keys import FORMAT, FORMAT_KEY
 from olum.store.refusals import accepted, refusal
 from olum.store.scripts import script
 
@@ -23,7 +24,11 @@ _QUICK = {
     "observe",
     "expire",
     "forget",
+    "forget_groups",
 }
+_RAISE_FORMAT = """#!lua flags=allow-oom
+if tonumber(redis.call("GET", KEYS[1]) or 0) < tonumber(ARGV[1]) then redis.call("SET", KEYS[1], ARGV[1]) end"""
+_OLDER_FORMAT = msgpack.packb({"refused": "older_format"})
 
 
 @dataclass(slots=True)
@@ -52,7 +57,7 @@ class Runner:
     async def raw(self, transition: str, pool: str, /, **fields: Any) -> Any:
         """Runs one transition by itself. Fields that are None are left out."""
         argument = msgpack.packb({name: value for name, value in fields.items() if value is not None})
-        (reply,) = await self.connection.run([Call(script(transition), pool, argument)], quick=transition in _QUICK)
+        (reply,) = await self._run([Call(script(transition), pool, argument)], quick=transition in _QUICK)
         if isinstance(reply, BaseException):
             raise reply
         return reply
@@ -75,6 +80,25 @@ class Runner:
     async def idle(self) -> None:
         await asyncio.gather(*self._senders)
 
+    async def mark_format(self) -> None:
+        """Tells older releases, before anything is written that they cannot read, that they are not ready."""
+        await self.connection.command("EVAL", _RAISE_FORMAT, 1, FORMAT_KEY, FORMAT)
+
+    async def _run(self, calls: list[Call], quick: bool) -> list[Any]:
+        """A pool in an older format is migrated when it is first met. The call that met it did nothing."""
+        replies = await self.connection.run(calls, quick)
+        if early := [i for i, reply in enumerate(replies) if reply in (_OLDER_FORMAT, [_OLDER_FORMAT])]:
+            try:
+                for pool in {calls[i].pool for i in early}:
+                    await self.mark_format()
+                    await self.run("migrate", pool)
+                again = await self.connection.run([calls[i] for i in early], quick)
+            except Exception as error:  # the other calls have run, and must get their replies
+                again = [error] * len(early)
+            for i, reply in zip(early, again, strict=True):
+                replies[i] = reply
+        return replies
+
     async def _drain(self, lane: int) -> None:
         waiting = self._lanes[lane]
         try:
@@ -96,7 +120,7 @@ class Runner:
             Call(script(transition), pool, msgpack.packb({"requests": [waiter.request for waiter in shared]}))
             for (transition, pool), shared in trip.items()
         ]
-        replies = await self.connection.run(calls, quick=True)
+        replies = await self._run(calls, quick=True)
         for call, shared, packed in zip(calls, trip.values(), replies, strict=True):
             if isinstance(packed, BaseException):
                 results = [packed] * len(shared)

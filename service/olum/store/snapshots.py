@@ -5,6 +5,7 @@ from time import monotonic
 
 import msgpack
 import numpy as np
+from numpy.typing import NDArray
 
 from olum.policy.snapshot import GROUP_RECORD, Page, Snapshot
 from olum.store.refusals import accepted
@@ -12,6 +13,10 @@ from olum.store.runner import Runner
 
 PAGE_PAUSE = 0.003  # seconds; pages back to back would take most of the time from decisions
 REUSE_SECONDS = 5.0
+
+
+def unpack_groups(names: bytes, records: bytes) -> tuple[list[str], NDArray[np.void]]:
+    return names.decode().split("\n") if names else [], np.frombuffer(records, GROUP_RECORD)
 
 
 class Snapshots:
@@ -23,12 +28,14 @@ class Snapshots:
     async def at_once(self, pool: str) -> Snapshot:
         return Snapshot.of([(await self._page(pool, None))[0]])
 
-    async def gently(self, pool: str) -> Snapshot:
+    async def gently(self, pool: str, may_lag: bool = True) -> Snapshot:
         """A large pool comes in pages. If it is busy too, a recent reading of the same settings stands in."""
         first, cursor = await self._page(pool, "0")
         if cursor == "0":
             return Snapshot.of([first])
         async with self._one_at_a_time:
+            if not may_lag:
+                self._recent.pop(pool, None)
             return await self._in_pages(pool, first, cursor)
 
     async def _in_pages(self, pool: str, first: Page, cursor: str) -> Snapshot:
@@ -40,7 +47,7 @@ class Snapshots:
             page, cursor = await self._page(pool, cursor)
             if page.state["configured_at"] != first.state["configured_at"]:
                 return await self.at_once(pool)
-            if recent and recent.state["configured_at"] == page.state["configured_at"] and _is_busy(first, page):
+            if recent and recent.state["revision"] == page.state["revision"] and _is_busy(first, page):
                 return recent
             pages.append(page)
         snapshot = await asyncio.to_thread(Snapshot.of, pages)
@@ -50,9 +57,8 @@ class Snapshots:
     async def _page(self, pool: str, cursor: str | None) -> tuple[Page, str]:
         packed, *rest = await self._runner.raw("read_pool", pool, cursor=cursor)
         state = accepted(pool, msgpack.unpackb(packed))
-        following, names, records = rest
-        page = Page.paid_up(state, names.decode().split("\n") if names else [], np.frombuffer(records, GROUP_RECORD))
-        return page, following.decode()
+        following, *groups = rest
+        return Page.up_to_date(state, *unpack_groups(*groups)), following.decode()
 
 
 def _is_busy(earlier: Page, later: Page) -> bool:

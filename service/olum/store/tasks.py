@@ -9,7 +9,10 @@ from typing import Any, cast
 import msgpack
 
 from olum.errors import ConflictingReport, OlumError, UnknownDecision
-from olum.model.tasks import MAX_BATCH, Decision, Observation, Receipt, Report
+from olum.model.offers import Offer
+from olum.model.settings import MAX_GROUPS
+from olum.model.tasks import MAX_BATCH, Decision, Eligible, Observation, Receipt, Report, waiting_tasks
+from olum.store.refusals import unsupported
 from olum.store.runner import Runner
 
 
@@ -31,11 +34,71 @@ def _receipt(result: Any) -> Receipt | OlumError:
         return ConflictingReport(
             "this decision has a different report already, which stands; GET the decision to see it", "decision_id"
         )
+    if result in ("size", "kind"):
+        return unsupported(result, "paper")
     if isinstance(result, str):
         return cast(Receipt, {"status": result})
-    status, counted, deadline = result
-    note = "the duration is past the deadline, so the task was charged the deadline and earned nothing"
-    return {"status": status, "counted_as": counted, "charged": deadline, "note": note}
+    status, counted, cost, in_full = result
+    how = "in full" if in_full else "the deadline"
+    note = f"the duration is past the deadline, so the task was charged {how} and earned nothing"
+    return {"status": status, "counted_as": counted, "charged": cost, "note": note}
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _auto_only(task: int | Offer | Observation | None) -> str | None:
+    """The first field in use that policy `paper` cannot honour."""
+    if task is None or isinstance(task, int):
+        return None
+    if isinstance(task, Observation) and task.charge:
+        return "charge"
+    return "size" if task.size not in (None, 1) else "kind" if task.kind else None
+
+
+def _offer_record(name: str, offer: int | Offer | None) -> dict[str, Any]:
+    if isinstance(offer, Offer):
+        return _given(name=name, waiting=offer.waiting, size=offer.size, kind=offer.kind)
+    return {"name": name} if offer is None else {"name": name, "waiting": offer}
+
+
+def _fingerprint(count: int, eligible: Eligible | None) -> str:
+    """Stored keys depend on this: a request that format 1 could hold must keep the fingerprint that it had there."""
+    entries = eligible and [
+        (
+            name,
+            waiting_tasks(offer),
+            *((offer.size, offer.kind) if isinstance(offer, Offer) and _auto_only(offer) else ()),
+        )
+        for name, offer in sorted(eligible.items())
+    ]
+    return _digest(msgpack.packb([count, entries]))
+
+
+def _report_record(report: Report) -> dict[str, Any]:
+    duration = report.duration if report.outcome == "timed_out" else report.duration or 0
+    return _given(
+        id=report.decision_id,
+        outcome=report.outcome,
+        duration=duration,
+        reward=report.earned,
+        size=report.size,
+        kind=report.kind,
+    )
+
+
+def _observation_record(seen: Observation) -> dict[str, Any]:
+    return _given(
+        name=seen.group,
+        outcome=seen.outcome,
+        duration=seen.duration or 0,
+        reward=seen.earned,
+        size=seen.size or 1,
+        kind=seen.kind,
+        charge=seen.charge,
+        id=seen.id and _digest(seen.id.encode()),
+    )
 
 
 class Tasks:
@@ -46,35 +109,32 @@ class Tasks:
         self,
         pool: str,
         count: int = 1,
-        waiting: dict[str, int] | None = None,
+        eligible: Eligible | None = None,
         key: str | None = None,
         most_in_flight: int = 2**53,
     ) -> list[Decision]:
-        """From 1 to `count` decisions. `waiting` maps the eligible groups to their waiting tasks."""
+        """From 1 to `count` decisions."""
         # Random rather than counted: a counter would start over after a failover or in a recreated pool.
         request: dict[str, Any] = {"count": count, "nonce": os.urandom(12).hex(), "most_in_flight": most_in_flight}
-        if waiting is not None:
-            request["waiting"] = waiting
+        if eligible is not None:
+            request["offers"] = [_offer_record(name, eligible[name]) for name in sorted(eligible)]
+            request["most_groups"] = MAX_GROUPS
+            for name, offer in eligible.items():
+                if field := _auto_only(offer):
+                    request["auto_only"] = f"eligible.{name}.{field}"
+                    break
         if key is not None:
             request["key"] = _digest(key.encode())
-            request["fingerprint"] = _digest(msgpack.packb([count, waiting and sorted(waiting.items())]))
-        answer = await self._runner.gather("decide", pool, request, count + len(waiting or ()) // 10)
+            request["fingerprint"] = _fingerprint(count, eligible)
+        answer = await self._runner.gather("decide", pool, request, count + len(eligible or ()) // 10)
         return [
-            {"id": id_, "group": group, "deadline": deadline, "exploring": exploring}
+            {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
             for id_, group, deadline, exploring in answer
         ]
 
     async def report(self, pool: str, reports: Sequence[Report]) -> list[Receipt | OlumError]:
         """A receipt for each report, or the error that it alone met."""
-        request = [
-            (
-                report.decision_id,
-                report.outcome,
-                (report.outcome != "timed_out" and report.duration) or 0,
-                report.earned,
-            )
-            for report in reports
-        ]
+        request = [_report_record(report) for report in reports]
         results = await self._runner.gather("report", pool, request, len(request))
         while rest := request[len(results) :]:  # the script bounds its work
             results += await self._runner.gather("report", pool, rest, len(rest))
@@ -82,20 +142,14 @@ class Tasks:
 
     async def observe(self, pool: str, observations: Sequence[Observation]) -> dict[str, int]:
         """How many were `applied`, and how many were `duplicates`."""
-        rows = [
-            (
-                seen.group,
-                seen.outcome,
-                seen.duration or 0,
-                seen.earned,
-                seen.id is not None and _digest(seen.id.encode()),
-            )
-            for seen in observations
-        ]
-        ids = [row[-1] for row in rows]
+        rows = [_observation_record(seen) for seen in observations]
+        ids = [row.get("id") for row in rows]
         # An import may have more rows than ids are kept, and must still count once when it is run again.
         batch = _digest(msgpack.packb(ids)) if len(ids) == MAX_BATCH and all(ids) else None
-        counts: dict[str, int] = await self._runner.run("observe", pool, observations=rows, batch=batch)
+        fields = (f"observations.{i}.{field}" for i, seen in enumerate(observations) if (field := _auto_only(seen)))
+        counts: dict[str, int] = await self._runner.run(
+            "observe", pool, observations=rows, batch=batch, most_groups=MAX_GROUPS, auto_only=next(fields, None)
+        )
         return counts
 
     async def decision(self, pool: str, decision_id: str) -> dict[str, Any]:

@@ -31,6 +31,10 @@ class Upkeep:
         """Drops up to `limit` entries of each kind, and returns how many."""
         return int((await self._runner.run("forget", pool, limit=limit, now=now, **asdict(retention)))["count"])
 
+    async def forget_groups(self, pool: str, limit: int, now: float | None = None) -> int:
+        """Looks at up to `limit` groups that may have been idle for too long, and returns how many."""
+        return int((await self._runner.run("forget_groups", pool, limit=limit, now=now))["count"])
+
     async def beat(self) -> None:
         connection = self._runner.connection
         seconds, microseconds = await connection.command_at(connection.topology.slot(HEARTBEAT_KEY), ("TIME",))

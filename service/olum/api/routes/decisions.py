@@ -56,7 +56,7 @@ async def decide(
 ) -> Decision:
     """Chooses the group and the deadline of the next task."""
     return (
-        await service.store.tasks.decide(pool, 1, asked.waiting if asked else None, key, service.config.max_in_flight)
+        await service.store.tasks.decide(pool, 1, asked.offers if asked else None, key, service.config.max_in_flight)
     )[0]
 
 
@@ -65,7 +65,7 @@ async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key
     """Makes `count` decisions in a row; fewer only if budget, waiting tasks or room in flight run out."""
     return {
         "decisions": await service.store.tasks.decide(
-            pool, asked.count, asked.eligible, key, service.config.max_in_flight
+            pool, asked.count, asked.offers, key, service.config.max_in_flight
         )
     }
 

@@ -83,5 +83,5 @@ async def report_batch(service: TheService, pool: Pool, batch: ReportBatch) -> R
     openapi_extra=needs("report"),
 )
 async def observe(service: TheService, pool: Pool, batch: ObservationBatch) -> dict[str, int]:
-    """Teaches the pool from tasks that it did not assign, and charges nothing. A bad one refuses them all."""
+    """Teaches the pool from tasks that it did not assign, and charges those that say so. A bad one refuses them all."""
     return await service.store.tasks.observe(pool, batch.observations)

@@ -3,6 +3,7 @@
 from asyncio import to_thread
 from typing import Any
 
+from pydantic import ConfigDict, RootModel
 from typing_extensions import TypedDict
 
 from olum.api.arguments import TheRequest, TheService
@@ -13,6 +14,7 @@ from olum.api.routing import Answer, router
 from olum.api.views.status import GroupDetail, group_detail
 from olum.errors import LastGroup, TooManyPools, UnknownGroup, UnknownPool
 from olum.model.settings import GroupSettings, PoolSettings
+from olum.store.settings import as_given
 
 routes = router("pools")
 _POOL = "/v1/pools/{pool}"
@@ -23,9 +25,10 @@ class PoolList(TypedDict):
     pools: list[str]
 
 
-def _as_given(settings: PoolSettings | GroupSettings) -> dict[str, Any]:
-    """The form that PUT takes."""
-    return settings.model_dump(mode="json", exclude_none=True)
+class MergePatch(RootModel[dict[str, Any]]):
+    """The settings to change, in the form that PUT takes. Objects are merged, and null restores a default."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [{}]})
 
 
 @routes.get("/v1/pools", openapi_extra=needs("read"))
@@ -43,15 +46,20 @@ async def list_pools(request: TheRequest) -> PoolList:
 async def put_pool(service: TheService, pool: Pool, settings: PoolSettings) -> Answer:
     """Creates the pool or replaces its settings. An update acts from the next decision and keeps what was learned."""
     return Answer(
-        201 if await service.store.pools.put(pool, settings, service.config.max_pools) else 200, _as_given(settings)
+        201 if await service.store.pools.put(pool, settings, service.config.max_pools) else 200, as_given(settings)
     )
 
 
 @routes.get(_POOL, response_model=PoolSettings, responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_pool(service: TheService, pool: Pool) -> dict[str, Any]:
-    """The settings, in a form that PUT takes."""
-    snapshot = await service.store.pools.snapshot(pool, at_once=True)
-    return await to_thread(lambda: _as_given(snapshot.settings()))
+    """The settings, in a form that PUT takes. Groups made on first use appear once they have settings of their own."""
+    return await to_thread(as_given, await service.store.pools.settings(pool))
+
+
+@routes.patch(_POOL, response_model=PoolSettings, responses=documented(UnknownPool), openapi_extra=needs("configure"))
+async def patch_pool(service: TheService, pool: Pool, patch: MergePatch) -> dict[str, Any]:
+    """Changes some settings and keeps the rest. Null in place of a group removes that group."""
+    return await to_thread(as_given, await service.store.pools.patch(pool, patch.root))
 
 
 @routes.delete(_POOL, status_code=204, responses=documented(UnknownPool), openapi_extra=needs("configure"))
@@ -69,14 +77,25 @@ async def delete_pool(service: TheService, pool: Pool) -> None:
 async def put_group(service: TheService, pool: Pool, group: Group, settings: GroupSettings | None = None) -> Answer:
     """Adds the group or replaces its settings."""
     settings = settings or GroupSettings.model_validate({})
-    return Answer(201 if await service.store.pools.put_group(pool, group, settings) else 200, _as_given(settings))
+    return Answer(201 if await service.store.pools.put_group(pool, group, settings) else 200, as_given(settings))
+
+
+@routes.patch(
+    _GROUP,
+    response_model=GroupSettings,
+    responses=documented(UnknownPool, UnknownGroup),
+    openapi_extra=needs("configure"),
+)
+async def patch_group(service: TheService, pool: Pool, group: Group, patch: MergePatch) -> dict[str, Any]:
+    """Changes some of the group's settings and keeps the rest."""
+    return as_given(await service.store.pools.patch_group(pool, group, patch.root))
 
 
 @routes.get(_GROUP, responses=documented(UnknownPool, UnknownGroup), openapi_extra=needs("read"))
 async def get_group(service: TheService, pool: Pool, group: Group) -> GroupDetail:
     """The group's settings and status, and its estimate under each deadline."""
-    curve = await service.store.pools.curve(pool, group)
-    return await to_thread(group_detail, await service.store.pools.snapshot(pool), group, curve)
+    estimates = await service.store.pools.estimates(pool, group)
+    return await to_thread(group_detail, await service.store.pools.snapshot_with(pool, group), group, estimates)
 
 
 @routes.delete(

@@ -7,6 +7,9 @@ from typing_extensions import TypedDict
 
 from olum.model.tasks import Decision, Outcome
 from olum.model.times import format_time
+from olum.policy.records import DECISION_FIELDS
+
+_ABSENT: dict[str, Any] = {field.name: None for field in DECISION_FIELDS}  # Lua leaves out what is nil
 
 
 class Standing(TypedDict):
@@ -19,6 +22,11 @@ class Standing(TypedDict):
 
 
 class Reason(Standing):
+    """`chosen_as` is `lightest` if the group went ahead of one that was owed more."""
+
+    chosen_as: Literal["most_owed", "lightest"]
+    waiting: int | None
+    expected_cost: float
     on_time: float | None
     samples: float
     runner_up: Standing | None
@@ -33,89 +41,102 @@ class Settlement(TypedDict):
     reward: float
     counted_as: Outcome
     charged: float
+    overrun_seconds: float
     earned: float
     late: bool
 
 
 class DecisionDetail(Decision):
+    """`size` and `kind` are as offered, and then as reported."""
+
+    size: float
+    kind: str | None
     made_at: datetime
     state: Literal["in_flight", "reported", "expired"]
     report: Settlement | None
     reason: Reason
 
 
-def _known(value: Any) -> Any:
-    """The store has no null, and keeps false instead."""
-    return None if value is False else value
-
-
 def _why_this_group(decision: dict[str, Any]) -> str:
-    group, other, queue = decision["group"], decision["runner_up"], decision["queue"]
-    if other is False:
+    group, other, queue, share = decision["group"], decision["runner_up"], decision["queue"], decision["share"]
+    if other is None:
         return f"{group} was the only eligible group."
-    if decision["share"] is False:
+    if decision["as_lightest"]:
+        waiting = "" if decision["waiting"] is None else f", with {decision['waiting']:,} waiting"
+        return f"{group} was the lightest for its {share:.1%} share{waiting}, so it went ahead of {other}."
+    if share is None:
         cause = "had the highest queue times reward rate" if decision["samples"] else "had no data yet"
     elif queue > 0:
-        cause = f"was owed {format_time(queue)}, the most for its {decision['share']:.1%} share"
+        cause = f"was owed {format_time(queue)}, the most for its {share:.1%} share"
     else:
-        cause = f"was the least ahead of its {decision['share']:.1%} share"
+        cause = f"was the least ahead of its {share:.1%} share"
     return f"{group} {cause}; {other} was next."
 
 
 def _why_this_deadline(decision: dict[str, Any]) -> str:
+    if decision["deadline"] is None:
+        return "There is no deadline, as the pool only shares."
     deadline = f"The {format_time(decision['deadline'])} deadline"
+    if decision["charges_overrun"]:
+        return f"{deadline} is the longest, as tasks are not stopped and all their time is charged."
     if decision["exploring"]:
         return f"{deadline} tests whether more time pays."
     if not decision["samples"]:
         return f"{deadline} is a first guess."
-    if decision["on_time"] < 0:
+    if decision["on_time"] is None:
         return f"{deadline} is the longest, as no shorter one is known to meet min_on_time."
     if not decision["rate"]:
         return f"{deadline} is a guess, as no task has paid yet."
-    if decision["share"] is False and not decision["queue"]:
+    if decision["share"] is None and not decision["queue"]:
         return f"{deadline} is the longest, as an empty queue makes all tie."
     return f"{deadline} earns the most per second of those allowed, and {decision['on_time']:.0%} of its tasks meet it."
 
 
 def _reason(decision: dict[str, Any]) -> Reason:
-    measured = decision["samples"] > 0
     runner_up: Standing = {
         "group": decision["runner_up"],
         "queue": decision["runner_up_queue"],
-        "target_share": _known(decision["runner_up_share"]),
-        "reward_rate": _known(decision["runner_up_rate"]),
+        "target_share": decision["runner_up_share"],
+        "reward_rate": decision["runner_up_rate"],
     }
     return {
         "group": decision["group"],
+        "chosen_as": "lightest" if decision["as_lightest"] else "most_owed",
+        "waiting": decision["waiting"],
+        "expected_cost": decision["expected"],
         "queue": decision["queue"],
-        "target_share": _known(decision["share"]),
-        "reward_rate": decision["rate"] if measured else None,
-        "on_time": decision["on_time"] if measured and decision["on_time"] >= 0 else None,
+        "target_share": decision["share"],
+        "reward_rate": decision["rate"],
+        "on_time": decision["deadline"] and decision["on_time"],
         "samples": decision["samples"],
-        "runner_up": None if decision["runner_up"] is False else runner_up,
+        "runner_up": decision["runner_up"] and runner_up,
         "summary": f"{_why_this_group(decision)} {_why_this_deadline(decision)}",
     }
 
 
 def _settlement(decision: dict[str, Any]) -> Settlement:
-    counted_as, charged, earned = decision["counted"]
+    charge = decision["charge"]
     return {
         "outcome": decision["outcome"],
-        "duration": None if decision["outcome"] == "timed_out" else decision["duration"],
+        "duration": decision["duration"],
         "reward": decision["reward"],
-        "counted_as": counted_as,
-        "charged": charged,
-        "earned": earned,
-        "late": bool(decision["expired"]),
+        "counted_as": charge["outcome"],
+        "charged": charge["cost"],
+        "overrun_seconds": charge["overrun"],
+        "earned": charge["reward"],
+        "late": decision["expired"] is not None,
     }
 
 
-def decision_detail(decision: dict[str, Any]) -> DecisionDetail:
+def decision_detail(stored: dict[str, Any]) -> DecisionDetail:
+    decision = _ABSENT | stored
     return {
         "id": decision["id"],
         "group": decision["group"],
         "deadline": decision["deadline"],
         "exploring": decision["exploring"],
+        "size": decision["size"],
+        "kind": decision["kind"],
         "made_at": datetime.fromtimestamp(decision["made_at"], UTC),
         "state": "reported" if decision["outcome"] else "expired" if decision["expired"] else "in_flight",
         "report": _settlement(decision) if decision["outcome"] else None,

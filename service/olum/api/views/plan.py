@@ -9,9 +9,9 @@ from olum.policy.snapshot import Snapshot
 
 
 class GroupPlan(TypedDict):
-    """`probability` is how often a randomized policy would pick it. `reward_rate` is per second of its own time."""
+    """`probability` is how often a randomized policy would pick it. `reward_rate` is per unit of its own cost."""
 
-    deadline: float
+    deadline: float | None
     time_share: float | None
     probability: float | None
     reward_rate: float | None
@@ -31,7 +31,7 @@ def plan(snapshot: Snapshot, alpha: float, limit: int | None = None) -> Plan:
     total = price = None
     measured = snapshot.active & ~np.isnan(snapshot.rate)
     if measured.any():
-        probabilities = model.selection_probabilities(shares, np.maximum(snapshot["mean"], 1e-12))
+        probabilities = model.selection_probabilities(shares, np.maximum(snapshot.mean_cost, 1e-12))
         total = float(shares[measured] @ snapshot.rate[measured])
         price = model.price_of_fairness(shares[measured], snapshot.rate[measured])
     columns = {

@@ -14,22 +14,30 @@ from olum.policy.snapshot import Snapshot
 
 
 class GroupStatus(TypedDict):
-    """`queue` is the seconds that the group is owed under `auto`, and the paper's Q under `paper`."""
+    """`queue` is the seconds that the group is owed under `auto`, and the paper's Q under `paper`.
+
+    Queues, times, shares and rates count size times seconds.
+    """
 
     queue: float
     decisions: int
     in_flight: int
+    size_in_flight: float
+    waiting: int | None
     time: float
+    overrun_seconds: float
+    recent_overrun: float | None
     reward: float
     time_share: float | None
     target_share: float | None
     recent_share: float | None
     entitled_share: float | None
-    deadline: float
+    deadline: float | None
     reward_rate: float | None
     on_time: float | None
     samples: float
     paused: bool
+    first_use: bool
 
 
 class Status(TypedDict):
@@ -38,6 +46,7 @@ class Status(TypedDict):
     policy: str
     alpha: float | str
     spent: float
+    overrun_seconds: float
     reward: float
     budget: float | None
     budget_remaining: float | None
@@ -56,12 +65,20 @@ class Status(TypedDict):
 class Estimate(TypedDict):
     """Only `deadline` and `samples` appear where the data does not reach."""
 
-    deadline: float
+    deadline: float | None
     samples: float
     mean_time: NotRequired[float]
+    mean_cost: NotRequired[float]
     mean_reward: NotRequired[float]
     reward_rate: NotRequired[float]
     on_time: NotRequired[float]
+
+
+class Kind(TypedDict):
+    """`usual_seconds` is a recent mean of the `tasks` of this kind."""
+
+    usual_seconds: float
+    tasks: int
 
 
 class GroupDetail(GroupStatus):
@@ -72,6 +89,7 @@ class GroupDetail(GroupStatus):
     settings: GroupSettings
     outcomes: dict[str, int]
     estimates: list[Estimate]
+    kinds: dict[str, Kind]
 
 
 def shown_alpha(alpha: float) -> float | str:
@@ -92,7 +110,13 @@ def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
         "queue": snapshot.queue,
         "decisions": snapshot["decisions"].astype(int),
         "in_flight": snapshot["in_flight"].astype(int),
+        "size_in_flight": snapshot["size_in_flight"],
+        "waiting": np.where(
+            np.isnan(snapshot["waiting"]), np.array(None), np.nan_to_num(snapshot["waiting"]).astype(int)
+        ),
         "time": snapshot["time"],
+        "overrun_seconds": snapshot["overrun"],
+        "recent_overrun": snapshot.recent_overrun,
         "reward": snapshot["reward"],
         "time_share": snapshot.time_share,
         "target_share": snapshot.target_share,
@@ -103,6 +127,7 @@ def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
         "on_time": snapshot.on_time,
         "samples": snapshot["samples"],
         "paused": ~snapshot.active,
+        "first_use": snapshot["first_use"] == 1,
     }
     return by_group(snapshot, columns, chosen)
 
@@ -113,6 +138,7 @@ def status(snapshot: Snapshot, limit: int | None = None) -> Status:
         "policy": snapshot.rules.policy,
         "alpha": shown_alpha(snapshot.rules.alpha),
         "spent": state["spent"],
+        "overrun_seconds": state["overrun"],
         "reward": state["reward"],
         "budget": snapshot.rules.budget,
         "budget_remaining": snapshot.budget_remaining,
@@ -129,7 +155,7 @@ def status(snapshot: Snapshot, limit: int | None = None) -> Status:
     }
 
 
-def group_detail(snapshot: Snapshot, name: str, curve: list[dict[str, float]]) -> GroupDetail:
+def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> GroupDetail:
     chosen = snapshot.names == name
     if not chosen.any():
         raise UnknownGroup(f'group "{name}" has just been removed', "group")
@@ -140,6 +166,10 @@ def group_detail(snapshot: Snapshot, name: str, curve: list[dict[str, float]]) -
         **{setting: settings[setting] for setting in ("weight", "min_share", "max_share")},
         "settings": settings,
         "outcomes": {outcome: int(record[outcome]) for outcome in OUTCOME_FIELDS},
-        "estimates": curve,
+        "estimates": [{"deadline": None} | point for point in estimates["points"]],
+        "kinds": {
+            kind["name"]: {"usual_seconds": kind["usual_seconds"], "tasks": kind["tasks"]}
+            for kind in sorted(estimates["kinds"], key=lambda kind: kind["name"])
+        },
     }
     return detail

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from olum.model.arrays import Floats
 from olum.model.settings import PoolSettings
 from olum.policy import policy_source
-from olum.policy.records import GROUP_FIELDS, pool_record
+from olum.policy.records import pool_record
 
 # In the order of `totals` in trial.lua. `worth` is the reward to expect for the time used under the deadlines given.
 TOTALS = np.dtype([(name, float) for name in ("tasks", "on_time", "time", "reward", "worth")])
+
+_OWN_LUA = ("roster.lua", "schedulers.lua", "trial.lua")
 
 TaskBlocks = Iterator[tuple[Floats, Floats]]  # durations and rewards
 
@@ -44,9 +46,7 @@ class Scheduler:
 
 
 def service_scheduler(settings: PoolSettings) -> Scheduler:
-    record = pool_record(settings)
-    numbered = {str(group["rank"] + 1): group for group in record["groups"].values()}
-    return Scheduler({"kind": "service", "fields": GROUP_FIELDS, "rules": record["rules"], "groups": numbered})
+    return Scheduler({"kind": "service", **pool_record(settings)})
 
 
 def _lua_runtime() -> Any:
@@ -58,7 +58,7 @@ def _lua_runtime() -> Any:
 
 class Engine:
     def __init__(self, run: Run, scheduler: Scheduler) -> None:
-        own = [files(__package__).joinpath(name).read_text("utf-8") for name in ("schedulers.lua", "trial.lua")]
+        own = [files(__package__).joinpath(name).read_text("utf-8") for name in _OWN_LUA]
         self._lua = _lua_runtime()
         self._trial = self._lua.execute("\n".join([policy_source(), *own]))
         self._run = self._lua.table_from(asdict(run), recursive=True)

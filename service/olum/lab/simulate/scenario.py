@@ -53,7 +53,7 @@ class Scenario:
 
     @cached_property
     def optimum(self) -> model.Optimum:
-        groups, deadlines = self.workload.groups, self.pool_settings("auto").deadlines
+        groups, deadlines = self.workload.groups, self.pool_settings("auto").deadlines or []
         curves = {name: group.curve(deadlines) for name, group in groups.items()}
         weights = {name: group.weight for name, group in groups.items()}
         return model.optimum(curves, self.alpha, weights=weights, min_on_time=self.min_on_time)

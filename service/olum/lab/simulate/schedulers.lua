@@ -4,37 +4,21 @@
 -- `report(ticket, duration, reward)`, and `observe(group, duration, reward)` for full feedback.
 local schedulers = {}
 
--- Groups are named by their numbers, so that the order of the list never depends on how Lua hashes names.
-local function memory_roster(fields)
-  local roster, by_name, list = {}, {}, {}
-  function roster.get(name) return by_name[name] end
-  function roster.all() return list end
-  function roster.front() return list end
-  function roster.sums(group) return group.sums end
-  function roster.save() end
-  function roster.add(name, sums)
-    local group = { name = name, number = tonumber(name), sums = sums }
-    for _, field in ipairs(fields) do group[field] = 0 end
-    by_name[name], list[group.number] = group, group
-    return group
-  end
-  return roster
-end
-
+-- Groups are numbered in the order of `spec.groups`.
 function schedulers.service(spec)
-  local pool, roster, scheduler = setup.new_pool(spec.rules), memory_roster(spec.fields), {}
-  setup.configure(pool, roster, spec.rules, spec.groups)
+  local pool, roster, scheduler = new_pool(), memory_roster(), {}
+  setup.configure(pool, roster, spec.rules, spec.groups, {})
+  for number, group in ipairs(roster.all()) do group.number = number end
   function scheduler.assign()
-    local decision = tasks.assign(pool, roster, 1)[1]
+    local decision = assign.decide(pool, roster, 1)[1]
     return roster.get(decision.group).number, decision.deadline, decision
   end
   function scheduler.report(decision, duration, reward)
-    tasks.report(pool, roster, decision, "completed", duration, reward)
+    settle.report(pool, roster, decision, { outcome = "completed", duration = duration, reward = reward })
   end
   function scheduler.observe(number, duration, reward)
-    local group = roster.all()[number]
-    tasks.learn(pool, roster, group, "completed", duration, reward, 1)
-    tasks.review(pool, roster, group)
+    local task = { group = roster.all()[number], outcome = "completed", duration = duration, reward = reward, size = 1 }
+    settle.observe(pool, roster, { task })
   end
   return scheduler
 end

@@ -1,19 +1,45 @@
 #!lua
--- Creates a pool or replaces its settings, keeping what was learned.
--- In: rules, groups (name -> settings), delay_bounds. Out: created.
+-- Creates a pool or replaces its settings, keeping what was learned. A group that is not listed is removed, unless it
+-- was made on first use.
+-- In: rules, groups (settings, each with its name), delay_bounds, limits; perhaps remove (names to remove whatever made
+--     them) and revision (the one that these settings were derived from). Out: created.
 local pool, refusal = storage.load()
 local created = not pool
 if created then
-  if refusal.refused ~= "unknown_pool" then return cmsgpack.pack(refusal) end
-  pool = setup.new_pool(input.rules)
+  if refusal.refused ~= "unknown_pool" or input.revision then return cmsgpack.pack(refusal) end
+  pool = new_pool()
   pool.answered, pool.delay_sum, pool.delay_bounds, pool.delay_counts = 0, 0, input.delay_bounds, {}
   for bucket = 1, #input.delay_bounds + 1 do pool.delay_counts[bucket] = 0 end
 end
-setup.configure(pool, roster, input.rules, input.groups)
+if input.revision and input.revision ~= pool.revision then return cmsgpack.pack(refuse("outdated")) end
+
+local settled, leaving = {}, {} -- names whose fate is known
+for _, settings in ipairs(input.groups) do settled[settings.name] = true end
+for _, name in ipairs(input.remove or {}) do
+  if not settled[name] then settled[name], leaving[#leaving + 1] = true, roster.get(name) end
+end
+local configured = roster.configured()
+roster.preload(configured)
+for _, name in ipairs(configured) do
+  if not (settled[name] or roster.get(name).first_use) then leaving[#leaving + 1] = roster.get(name) end
+end
+
+local policy, old_policy = input.rules.policy, pool.rules and pool.rules.policy
+setup.configure(pool, roster, input.rules, input.groups, leaving)
+
+-- The groups that stayed without being listed must fit the new settings too.
+local most_groups = input.limits.groups[policy]
+if pool.groups > most_groups then return cmsgpack.pack(refuse("too_many_groups", { "groups", most_groups })) end
+if pool.floors > input.limits.floors then return cmsgpack.pack(refuse("floors", { "groups", pool.floors })) end
+for _, group in ipairs(policy ~= old_policy and roster.all() or {}) do
+  if (policy == "paper" and membership.is_bounded(group)) or (policy == "auto" and group.utility) then
+    return cmsgpack.pack(refuse("unsupported_group", { policy, group.name }))
+  end
+end
 
 local header = storage.later("HSET", keys.pool)
 append(header, "format", FORMAT)
 append(header, "rules", cmsgpack.pack(input.rules))
-pool.configured_at = storage.now()
+pool.configured_at, pool.revision = storage.now(), pool.revision + 1
 roster.commit(pool)
 return cmsgpack.pack({ created = created })

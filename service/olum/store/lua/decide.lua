@@ -1,8 +1,9 @@
 #!lua
 -- Serves requests for decisions, in order. One that is refused changes nothing and does not stop the others.
 -- In: requests, each with count, most_in_flight, nonce (the start of its ids),
---     perhaps waiting (name -> tasks), key and fingerprint.
--- Out: results, each a refusal or a list of { id, group, deadline, exploring }.
+--     perhaps offers (as `assign.decide` takes them) with most_groups, auto_only (a field that `paper` cannot honour),
+--     key and fingerprint.
+-- Out: results, each a refusal or a list of { id, group, deadline or false, exploring }.
 local LATEST_KEPT = 50
 
 local pool, refusal = storage.load()
@@ -13,29 +14,36 @@ local records, due = storage.later("HSET", keys.decisions), storage.later("ZADD"
 local answers, answered = storage.later("HSET", keys.answers), storage.later("RPUSH", keys.answered)
 local new_answers = {}
 
-local function unknown_group(waiting)
-  local names = {}
-  for name in pairs(waiting) do names[#names + 1] = name end
+local function refusal_of_offers(request)
+  if request.auto_only and pool.rules.policy == "paper" then
+    return refuse("unsupported", { request.auto_only, "paper" })
+  end
+  local names, groups = {}, pool.groups
+  for i, offer in ipairs(request.offers) do names[i] = offer.name end
   roster.preload(names)
   for _, name in ipairs(names) do
-    if not roster.get(name) then return name end
+    if not roster.get(name) then
+      if not pool.rules.new_groups then return refuse("unknown_eligible", name) end
+      groups = groups + 1
+    end
   end
+  return groups > request.most_groups and refuse("too_many_groups", { "eligible", request.most_groups })
 end
 
 local function decide(request)
-  local unknown = request.waiting and unknown_group(request.waiting)
-  if unknown then return refuse("unknown_eligible", unknown) end
+  local refused = request.offers and refusal_of_offers(request)
+  if refused then return refused end
   local count = min(request.count, request.most_in_flight - pool.in_flight)
   if count <= 0 then return refuse("too_many_in_flight", request.most_in_flight) end
-  local decisions, cause = tasks.assign(pool, roster, count, request.waiting)
+  local decisions, cause = assign.decide(pool, roster, count, request.offers)
   if not decisions then return refuse(cause) end
   local answer = {}
   for i, decision in ipairs(decisions) do
     local id = request.nonce .. string.format("%x", i - 1)
     decision.made_at = now
     append(records, id, pack_decision(decision))
-    append(due, now + decision.deadline + pool.rules.report_grace, id)
-    answer[i] = { id, decision.group, decision.deadline, decision.exploring }
+    append(due, now + (decision.deadline or 0) + pool.rules.report_grace, id)
+    answer[i] = { id, decision.group, decision.deadline or false, decision.exploring }
   end
   return answer
 end
@@ -56,7 +64,7 @@ local function decide_once(request)
 end
 
 local results, demand = {}, 0
-for _, request in ipairs(input.requests) do demand = demand + (request.waiting and 0 or request.count) end
+for _, request in ipairs(input.requests) do demand = demand + (request.offers and 0 or request.count) end
 if demand > 0 then roster.front(demand) end -- one read for all requests
 for i, request in ipairs(input.requests) do results[i] = request.key and decide_once(request) or decide(request) end
 

@@ -11,7 +11,7 @@ if #ids > 0 then
   local settled, records = storage.settler(), storage.later("HSET", keys.decisions)
   for i, packed in ipairs(storage.fetch(keys.decisions, ids)) do
     local decision = unpack_decision(packed)
-    tasks.expire(pool, roster, decision)
+    settle.expire(pool, roster, decision)
     append(records, ids[i], pack_decision(decision))
     settled(ids[i])
   end

@@ -7,8 +7,7 @@ if not pool then return cmsgpack.pack(refusal) end
 if pool.spent == 0 then return cmsgpack.pack({ due = false }) end
 
 local mark = redis.sha1hex(
-  cmsgpack.pack(pool.decisions, pool.in_flight, pool.late, pool.spent, pool.lessons, pool.flow, pool.groups, pool.active)
-    .. redis.call("HGET", keys.pool, "rules")
+  cmsgpack.pack(pool.decisions, pool.in_flight, pool.late, pool.spent, pool.lessons, pool.groups, pool.revision)
 ):sub(1, 12)
 local now, last, after = storage.now(), redis.call("LINDEX", keys.history, -1), ""
 if last then

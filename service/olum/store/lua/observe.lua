@@ -1,35 +1,43 @@
 #!lua
--- Learns from tasks that the pool did not assign: all of them, or none if one names an unknown group.
--- In: observations, each { group, outcome, duration, reward, digest of its id or false }; perhaps batch, a digest of
---     all their ids, which is remembered long after the single ids are forgotten.
+-- Learns from tasks that the pool did not assign, and charges those that ask for it: all of them, or none if one is
+-- refused.
+-- In: observations, each with name, outcome, duration, reward, size, charge, and perhaps kind and id (a digest);
+--     most_groups; perhaps auto_only (a field that `paper` cannot honour) and batch (a digest of all their ids, which
+--     is remembered long after the single ids are forgotten).
 -- Out: applied, duplicates.
 local BATCHES_KEPT = 100000
 
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
+if input.auto_only and pool.rules.policy == "paper" then
+  return cmsgpack.pack(refuse("unsupported", { input.auto_only, "paper" }))
+end
 
-local fresh = input.observations
+local unseen = input.observations
 if input.batch and redis.call("ZSCORE", keys.batches, input.batch) then
-  fresh = {}
+  unseen = {}
 elseif input.batch then
   append(storage.later("ZADD", keys.batches), storage.now(), input.batch)
   append(storage.later("ZREMRANGEBYRANK", keys.batches), 0, -BATCHES_KEPT - 1)
 end
 
-local observed, seen, taught, applied = storage.later("ZADD", keys.observed), {}, {}, 0
-for i, observation in ipairs(fresh) do
-  local name, outcome, duration, reward, id = unpack(observation)
-  local group = roster.get(name)
-  if not group then return cmsgpack.pack(refuse("unknown_observed", { i - 1, name })) end
+local observed, seen, tasks = storage.later("ZADD", keys.observed), {}, {}
+for i, task in ipairs(unseen) do
+  local group, id = roster.get(task.name), task.id
+  if not (group or pool.rules.new_groups) then
+    return cmsgpack.pack(refuse("unknown_observed", { i - 1, task.name }))
+  end
   if not (id and (seen[id] or redis.call("ZSCORE", keys.observed, id))) then
+    if not group and pool.groups >= input.most_groups then
+      return cmsgpack.pack(refuse("too_many_groups", { "observations." .. i - 1 .. ".group", input.most_groups }))
+    end
     if id then
       seen[id] = true
       append(observed, storage.now(), id)
     end
-    tasks.learn(pool, roster, group, outcome, duration, reward, 1)
-    taught[group], applied = true, applied + 1
+    task.group, tasks[#tasks + 1] = group or membership.admit(pool, roster, task.name), task
   end
 end
-for group in pairs(taught) do tasks.review(pool, roster, group) end
+settle.observe(pool, roster, tasks)
 roster.commit(pool)
-return cmsgpack.pack({ applied = applied, duplicates = #input.observations - applied })
+return cmsgpack.pack({ applied = #tasks, duplicates = #input.observations - #tasks })

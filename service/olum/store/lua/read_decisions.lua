@@ -7,10 +7,7 @@ local ids, decisions = input.id and { input.id } or redis.call("LRANGE", keys.la
 for i, packed in ipairs(storage.fetch(keys.decisions, ids)) do
   if packed then
     local decision = unpack_decision(packed)
-    decision.id, decision.rivals = ids[i], nil
-    if decision.outcome then
-      decision.counted = { tasks.counted(decision, decision.outcome, decision.duration, decision.reward) }
-    end
+    decision.id, decision.charge = ids[i], decision.outcome and charges.of_report(decision)
     decisions[#decisions + 1] = decision
   end
 end

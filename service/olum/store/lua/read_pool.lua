@@ -15,4 +15,4 @@ if input.cursor and (input.cursor ~= "0" or pool.groups > MOST_AT_ONCE) then
 else
   names, records = redis.call("HKEYS", keys.groups), redis.call("HVALS", keys.groups)
 end
-return { cmsgpack.pack(pool), cursor, table.concat(names, "\n"), table.concat(records) }
+return { cmsgpack.pack(pool), cursor, table.concat(names, "\n"), join_groups(records) }

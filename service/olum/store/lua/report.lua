@@ -1,8 +1,9 @@
 #!lua
 -- Settles decisions by their reports, in order and each at most once.
--- In: requests, each a list of { id, outcome, duration, reward }.
--- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown";
---      or { status, the outcome counted, the deadline } if the duration was past the deadline.
+-- In: requests, each a list of reports as `settle.report` takes them, with their id.
+-- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown"; "size" or "kind" if
+--      `paper` cannot honour that field; or, if the duration was past the deadline, { status, the outcome counted,
+--      the cost charged, whether that is all of it }.
 -- Under `paper` each report visits every group, so a call stops at MOST_VISITS and leaves the rest out of its results.
 local MOST_VISITS = 100000
 
@@ -12,7 +13,7 @@ if not pool then return cmsgpack.pack(refusal) end
 local now, settled, records = storage.now(), storage.settler(), storage.later("HSET", keys.decisions)
 local ids, decisions, reviews = {}, {}, {}
 for _, reports in ipairs(input.requests) do
-  for _, report in ipairs(reports) do ids[#ids + 1] = report[1] end
+  for _, report in ipairs(reports) do ids[#ids + 1] = report.id end
 end
 for i, packed in ipairs(storage.fetch(keys.decisions, ids)) do
   decisions[ids[i]] = packed and unpack_decision(packed)
@@ -24,18 +25,27 @@ local function note_delay(delay)
   pool.delay_counts[bucket], pool.delay_sum = pool.delay_counts[bucket] + 1, pool.delay_sum + delay
 end
 
-local function apply(id, outcome, duration, reward)
-  local decision = decisions[id]
+local function unsupported_field(decision, report)
+  if pool.rules.policy ~= "paper" or decision.outcome then return nil end
+  if report.size and report.size ~= decision.size then return "size" end
+  return report.kind and report.kind ~= decision.kind and "kind" or nil
+end
+
+local function apply(report)
+  local decision = decisions[report.id]
   if not decision then return "unknown" end
-  local status = tasks.report(pool, roster, decision, outcome, duration, reward, reviews)
+  local unsupported = unsupported_field(decision, report)
+  if unsupported then return unsupported end
+  local status, charge = settle.report(pool, roster, decision, report, reviews)
   if status == "conflict" then return status end
-  local counted, time = tasks.counted(decision, outcome, duration, reward, reviews)
-  if status ~= "duplicate" then
-    append(records, id, pack_decision(decision))
-    if status == "applied" then settled(id) end
-    note_delay(max(0, now - decision.made_at - time))
+  if charge then
+    append(records, report.id, pack_decision(decision))
+    if status == "applied" then settled(report.id) end
+    note_delay(max(0, now - decision.made_at - charge.seconds))
   end
-  return duration > time and { status, counted, time } or status
+  if report.outcome == "timed_out" or report.duration <= (decision.deadline or math.huge) then return status end
+  charge = charge or charges.of_report(decision)
+  return { status, charge.outcome, charge.cost, decision.charges_overrun }
 end
 
 local results, room = {}, pool.rules.policy == "paper" and MOST_VISITS / pool.groups or math.huge
@@ -43,9 +53,9 @@ for i, reports in ipairs(input.requests) do
   results[i] = {}
   for j, report in ipairs(reports) do
     if room <= 0 then break end
-    results[i][j], room = apply(report[1], report[2], report[3], report[4]), room - 1
+    results[i][j], room = apply(report), room - 1
   end
 end
-tasks.finish_reviews(pool, roster, reviews)
+settle.finish_reviews(pool, reviews)
 roster.commit(pool)
 return cmsgpack.pack({ results = results })

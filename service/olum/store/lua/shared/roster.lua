@@ -2,37 +2,48 @@
 local roster = {}
 
 do
-  local by_name, loaded, changed = {}, {}, {} -- by_name is false for a name that is known to be absent
-  local has_all, turns_read = false, 0
+  local by_name, loaded, changed, removed = {}, {}, {}, {} -- by_name is false for a name that is known to be absent
+  local has_all, has_gaps, turns_read = false, false, 0
 
-  -- Sums are stored as the number of rungs, six rows of doubles, and any spans. MessagePack took four times as long.
+  -- Sums are stored as a byte each for the rungs and the rows, the rows of doubles, and any spans in MessagePack, which
+  -- took four times as long for the rows. A row that is missing reads as zeros.
   local function pack_sums(sums)
-    local row = "<" .. string.rep("d", #sums.entered)
-    return string.char(#sums.entered)
-      .. struct.pack(row, unpack(sums.entered)) .. struct.pack(row, unpack(sums.ended))
-      .. struct.pack(row, unpack(sums.time)) .. struct.pack(row, unpack(sums.reward))
-      .. struct.pack(row, unpack(sums.pending)) .. struct.pack(row, unpack(sums.stamps))
-      .. (sums.spans[1] and cmsgpack.pack(sums.spans) or "")
+    local row, parts = "<" .. string.rep("d", #sums.entered), {}
+    for i, name in ipairs(tally.ROWS) do parts[i] = struct.pack(row, unpack(sums[name])) end
+    local rows = table.concat(parts) .. (sums.later_rows or "")
+    local spans = sums.spans[1] and cmsgpack.pack(sums.spans) or ""
+    return string.char(#sums.entered, #rows / (8 * #sums.entered)) .. rows .. spans
   end
 
   local function unpack_sums(packed)
-    local row, at = "<" .. string.rep("d", packed:byte()), 2
-    local function next_row()
+    local rung_count, row_count = packed:byte(1, 2)
+    local row, at, rows_end = "<" .. string.rep("d", rung_count), 3, 2 + 8 * rung_count * row_count
+    local sums = row_count < #tally.ROWS and tally.empty(rung_count) or {}
+    for i = 1, min(row_count, #tally.ROWS) do
       local values = { struct.unpack(row, packed, at) }
-      at, values[#values] = values[#values], nil
-      return values
+      at, values[#values], sums[tally.ROWS[i]] = values[#values], nil, values
     end
-    return {
-      entered = next_row(), ended = next_row(), time = next_row(), reward = next_row(),
-      pending = next_row(), stamps = next_row(), spans = at <= #packed and cmsgpack.unpack(packed:sub(at)) or {},
-    }
+    sums.later_rows = at <= rows_end and packed:sub(at, rows_end) or nil
+    sums.spans = rows_end < #packed and cmsgpack.unpack(packed:sub(rows_end + 1)) or {}
+    return sums
   end
 
   local function keep(name, packed)
-    local group = packed and unpack_group(packed)
-    if group then group.name, loaded[#loaded + 1] = name, group end
+    local group = packed and unpack_group(name, packed)
+    if group then loaded[#loaded + 1] = group end
     by_name[name] = group
     return group
+  end
+
+  local function present()
+    if has_gaps then
+      local kept = {}
+      for _, group in ipairs(loaded) do
+        if by_name[group.name] then kept[#kept + 1] = group end
+      end
+      loaded, has_gaps = kept, false
+    end
+    return loaded
   end
 
   function roster.get(name)
@@ -57,7 +68,7 @@ do
       end
       has_all = true
     end
-    return loaded
+    return present()
   end
 
   -- The stored order is out of date only for groups that changed in this script, and those are loaded already.
@@ -67,44 +78,66 @@ do
       roster.preload(redis.call("ZRANGE", keys.turns, turns_read, wanted - 1))
       turns_read = wanted
     end
-    return loaded
+    return present()
+  end
+
+  -- The names of the groups that have settings of their own.
+  function roster.configured()
+    return redis.call("ZRANGEBYSCORE", keys.tenure, "+inf", "+inf")
   end
 
   function roster.save(group)
     if not group.changed then group.changed, changed[#changed + 1] = true, group end
   end
 
+  function roster.note_work(group)
+    group.last_work = storage.now()
+    roster.save(group)
+  end
+
   function roster.sums(group)
-    if not group.sums then group.sums = unpack_sums(redis.call("HGET", keys.sums, group.name)) end
-    return group.sums
+    local packed = not group.sums and redis.call("HGET", keys.sums, group.name)
+    return packed and unpack_sums(packed) or group.sums
   end
 
-  function roster.add(name, sums)
-    local group = keep(name, string.rep("\0", 8 * GROUP_NUMBERS))
-    group.sums = sums
-    return group
+  function roster.kinds(group)
+    if not group.kinds then
+      local packed = redis.call("HGET", keys.kinds, group.name)
+      group.kinds = packed and cmsgpack.unpack(packed) or {}
+    end
+    return group.kinds
   end
 
-  function roster.remove(groups)
-    local records, sums = storage.later("HDEL", keys.groups), storage.later("HDEL", keys.sums)
-    local turns, kept = storage.later("ZREM", keys.turns), {}
-    for i, group in ipairs(groups) do
-      records[i], sums[i], turns[i], by_name[group.name] = group.name, group.name, group.name, false
+  function roster.add(group)
+    by_name[group.name], loaded[#loaded + 1], group.tenure_changed = group, group, true
+  end
+
+  function roster.remove(group)
+    by_name[group.name], removed[#removed + 1], has_gaps = false, group.name, true
+  end
+
+  local function erase_removed()
+    for command, parts in pairs({ HDEL = { "groups", "sums", "kinds" }, ZREM = { "turns", "tenure" } }) do
+      for _, part in ipairs(parts) do
+        local names = storage.later(command, keys[part])
+        for i, name in ipairs(removed) do names[i] = name end
+      end
     end
-    for _, group in ipairs(loaded) do
-      if by_name[group.name] then kept[#kept + 1] = group end
-    end
-    loaded = kept
   end
 
   function roster.commit(pool)
+    if #removed > 0 then erase_removed() end
     local records, sums = storage.later("HSET", keys.groups), storage.later("HSET", keys.sums)
     local turns, paused = storage.later("ZADD", keys.turns), storage.later("ZREM", keys.turns)
+    local kinds, tenure = storage.later("HSET", keys.kinds), storage.later("ZADD", keys.tenure)
     for _, group in ipairs(changed) do
-      if by_name[group.name] then -- not removed since
-        append(records, group.name, pack_group(group))
-        if group.sums then append(sums, group.name, pack_sums(group.sums)) end
-        if group.paused == 0 then append(turns, ledger.turn(group), group.name) else append(paused, group.name) end
+      local name = group.name
+      if by_name[name] then -- not removed since
+        append(records, name, pack_group(group))
+        if group.sums then append(sums, name, pack_sums(group.sums)) end
+        if group.kinds_changed then append(kinds, name, cmsgpack.pack(group.kinds)) end
+        if group.tenure_changed then append(tenure, group.own_settings and "+inf" or group.last_work, name) end
+        if group.paused then append(paused, name) else append(turns, queues.turn(group), name) end
       end
     end
     storage.commit(pool)

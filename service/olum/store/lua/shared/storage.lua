@@ -48,7 +48,9 @@ function storage.load()
   local stored = redis.call("HMGET", keys.pool, "format", "rules", "state")
   if not stored[1] then return nil, refuse("unknown_pool") end
   if tonumber(stored[1]) > FORMAT then return nil, refuse("newer_format", tonumber(stored[1])) end
-  local pool = cmsgpack.unpack(stored[3])
+  if tonumber(stored[1]) < FORMAT then return nil, refuse("older_format") end
+  local pool = new_pool()
+  for field, value in pairs(cmsgpack.unpack(stored[3])) do pool[field] = value end
   pool.rules = cmsgpack.unpack(stored[2])
   return pool
 end

@@ -1,0 +1,157 @@
+-- Decisions. A round is the offers that compete for them; the pool's policy puts those in line.
+--
+-- A round among named groups also keeps, for those with tasks left: their `share_left`, what they are `ahead` by, and
+-- the `flow` of cost that has started, per unit of share.
+local assign = {}
+
+local POLICIES = { auto = auto, paper = paper }
+local RESHARING_WORK = 20000 -- group visits that one request may spend on exact shares as groups run out of work
+
+local function budget_refusal(pool)
+  local budget = pool.rules.budget
+  if budget and pool.spent + pool.reserved > budget then
+    return pool.spent > budget and "budget_spent" or "budget_reserved"
+  end
+end
+
+-- Returns the next decision, and the offer that won it.
+local function start(pool, roster, round)
+  local policy, rules = round.policy, pool.rules
+  local offer, second, as_lightest = policy.choose(pool, roster, round)
+  local group = offer.group
+  local queue, share = policy.standing(pool, round, offer)
+  local rung, exploring = policy.rung(pool, group)
+  local deadline, charges_overrun = rules.deadlines and rules.deadlines[rung], rungs.charges_overrun(rules)
+  local seconds = offer.seconds or forecast.seconds(pool, roster, group)
+  local decision = {
+    number = pool.decisions + 1, group = group.name, deadline = deadline, exploring = exploring,
+    ladder = pool.ladder, rung = rung, stamp = pool.clock, size = offer.size, kind = offer.kind,
+    expected = offer.size * (charges_overrun and seconds or min(seconds, deadline)),
+    among_all = not round.named, charges_overrun = charges_overrun, as_lightest = as_lightest, waiting = offer.waiting,
+    queue = queue, share = share, rate = group.rate, on_time = group.on_time, samples = group.samples,
+  }
+  if second then
+    decision.runner_up, decision.runner_up_rate = second.group.name, second.group.rate
+    decision.runner_up_queue, decision.runner_up_share = policy.standing(pool, round, second)
+  end
+  queues.hold(pool, group, decision.expected)
+  tally.start(pool, roster, group, rung)
+  group.decisions, group.in_flight = group.decisions + 1, group.in_flight + 1
+  group.size_in_flight = group.size_in_flight + offer.size
+  group.sized_stamps = group.sized_stamps + offer.size * pool.clock
+  pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
+  pool.reserved = pool.reserved + (deadline and deadline * offer.size or decision.expected)
+  roster.note_work(group)
+  return decision, offer
+end
+
+local function among_all(pool, roster, count)
+  local round, decisions = { policy = POLICIES[pool.rules.policy], named = false, offers = {} }, {}
+  for _, group in ipairs(round.policy.contenders(pool, roster, count)) do
+    if not group.paused then round.offers[#round.offers + 1] = { group = group, size = 1 } end
+  end
+  round.policy.open(pool, roster, round)
+  pool.named = nil
+  repeat
+    local decision, offer = start(pool, roster, round)
+    paces.check_digits(pool, offer.group, decision.expected)
+    decisions[#decisions + 1] = decision
+  until #decisions == count or budget_refusal(pool)
+  return decisions
+end
+
+local function open(pool, roster, offers)
+  local groups = {}
+  for i, offer in ipairs(offers) do groups[i] = offer.group end
+  for i, share in ipairs(shares.under(pool, groups)) do offers[i].share = share end
+  local round = {
+    policy = POLICIES[pool.rules.policy], named = true, offers = offers,
+    groups_left = #offers, share_left = 1, ahead = 0, flow = 0,
+  }
+  round.policy.open(pool, roster, round)
+  pool.rounds, pool.named = pool.rounds + 1, #offers
+  for _, offer in ipairs(offers) do
+    local group = offer.group
+    group.round, group.round_share, round.ahead = pool.rounds, offer.share, round.ahead + queues.ahead(group)
+  end
+  return round
+end
+
+local function leave(pool, round, offer)
+  local group = offer.group
+  recent.owe(pool, group, offer.share * round.flow)
+  group.waiting = offer.waiting
+  if offer.waiting == 0 then recent.satisfy(pool, group) end
+  round.groups_left, round.share_left = round.groups_left - 1, round.share_left - offer.share
+  round.ahead = round.ahead - queues.ahead(group)
+end
+
+-- Returns the offers that have tasks left.
+local function close(pool, round)
+  local staying = {}
+  for _, offer in ipairs(round.offers) do
+    if offer.waiting ~= 0 then
+      leave(pool, round, offer)
+      staying[#staying + 1] = offer
+    end
+  end
+  round.policy.close(pool, round)
+  return staying
+end
+
+local function among_named(pool, roster, count, offers)
+  local round, decisions, work = open(pool, roster, offers), {}, 0
+  while true do
+    local decision, offer = start(pool, roster, round)
+    decisions[#decisions + 1], round.ahead = decision, round.ahead + decision.expected
+    local cost = recent.true_cost(pool, offer.group, decision.expected)
+    round.flow = round.flow + cost / max(offer.share, round.share_left)
+    offer.waiting = offer.waiting and offer.waiting - 1
+    if offer.waiting == 0 then leave(pool, round, offer) end
+    if #decisions == count or round.groups_left == 0 or budget_refusal(pool) then break end
+    if offer.waiting == 0 and work < RESHARING_WORK and not shares.follow_weights(pool) then
+      work = work + #round.offers
+      round = open(pool, roster, close(pool, round))
+    end
+  end
+  close(pool, round)
+  return decisions
+end
+
+local function can_take_a_task(pool, roster, asked)
+  if not asked then return pool.active > 0 end
+  for _, offer in ipairs(asked) do
+    if offer.waiting ~= 0 and not (roster.get(offer.name) or pool.rules.new_groups).paused then return true end
+  end
+  return false
+end
+
+local function offers_with_work(pool, roster, asked)
+  local offers = {}
+  for _, offer in ipairs(asked) do
+    local group = roster.get(offer.name) or membership.admit(pool, roster, offer.name)
+    if offer.waiting ~= 0 then
+      roster.note_work(group)
+      if not group.paused then
+        recent.fade(pool, group)
+        offer.group, offer.size = group, offer.size or 1
+        offer.seconds, offers[#offers + 1] = forecast.seconds(pool, roster, group, offer.kind), offer
+      end
+    elseif group.waiting ~= 0 then
+      group.waiting = 0
+      recent.satisfy(pool, group)
+      roster.save(group)
+    end
+  end
+  return offers
+end
+
+-- Up to `count` decisions; or nil and the cause, with nothing changed. `asked`, if given, lists the eligible groups by
+-- `name`, each perhaps with `waiting`, `size` and `kind`. An unknown name needs the pool to have `new_groups`.
+function assign.decide(pool, roster, count, asked)
+  local refusal = budget_refusal(pool)
+  if refusal then return nil, refusal end
+  if not can_take_a_task(pool, roster, asked) then return nil, "no_eligible_group" end
+  if not asked then return among_all(pool, roster, count) end
+  return among_named(pool, roster, count, offers_with_work(pool, roster, asked))
+end

@@ -1,0 +1,41 @@
+-- What the end of a task counts as. A charge has an `outcome`, the `seconds` and `cost` that are charged, the `reward`
+-- earned, the `overrun` cost that is not charged, and the `lesson` for the estimator, if there is one.
+local charges = {}
+
+local function charge(outcome, seconds, size, reward)
+  return { outcome = outcome, seconds = seconds, cost = seconds * size, reward = reward, overrun = 0 }
+end
+
+local function task_of(decision, outcome, duration, reward)
+  return { outcome = outcome, duration = duration, reward = reward, size = decision.size, kind = decision.kind }
+end
+
+-- For a decision that ran to its deadline or, if it has none, for as long as was expected.
+function charges.of_timeout(decision)
+  local result = charge("timed_out", decision.deadline or decision.expected / decision.size, decision.size, 0)
+  result.lesson = decision.deadline and task_of(decision, "timed_out", decision.deadline, 0)
+  return result
+end
+
+-- For the report that a decision holds. Past the deadline, a task earns nothing.
+function charges.of_report(decision)
+  local outcome, duration, deadline = decision.outcome, decision.duration, decision.deadline
+  if outcome == "timed_out" and (not duration or (deadline and duration <= deadline)) then
+    return charges.of_timeout(decision)
+  end
+  local is_late = deadline ~= nil and duration > deadline
+  local counted = is_late and outcome ~= "cancelled" and "timed_out" or outcome
+  if is_late and not decision.charges_overrun then
+    local result = charge(counted, deadline, decision.size, 0)
+    result.overrun, result.lesson = (duration - deadline) * decision.size, task_of(decision, counted, deadline, 0)
+    return result
+  end
+  local result = charge(counted, duration, decision.size, is_late and 0 or decision.reward)
+  result.lesson = task_of(decision, outcome, duration, decision.reward)
+  return result
+end
+
+-- For a task that ran without a decision, and so without a deadline.
+function charges.of_observation(task)
+  return charge(task.outcome, task.duration, task.size, task.reward)
+end

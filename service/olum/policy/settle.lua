@@ -1,0 +1,146 @@
+-- The end of a task under either policy: settled once, by its report or by silence, and corrected by a late report.
+local settle = {}
+
+local MOST_HALF_LIVES = 64 -- for one task: nothing is left after as many, and the count must keep its digits
+
+-- The decision's group, unless it was removed: one added later under the same name is another group.
+local function runner(roster, decision)
+  local group = roster.get(decision.group)
+  return group and group.born < decision.number and group or nil
+end
+
+-- Takes the decision out of flight, at the size that it was offered with.
+local function land(pool, roster, group, decision)
+  local reserved = decision.deadline and decision.deadline * decision.size or decision.expected
+  pool.in_flight = pool.in_flight - 1
+  pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - reserved) or 0
+  if not group then return end
+  group.in_flight = group.in_flight - 1
+  group.size_in_flight = group.size_in_flight - decision.size
+  group.sized_stamps = group.sized_stamps - decision.size * decision.stamp
+  if group.in_flight == 0 or group.size_in_flight <= 0 then group.size_in_flight, group.sized_stamps = 0, 0 end
+  queues.release(pool, group, decision)
+  tally.finish(pool, roster, group, decision)
+end
+
+-- Books `cost`, which is below 0 for a refund, and the charge's reward and overrun into the totals and the queues.
+local function book(pool, roster, group, charge, cost)
+  pool.spent, pool.reward = max(0, pool.spent + cost), pool.reward + charge.reward
+  pool.overrun = pool.overrun + charge.overrun
+  if pool.rules.policy == "paper" then
+    paper.settle(pool, roster, group, cost, charge.reward)
+  elseif group then
+    queues.charge(pool, group, cost)
+  end
+  if not group then return end
+  group.time, group.reward = max(0, group.time + cost), group.reward + charge.reward
+  group.overrun = group.overrun + charge.overrun
+  if cost > 0 then group.charged = group.charged + cost else group.refunded = group.refunded - cost end
+  roster.note_work(group)
+end
+
+local function book_task(pool, roster, group, charge)
+  if pool.rules.half_life then pool.decay = pool.decay + min(MOST_HALF_LIVES, charge.cost / pool.rules.half_life) end
+  recent.age(pool)
+  book(pool, roster, group, charge, charge.cost)
+  if group then recent.use(pool, group, 1, charge.cost, charge.overrun) end
+end
+
+local function finish(pool, roster, group, decision, charge)
+  pool.clock = max(pool.clock, decision.stamp + charge.seconds)
+  book_task(pool, roster, group, charge)
+  if not group then return end
+  if decision.among_all then recent.owe_all(pool, charge.cost + charge.overrun) end
+  if pool.rules.policy == "auto" then queues.note_turn(pool, group, decision, charge.outcome, charge.cost) end
+end
+
+-- Replaces what the expiry `assumed`. Returns the weight of the true lesson: nil if the deadlines have changed since a
+-- timeout was learned, for then that cannot be undone.
+local function correct(pool, roster, group, decision, charge, assumed)
+  local expiry, difference = decision.expired, charge.cost - assumed.cost
+  pool.late = pool.late + 1
+  book(pool, roster, group, charge, difference)
+  if not group then return nil end
+  local fade, weight = exp(expiry.age - pool.age), 2 ^ (expiry.decay - pool.decay)
+  recent.use(pool, group, 0, fade * difference, fade * charge.overrun)
+  if decision.among_all then recent.owe_all(pool, fade * (difference + charge.overrun)) end
+  if not expiry.taught then return weight end
+  if expiry.ladder ~= pool.ladder then return nil end
+  learning.learn(pool, roster, group, assumed.lesson, -weight)
+  return weight
+end
+
+local function repeats(decision, report)
+  local ignores_duration = report.outcome == "timed_out" and not decision.charges_overrun
+  return decision.outcome == report.outcome and decision.reward == report.reward
+    and (ignores_duration or decision.duration == report.duration)
+    and decision.size == (report.size or decision.size) and decision.kind == (report.kind or decision.kind)
+end
+
+-- A report has an outcome and a reward, and perhaps a duration, size and kind. Returns "applied" or "late" with the
+-- charge; or "duplicate" or "conflict", which change nothing.
+--
+-- For many reports in a row, pass one table as `reviews` and then call `settle.finish_reviews`. Only a group's last
+-- review matters under `auto`, so the result is the same.
+function settle.report(pool, roster, decision, report, reviews)
+  if decision.outcome then return repeats(decision, report) and "duplicate" or "conflict" end
+  local group, assumed = runner(roster, decision), decision.expired and charges.of_timeout(decision)
+  if not assumed then land(pool, roster, group, decision) end
+  decision.outcome, decision.duration, decision.reward = report.outcome, report.duration, report.reward
+  decision.size, decision.kind = report.size or decision.size, report.kind or decision.kind
+  local charge, weight = charges.of_report(decision), 1
+  if assumed then
+    weight = correct(pool, roster, group, decision, charge, assumed)
+  else
+    finish(pool, roster, group, decision, charge)
+  end
+  if group then
+    group[charge.outcome] = group[charge.outcome] + 1
+    if charge.lesson then
+      forecast.note(pool, roster, group, charge.lesson)
+      if weight and pool.rules.feedback == "own" then learning.learn(pool, roster, group, charge.lesson, weight) end
+    end
+    if reviews and pool.rules.policy == "auto" then
+      learning.faded_sums(pool, roster, group)
+      reviews[group] = pool.clock
+    else
+      learning.review(pool, roster, group)
+    end
+  end
+  return assumed and "late" or "applied", charge
+end
+
+function settle.finish_reviews(pool, reviews)
+  for group, clock in pairs(reviews) do deadlines.review(pool.rules, group, group.sums, clock) end
+end
+
+-- Settles a decision whose report never came, and keeps what a late one needs to undo that.
+function settle.expire(pool, roster, decision)
+  local group, charge = runner(roster, decision), charges.of_timeout(decision)
+  local teaches = charge.lesson ~= nil and pool.rules.feedback == "own" and pool.rules.on_silence == "timed_out"
+  land(pool, roster, group, decision)
+  finish(pool, roster, group, decision, charge)
+  if group then
+    group.expired = group.expired + 1
+    if teaches then learning.learn(pool, roster, group, charge.lesson, 1) end
+    learning.review(pool, roster, group)
+  end
+  pool.expired = pool.expired + 1
+  decision.expired = { taught = teaches, ladder = pool.ladder, decay = pool.decay, age = pool.age }
+end
+
+-- Learns from tasks that the pool did not assign, each with its `group`, and books those that say `charge`.
+function settle.observe(pool, roster, tasks)
+  local taught = {}
+  for _, task in ipairs(tasks) do
+    if task.charge then
+      queues.catch_up(pool, task.group) -- or the time that it was idle would pay
+      book_task(pool, roster, task.group, charges.of_observation(task))
+    end
+    learning.learn(pool, roster, task.group, task, 1)
+    roster.note_work(task.group)
+    taught[task.group] = true
+  end
+  for group in pairs(taught) do learning.review(pool, roster, group) end
+  for _, task in ipairs(tasks) do forecast.note(pool, roster, task.group, task) end
+end

@@ -1,0 +1,122 @@
+"""Tenants that come and go on a machine with slots, in simulated time."""
+
+import heapq
+import random
+from collections import Counter, defaultdict, deque
+from statistics import median
+
+import pytest
+
+from olum.model.offers import Offer
+from tests.policy.driver import done, only, time_shares
+
+
+@pytest.fixture
+async def pool(pool):
+    return await pool.configure(groups=[], deadlines=None, new_groups={})
+
+
+def jobs(group, count, seconds, at=0.0):
+    rng = random.Random(group)
+    return [(at, group, seconds * rng.uniform(0.5, 1.5)) for _ in range(count)]
+
+
+async def serve(pool, arriving, slots, until):
+    """Returns (group, wait, start, seconds) for each job that started."""
+    arriving, queues, running, log, now = deque(sorted(arriving)), defaultdict(deque), [], [], 0.0
+    while now < until and (arriving or running):
+        now = min(line[0][0] for line in (arriving, running) if line)
+        while running and running[0][0] <= now:
+            _, _, decision, seconds = heapq.heappop(running)
+            await pool.report([decision], [done(seconds)])
+        while arriving and arriving[0][0] <= now:
+            queues[arriving[0][1]].append(arriving.popleft())
+        waiting = {group: len(queue) for group, queue in queues.items() if queue}
+        for decision in await pool.decide(slots - len(running), waiting) if waiting and len(running) < slots else ():
+            submitted, group, seconds = queues[decision["group"]].popleft()
+            log.append((group, now - submitted, now, seconds))
+            heapq.heappush(running, (now + seconds, len(log), decision, seconds))
+    return log
+
+
+@pytest.mark.parametrize("rules", [{}, {"deadlines": [10, 7200], "min_on_time": 0.95}])
+async def test_a_light_tenant_takes_the_next_slot_among_many_busy_ones(pool, rules):
+    await pool.configure(**rules)
+    busy = [job for index in range(50) for job in jobs(f"busy{index}", 40, 3)]
+    light = [job for index in range(40) for job in jobs(f"light{index}", 1, 3, at=1 + 3.1 * index)]
+    log = await serve(pool, busy + light, 6, until=130)
+    waits = [wait for group, wait, _, _ in log if group.startswith("light")]
+    assert len(waits) == 40
+    assert median(waits[10:]) < 0.5  # a slot frees every 0.5 s
+
+
+async def test_a_newcomer_shares_at_once_while_another_tenants_long_tasks_run(pool):
+    await pool.observe("long", [done(1000)])
+    arriving = jobs("long", 20, 1000) + jobs("short", 2000, 1) + jobs("new", 2000, 1, at=100)
+    log = await serve(pool, arriving, 4, until=160)
+    lately = Counter(group for group, _, start, _ in log if start > 100)
+    assert lately["short"] == pytest.approx(lately["new"], rel=0.35)
+
+
+async def test_work_on_a_machine_that_nobody_else_wanted_leaves_no_debt(pool):
+    await pool.run(lambda _: done(100), 3, 200, only("a"))
+    assert time_shares(await pool.run(lambda _: done(100), 100, 1, only("a", "b")))["a"] > 0.4
+
+
+async def test_groups_of_one_kind_of_worker_share_by_weight_whatever_the_others_do(pool):
+    await pool.configure(groups={"b": {"weight": 3}, "c": {}})
+    log = []
+    for _ in range(400):
+        await pool.run(lambda _: done(20), 1, 1, only("a"))
+        log += await pool.run(lambda group: done({"b": 10, "c": 1}[group]), 1, 1, {"b": 50, "c": 50})
+    assert time_shares(log)["b"] == pytest.approx(0.75, abs=0.03)
+    assert (await pool.snapshot()).fairness_gap < 0.01
+
+
+@pytest.mark.parametrize("eligible", [None, only("a", "b")])
+async def test_a_tiny_share_once_is_no_life_sentence(pool, eligible):
+    await pool.configure(groups={"a": {"weight": 1e-9}, "b": {}})
+    assert time_shares(await pool.run(lambda _: done(1), 50, 1, eligible))["a"] > 0
+    await pool.put_group("a")
+    assert time_shares(await pool.run(lambda _: done(1), 200, 1, eligible))["a"] == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("eligible", [None, only("a", "b")])
+async def test_a_group_whose_tasks_vary_widely_keeps_its_refunds(pool, eligible):
+    await pool.configure(groups=["a", "b"])
+    rng = random.Random(0)
+    log = await pool.run(
+        lambda group: done(rng.choices([0.1, 19], [19, 1])[0] if group == "a" else 1), 400, 8, eligible
+    )
+    assert time_shares(log)["a"] == pytest.approx(0.5, abs=0.02)
+
+
+async def test_sharing_goes_on_after_an_absurdly_long_task(pool):
+    await pool.configure(groups=["a"])
+    await pool.run(lambda _: done(1e15) | {"size": 1e15}, 2)
+    await pool.configure(groups=["a", "b", "c"])
+    await pool.store.pools.delete_group("p", "a")
+    await pool.run(lambda _: done(1e15) | {"size": 1e15}, 2)
+    await pool.run(lambda _: done(1), 1500)
+    log = await pool.run(lambda group: done({"b": 1, "c": 3}[group]), 200)
+    assert time_shares(log)["b"] == pytest.approx(0.5, abs=0.05)
+
+
+async def test_a_batch_is_split_between_tenants_that_are_alike(pool):
+    made = Counter(decision["group"] for decision in await pool.decide(200, {"a": 500, "b": 500}))
+    assert made == {"a": 100, "b": 100}
+
+
+async def test_a_batch_counts_sizes_before_any_report(pool):
+    await pool.configure(groups=["narrow", "wide"])
+    made = Counter(decision["group"] for decision in await pool.decide(90, {"wide": Offer(size=8), "narrow": None}))
+    assert 1 <= made["wide"] <= 10
+
+
+@pytest.mark.parametrize("alpha", [1, 2])
+async def test_a_group_added_to_a_large_pool_is_served_like_the_rest(pool, alpha):
+    await pool.configure(groups=[f"g{index}" for index in range(200)], alpha=alpha)
+    await pool.run(lambda _: done(1), 2, 200)
+    await pool.put_group("new")
+    made = Counter(group for group, _, _ in await pool.run(lambda _: done(1), 10, 201))
+    assert made["new"] == pytest.approx(10, abs=1)

@@ -1,0 +1,66 @@
+"""Fields can be added to the end of each stored record without a new format."""
+
+import struct
+
+import msgpack
+import pytest
+
+from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS
+from olum.store.keys import pool_key
+from tests.policy.driver import Driver, done, only
+
+LATER = struct.pack("<d", 42)
+
+
+@pytest.fixture
+async def pool(store):
+    pool = await Driver(store).configure()
+    await pool.run(lambda _: done(2), 2)
+    return pool
+
+
+async def rewrite(store, part, field, change):
+    """Returns a function that reads the record again."""
+
+    def read():
+        return store.connection.command("HGET", pool_key("p", part), field)
+
+    await store.connection.command("HSET", pool_key("p", part), field, change(await read()))
+    return read
+
+
+def values(packed):
+    unpacker = msgpack.Unpacker()
+    unpacker.feed(packed)
+    return list(unpacker)
+
+
+def without_rounds(state):
+    return msgpack.packb({field: value for field, value in msgpack.unpackb(state).items() if field != "rounds"})
+
+
+async def test_records_that_lack_the_last_fields_get_their_first_values(store, pool):
+    made = await pool.decide(1, only("a"))
+    kept = [field.name for field in GROUP_FIELDS].index("round")
+    await rewrite(store, "groups", "a", lambda packed: packed[: 8 * kept])
+    await rewrite(store, "decisions", made[0]["id"], lambda packed: b"".join(map(msgpack.packb, values(packed)[:-4])))
+    await rewrite(store, "sums", "b", lambda packed: bytes([1, 5]) + packed[2 : 2 + 5 * 8])
+    await rewrite(store, "pool", "state", without_rounds)
+    assert (await pool.snapshot())["recent_time"][0] == 0
+    assert await pool.report(made, [done(4)]) == [{"status": "applied"}]
+    await pool.run(lambda _: done(2), 1, 1, only("b"))
+    snapshot = await pool.snapshot()
+    assert (snapshot["time"].tolist(), snapshot.rate.tolist()) == ([6, 4], [pytest.approx(1 / 3), 0.5])
+
+
+async def test_fields_that_a_later_release_added_are_kept(store, pool):
+    made = await pool.decide(1, only("a"))
+    group = await rewrite(store, "groups", "a", lambda packed: packed + LATER)
+    decision = await rewrite(store, "decisions", made[0]["id"], lambda packed: packed + b"\xc2\xa1x")
+    sums = await rewrite(store, "sums", "a", lambda packed: bytes([1, packed[1] + 1]) + packed[2:] + LATER)
+    await rewrite(store, "pool", "state", lambda packed: msgpack.packb(msgpack.unpackb(packed) | {"later": 42}))
+    await pool.report(made, [done(4)])
+    snapshot = await pool.snapshot()
+    assert (snapshot["time"].tolist(), snapshot.state["later"]) == ([6, 2], 42)
+    assert (await group())[-8:] == (await sums())[-8:] == LATER
+    assert values(await decision())[len(DECISION_FIELDS) :] == [False, "x"]
