@@ -125,3 +125,14 @@ def test_the_client_does_not_import_the_servers_stack():
     loaded = set(subprocess.check_output([sys.executable, "-c", code], text=True).split())
     assert "httpx" in loaded
     assert not loaded & {"fastapi", "starlette", "pydantic", "redis", "numpy", "uvicorn", "prometheus_client"}
+
+
+def test_updates_keep_the_other_settings(pool):
+    assert pool.update(alpha=math.inf, groups={"b": None, "c": {"weight": 2}})["deadlines"] == [100]
+    assert pool.update_group("c", paused=True)["weight"] == 2
+    assert (pool.settings()["alpha"], list(pool.settings()["groups"])) == ("inf", ["a", "c"])
+
+
+@pytest.mark.parametrize("work", [["job"], {"job-1": "payload"}, True, 0.5])
+def test_any_true_value_says_that_a_group_has_work(pool, work):
+    assert pool.decide({"a": type(work)(), "b": work}).group == "b"

@@ -105,3 +105,28 @@ async def test_a_cancelled_caller_leaves_nothing_in_flight(url, pool, clock, whi
             await asyncio.sleep(0)
     assert working.cancelled()
     assert settled(pool) == ("cancelled", 0, 0)
+
+
+def test_a_task_that_overruns_tells_for_how_long(pool, clock):
+    with pool.task():
+        clock.append(130)
+    assert pool.status()["overrun_seconds"] == 30
+
+
+def test_a_task_without_a_deadline_runs_on_and_is_charged_its_true_size(pool, clock):
+    pool.configure(new_groups={})
+    with pool.task({"acme": {"waiting": 3, "size": 2, "kind": "mail"}, "globex": 0}) as task:
+        clock.append(5000)
+        task.size = 4
+    assert (task.group, task.deadline, task.remaining) == ("acme", None, None)
+    assert settled(pool) == ("completed", 20_000, 1)
+    assert (pool.group("acme")["waiting"], list(pool.group("acme")["kinds"])) == (2, ["mail"])
+
+
+async def test_the_async_client_stops_nothing_without_a_deadline(url, pool, clock):
+    async with AsyncClient(url) as client:
+        await client.pool("p").update(deadlines=None)
+        async with client.pool("p").task({"a": 1}):
+            clock.append(5000)
+            await asyncio.sleep(0)
+    assert settled(pool) == ("completed", 5000, 1)

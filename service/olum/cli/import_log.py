@@ -73,7 +73,7 @@ def _prepare(pool: Pool, log: TaskLog, given: dict[str, Any]) -> None:
         )
         return
     for setting, value in given.items():
-        if value != (float(settings[setting]) if setting == "alpha" else settings[setting]):
+        if value != (float(settings[setting]) if setting == "alpha" else settings.get(setting)):
             flag = f"--{setting.replace('_', '-')}"
             raise InvalidInput(
                 f"pool {pool.name} exists with other {setting}; leave out {flag}, or PUT the change", flag

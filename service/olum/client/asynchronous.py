@@ -1,7 +1,7 @@
 """The asyncio client."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar
@@ -79,9 +79,11 @@ class AsyncPool:
         self.client, self.name = client, name
 
     configure = _method(operations.configure)
+    update = _method(operations.update)
     settings = _method(operations.settings)
     delete = _method(operations.delete)
     configure_group = _method(operations.configure_group)
+    update_group = _method(operations.update_group)
     group = _method(operations.group)
     delete_group = _method(operations.delete_group)
     set_webhook_secrets = _method(operations.set_webhook_secrets)
@@ -98,7 +100,7 @@ class AsyncPool:
 
     @asynccontextmanager
     async def task(
-        self, eligible: Iterable[str] | None = None, *, decision: operations.Decision | None = None
+        self, eligible: operations.Eligible | None = None, *, decision: operations.Decision | None = None
     ) -> AsyncIterator[Task]:
         """Takes a decision unless it is given one, times the block and reports how it ended.
 
@@ -119,7 +121,7 @@ class AsyncPool:
                 sending = self.client._see_through(self.client.send(closing_report(self.name, task, error)))
                 task.receipt = await asyncio.shield(sending)
 
-    async def _decide_or_return(self, eligible: Iterable[str] | None) -> operations.Decision:
+    async def _decide_or_return(self, eligible: operations.Eligible | None) -> operations.Decision:
         """A decision that arrives after its caller was cancelled is given back, or it would expire as a timeout."""
         asking = self.client._see_through(self.decide(eligible))
 

@@ -1,6 +1,6 @@
 """The blocking client. One client may be shared between threads."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from time import sleep
@@ -66,9 +66,11 @@ class Pool:
         self.client, self.name = client, name
 
     configure = _method(operations.configure)
+    update = _method(operations.update)
     settings = _method(operations.settings)
     delete = _method(operations.delete)
     configure_group = _method(operations.configure_group)
+    update_group = _method(operations.update_group)
     group = _method(operations.group)
     delete_group = _method(operations.delete_group)
     set_webhook_secrets = _method(operations.set_webhook_secrets)
@@ -85,7 +87,7 @@ class Pool:
 
     @contextmanager
     def task(
-        self, eligible: Iterable[str] | None = None, *, decision: operations.Decision | None = None
+        self, eligible: operations.Eligible | None = None, *, decision: operations.Decision | None = None
     ) -> Iterator[Task]:
         """Takes a decision unless it is given one, times the block and reports how it ended.
 

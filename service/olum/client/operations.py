@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote
 from uuid import uuid4
@@ -21,19 +22,24 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# Names, or each name with its number of waiting tasks or an offer: {"waiting": 70, "size": 8, "kind": "export"}.
+Eligible = Iterable[str] | Mapping[str, int | Mapping[str, Any]]
+_OFFER_FIELDS = ("waiting", "size", "kind")
+
 
 @dataclass(frozen=True)
 class Decision:
-    """Give the next task to `group`, and stop it after `deadline` seconds."""
+    """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none."""
 
     id: str
     group: str
-    deadline: float
+    deadline: float | None
     exploring: bool
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
-    return Decision(answer["id"], answer["group"], float(answer["deadline"]), answer["exploring"])
+    deadline = None if answer["deadline"] is None else float(answer["deadline"])
+    return Decision(answer["id"], answer["group"], deadline, answer["exploring"])
 
 
 def _as_is(answer: Any) -> Any:
@@ -66,6 +72,17 @@ def _listed(items: Iterable[T] | Mapping[T, Any] | None) -> object:
     return dict(items) if isinstance(items, Mapping) else list(items)
 
 
+def _offer(work: object) -> object:
+    """Any other value that is true, such as the group's own queue, only says that it has work."""
+    if isinstance(work, Mapping) and any(field in work for field in _OFFER_FIELDS):
+        return dict(work)
+    return work if isinstance(work, Integral) and not isinstance(work, bool) and int(work) > 0 else {}
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
 def _keyed(key: str | None) -> dict[str, str]:
     return {"Idempotency-Key": key or uuid4().hex}
 
@@ -85,14 +102,24 @@ def pools() -> Call[list[str]]:
 def configure(
     pool: str,
     /,
-    groups: Iterable[str] | Mapping[str, Mapping[str, Any]],
-    deadlines: Iterable[float | str],
+    groups: Iterable[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    deadlines: Iterable[float | str] | None = None,
     alpha: float | str = 1,
     **settings: Any,
 ) -> Call[dict[str, Any]]:
-    """Creates the pool or replaces all its settings, and returns them. What was learned stays."""
-    body = {"groups": _listed(groups), "deadlines": _listed(deadlines), "alpha": _alpha(alpha), **settings}
+    """Creates the pool or replaces all its settings, and returns them. What was learned stays.
+
+    Without `deadlines` the pool only shares. With `new_groups`, it needs no `groups`.
+    """
+    body = {**_given(groups=_listed(groups), deadlines=_listed(deadlines)), "alpha": _alpha(alpha), **settings}
     return Call("PUT", _path(pool), _as_is, body)
+
+
+def update(pool: str, /, **changes: Any) -> Call[dict[str, Any]]:
+    """Changes these settings, keeps the rest and returns them all. None restores a default, or removes a group."""
+    if "alpha" in changes:
+        changes["alpha"] = _alpha(changes["alpha"])
+    return Call("PATCH", _path(pool), _as_is, changes)
 
 
 def settings(pool: str, /) -> Call[dict[str, Any]]:
@@ -108,6 +135,11 @@ def delete(pool: str, /) -> Call[None]:
 def configure_group(pool: str, /, group: str, **settings: Any) -> Call[dict[str, Any]]:
     """Adds the group or replaces all its settings."""
     return Call("PUT", _group_path(pool, group), _as_is, settings)
+
+
+def update_group(pool: str, /, group: str, **changes: Any) -> Call[dict[str, Any]]:
+    """Changes these settings of the group, keeps the rest and returns them all. None restores a default."""
+    return Call("PATCH", _group_path(pool, group), _as_is, changes)
 
 
 def group(pool: str, /, group: str) -> Call[GroupDetail]:
@@ -126,16 +158,19 @@ def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
     return Call("PUT", path, _nothing, {"secrets": secrets}) if secrets else Call("DELETE", path, _nothing)
 
 
-def decide(pool: str, /, eligible: Iterable[str] | None = None, *, key: str | None = None) -> Call[Decision]:
+def decide(pool: str, /, eligible: Eligible | None = None, *, key: str | None = None) -> Call[Decision]:
     """The group and deadline of the next task. Give a `key` to make the call repeatable across restarts too."""
-    names = [name for name in eligible if eligible[name]] if isinstance(eligible, Mapping) else _listed(eligible)
-    return Call("POST", _path(pool, "/decisions"), _decision, {"eligible": names}, headers=_keyed(key))
+    if isinstance(eligible, Mapping):
+        offers: object = {name: _offer(work) for name, work in eligible.items() if work}
+    else:
+        offers = _listed(eligible)
+    return Call("POST", _path(pool, "/decisions"), _decision, {"eligible": offers}, headers=_keyed(key))
 
 
 def decide_batch(
-    pool: str, /, count: int, eligible: Iterable[str] | Mapping[str, int] | None = None, *, key: str | None = None
+    pool: str, /, count: int, eligible: Eligible | None = None, *, key: str | None = None
 ) -> Call[list[Decision]]:
-    """Up to `count` decisions. `eligible` may map each group to its number of waiting tasks."""
+    """Up to `count` decisions. A group's waiting tasks are taken to be like the one that it offers."""
     return Call(
         "POST",
         _path(pool, "/decisions/batch"),
@@ -156,11 +191,19 @@ def latest_decisions(pool: str, /) -> Call[list[DecisionDetail]]:
 
 
 def report(
-    pool: str, /, decision: Decision | str, outcome: Outcome, duration: float | None = None, reward: float | None = None
+    pool: str,
+    /,
+    decision: Decision | str,
+    outcome: Outcome,
+    duration: float | None = None,
+    reward: float | None = None,
+    *,
+    size: float | None = None,
+    kind: str | None = None,
 ) -> Call[Receipt]:
-    """Tells how a decision's task ended."""
+    """Tells how a decision's task ended. Give `size` and `kind` if they were not as offered."""
     body = {"decision_id": _id(decision), "outcome": outcome, "duration": duration, "reward": reward}
-    return Call("POST", _path(pool, "/reports"), _as_is, body)
+    return Call("POST", _path(pool, "/reports"), _as_is, body | _given(size=size, kind=kind))
 
 
 def report_batch(pool: str, /, reports: Iterable[Mapping[str, Any]]) -> Call[list[Receipt | Rejection]]:
@@ -170,7 +213,10 @@ def report_batch(pool: str, /, reports: Iterable[Mapping[str, Any]]) -> Call[lis
 
 
 def observe(pool: str, /, observations: Iterable[Mapping[str, Any]]) -> Call[Observed]:
-    """Teaches from up to 1,000 tasks that the pool did not assign. Those without an id get one, for safe retries."""
+    """Teaches from up to 1,000 tasks that the pool did not assign, and charges those with `"charge": True`.
+
+    Those without an id get one, for safe retries.
+    """
     batch = uuid4().hex
     rows = [{**each, "id": each.get("id") or f"{batch}-{index}"} for index, each in enumerate(observations)]
     return Call("POST", _path(pool, "/observations"), _as_is, {"observations": rows})

@@ -16,13 +16,18 @@ if TYPE_CHECKING:
 
 
 class Task:
-    """Set `reward` before the block ends; it counts only if the task completes. `receipt` is set afterwards."""
+    """Set `reward` before the block ends; it counts only if the task completes. `receipt` is set afterwards.
+
+    Set `size` and `kind` too if the task turns out not to be the one that was offered.
+    """
 
     def __init__(self, decision: operations.Decision) -> None:
         self.decision = decision
         self.group = decision.group
         self.deadline = decision.deadline
         self.reward = 1.0
+        self.size: float | None = None
+        self.kind: str | None = None
         self.outcome: Outcome | None = None
         self.receipt: Receipt | None = None
         self._started = monotonic()
@@ -32,9 +37,9 @@ class Task:
         return monotonic() - self._started
 
     @property
-    def remaining(self) -> float:
-        """Seconds until the deadline, to pass on as the work's timeout."""
-        return max(0.0, self.deadline - self.elapsed)
+    def remaining(self) -> float | None:
+        """Seconds until the deadline, to pass on as the work's timeout. None if there is no deadline."""
+        return None if self.deadline is None else max(0.0, self.deadline - self.elapsed)
 
     def fail(self) -> None:
         """Report a failure, without raising."""
@@ -54,15 +59,17 @@ def closing_report(pool: str, task: Task, error: BaseException | None) -> Call[R
     if task.outcome is None and error is not None:
         # Ctrl-C, exit and asyncio's cancellation are not Exceptions, and not the group's doing.
         task.outcome = "failed" if isinstance(error, Exception) else "cancelled"
-    if task.outcome != "cancelled" and duration >= task.deadline:
+    if task.outcome != "cancelled" and task.deadline is not None and duration >= task.deadline:
         task.outcome = "timed_out"
     task.outcome = task.outcome or "completed"
     return operations.report(
         pool,
         task.decision,
         task.outcome,
-        None if task.outcome == "timed_out" else duration,
+        duration,
         task.reward if task.outcome == "completed" else None,
+        size=task.size,
+        kind=task.kind,
     )
 
 

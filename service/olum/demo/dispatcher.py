@@ -72,5 +72,5 @@ class Dispatcher:
         self._busy_until.append(now + length)
         luck = self._random.random()
         if luck >= LOST:
-            delay = decision.deadline + _LATE_BY if luck < LOST + LATE else length
+            delay = (decision.deadline or 0) + _LATE_BY if luck < LOST + LATE else length
             self._unsent.append((now + delay, {"decision_id": decision.id, **report}))

@@ -34,8 +34,9 @@ def run_job(decision: Decision, random: Random) -> tuple[float, dict[str, Any]]:
     """For how long the job holds its slot, and its report. A group that a visitor adds gets ordinary jobs."""
     jobs = JOBS.get(decision.group, Jobs())
     length = math.inf if random.random() < jobs.hangs else jobs.median * random.lognormvariate(0, jobs.spread)
-    if length > decision.deadline:
-        return decision.deadline, {"outcome": "timed_out"}
+    deadline = decision.deadline or DEADLINES[-1]  # a visitor may take the pool's deadlines away
+    if length > deadline:
+        return deadline, {"outcome": "timed_out"}
     if random.random() < jobs.fails:
         return length, {"outcome": "failed", "duration": length}
     return length, {"outcome": "completed", "duration": length, "reward": jobs.reward}

@@ -10,8 +10,6 @@ from olum.lab.tasklog import TaskLog
 from olum.model.settings import MAX_GROUPS
 from olum.model.tasks import MAX_BATCH
 
-_MOST_SINGLE_ADDS = 20
-
 
 def batches(log: TaskLog) -> Iterator[list[dict[str, Any]]]:
     """The tasks as observations. An id stands for a task and all before it.
@@ -36,12 +34,12 @@ def batches(log: TaskLog) -> Iterator[list[dict[str, Any]]]:
 
 
 def add_missing_groups(pool: Pool, settings: dict[str, Any], names: list[str]) -> list[str]:
+    """A pool with `new_groups` makes them by itself."""
+    if "new_groups" in settings:
+        return []
     missing = [name for name in names if name not in settings["groups"]]
     if len(settings["groups"]) + len(missing) > MAX_GROUPS:
         raise InvalidInput(f"the log's {len(missing):,} new groups would take the pool past {MAX_GROUPS:,}", "groups")
-    if len(missing) > _MOST_SINGLE_ADDS:
-        pool.configure(**settings | {"groups": settings["groups"] | {name: {} for name in missing}})
-    else:
-        for name in missing:  # one by one, nobody else's change of settings can be lost
-            pool.configure_group(name)
+    if missing:
+        pool.update(groups={name: {} for name in missing})
     return missing
