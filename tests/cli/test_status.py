@@ -92,3 +92,18 @@ def test_watch_carries_on_through_an_outage(processes, redis_url):
     restarted = processes.serve("--redis-url", redis_url, "--port", service.http.base_url.port)
     restarted.http.put("/v1/pools/back", json={"groups": ["a"], "deadlines": [1]}).raise_for_status()
     watch.wait_for_output("back\n")
+
+
+def test_columns_follow_what_the_pool_uses(status, client):
+    pool = client.pool("p")
+    pool.configure(new_groups={})
+    assert "0 decisions" in status().output
+    pool.decide({"acme": {"waiting": 1201, "size": 8}})
+    titles, *_, row = status().output.strip().split("\n\n")[1].splitlines()
+    assert ("deadline" in titles, "size held" in titles, row.split()[-3:-1]) == (False, True, ["1,200", "8"])
+
+    pool.update(deadlines=[2])
+    pool.report(pool.decide(["acme"]), "completed", 32)
+    assert '30s ran past deadlines and was not charged; if tasks cannot be stopped, set overrun to "charge"' in (
+        status().output
+    )

@@ -99,7 +99,19 @@ def _print_pools(statuses: dict[str, Status]) -> None:
         click.echo()
         if groups := sorted(status["groups"].items(), key=lambda named: -_shortfall(named[1])):
             rows = [_row(group_name, group, status["policy"]) for group_name, group in groups]
-            print_table(list(rows[0]), [list(row.values()) for row in rows])
+            titles = [title for title in rows[0] if _is_in_use(title, [group for _, group in groups])]
+            print_table(titles, [[row[title] for title in titles] for row in rows])
+
+
+def _is_in_use(title: str, groups: list[GroupStatus]) -> bool:
+    """Columns that a pool has no use for are left out, so that the rest fit a terminal."""
+    if title in ("deadline", "on time"):
+        return any(group["deadline"] for group in groups)
+    if title == "waiting":
+        return any(group["waiting"] is not None for group in groups)
+    if title == "size held":
+        return any(group["size_in_flight"] != group["in_flight"] for group in groups)
+    return title != "overrun" or any(group["overrun_seconds"] for group in groups)
 
 
 def _summary(status: Status) -> list[str]:
@@ -113,6 +125,11 @@ def _summary(status: Status) -> list[str]:
         f"{status['expired']:,} expired unreported, {status['late']:,} reported late",
         f"{_time(status['spent'])} spent, {left}",
     ]
+    if status["overrun_seconds"]:
+        lines.append(
+            f"{_time(status['overrun_seconds'])} ran past deadlines and was not charged; "
+            'if tasks cannot be stopped, set overrun to "charge"'
+        )
     if listed < status["group_count"]:
         lines.append(f"the {listed:,} worst-served of {status['group_count']:,} groups; --all lists every one")
     return lines
@@ -130,6 +147,9 @@ def _row(name: str, group: GroupStatus, policy: str) -> dict[str, str]:
         "recent": _percent(group["recent_share"]),
         "due": _percent(group["entitled_share"]),
         **({"queue": _number(group["queue"])} if policy == "paper" else {"owed": _time(group["queue"])}),
+        "waiting": _UNKNOWN if group["waiting"] is None else f"{group['waiting']:,}",
+        "size held": _number(group["size_in_flight"]),
+        "overrun": _time(group["overrun_seconds"]),
         "deadline": _time(group["deadline"]),
         "reward/s": _number(group["reward_rate"]),
         "on time": _percent(group["on_time"]),

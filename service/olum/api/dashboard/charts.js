@@ -79,6 +79,10 @@ export function drawHistory({ history, shown }) {
 
 function deadlineNote(group) {
   const share = `Recent share ${format.percent(group.recent_share)}, target ${format.percent(group.target_share)}.`;
+  if (group.deadline == null) {
+    const mean = group.estimates[0].mean_time;
+    return `None: this pool only shares. ${mean == null ? "" : `Its tasks take ${format.duration(mean)} on average. `}${share}`;
+  }
   if (group.reward_rate == null) return `Nothing is measured yet, so it starts with ${format.duration(group.deadline)}.`;
   return (
     `With ${format.duration(group.deadline)} it earns ${format.number(group.reward_rate)} a second, ` +
@@ -88,8 +92,14 @@ function deadlineNote(group) {
 
 export function drawDeadlines({ selected, detail }) {
   const group = detail?.name === selected ? detail : null;
-  const estimates = group?.estimates ?? [];
-  write({ "group-name": selected ?? "", "group-note": group ? deadlineNote(group) : "Loading…" });
+  const estimates = group?.deadline ? group.estimates : [];
+  const kinds = Object.entries(group?.kinds ?? {}).map(([name, kind]) => `${name} ${format.duration(kind.usual_seconds)}`);
+  write({
+    "group-name": selected ?? "a group",
+    "group-note": group ? deadlineNote(group) : selected == null ? "There is none yet." : "Loading…",
+    "group-kinds": kinds.length ? `Recent durations by kind: ${kinds.join(", ")}.` : "",
+  });
+  byId("estimates").closest("details").hidden = !estimates.length;
   repeat(byId("estimates"), "estimate-row", estimates, (row, estimate) =>
     fill(row, {
       deadline: format.duration(estimate.deadline) + (estimate.deadline === group.deadline ? " (chosen)" : ""),
@@ -98,7 +108,7 @@ export function drawDeadlines({ selected, detail }) {
       samples: format.count(estimate.samples),
     }),
   );
-  if (!group) return;
+  if (!estimates.length) return void plot("curve-chart", []);
 
   const chosen = estimates.findIndex((estimate) => estimate.deadline === group.deadline);
   const labels = estimates.map((estimate) => format.duration(estimate.deadline));

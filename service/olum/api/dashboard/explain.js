@@ -42,6 +42,9 @@ function targetCauses(group, own, alpha, peers) {
 function standing(group, policy) {
   const { recent_share: got, entitled_share: due, target_share: target, queue } = group;
   if (got == null || due == null || target == null) return ["No data", "No task has been reported yet."];
+  if (group.waiting === 0 && got >= (1 - TOLERANCE) * due && got < IDLE_BELOW * target) {
+    return ["Served", "It has nothing waiting, and unused time earns no credit."];
+  }
   if (due < 0.02 * target) return ["Idle", "It has had no work lately, and idle time earns no credit."];
   if (due < IDLE_BELOW * target && got >= (1 - TOLERANCE) * due) {
     return ["Partly idle", `Due only ${format.percent(due)} lately: it lacked work at times, or its target has just risen.`];
@@ -58,10 +61,21 @@ function standing(group, policy) {
   return [side, `${lately}, but tasks in flight or an earlier lead make up for it.`];
 }
 
+function work({ recent_overrun: overrun, waiting, in_flight: running, size_in_flight: size }) {
+  const notes = [];
+  if (overrun > TOLERANCE) {
+    notes.push(`${format.percent(overrun)} of its time ran past deadlines uncharged: stop such tasks, or set overrun to "charge".`);
+  }
+  if (waiting) notes.push(`${format.count(waiting)} waiting.`);
+  if (size !== running) notes.push(`${format.count(running)} in flight, of size ${format.number(size)} in all.`);
+  return notes;
+}
+
 // Returns a function from a group's name to its standing, in a word, and the reasons for it.
-export function explainer({ status, groups, settings }) {
-  const active = [...groups].filter(([name, group]) => !group.paused && settings.has(name));
-  const weights = active.map(([name]) => settings.get(name).weight);
+export function explainer(pool) {
+  const { status, groups } = pool;
+  const active = [...groups].filter(([name, group]) => !group.paused && pool.settingsOf(name));
+  const weights = active.map(([name]) => pool.settingsOf(name).weight);
   const peers = {
     heaviest: Math.max(...weights),
     lightest: Math.min(...weights),
@@ -72,8 +86,9 @@ export function explainer({ status, groups, settings }) {
     if (!group) return { standing: "Unlisted", why: "Not among the worst-served. Select it to see its figures." };
     if (group.paused) return { standing: "Paused", why: "It gets no new tasks until it is resumed." };
     const [word, ...reasons] = standing(group, status.policy);
-    if (group.target_share != null && settings.has(name)) {
-      reasons.push(...targetCauses(group, settings.get(name), status.alpha, peers));
+    reasons.push(...work(group));
+    if (group.target_share != null && pool.settingsOf(name)) {
+      reasons.push(...targetCauses(group, pool.settingsOf(name), status.alpha, peers));
     }
     return { standing: word, why: reasons.join(" ") };
   };

@@ -22,10 +22,11 @@ export function resetGroups(groupCount) {
   byId("sort").value = groupCount > PAGE_SIZE ? "behind" : "name";
 }
 
-// A search also finds the groups that the status leaves out.
-function matches({ groups, settings }) {
-  const wanted = byId("search").value.trim().normalize().toLowerCase();
-  const names = new Set([...groups.keys(), ...(wanted ? settings.keys() : [])]);
+// A search also finds the groups that the status leaves out. One made on first use can be asked for by its full name.
+function matches({ groups, settings, hasUnlisted }) {
+  const typed = byId("search").value.trim().normalize();
+  const wanted = typed.toLowerCase();
+  const names = new Set([...groups.keys(), ...(wanted ? settings.keys() : []), ...(wanted && hasUnlisted ? [typed] : [])]);
   const sortKey = SORT_KEYS[byId("sort").value];
   const rank = (name) => (groups.has(name) ? sortKey(groups.get(name)) : Number.MAX_VALUE);
   return [...names]
@@ -36,7 +37,7 @@ function matches({ groups, settings }) {
 // Rows hold still under the keyboard and the mouse, or the group selected would not be the one that was read.
 export function rowsInUse(pool) {
   const pointedAt = matchMedia("(hover: hover)").matches && rows.matches(":hover");
-  return (pointedAt || rows.querySelector(":focus-visible")) && pool.shown?.every((name) => pool.settings.has(name));
+  return (pointedAt || rows.querySelector(":focus-visible")) && pool.shown?.every((name) => pool.has(name));
 }
 
 // Puts the names on the current page in `pool.shown`.
@@ -50,7 +51,8 @@ export function turnPage(pool) {
   const total = pool.status.group_count;
   const range = `${format.count(first + 1)}–${format.count(first + pool.shown.length)} of ${format.count(names.length)}`;
   const cut = total > pool.groups.size ? `. The worst-served of ${format.count(total)} groups are listed; search finds the rest.` : "";
-  write({ shown: names.length ? range + cut : "No group has that in its name." });
+  const none = total ? "No group has that in its name." : "No groups yet. Each appears when a request first names it.";
+  write({ shown: names.length ? range + cut : none });
   byId("paging").hidden = names.length > 0 && total <= PAGE_SIZE;
   // Not `disabled`, which would drop the focus.
   byId("previous").ariaDisabled = page === 0;

@@ -80,8 +80,11 @@ async function refresh(isCurrent) {
   if (!isCurrent()) return;
   if (!pool.shown) resetGroups(pool.status.group_count);
   if (!rowsInUse(pool)) turnPage(pool);
-  if (!pool.settings.has(pool.selected)) pool.selected = pool.shown[0] ?? pool.groups.keys().next().value;
-  await pool.readSelected();
+  if (pool.has(pool.selected) || pool.hasUnlisted) await pool.readSelected();
+  if (!pool.has(pool.selected)) {
+    pool.selected = pool.shown[0] ?? pool.groups.keys().next().value;
+    await pool.readSelected();
+  }
   if (!isCurrent()) return;
   freshAt = Date.now();
   show("board");

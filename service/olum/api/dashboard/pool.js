@@ -20,6 +20,21 @@ export class Pool {
     return this.whatIf ?? this.status.alpha;
   }
 
+  // The pool's settings list a group made on first use only if it has settings of its own.
+  settingsOf(name) {
+    if (this.detail?.name === name) return this.detail.settings;
+    return this.settings.get(name) ?? (this.groups.has(name) ? this.newGroups : undefined);
+  }
+
+  has(name) {
+    return this.groups.has(name) || this.settings.has(name) || this.detail?.name === name;
+  }
+
+  // Whether a group may exist that neither the status nor the settings list.
+  get hasUnlisted() {
+    return this.status.group_count > new Set([...this.groups.keys(), ...this.settings.keys()]).size;
+  }
+
   #get(path, query) {
     return get(["pools", this.name, ...path], query);
   }
@@ -30,12 +45,13 @@ export class Pool {
     // Settings and plans cost in proportion to the groups, so large pools get them less often.
     const slow =
       performance.now() - this.#slowAt >= SLOW_MS * Math.max(1, status.group_count / LISTED.limit) ||
-      ["alpha", "policy", "group_count"].some((field) => status[field] !== this.status[field]);
+      ["alpha", "policy"].some((field) => status[field] !== this.status[field]) ||
+      (status.group_count !== this.status.group_count && !(this.newGroups && status.group_count > LISTED.limit));
     const young = !(Date.parse(this.history.at(-1)?.at) - Date.parse(this.history[0]?.at) > YOUNG_HISTORY_MS);
     const [settings, history] = await Promise.all([slow && this.#get([]), (slow || young) && this.#get(["history"])]);
 
     Object.assign(this, { status, groups, decisions });
-    if (settings) this.settings = groupsOf(settings);
+    if (settings) Object.assign(this, { settings: groupsOf(settings), newGroups: settings.new_groups });
     if (history) this.history = history.points.map((point) => ({ ...point, groups: groupsOf(point) }));
     if (slow) {
       await this.readPlan();
@@ -58,12 +74,14 @@ export class Pool {
 
   async readSelected() {
     const name = this.selected;
+    if (name == null) return;
     try {
       const detail = await this.#get(["groups", name]);
       if (name === this.selected) this.detail = detail;
     } catch (problem) {
       if (problem.code !== "unknown-group") throw problem;
-      this.#slowAt = -Infinity; // the settings still list it
+      if (name === this.selected) this.detail = null;
+      if (this.settings.has(name)) this.#slowAt = -Infinity;
     }
   }
 }

@@ -14,7 +14,7 @@ export function drawSummary({ status }) {
     gap: format.points(status.fairness_gap),
     efficiency: format.percent(status.efficiency),
     spent: format.duration(status.spent),
-    budget: budget(status),
+    budget: budget(status) + (status.overrun_seconds ? `; ${format.duration(status.overrun_seconds)} of overrun not charged` : ""),
     decisions: format.count(status.decisions),
     "in-flight": `${format.count(status.in_flight)} in flight`,
     lost: format.count(status.expired - status.late),
@@ -24,10 +24,10 @@ export function drawSummary({ status }) {
   byId("budget-bar").value = status.budget ? status.spent / status.budget : 1;
 }
 
-function outcome({ state, report }) {
+function outcome({ state, report, size }) {
   if (!report) return state === "expired" ? "report lost" : "in flight";
   const late = report.late ? ", reported late" : "";
-  return `${report.counted_as.replace("_", " ")} after ${format.duration(report.charged)}${late}`;
+  return `${report.counted_as.replace("_", " ")} after ${format.duration(report.charged / size)}${late}`;
 }
 
 const hold = byId("hold");
@@ -43,7 +43,7 @@ export function drawDecisions(pool) {
   repeat(byId("latest"), "decision", pool.decisions, (entry, decision) =>
     fill(entry, {
       group: decision.group,
-      outcome: outcome(decision),
+      outcome: [decision.kind, decision.size !== 1 && `size ${format.number(decision.size)}`, outcome(decision)].filter(Boolean).join(" · "),
       time: format.clock(decision.made_at),
       reason: decision.reason.summary,
     }),
