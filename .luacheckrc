@@ -1,0 +1,39 @@
+-- The files are joined into one chunk before they run, so what one declares, the later ones read as if it were global.
+std = "lua51"
+max_line_length = 120
+
+local parts = {
+  "rungs", "tally", "estimator", "regrid", "deadlines", "learning", "forecast", "recent", "shares", "queues", "paces",
+  "lineup", "auto", "paper", "membership", "assign", "charges", "settle", "setup",
+}
+stds.policy = { read_globals = { "new_pool", "new_group", "min", "max", "sqrt", "exp", "log", unpack(parts) } }
+stds.store = {
+  read_globals = {
+    "redis", "cmsgpack", "struct", "KEYS", "ARGV", "FORMAT", "keys", "storage", "roster", "refuse", "append",
+    "pack_group", "unpack_group", "join_groups", "pack_decision", "unpack_decision", "unpack_current_decision",
+    "input",
+  },
+}
+
+files["service/olum/policy"] = { std = "+policy" }
+files["service/olum/store/lua"] = { std = "+policy+store" }
+files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster" } }
+
+-- What a file declares for the later ones is not unused.
+ignore = {}
+for _, name in ipairs({ "roster", "memory_roster", "unpack_decision", "schedulers", unpack(parts) }) do
+  ignore[#ignore + 1] = "2[14]1/^" .. name .. "$"
+end
+
+-- Older than this check. Take a file off the list when you rewrite it.
+exclude_files = {
+  "service/olum/lab/simulate/trial.lua",
+  "service/olum/policy/arithmetic.lua",
+  "service/olum/store/lua/backup",
+  "service/olum/store/lua/delete_pool.lua",
+  "service/olum/store/lua/forget.lua",
+  "service/olum/store/lua/history_append.lua",
+  "service/olum/store/lua/read_history.lua",
+  "service/olum/store/lua/set_webhook_secrets.lua",
+  "service/olum/store/lua/shared/storage.lua",
+}
