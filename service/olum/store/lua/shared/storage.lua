@@ -49,8 +49,10 @@ function storage.load()
   if not stored[1] then return nil, refuse("unknown_pool") end
   if tonumber(stored[1]) > FORMAT then return nil, refuse("newer_format", tonumber(stored[1])) end
   if tonumber(stored[1]) < FORMAT then return nil, refuse("older_format") end
-  local pool = new_pool()
-  for field, value in pairs(cmsgpack.unpack(stored[3])) do pool[field] = value end
+  local pool = cmsgpack.unpack(stored[3])
+  for field, first in pairs(new_pool()) do
+    if pool[field] == nil then pool[field] = first end
+  end
   pool.rules = cmsgpack.unpack(stored[2])
   return pool
 end
