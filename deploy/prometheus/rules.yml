@@ -6,8 +6,8 @@ groups:
       # The tasks behind the recent shares: all that have settled, up to the span over which those shares fade.
       - record: pool:olum_recent_tasks:max
         expr: |
-          max by (pool) (olum_decisions_total - olum_in_flight) < max by (pool) (clamp_min(100 * olum_groups, 1000))
-          or max by (pool) (clamp_min(100 * olum_groups, 1000))
+          max by (pool) (olum_decisions_total - olum_in_flight) < max by (pool) (clamp_min(100 * olum_eligible_groups, 1000))
+          or max by (pool) (clamp_min(100 * olum_eligible_groups, 1000))
 
       - record: pool:olum_lost_reports:increase1h
         expr: max by (pool) (increase(olum_expired_decisions_total[1h]) - increase(olum_late_reports_total[1h]))
@@ -18,7 +18,6 @@ groups:
         expr: |
           max by (pool, group) (olum_group_recent_share / olum_group_entitled_share) < 0.5
           and max by (pool, group) (olum_group_entitled_share) * on (pool) group_left pool:olum_recent_tasks:max >= 20
-          and max by (pool, group) (olum_group_queue) > 0
           and max by (pool, group) (changes(olum_group_queue[30m])) > 0
         for: 1h
         labels:
@@ -32,7 +31,7 @@ groups:
         expr: |
           (
             max by (pool) (olum_fairness_gap) > 0.1
-            or max by (pool) (olum_jain_index) < 0.8 and pool:olum_recent_tasks:max >= 20 * max by (pool) (olum_groups)
+            or max by (pool) (olum_jain_index) < 0.8 and pool:olum_recent_tasks:max >= 20 * max by (pool) (olum_eligible_groups)
           )
           and pool:olum_recent_tasks:max >= 1000
           and max by (pool) (increase(olum_decisions_total[30m])) > 0
@@ -42,6 +41,19 @@ groups:
         annotations:
           summary: Pool {{ $labels.pool }} has shared its time unfairly for two hours.
           runbook: docs/runbook.md#olumfairnessgap
+
+      # Time that a group is not charged for is taken from the others, while its queue looks fair.
+      - alert: OlumOverrunUncharged
+        expr: |
+          max by (pool, group) (increase(olum_group_overrun_seconds_total[1h]))
+          / max by (pool, group) (increase(olum_group_time_seconds_total[1h])) > 0.5
+          and on (pool) max by (pool) (olum_fairness_gap) > 0.05
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: Tasks of group {{ $labels.group }} in pool {{ $labels.pool }} run far past their deadlines, uncharged.
+          runbook: docs/runbook.md#olumoverrununcharged
 
       - alert: OlumReportsLost
         expr: |

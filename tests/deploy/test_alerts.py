@@ -17,7 +17,7 @@ HEALTHY = {
     'olum_http_requests_total{route="/readyz",status="200"}': "0+10000x240",
 }
 POOL = {
-    "groups": 2,
+    "eligible_groups": 2,
     "decisions_total": "5000+10x240",
     "in_flight": 10,
     "fairness_gap": 0.02,
@@ -28,10 +28,11 @@ POOL = {
     "budget_remaining_seconds": "900-1x240",
 }
 GROUP = {"recent_share": 0.5, "entitled_share": 0.5, "queue": "10+1x240"}
+GROUP |= {"time_seconds_total": "0+60x240", "overrun_seconds_total": 0}
 
 STARVED = {"recent_share": 0.1}
 UNFAIR = {"fairness_gap": 0.4, "jain_index": 0.6}
-HUGE = {"groups": 10_000, "decisions_total": "2000000+1000x240", "fairness_gap": 0.0001}
+HUGE = {"eligible_groups": 10_000, "decisions_total": "2000000+1000x240", "fairness_gap": 0.0001}
 ONE_OF_MANY = {"recent_share": 0, "entitled_share": 0.0001}
 BURST = {"decisions_total": "5000x200 5000+100x5 5500x40", "queue": "10x200 10+1x5 15x40"}
 
@@ -40,7 +41,7 @@ CASES = {
     "starved group": (STARVED, {"OlumGroupStarved": 1}),
     "group that has always been idle": ({"recent_share": 0, "entitled_share": 0, "queue": 0}, {}),
     "group that went idle while behind": (STARVED | {"queue": 500}, {}),
-    "group whose long task is in flight": (STARVED | {"queue": "-1000+1x240"}, {}),
+    "starved although its queue looks fair": (STARVED | {"queue": "-1+0.001x240"}, {"OlumGroupStarved": 1}),
     "group due too little to judge": ({"recent_share": 0, "entitled_share": 0.005}, {}),
     "lasting gap": (UNFAIR, {"OlumFairnessGap": 1}),
     "passing gap": ({"fairness_gap": "0.02x180 0.4x60"}, {}),
@@ -50,6 +51,12 @@ CASES = {
     "starved among 10,000": (HUGE | ONE_OF_MANY, {"OlumGroupStarved": 1}),
     "unfair among 10,000": (HUGE | {"jain_index": 0.6}, {"OlumFairnessGap": 1}),
     "young pool of 10,000": (HUGE | ONE_OF_MANY | {"jain_index": 0.3, "decisions_total": "2000+10x240"}, {}),
+    "overrun at others' cost": (
+        {"overrun_seconds_total": "0+40x240", "fairness_gap": 0.08},
+        {"OlumOverrunUncharged": 1},
+    ),
+    "overrun while nobody waits": ({"overrun_seconds_total": "0+400x240"}, {}),
+    "slow to stop": ({"overrun_seconds_total": "0+3x240", "fairness_gap": 0.08}, {}),
     "lost reports": ({"expired_decisions_total": "0+1x240"}, {"OlumReportsLost": 1}),
     "dead dispatcher": ({"expired_decisions_total": "0+1x240", "decisions_total": 5000}, {"OlumReportsLost": 1}),
     "few lost reports, which a sum would double": ({"expired_decisions_total": "0+0.3x240"}, {}),
