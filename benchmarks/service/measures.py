@@ -3,6 +3,7 @@
 from statistics import median
 
 from benchmarks.service.latency import http_request, p99
+from benchmarks.service.rig import DEADLINES
 
 BATCH = {"batch": 100}
 # What an open dashboard asks for, and how often in seconds; and a scrape three times as often as is usual.
@@ -94,6 +95,33 @@ class Measures:
             for name, results in runs.items():
                 cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
                 yield f"{style}, {name}", f"{cost / base:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
+
+    def tenants(self):
+        """Redis's time in scripts for one tenant that comes and goes, and for a decision among named ones."""
+        olum, repeats = self.olum, 100 * self.rounds
+        pool = olum.client.pool("p0")
+
+        def median_script(call):
+            olum.redis.config_resetstat()
+            for index in range(repeats):
+                call(f"tenant-{index}")
+            return f"{olum.redis.info('latencystats')['latency_percentiles_usec_evalsha']['p50']:,.0f} us"
+
+        for size in (10, 99_000):
+            olum.clear()
+            pool.configure(deadlines=DEADLINES, new_groups={})
+            for start in range(0, size, 9000):
+                pool.decide([f"group-{index}" for index in range(start, min(size, start + 9000))])
+            olum.settle()
+            for label, call in (
+                ("first use", lambda name: pool.decide([name])),
+                ("DELETE", pool.delete_group),
+                ("PUT", pool.configure_group),
+            ):
+                yield f"{label} among {size:,}", median_script(call)
+        for size in (10, 100, 1000):
+            names = [f"group-{index}" for index in range(size)]
+            yield f"a decision that names {size:,}", median_script(lambda _, names=names: pool.decide(names))
 
     def profile(self):
         """Where Redis spends a task's time, by its own statistics."""
