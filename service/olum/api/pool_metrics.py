@@ -46,7 +46,10 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "budget_seconds": ("The budget.", lambda pool: pool.rules.budget),
     "budget_remaining_seconds": ("The budget less time spent.", lambda pool: pool.budget_remaining),
     "groups": ("Groups, whether or not they have series.", lambda pool: len(pool.names)),
-    "eligible_groups": ("Groups that had work at the latest request.", lambda pool: (pool.eligible_shares > 0).sum()),
+    "eligible_groups": (
+        "Groups that the latest request left with work.",
+        lambda pool: (pool.eligible_shares > 0).sum(),
+    ),
     "overrun_seconds_total": (
         "Task time past deadlines, reported but not charged.",
         lambda pool: pool.state["overrun"],
