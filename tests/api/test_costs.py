@@ -205,3 +205,13 @@ async def test_a_group_is_not_short_of_what_it_has_in_flight(pool):
         await pool.report(await pool.decide(), duration=1)
     status = await pool.read("/status")
     assert (status["groups"]["a"]["recent_share"], status["fairness_gap"]) == (0, pytest.approx(0, abs=1e-9))
+
+
+async def test_a_tenant_with_nothing_left_waiting_is_not_short_whatever_was_guessed(pool):
+    await pool.configure(deadlines=None, groups=["a", "b", "idle"])
+    await pool.observe("a", {"duration": 500})
+    await pool.observe("b", {"duration": 500})
+    for decision in await pool.decide_batch(4, {"a": 1, "b": 5}):
+        await pool.report(decision, duration={"a": 1, "b": 50}[decision["group"]])
+    assert (await pool.read("/status"))["fairness_gap"] == pytest.approx(0, abs=1e-9)
+    assert list((await pool.read("/status?limit=1"))["groups"]) == ["b"]

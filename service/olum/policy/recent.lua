@@ -34,7 +34,7 @@ end
 -- A group with nothing left waiting has had all that it asked for, so it is due no more than that.
 function recent.satisfy(pool, group)
   recent.fade(pool, group)
-  group.recent_due = min(group.recent_due, group.recent_time + group.held - group.pace * pool.recent_flow)
+  group.recent_due = min(group.recent_due, group.recent_time - group.pace * pool.recent_flow)
 end
 
 function recent.owe_all(pool, cost)

@@ -196,10 +196,10 @@ class Snapshot:
         return None if self.rules.budget is None else max(0.0, self.rules.budget - float(self.state["spent"]))
 
     def worst_served(self, count: int) -> NDArray[np.intp]:
-        """Positions of the groups furthest below their due, relative to it; then of those that are owed most."""
+        """Positions of the groups furthest below their due, relative to it; then of those that wait and are owed most."""
         with np.errstate(invalid="ignore", divide="ignore"):
             relative = np.nan_to_num(self.shortfall / np.maximum(self.entitled_share, self._next_to_nothing))
-        return np.sort(np.lexsort((-self.queue, -relative))[:count])
+        return np.sort(np.lexsort((-self.queue, self.eligible_shares == 0, -relative.round(9)))[:count])
 
 
 def _fractions(parts: Floats, whole: float) -> Floats:

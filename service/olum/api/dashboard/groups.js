@@ -7,7 +7,9 @@ const PAGE_SIZE = 10;
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 const SORT_KEYS = {
   name: () => 0,
-  behind: (group) => (group.entitled_share > 0 ? group.recent_share / group.entitled_share : 1),
+  // Of those that got their due, the ones with work waiting come first.
+  behind: (group) =>
+    Math.round(1e6 * (group.entitled_share > 0 ? group.recent_share / group.entitled_share : 1)) - (group.waiting ? 0.5 : 0),
   owed: (group) => -group.queue,
   largest: (group) => -group.recent_share,
   smallest: (group) => group.recent_share ?? 0,
