@@ -215,3 +215,12 @@ async def test_a_tenant_with_nothing_left_waiting_is_not_short_whatever_was_gues
         await pool.report(decision, duration={"a": 1, "b": 50}[decision["group"]])
     assert (await pool.read("/status"))["fairness_gap"] == pytest.approx(0, abs=1e-9)
     assert list((await pool.read("/status?limit=1"))["groups"]) == ["b"]
+
+
+async def test_spare_decisions_that_are_handed_back_raise_no_gap(pool):
+    for turn in range(100):
+        made = await pool.decide_batch(20, ["b"] if turn % 10 else ["a", "b"])
+        endings = [{"outcome": "completed", "duration": 10}] * 2 + [{"outcome": "cancelled"}] * 18
+        reports = [{"decision_id": each["id"]} | ending for each, ending in zip(made, endings, strict=True)]
+        ok(await pool.post("/reports/batch", {"reports": reports}))
+    assert (await pool.read("/status"))["fairness_gap"] < 0.02

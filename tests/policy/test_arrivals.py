@@ -58,8 +58,9 @@ async def test_a_newcomer_shares_at_once_while_another_tenants_long_tasks_run(po
     assert lately["short"] == pytest.approx(lately["new"], rel=0.35)
 
 
-async def test_work_on_a_machine_that_nobody_else_wanted_leaves_no_debt(pool):
-    await pool.run(lambda _: done(100), 3, 200, only("a"))
+@pytest.mark.parametrize("waiting", [None, 200, 201])
+async def test_work_on_a_machine_that_nobody_else_wanted_leaves_no_debt(pool, waiting):
+    await pool.run(lambda _: done(100), 3, 200, {"a": waiting})
     assert time_shares(await pool.run(lambda _: done(100), 100, 1, only("a", "b")))["a"] > 0.4
 
 
@@ -120,3 +121,40 @@ async def test_a_group_added_to_a_large_pool_is_served_like_the_rest(pool, alpha
     await pool.put_group("new")
     made = Counter(group for group, _, _ in await pool.run(lambda _: done(1), 10, 201))
     assert made["new"] == pytest.approx(10, abs=1)
+
+
+async def alternate(pool, requests, seconds):
+    log = []
+    for turn in range(900):
+        log += await pool.run(lambda group: done(seconds.get(group, 10)), 1, 1, requests[turn % len(requests)])
+    return time_shares(log)
+
+
+@pytest.mark.parametrize("seconds", [10, 100])
+@pytest.mark.parametrize(("few", "many"), [(2, 100_000), (None, None)])
+async def test_a_group_that_every_kind_of_worker_serves_gets_no_more_for_that(pool, seconds, few, many):
+    shares = await alternate(pool, [{"a": few, other: many} for other in "bcd"], {"a": seconds})
+    assert shares == pytest.approx(dict.fromkeys("abcd", 0.25), abs=0.04)
+
+
+async def test_a_cap_holds_across_kinds_of_worker(pool):
+    await pool.configure(groups={"a": {"max_share": 0.1}})
+    assert (await alternate(pool, [{"a": 5, other: 5000} for other in "bc"], {}))["a"] <= 0.1
+
+
+@pytest.mark.parametrize("alone", [1, 99])
+async def test_a_group_with_workers_of_its_own_does_not_pass_for_light_at_the_shared_ones(pool, alone):
+    shares = await alternate(pool, [{"a": 5}] * alone + [{"a": 5, "b": 5000}], {})
+    assert shares["b"] > 0.95 / (1 + alone)
+
+
+@pytest.mark.parametrize("before", [1, 100])
+async def test_work_in_an_outage_is_paid_for_whoever_waited_before_it(pool, before):
+    await pool.run(lambda _: done(10), 1, 10, {"a": 100, "b": before})
+    await pool.observe("a", [done(10) | {"charge": True}] * 500)
+    assert time_shares(await pool.run(lambda _: done(10), 30, 10, {"a": 1000, "b": 1000})) == {"b": 1}
+
+
+async def test_a_group_that_was_idle_does_not_take_a_whole_batch(pool):
+    await pool.run(lambda _: done(10), 5, 500, only("b"))
+    assert 250 <= Counter(decision["group"] for decision in await pool.decide(500, only("a", "b")))["a"] <= 380

@@ -98,7 +98,7 @@ async def test_a_refund_among_many_groups_does_not_land_on_an_outsider(pool):
     await pool.run(lambda _: done(1), 1, 200, crowd)
     await pool.run(steady, 1, waiting=only("a"))
     await pool.run(lambda _: done(1), 1, 40, crowd)
-    assert await pool.queues() == pytest.approx(dict.fromkeys([*crowd, "a"], 0), abs=4)
+    assert await pool.queues() == pytest.approx(dict.fromkeys([*crowd, "a"], 0), abs=1e-6)
 
 
 async def test_flickering_groups_go_first_while_another_has_had_more_than_its_share_alone(pool):

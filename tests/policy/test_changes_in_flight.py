@@ -1,4 +1,4 @@
-"""A cold task is charged its whole deadline. However things change while it runs, that guess must leave no trace."""
+"""However things change while a task runs, neither its guessed cost nor an assumed timeout may leave a trace."""
 
 import pytest
 

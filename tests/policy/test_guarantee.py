@@ -116,7 +116,7 @@ class History:
                 "gross": self.gross.copy(),
                 "lead": unit * snapshot["lead"],
                 "guessed": unit * snapshot["held"],
-                "allowance": unit * 2 * snapshot.state.get("usual_cost", 1) * (snapshot.state["in_flight"] + 3),
+                "allowance": unit * snapshot.state.get("usual_cost", 1) * (8 + 2 * (snapshot.state["in_flight"] - 1)),
             }
         )
 

@@ -40,7 +40,7 @@ local function start(pool, roster, round)
   group.size_in_flight = group.size_in_flight + offer.size
   group.sized_stamps = group.sized_stamps + offer.size * pool.clock
   pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
-  pool.reserved = pool.reserved + (deadline and deadline * offer.size or decision.expected)
+  pool.reserved = pool.reserved + forecast.reserve(decision)
   roster.note_work(group)
   return decision, offer
 end
@@ -69,7 +69,7 @@ local function open(pool, roster, offers)
     groups_left = #offers, share_left = 1, ahead = 0, flow = 0,
   }
   round.policy.open(pool, roster, round)
-  pool.rounds, pool.named = pool.rounds + 1, #offers
+  pool.rounds = pool.rounds + 1
   for _, offer in ipairs(offers) do
     local group = offer.group
     group.round, group.round_share, round.ahead = pool.rounds, offer.share, round.ahead + queues.ahead(group)
@@ -96,6 +96,7 @@ local function close(pool, round)
     end
   end
   round.policy.close(pool, round)
+  pool.named = #staying
   return staying
 end
 
@@ -104,8 +105,7 @@ local function among_named(pool, roster, count, offers)
   while true do
     local decision, offer = start(pool, roster, round)
     decisions[#decisions + 1], round.ahead = decision, round.ahead + decision.expected
-    local cost = recent.true_cost(pool, offer.group, decision.expected)
-    round.flow = round.flow + cost / max(offer.share, round.share_left)
+    round.flow = round.flow + recent.mean_cost(pool, offer.group) / max(offer.share, round.share_left)
     offer.waiting = offer.waiting and offer.waiting - 1
     if offer.waiting == 0 then leave(pool, round, offer) end
     if #decisions == count or round.groups_left == 0 or budget_refusal(pool) then break end

@@ -2,14 +2,17 @@
 -- deadline or a probe. docs/fairness.md gives the reasons.
 local auto = {}
 
-local LEAD_PER_TASK = 2 -- typical tasks by which a light group may get ahead, for each task in flight
-local SPARE_TASKS = 4 -- counted besides those, or with one slot no group could go first for a few short tasks
+-- A light group may get ahead by some typical tasks, so that it can go first even with one slot, and by more on a large
+-- machine.
+local LEAST_LEAD, LEAD_PER_TASK = 8, 2
+-- But it may run only this part of the tasks in flight more than the front does, or it would take whole batches.
+local MOST_CROWDING = 0.5
 local ENOUGH = 1e6 -- tasks, for a group whose offer does not tell how many wait
 local LOOKAHEAD = 64 -- groups; if more than this arrive at once, they share in the tasks that ended just before
 
 -- The cost by which a light group may be ahead of the front of the line, and still go first.
 function auto.allowance(pool)
-  return LEAD_PER_TASK * forecast.usual_cost(pool) * (pool.in_flight + SPARE_TASKS)
+  return forecast.usual_cost(pool) * (LEAST_LEAD + LEAD_PER_TASK * pool.in_flight)
 end
 
 local function turn_among_all(offer)
@@ -21,8 +24,9 @@ local function turn_among_named(offer)
 end
 
 -- Virtual time is levelled with this offer before those that arrive join in, so they gain nothing from tasks that have
--- ended since the latest request.
+-- ended since the latest request. Work that ran with no decision may have kept them waiting, so that stays a debt.
 local function first_that_waited(pool, offers, turn)
+  if pool.charged_unasked == pool.decisions then return nil end
   local first
   for _, offer in ipairs(offers) do
     if queues.was_waiting(pool, offer.group) and not (first and turn(first) <= turn(offer)) then first = offer end
@@ -58,10 +62,20 @@ function auto.open(pool, roster, round)
     return
   end
   queues.gather(pool, offers)
+  for _, offer in ipairs(offers) do offer.tie_break = offer.group.recent_time / offer.share end
   local first = first_that_waited(pool, offers, turn_among_named)
   if first then queues.level_among(pool, offers, first.group.lead / first.share) end
   round.line, round.level = lineup.new(offers, turn_among_named), 0
   round.by_load = lineup.new(offers, function(offer) return load(pool, offer) end)
+end
+
+-- A lead is wiped whenever its group is named alone, so recent use must be within the allowance too.
+local function may_pass(pool, round, offer, front)
+  local group, other, scale = offer.group, front.group, offer.share / front.share
+  local by_turn = queues.ahead(group) - offer.share * max(round.level, turn_among_named(front))
+  local by_use = group.recent_time + group.held - scale * (other.recent_time + other.held)
+  return max(by_turn, by_use) <= auto.allowance(pool)
+    and group.in_flight - scale * other.in_flight <= LEAST_LEAD + MOST_CROWDING * pool.in_flight
 end
 
 -- The winner, the runner-up, and whether the winner went ahead of a group that was owed more.
@@ -73,10 +87,8 @@ function auto.choose(pool, roster, round)
     return front, second, false
   end
   round.level = max(round.level, front.group.lead / front.share)
-  local lightest, fair_turn = lineup.first(round.by_load), max(round.level, turn_among_named(front))
-  if lightest ~= front and queues.ahead(lightest.group) - lightest.share * fair_turn <= auto.allowance(pool) then
-    return lightest, front, true
-  end
+  local lightest = lineup.first(round.by_load)
+  if lightest ~= front and may_pass(pool, round, lightest, front) then return lightest, front, true end
   return front, lineup.second(round.line), false
 end
 

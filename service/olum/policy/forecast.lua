@@ -55,6 +55,11 @@ function forecast.usual_cost(pool)
   return pool.usual_cost or FIRST_GUESS
 end
 
+-- What a decision in flight takes of the budget.
+function forecast.reserve(decision)
+  return decision.deadline and decision.deadline * decision.size or decision.expected
+end
+
 -- The cost that the group's tasks in flight have run up so far, at least.
 function forecast.running_cost(pool, group)
   return max(0, group.size_in_flight * pool.clock - group.sized_stamps)

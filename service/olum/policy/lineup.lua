@@ -1,5 +1,6 @@
--- Offers in order of `key(offer)`, then of name. It is a heap, which keeps a large batch among many groups cheap.
--- A key may rise at any time, and an offer leaves when its waiting tasks run out: both are noticed once it is on top.
+-- Offers in order of `key(offer)`, then of any `tie_break`, then of name. It is a heap, which keeps a large batch among
+-- many groups cheap. A key may rise at any time, and an offer leaves when its waiting tasks run out: both are noticed
+-- once it is on top.
 local lineup = {}
 
 -- By code point, as in Redis's sorted sets: Lua's `<` on strings follows the server's locale.
@@ -13,7 +14,9 @@ end
 local function before(line, i, j)
   local mine, theirs = line.keys[i], line.keys[j]
   if mine ~= theirs then return mine < theirs end
-  return precedes(line.offers[i].group.name, line.offers[j].group.name)
+  local a, b = line.offers[i], line.offers[j]
+  if a.tie_break ~= b.tie_break then return a.tie_break < b.tie_break end
+  return precedes(a.group.name, b.group.name)
 end
 
 local function first_child(line, at)

@@ -6,6 +6,7 @@ local queues = {}
 
 local PATIENCE = 8 -- turns in a row that a group may use no time, before each counts as a typical task
 local NO_TIME = 0.01 -- of the cost expected: a task cancelled this soon used none
+local STILL_THERE = 64 -- requests that may leave out a group with work, as those for other kinds of worker do
 local LEAST_PACE = 1e-6 -- of the pool's: if slower groups alone drove virtual time, it would run out of digits
 
 function queues.ahead(group)
@@ -24,7 +25,9 @@ local function place(pool, group, lead, held, mark)
   group.lead, group.held, group.mark = lead, held, mark
 end
 
-local function advance(pool, step)
+-- Moves virtual time on by a `cost` that went to groups of this `pace` in all.
+local function advance(pool, cost, pace)
+  local step = cost / max(pace, LEAST_PACE * pool.total_pace)
   pool.virtual_time, pool.ahead = pool.virtual_time + step, pool.ahead - pool.total_pace * step
 end
 
@@ -41,19 +44,19 @@ function queues.catch_up(pool, group)
   place(pool, group, queues.lead_at(group, pool.virtual_time), group.held, pool.virtual_time)
 end
 
--- Among all groups: brings virtual time up to the settled cost of `front`, which is first in line.
+-- Brings virtual time up to the settled cost of `front`, which no group with work may be behind.
 function queues.level_with(pool, roster, front)
   queues.catch_up(pool, front)
   roster.save(front)
   if front.lead <= 0 then return end
-  advance(pool, front.lead / front.pace)
+  advance(pool, front.lead, front.pace)
   place(pool, front, 0, front.held, pool.virtual_time)
 end
 
--- Whether the group was left with work by the latest request. Otherwise, having work now, it has just arrived.
+-- Whether the group has had work all along. Otherwise, having work now, it has just arrived.
 function queues.was_waiting(pool, group)
   if group.paused or group.entered == pool.decisions then return false end
-  return not pool.named or (group.round == pool.rounds and group.waiting ~= 0)
+  return not pool.named or (group.round ~= nil and pool.rounds - group.round < STILL_THERE and group.waiting ~= 0)
 end
 
 -- Brings named groups into the present. They catch up only as far as the one that was here last, so groups that come
@@ -72,7 +75,7 @@ function queues.level_among(pool, offers, level)
   if level <= 0 then return end
   local pace = 0
   for _, offer in ipairs(offers) do pace = pace + offer.group.pace end
-  advance(pool, level / max(pace, LEAST_PACE * pool.total_pace))
+  advance(pool, level, pace)
   for _, offer in ipairs(offers) do
     local group = offer.group
     local lead = group.lead / offer.share == level and 0 or paid_off(group, offer.share * level) -- 0, not nearly 0

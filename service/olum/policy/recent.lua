@@ -41,9 +41,7 @@ function recent.owe_all(pool, cost)
   if pool.total_pace > 0 then pool.recent_flow = pool.recent_flow + cost / pool.total_pace end
 end
 
--- What a task is expected to take from those who wait: more than its charge, if its group has been overrunning.
-function recent.true_cost(pool, group, expected)
-  if not pool.usual_cost then return 0 end
-  local charged = group.recent_time - group.recent_overrun
-  return charged > 0 and expected * group.recent_time / charged or expected
+-- What a decision for the group has lately taken from those who wait, be it overrun, resized or cancelled.
+function recent.mean_cost(pool, group)
+  return group.recent_tasks > 0 and group.recent_time / group.recent_tasks or pool.usual_cost or 0
 end

@@ -7,7 +7,7 @@ Costs are size times seconds.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from olum.model.settings import GroupSettings, PoolSettings, Rules, UtilitySettings
 
@@ -17,10 +17,10 @@ OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
 
 @dataclass(frozen=True)
 class Field:
-    """`first` is the value in a new record, and tells the type: a flag, a number, or None for one that may be nil."""
+    """`first` is its value in a new record, and tells its type: False for a flag, None if it may be nil."""
 
     name: str
-    first: bool | float | None = 0
+    first: Literal[False] | float | None = 0
 
 
 GROUP_FIELDS = (
@@ -154,7 +154,8 @@ POOL_FIELDS = (
     Field("lessons"),  # the tasks learned from since then
     Field("entered"),  # its decisions when a group was last added or resumed
     Field("rounds"),  # counts the requests that named groups
-    Field("named", None),  # how many groups with work the latest request named, if it named any
+    Field("named", None),  # how many groups the latest request left with work, if it named them
+    Field("charged_unasked", None),  # its decisions when an observation was last charged
 )
 
 

@@ -11,9 +11,8 @@ end
 
 -- Takes the decision out of flight, at the size that it was offered with.
 local function land(pool, roster, group, decision)
-  local reserved = decision.deadline and decision.deadline * decision.size or decision.expected
   pool.in_flight = pool.in_flight - 1
-  pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - reserved) or 0
+  pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - forecast.reserve(decision)) or 0
   if not group then return end
   group.in_flight = group.in_flight - 1
   group.size_in_flight = group.size_in_flight - decision.size
@@ -51,7 +50,9 @@ local function finish(pool, roster, group, decision, charge)
   book_task(pool, roster, group, charge)
   if not group then return end
   if decision.among_all then recent.owe_all(pool, charge.cost + charge.overrun) end
-  if pool.rules.policy == "auto" then queues.note_turn(pool, group, decision, charge.outcome, charge.cost) end
+  if pool.rules.policy == "paper" then return end
+  queues.note_turn(pool, group, decision, charge.outcome, charge.cost)
+  if pool.named == 0 and not group.paused then queues.level_with(pool, roster, group) end -- nobody waits: no debt
 end
 
 -- Replaces what the expiry `assumed`. Returns the weight of the true lesson: nil if the deadlines have changed since a
@@ -134,6 +135,7 @@ function settle.observe(pool, roster, tasks)
   local taught = {}
   for _, task in ipairs(tasks) do
     if task.charge then
+      pool.charged_unasked = pool.decisions
       queues.catch_up(pool, task.group) -- or the time that it was idle would pay
       book_task(pool, roster, task.group, charges.of_observation(task))
     end

@@ -67,7 +67,7 @@ class Snapshot:
 
     @cached_property
     def eligible_shares(self) -> Floats:
-        """Of the groups that the latest request left with work, and 0 for the others: see `queues.was_waiting`."""
+        """Of the groups that the latest request left with work, and 0 for the others."""
         waited, shares = self.active & (self["entered"] < self.state["decisions"]), self["pace"]
         if "named" in self.state:
             waited &= (self["round"] == self.state["rounds"]) & (self["waiting"] != 0)
@@ -196,7 +196,7 @@ class Snapshot:
         return None if self.rules.budget is None else max(0.0, self.rules.budget - float(self.state["spent"]))
 
     def worst_served(self, count: int) -> NDArray[np.intp]:
-        """Positions of the groups furthest below their due, relative to it; then of those that wait and are owed most."""
+        """Positions of the groups furthest below their due, relative to it; then of those waiting and owed most."""
         with np.errstate(invalid="ignore", divide="ignore"):
             relative = np.nan_to_num(self.shortfall / np.maximum(self.entitled_share, self._next_to_nothing))
         return np.sort(np.lexsort((-self.queue, self.eligible_shares == 0, -relative.round(9)))[:count])

@@ -65,10 +65,7 @@ end
 
 
 def _from_value(field: Field) -> str:
-    name = field.name
-    if field.first is True:
-        return f"{name} = {name} ~= false"
-    return f"{name} = {name} or {lua_value(field.first)}"
+    return f"{field.name} = {field.name} or {lua_value(field.first)}"
 
 
 def decision_codec() -> str:

@@ -108,10 +108,10 @@ for from = 0, pool.in_flight - 1, PAGE do
   end
 end
 
--- Where guesses or assumed timeouts may be part of the old queues, only the lead that any group may have survives.
+-- Where guesses or assumed timeouts may be part of the old queues, groups end within the allowance of each other.
 -- Otherwise no debt can be more than the pool has spent.
 local has_guesses = pool.groups > MOST_RIVALS_KEPT or pool.expired > pool.late
-local most = has_guesses and min(pool.spent, auto.allowance(pool)) or pool.spent
+local most = has_guesses and min(pool.spent, auto.allowance(pool) / 2) or pool.spent
 paces.refresh(pool, roster)
 local level, top_pace = 0, 0
 for _, group in ipairs(groups) do
