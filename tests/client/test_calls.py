@@ -133,6 +133,10 @@ def test_updates_keep_the_other_settings(pool):
     assert (pool.settings()["alpha"], list(pool.settings()["groups"])) == ("inf", ["a", "c"])
 
 
-@pytest.mark.parametrize("work", [["job"], {"job-1": "payload"}, True, 0.5])
+@pytest.mark.parametrize("work", [["job"], {"id": 7, "kind": "export"}, True, 0.5])
 def test_any_true_value_says_that_a_group_has_work(pool, work):
     assert pool.decide({"a": type(work)(), "b": work}).group == "b"
+
+
+def test_a_keyed_decision_can_be_repeated_after_the_queues_have_grown(pool):
+    assert pool.decide({"a": 3, "b": 1}, key="k") == pool.decide({"a": 4, "b": 1}, key="k")

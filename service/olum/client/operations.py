@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 # Names, or each name with its number of waiting tasks or an offer: {"waiting": 70, "size": 8, "kind": "export"}.
 Eligible = Iterable[str] | Mapping[str, int | Mapping[str, Any]]
-_OFFER_FIELDS = ("waiting", "size", "kind")
+_OFFER_FIELDS = {"waiting", "size", "kind"}
 
 
 @dataclass(frozen=True)
@@ -72,11 +72,11 @@ def _listed(items: Iterable[T] | Mapping[T, Any] | None) -> object:
     return dict(items) if isinstance(items, Mapping) else list(items)
 
 
-def _offer(work: object) -> object:
-    """Any other value that is true, such as the group's own queue, only says that it has work."""
-    if isinstance(work, Mapping) and any(field in work for field in _OFFER_FIELDS):
+def _offer(work: object, with_count: bool) -> object:
+    """Any other value that is true, such as the group's own queue or its next job, only says that it has work."""
+    if isinstance(work, Mapping) and ("waiting" in work or work.keys() <= _OFFER_FIELDS):
         return dict(work)
-    return work if isinstance(work, Integral) and not isinstance(work, bool) and int(work) > 0 else {}
+    return work if with_count and isinstance(work, Integral) and not isinstance(work, bool) and int(work) > 0 else {}
 
 
 def _given(**fields: Any) -> dict[str, Any]:
@@ -159,9 +159,12 @@ def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
 
 
 def decide(pool: str, /, eligible: Eligible | None = None, *, key: str | None = None) -> Call[Decision]:
-    """The group and deadline of the next task. Give a `key` to make the call repeatable across restarts too."""
+    """The group and deadline of the next task. Give a `key` to make the call repeatable across restarts too.
+
+    With a `key`, bare counts are not sent, as they may have changed by the time of the repeat. Offers always are.
+    """
     if isinstance(eligible, Mapping):
-        offers: object = {name: _offer(work) for name, work in eligible.items() if work}
+        offers: object = {name: _offer(work, with_count=key is None) for name, work in eligible.items() if work}
     else:
         offers = _listed(eligible)
     return Call("POST", _path(pool, "/decisions"), _decision, {"eligible": offers}, headers=_keyed(key))
