@@ -28,7 +28,6 @@ async def test_defaults(pool):
         "min_on_time": 0,
         "report_grace": 3600,
         "on_silence": "timed_out",
-        "overrun": "cut",
     }
     assert (await pool.configure(policy="paper")).json()["v"] == 20
 

@@ -195,3 +195,11 @@ async def test_a_group_just_made_is_found_in_a_large_busy_pool(pool, store, monk
     monkeypatch.setattr("olum.store.snapshots._is_busy", lambda *_: True)
     await pool.decide("new")
     assert (await pool.read("/groups/new"))["decisions"] == 1
+
+
+async def test_a_pool_always_has_settings_that_it_would_take_again(pool):
+    await pool.decide("tenant")
+    await pool.configure(groups=["a"], policy="paper")
+    refused(await pool.send("DELETE", "/groups/a"), 409, "last-group", "group")
+    assert (await pool.send("DELETE", "/groups/tenant")).status_code == 204
+    assert "v" not in await patch(pool, policy="auto")

@@ -15,8 +15,11 @@ _POOL, _GROUP, _NAME = TypeAdapter(PoolSettings), TypeAdapter(GroupSettings), Ty
 
 
 def as_given(settings: Rules | GroupSettings) -> dict[str, Any]:
-    """The form that PUT takes."""
-    return settings.model_dump(mode="json", exclude_none=True)
+    """The form that PUT takes. The default `overrun` is left out, so that a release without it takes this too."""
+    given = settings.model_dump(mode="json", exclude_none=True)
+    if given.get("overrun") == "cut":
+        del given["overrun"]
+    return given
 
 
 def _patched(settings: Rules | GroupSettings, patch: dict[str, Any]) -> dict[str, Any]:
@@ -47,6 +50,8 @@ class StoredSettings:
         return PoolSettings.model_construct(**dict(self.rules), groups=self.groups)
 
     def patched_pool(self, patch: dict[str, Any]) -> PoolSettings:
+        if patch.get("policy", "paper") != "paper":
+            patch = {"v": None} | patch  # `paper` fills it in by itself
         return validated(_POOL, _patched(self.pool(), patch))
 
     def patched_group(self, name: str, patch: dict[str, Any]) -> GroupSettings:

@@ -63,16 +63,15 @@ def _offer_record(name: str, offer: int | Offer | None) -> dict[str, Any]:
     return {"name": name} if offer is None else {"name": name, "waiting": offer}
 
 
+def _likeness(offer: int | Offer | None) -> tuple[Any, ...]:
+    if isinstance(offer, Offer) and (offer.size != 1 or offer.kind):
+        return waiting_tasks(offer), offer.size, offer.kind
+    return (waiting_tasks(offer),)
+
+
 def _fingerprint(count: int, eligible: Eligible | None) -> str:
     """Stored keys depend on this: a request that format 1 could hold must keep the fingerprint that it had there."""
-    entries = eligible and [
-        (
-            name,
-            waiting_tasks(offer),
-            *((offer.size, offer.kind) if isinstance(offer, Offer) and _auto_only(offer) else ()),
-        )
-        for name, offer in sorted(eligible.items())
-    ]
+    entries = eligible and [(name, *_likeness(eligible[name])) for name in sorted(eligible)]
     return _digest(msgpack.packb([count, entries]))
 
 

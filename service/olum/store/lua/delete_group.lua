@@ -1,12 +1,14 @@
 #!lua flags=allow-oom
--- Removes a group, unless the pool would be left with no way to get one. Its decisions in flight still settle into the
--- pool's totals.
+-- Removes a group, unless that would leave the pool's settings with neither `groups` nor `new_groups`. Its decisions in
+-- flight still settle into the pool's totals.
 -- In: name.
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 local group = roster.get(input.name)
 if not group then return cmsgpack.pack(refuse("unknown_group", input.name)) end
-if pool.groups == 1 and not pool.rules.new_groups then return cmsgpack.pack(refuse("last_group")) end
+if group.own_settings and not pool.rules.new_groups and redis.call("ZCOUNT", keys.tenure, "+inf", "+inf") == 1 then
+  return cmsgpack.pack(refuse("last_group"))
+end
 
 membership.remove(pool, roster, group)
 pool.revision = pool.revision + 1
