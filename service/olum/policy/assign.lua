@@ -22,7 +22,7 @@ local function start(pool, roster, round)
   local queue, share = policy.standing(pool, round, offer)
   local rung, exploring = policy.rung(pool, group)
   local deadline, charges_overrun = rules.deadlines and rules.deadlines[rung], rungs.charges_overrun(rules)
-  local seconds = offer.seconds or forecast.seconds(pool, roster, group)
+  local seconds = offer.seconds or forecast.long_run_seconds(pool, group) or forecast.seconds(pool, roster, group)
   local decision = {
     number = pool.decisions + 1, group = group.name, deadline = deadline, exploring = exploring,
     ladder = pool.ladder, rung = rung, stamp = pool.clock, size = offer.size, kind = offer.kind,

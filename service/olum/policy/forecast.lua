@@ -43,12 +43,17 @@ function forecast.note(pool, roster, group, task)
   end
 end
 
--- Short tasks report first, so a recent mean runs low. The estimator's allows for that, but is slow to follow a change.
+-- The estimator's mean, where it has one that allows for tasks in flight. It is steady, but slow to follow a change.
+function forecast.long_run_seconds(pool, group)
+  return rungs.explores(pool.rules) and group.on_time and group.mean_time > 0 and group.mean_time or nil
+end
+
+-- Short tasks report first, so a recent mean runs low.
 function forecast.seconds(pool, roster, group, kind)
   local of_kind = kind and roster.kinds(group)[kind]
   if of_kind then return of_kind.usual_seconds end
   if not group.usual_seconds then return pool.usual_seconds or FIRST_GUESS end
-  return max(group.usual_seconds, rungs.explores(pool.rules) and group.on_time and group.mean_time or 0)
+  return max(group.usual_seconds, forecast.long_run_seconds(pool, group) or 0)
 end
 
 function forecast.usual_cost(pool)

@@ -82,7 +82,7 @@ end
 -- charge; or "duplicate" or "conflict", which change nothing.
 --
 -- For many reports in a row, pass one table as `reviews` and then call `settle.finish_reviews`. Only a group's last
--- review matters under `auto`, so the result is the same.
+-- review matters to its estimate under `auto`, so that is the same.
 function settle.report(pool, roster, decision, report, reviews)
   if decision.outcome then return repeats(decision, report) and "duplicate" or "conflict" end
   local group, assumed = runner(roster, decision), decision.expired and charges.of_timeout(decision)
