@@ -3,15 +3,20 @@ std = "lua51"
 max_line_length = 120
 
 local parts = {
-  "rungs", "tally", "estimator", "regrid", "deadlines", "learning", "forecast", "recent", "shares", "queues", "paces",
-  "lineup", "auto", "paper", "membership", "assign", "charges", "settle", "setup",
+  "precedes", "rungs", "tally", "cuts", "payoff", "estimator", "regrid", "watch", "floors", "explore", "deadlines",
+  "kinds", "commons", "learning", "grant", "forecast", "recent", "shares", "queues", "trials", "paces", "lineup", "auto",
+  "paper", "membership", "assign", "charges", "settle", "setup",
 }
-stds.policy = { read_globals = { "new_pool", "new_group", "min", "max", "sqrt", "exp", "log", unpack(parts) } }
+stds.policy = {
+  read_globals = {
+    "CHANGE_CODES", "new_pool", "new_group", "new_learner", "min", "max", "sqrt", "exp", "log", unpack(parts),
+  },
+}
 stds.store = {
   read_globals = {
     "redis", "cmsgpack", "struct", "KEYS", "ARGV", "FORMAT", "keys", "storage", "roster", "refuse", "append",
     "pack_group", "unpack_group", "join_groups", "pack_decision", "unpack_decision", "unpack_current_decision",
-    "input",
+    "pack_sums", "unpack_sums", "input",
   },
 }
 
@@ -21,7 +26,7 @@ files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster" 
 
 -- What a file declares for the later ones is not unused.
 ignore = {}
-for _, name in ipairs({ "roster", "memory_roster", "unpack_decision", "schedulers", unpack(parts) }) do
+for _, name in ipairs({ "roster", "memory_roster", "unpack_decision", "pack_sums", "unpack_sums", "schedulers", unpack(parts) }) do
   ignore[#ignore + 1] = "2[14]1/^" .. name .. "$"
 end
 

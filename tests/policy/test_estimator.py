@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from olum.model import estimate_curve
+from olum.lab.plan.estimate import Tasks, kaplan_meier
+from olum.model.offers import Offer
 from tests.policy.driver import cut_off, done, only
 
 LADDER = [1, 2, 4, 8, 16]
@@ -33,17 +34,49 @@ async def test_whole_tasks_give_plain_averages(pool):
     assert await table(pool) == {deadline: averages(*log(0), deadline) for deadline in LADDER}
 
 
-@pytest.mark.parametrize("limits", [[1, 2, 4, 8, 16], [0.5, 3, 4, 100], [1, 4, 7], [1, 4]])
-async def test_cut_off_tasks_give_the_models_curve(pool, limits):
-    times, rewards = log(1)
+def cut_log(limits, size=300):
+    times, rewards = log(1, size)
     times = np.round(times, 1)  # some end exactly at a deadline, and some at once
-    limit = np.random.default_rng(2).choice(limits, len(times))
-    cut, times = times > limit, np.minimum(times, limit)
+    limit = np.random.default_rng(2).choice(limits, size)
+    return Tasks(np.minimum(times, limit), rewards * (times <= limit), times > limit)
+
+
+def as_endings(tasks):
+    rows = zip(tasks.duration, tasks.reward, tasks.cut_off, strict=True)
+    return [cut_off(time) if cut else done(time, reward) for time, reward, cut in rows]
+
+
+def plans_table(tasks, columns=COLUMNS, **tolerance):
+    curve = kaplan_meier(tasks, np.array(LADDER, float))
+    rows = np.flatnonzero(curve.samples > 0)
+    return {LADDER[i]: pytest.approx([getattr(curve, column)[i] for column in columns], **tolerance) for i in rows}
+
+
+@pytest.mark.parametrize("limits", [[1, 2, 4, 8, 16], [0.5, 3, 4, 100], [1, 4, 7], [1, 4], [4.5, 5, 6.5, 7, 12, 100]])
+async def test_cut_off_tasks_give_the_curve_that_plan_gives(pool, limits):
+    await (await pool.configure(deadlines=LADDER)).observe("a", as_endings(cut_log(limits)))
+    assert await table(pool) == plans_table(cut_log(limits))
+
+
+@pytest.mark.parametrize("limits", [[3, 6, 7, 100], np.geomspace(0.3, 40, 500)], ids=["few limits", "endless limits"])
+async def test_history_that_comes_a_little_at_a_time_gives_nearly_that_curve(pool, limits):
+    tasks = cut_log(limits, 2000)
     await pool.configure(deadlines=LADDER)
-    await pool.observe("a", [cut_off(t) if c else done(t, r) for t, r, c in zip(times, rewards, cut, strict=True)])
-    curve = estimate_curve(times, rewards, LADDER, cut)
-    expected = {d: pytest.approx([getattr(curve, c)[i] for c in COLUMNS]) for i, d in enumerate(LADDER)}
-    assert await table(pool) == {deadline: expected[deadline] for deadline in curve.deadlines[curve.samples > 0]}
+    rows = as_endings(tasks)
+    for start in range(0, len(rows), 5):
+        await pool.observe("a", rows[start : start + 5])
+    found = {deadline: row[:3] for deadline, row in (await table(pool)).items()}
+    assert found == plans_table(tasks, COLUMNS[:3], rel=0.02)
+
+
+async def test_a_timeout_between_deadlines_is_taken_back_by_a_late_report(pool):
+    times, rewards = log(6)
+    await teach(await pool.configure(deadlines=LADDER), times, rewards)
+    decisions = await pool.decide(5, {"a": Offer(min_deadline=6, max_deadline=6)})
+    await pool.expire()
+    await pool.report(decisions, [done(5)] * 5)
+    both = np.append(times, [5] * 5), np.append(rewards, [1] * 5)
+    assert await table(pool) == {deadline: averages(*both, deadline) for deadline in LADDER}
 
 
 async def test_a_task_that_paid_past_every_deadline_is_no_success(pool):

@@ -35,6 +35,16 @@ def values(packed):
     return list(unpacker)
 
 
+def rows_and_rest(sums):
+    end = 2 + 8 * sums[0] * sums[1]
+    return sums[2:end], values(sums[end:])
+
+
+def with_a_later_row_and_note(sums):
+    rows, (spans, notes, *rest) = rows_and_rest(sums)
+    return bytes([1, sums[1] + 1]) + rows + LATER + b"".join(map(msgpack.packb, [spans, [*notes, 42], *rest]))
+
+
 def without_rounds(state):
     return msgpack.packb({field: value for field, value in msgpack.unpackb(state).items() if field != "rounds"})
 
@@ -57,10 +67,12 @@ async def test_fields_that_a_later_release_added_are_kept(store, pool):
     made = await pool.decide(1, only("a"))
     group = await rewrite(store, "groups", "a", lambda packed: packed + LATER)
     decision = await rewrite(store, "decisions", made[0]["id"], lambda packed: packed + b"\xc2\xa1x")
-    sums = await rewrite(store, "sums", "a", lambda packed: bytes([1, packed[1] + 1]) + packed[2:] + LATER)
+    sums = await rewrite(store, "sums", "a", with_a_later_row_and_note)
     await rewrite(store, "pool", "state", lambda packed: msgpack.packb(msgpack.unpackb(packed) | {"later": 42}))
     await pool.report(made, [done(4)])
     snapshot = await pool.snapshot()
     assert (snapshot["time"].tolist(), snapshot.state["later"]) == ([6, 2], 42)
-    assert (await group())[-8:] == (await sums())[-8:] == LATER
+    rows, (_, notes, *_) = rows_and_rest(await sums())
+    assert (await group())[-8:] == rows[-8:] == LATER
+    assert notes[-1] == 42
     assert values(await decision())[len(DECISION_FIELDS) :] == [False, "x"]

@@ -1,16 +1,19 @@
 """How a dispatcher describes the work that is waiting."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from olum.model.names import GroupName, KindName
-from olum.model.validation import LARGEST, Strict
+from olum.model.validation import LARGEST, SMALLEST, Strict, fault
 
 MAX_ELIGIBLE = 10_000
 
 Waiting = Annotated[int, Field(ge=0, le=2**53)]
 Size = Annotated[float, Field(gt=0, le=LARGEST)]
+Seconds = Annotated[float, Field(ge=0, le=LARGEST)]
+Limit = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
+_BOUNDS = ("outlasted", "min_deadline", "max_deadline")
 
 
 class Offer(Strict):
@@ -19,6 +22,21 @@ class Offer(Strict):
     waiting: Waiting | None = Field(None, description="The group's waiting tasks. Default: unknown, but enough.")
     size: Size = Field(1.0, description="What the task holds while it runs. Its cost is size times seconds.")
     kind: KindName | None = Field(None, description="A name for tasks that behave alike.")
+    outlasted: Seconds | None = Field(None, description="An earlier attempt was stopped after these seconds.")
+    min_deadline: Seconds | None = Field(None, description="The task gets at least these seconds.")
+    max_deadline: Limit | None = Field(None, description="The task gets at most these seconds.")
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if self.min_deadline and self.max_deadline and self.min_deadline > self.max_deadline:
+            raise fault(["min_deadline"], "should not be above max_deadline")
+        return self
+
+    def deadline_bounds(self) -> dict[str, float]:
+        """The fields in use that bound its deadline. An `outlasted` or a `min_deadline` of 0 bounds nothing."""
+        if not (self.outlasted or self.min_deadline or self.max_deadline):
+            return {}
+        return {field: seconds for field in _BOUNDS if (seconds := getattr(self, field))}
 
 
 _WAITING = TypeAdapter[int](Waiting)

@@ -132,6 +132,9 @@ class Rules(StrictSettings):
     feedback: Literal["own", "full"] = Field("own", description="With `full`, only observations teach.")
     budget: Time | None = Field(None, description="The task time that the pool may spend in all.")
     min_on_time: Fraction = Field(0.0, description="The fraction of tasks that a deadline must fit. `auto` only.")
+    min_success: Fraction = Field(
+        0.0, description="A group whose recent tasks succeed less often gets only trial tasks. `auto` only."
+    )
     half_life: Time | None = Field(None, description="Task time after which an outcome counts half. `auto` only.")
     report_grace: TimeFromZero = Field(3600.0, description="How long past its deadline a decision awaits its report.")
     on_silence: Literal["timed_out", "ignore"] = Field("timed_out", description="`ignore` charges but does not learn.")
@@ -163,6 +166,7 @@ class Rules(StrictSettings):
             in_use = {
                 "alpha": self.alpha == math.inf,
                 "min_on_time": self.min_on_time > 0,
+                "min_success": self.min_success > 0,
                 "half_life": self.half_life is not None,
                 "overrun": self.overrun == "charge",
                 "new_groups": self.new_groups is not None,

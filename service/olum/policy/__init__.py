@@ -5,35 +5,50 @@ The files work on the records of records.py, and on a `roster`, which hands out 
     roster.get(name)         the group, or nil
     roster.all()             every group
     roster.front(count)      groups among which are those with the next `count + 1` turns
-    roster.sums(group)       its estimator sums, or nil; those in `group.sums` are saved with it
-    roster.kinds(group)      its kinds of task, by name; set `group.kinds_changed` after changing them
-    roster.save(group)       notes that the group changed
+    roster.save(learner)     notes that a group or another learner changed
     roster.note_work(group)  the same, and that it has work now
-    roster.add(group)
-    roster.remove(group)
+    roster.sums(learner)     its estimator sums, or nil; those in `learner.sums` are saved with it
+    roster.add(group), roster.remove(group)
 
-An `offer` is a `group` with its next task: that task's `size` and `kind`, the `seconds` that it is expected to take,
-the tasks `waiting` if known, and the group's `share` among those that were named with it.
+An `owner` of kinds is a group or the pool's commons:
+
+    roster.commons()
+    roster.kinds(owner), roster.save_kinds(owner)   its directory of kinds, by name
+    roster.learner(owner, kind)                     or nil
+    roster.add_learner(learner), roster.remove_learner(owner, kind)
+
+An `offer` is a `group` with its next task: what the request says of that task (see Offer), the `seconds` that it is
+expected to take, and the group's `share` among those that were named with it.
 """
 
+import math
 from collections.abc import Container, Iterable
 from importlib.resources import files
 
-from olum.policy.records import GROUP_FIELDS, POOL_FIELDS, Field
+from olum.policy.records import CHANGE_NAMES, GROUP_FIELDS, LEARNER_FIELDS, POOL_FIELDS, Field
 
-# Each file uses only those before it.
+# Each file defines a local of its own name, and uses only those before it and arithmetic.lua.
 PARTS = (
-    "arithmetic",
+    "precedes",
     "rungs",
     "tally",
+    "cuts",
+    "payoff",
     "estimator",
     "regrid",
+    "watch",
+    "floors",
+    "explore",
     "deadlines",
+    "kinds",
+    "commons",
     "learning",
+    "grant",
     "forecast",
     "recent",
     "shares",
     "queues",
+    "trials",
     "paces",
     "lineup",
     "auto",
@@ -47,7 +62,7 @@ PARTS = (
 
 
 def lua_value(value: bool | float | None) -> str:
-    return "nil" if value is None else str(value).lower()
+    return "nil" if value is None else "math.huge" if value == math.inf else str(value).lower()
 
 
 def _constructor(record: str, fields: Iterable[Field]) -> str:
@@ -55,7 +70,24 @@ def _constructor(record: str, fields: Iterable[Field]) -> str:
     return f"local function new_{record}() return {{ {values} }} end"
 
 
+def _text(part: str) -> str:
+    return files(__name__).joinpath(f"{part}.lua").read_text("utf-8")
+
+
+def _scoped(part: str) -> str:
+    """A part's other locals end with it, as Lua allows only 200 at a time."""
+    return f"do\n{_text(part)}\nexported = {part}\nend\nlocal {part} = exported"
+
+
 def policy_source(without: Container[str] = ()) -> str:
-    """`new_pool`, `new_group` and the parts, as one chunk."""
-    parts = (files(__name__).joinpath(f"{part}.lua").read_text("utf-8") for part in PARTS if part not in without)
-    return "\n".join([_constructor("pool", POOL_FIELDS), _constructor("group", GROUP_FIELDS), *parts])
+    """What records.py defines and the parts, as one chunk."""
+    records = {"pool": POOL_FIELDS, "group": GROUP_FIELDS, "learner": LEARNER_FIELDS}
+    changes = ", ".join(f"{change} = {code}" for code, change in CHANGE_NAMES.items())
+    return "\n".join(
+        [
+            f"local CHANGE_CODES, exported = {{ {changes} }}, nil",
+            *map(_constructor, records, records.values()),
+            _text("arithmetic"),
+            *(_scoped(part) for part in PARTS if part not in without),
+        ]
+    )

@@ -20,25 +20,22 @@ local function start(pool, roster, round)
   local offer, second, as_lightest = policy.choose(pool, roster, round)
   local group = offer.group
   local queue, share = policy.standing(pool, round, offer)
-  local rung, exploring = policy.rung(pool, group)
-  local deadline, charges_overrun = rules.deadlines and rules.deadlines[rung], rungs.charges_overrun(rules)
-  local seconds = offer.seconds or forecast.long_run_seconds(pool, group) or forecast.seconds(pool, roster, group)
   local decision = {
-    number = pool.decisions + 1, group = group.name, deadline = deadline, exploring = exploring,
-    ladder = pool.ladder, rung = rung, stamp = pool.clock, size = offer.size, kind = offer.kind,
-    expected = offer.size * (charges_overrun and seconds or min(seconds, deadline)),
-    among_all = not round.named, charges_overrun = charges_overrun, as_lightest = as_lightest, waiting = offer.waiting,
-    queue = queue, share = share, rate = group.rate, on_time = group.on_time, samples = group.samples,
+    number = pool.decisions + 1, group = group.name, exploring = false, ladder = pool.ladder, stamp = pool.clock,
+    size = offer.size, kind = offer.kind, among_all = not round.named, charges_overrun = rungs.charges_overrun(rules),
+    as_lightest = as_lightest, waiting = offer.waiting, queue = queue, share = share,
   }
+  policy.deadline(pool, roster, offer, decision)
+  local seconds = offer.seconds or forecast.long_run_seconds(pool, group) or forecast.seconds(pool, roster, group)
+  decision.expected = offer.size * (decision.charges_overrun and seconds or min(seconds, decision.deadline))
   if second then
     decision.runner_up, decision.runner_up_rate = second.group.name, second.group.rate
     decision.runner_up_queue, decision.runner_up_share = policy.standing(pool, round, second)
   end
   queues.hold(pool, group, decision.expected)
-  tally.start(pool, roster, group, rung)
-  group.decisions, group.in_flight = group.decisions + 1, group.in_flight + 1
-  group.size_in_flight = group.size_in_flight + offer.size
-  group.sized_stamps = group.sized_stamps + offer.size * pool.clock
+  if group.held_back then trials.start(pool, group, decision) end
+  tally.start(pool, roster, group, decision)
+  group.decisions, group.sized_stamps = group.decisions + 1, group.sized_stamps + offer.size * pool.clock
   pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
   pool.reserved = pool.reserved + forecast.reserve(decision)
   roster.note_work(group)
@@ -118,6 +115,17 @@ local function among_named(pool, roster, count, offers)
   return decisions
 end
 
+local function sparing_the_held(pool, roster, count, offers)
+  local competing, held = trials.sort(pool, offers)
+  local decisions = among_named(pool, roster, count, competing)
+  local left = trials.left_waiting(held)
+  if #decisions == count or #left == 0 or budget_refusal(pool) then return decisions end
+  for _, decision in ipairs(among_named(pool, roster, count - #decisions, left)) do
+    decisions[#decisions + 1] = decision
+  end
+  return decisions
+end
+
 local function can_take_a_task(pool, roster, asked)
   if not asked then return pool.active > 0 end
   for _, offer in ipairs(asked) do
@@ -135,7 +143,8 @@ local function offers_with_work(pool, roster, asked)
       if not group.paused then
         recent.fade(pool, group)
         offer.group, offer.size = group, offer.size or 1
-        offer.seconds, offers[#offers + 1] = forecast.seconds(pool, roster, group, offer.kind), offer
+        offer.seconds = max(forecast.seconds(pool, roster, group, offer.kind), offer.outlasted or 0)
+        offers[#offers + 1] = offer
       end
     elseif group.waiting ~= 0 then
       group.waiting = 0
@@ -147,11 +156,13 @@ local function offers_with_work(pool, roster, asked)
 end
 
 -- Up to `count` decisions; or nil and the cause, with nothing changed. `asked`, if given, lists the eligible groups by
--- `name`, each perhaps with `waiting`, `size` and `kind`. An unknown name needs the pool to have `new_groups`.
+-- `name`, each perhaps with the fields of an offer. An unknown name needs the pool to have `new_groups`.
 function assign.decide(pool, roster, count, asked)
   local refusal = budget_refusal(pool)
   if refusal then return nil, refusal end
   if not can_take_a_task(pool, roster, asked) then return nil, "no_eligible_group" end
   if not asked then return among_all(pool, roster, count) end
-  return among_named(pool, roster, count, offers_with_work(pool, roster, asked))
+  local offers = offers_with_work(pool, roster, asked)
+  if (pool.rules.min_success or 0) > 0 then return sparing_the_held(pool, roster, count, offers) end
+  return among_named(pool, roster, count, offers)
 end

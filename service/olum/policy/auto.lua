@@ -107,9 +107,4 @@ function auto.standing(pool, round, offer)
   return share * pool.ahead - queues.lead_at(group, pool.virtual_time) - group.held, share
 end
 
--- The rung, and whether it explores. Each review of the estimate grants at most one probe.
-function auto.rung(_, group)
-  local longer = group.probe or group.hedge
-  group.probe = nil
-  return longer or group.rung, longer ~= nil
-end
+auto.deadline = grant.deadline

@@ -7,7 +7,11 @@ local function charge(outcome, seconds, size, reward)
 end
 
 local function task_of(decision, outcome, duration, reward)
-  return { outcome = outcome, duration = duration, reward = reward, size = decision.size, kind = decision.kind }
+  return {
+    outcome = outcome, duration = duration, reward = reward, size = decision.size, kind = decision.kind,
+    deadline = decision.deadline, outlasted = decision.outlasted, is_news = not decision.expired,
+    is_exception = decision.basis == "outlasted" or decision.basis == "min_deadline",
+  }
 end
 
 -- For a decision that ran to its deadline or, if it has none, for as long as was expected.

@@ -3,18 +3,33 @@ local estimator = {}
 
 local NEGLIGIBLE = 1e-9 -- of a task: what rounding leaves after decay or an undo
 
--- A task that was cut off informs the deadlines up to `duration` and none beyond. In a rung with no end it has cost all
--- that it ever will, so there it counts as ended. A negative weight undoes a task.
+-- In a rung with no end, a task that was cut off has cost all that it ever will, so there it counts as ended.
+local function is_cut_off(task, deadline)
+  return task.outcome == "timed_out" and deadline < math.huge
+end
+
+-- A task that was cut off informs the estimate up to its `duration`, and a retry only above what it had `outlasted`.
+-- A negative weight undoes a task that was cut off.
 function estimator.add(sums, deadlines, task, weight)
-  local entered, time, cost, duration, start = sums.entered, sums.time, sums.cost, task.duration, 0
-  for l = 1, #deadlines do
+  local entered, time, cost, duration, first = sums.entered, sums.time, sums.cost, task.duration, 1
+  if task.outlasted then
+    first = rungs.holding(deadlines, task.outlasted) + 1
+    if duration <= deadlines[first - 1] then return end
+  end
+  if task.outcome == "timed_out" then duration = cuts.place(sums, deadlines, duration) end
+  if task.reward > 0 and duration > 0 then payoff.note(sums, log(duration), log(task.reward), weight) end
+  local start = deadlines[first - 1] or 0
+  for l = first, #deadlines do
     local deadline = deadlines[l]
-    local cut_off = task.outcome == "timed_out" and deadline < math.huge
-    if cut_off and duration < deadline then return end
+    local cut_off = is_cut_off(task, deadline)
+    if cut_off and duration <= start then return end
     local seconds = weight * (min(duration, deadline) - start)
-    entered[l], time[l], cost[l] = entered[l] + weight, max(0, time[l] + seconds), max(0, cost[l] + seconds * task.size)
+    entered[l] = max(sums.ended[l], entered[l] + weight)
+    time[l], cost[l] = max(0, time[l] + seconds), max(0, cost[l] + seconds * task.size)
+    if sums.cuts then cuts.add(sums, deadlines, l, task, duration, weight) end
     if not cut_off and duration <= deadline then
       sums.ended[l], sums.reward[l] = sums.ended[l] + weight, sums.reward[l] + weight * task.reward
+      if task.reward > 0 then sums.paid[l] = sums.paid[l] + weight end
       return
     end
     start = deadline
@@ -24,10 +39,40 @@ end
 function estimator.decay(sums, factor)
   local entered, ended, time, cost, reward = sums.entered, sums.ended, sums.time, sums.cost, sums.reward
   for l = 1, #entered do
-    entered[l], ended[l] = entered[l] * factor, ended[l] * factor
+    entered[l], ended[l], sums.paid[l] = entered[l] * factor, ended[l] * factor, sums.paid[l] * factor
     time[l], cost[l], reward[l] = time[l] * factor, cost[l] * factor, reward[l] * factor
   end
   for _, span in ipairs(sums.spans) do span.samples = span.samples * factor end
+  if sums.cuts then cuts.decay(sums, factor) end
+  payoff.decay(sums, factor)
+end
+
+-- The chance that a task which enters the rung ends in it. One guessed task is added, for which this rung, each later
+-- one and never ending are all as likely, so that nothing is forecast as impossible.
+local function hazard(sums, deadlines, l)
+  return deadlines[l] == math.huge and 1 or (sums.ended[l] + 1 / (#deadlines - l + 2)) / (sums.entered[l] + 1)
+end
+
+-- The forecast chance that a task outlasts every rung within these seconds.
+function estimator.outlasting(sums, deadlines, seconds)
+  local alive = 1
+  for l = 1, #deadlines do
+    if deadlines[l] > seconds then break end
+    alive = alive * (1 - hazard(sums, deadlines, l))
+  end
+  return alive
+end
+
+-- The forecast chances of getting as far as this task did, and of ending as it did; and the rung in which it ended,
+-- if that was seen.
+function estimator.chances(sums, deadlines, task)
+  local l = rungs.holding(deadlines, task.duration)
+  if is_cut_off(task, deadlines[l]) or task.duration > deadlines[l] then
+    local alive = estimator.outlasting(sums, deadlines, task.duration)
+    return alive, alive, nil
+  end
+  local alive = estimator.outlasting(sums, deadlines, deadlines[l - 1] or 0)
+  return alive, alive * hazard(sums, deadlines, l), l
 end
 
 -- Short tasks report first. So that they do not bias the estimate, those in flight count as cut off at their age.
@@ -67,27 +112,31 @@ local reused = {
 
 -- Per rung: the fraction of tasks still `alive` at the deadline (nil if the data does not reach it), `mean` time,
 -- mean `cost` and `reward`, and `samples`. Valid until the next call. Tasks in flight count if a `clock` is given,
--- each as one of this `size`.
+-- each as one of this `size`. From rung `assumed_from` on, the figures rest on cut-off tasks never ending.
 function estimator.curve(sums, deadlines, clock, size)
   local alive, mean, cost, reward, samples = reused.alive, reused.mean, reused.cost, reused.reward, reused.samples
   local running, running_time
   if clock then running, running_time = still_running(sums, deadlines, clock) end
   local next_span = 1
+  reused.assumed_from = nil
   for l = 1, #deadlines do
     local before, entered = alive[l - 1], sums.entered[l]
     if before == 0 then
       alive[l], mean[l], cost[l], reward[l], samples[l] = 0, mean[l - 1], cost[l - 1], reward[l - 1], samples[l - 1]
     elseif before and entered > NEGLIGIBLE then
-      local watched, time, used = entered, sums.time[l], sums.cost[l]
+      local watched, ended, time, used, earned = entered, sums.ended[l], sums.time[l], sums.cost[l], sums.reward[l]
+      local reaching = 1
+      if sums.cuts then ended, time, used, earned, reaching = cuts.completed(sums, deadlines, l) end
       if running and running[l] then
         watched, time, used = watched + running[l], time + running_time[l], used + running_time[l] * size
       end
-      local survivors = watched - sums.ended[l]
+      local survivors = watched - ended
       alive[l] = survivors > NEGLIGIBLE and before * survivors / watched or 0
       mean[l] = mean[l - 1] + before * time / watched
       cost[l] = cost[l - 1] + before * used / watched
-      reward[l] = reward[l - 1] + before * sums.reward[l] / watched
-      samples[l] = entered / before
+      reward[l] = reward[l - 1] + before * earned / watched
+      samples[l] = entered / before * (reaching > 0 and reaching or 1)
+      if reaching == 0 then reused.assumed_from = reused.assumed_from or l end
       if running and l > 1 and #sums.spans == 0 then samples[l] = min(samples[l], samples[l - 1]) end
     else
       alive[l], mean[l], cost[l], reward[l], samples[l] = nil, nil, nil, nil, 0
@@ -101,10 +150,14 @@ function estimator.curve(sums, deadlines, clock, size)
   return reused
 end
 
--- Reward per unit of cost. Tasks that took no time at all count as taking a sliver of the shortest deadline, or of a
--- second if there is none.
-function estimator.rate(curve, deadlines, l)
-  local cost = curve.cost[l]
-  if cost > 0 then return curve.reward[l] / max(cost, 1e-12) end
-  return curve.reward[l] / (1e-3 * (deadlines[1] < math.huge and deadlines[1] or 1))
+-- Reward per unit of cost under rung `l`, for tasks that have passed rung `from`, which they must pass again. Tasks
+-- that took no time at all count as taking a sliver of the shortest deadline, or of a second if there is none.
+function estimator.rate(curve, deadlines, l, from)
+  local cost, reward = curve.cost[l], curve.reward[l]
+  if from > 0 then
+    local size = curve.cost[from] / curve.mean[from]
+    cost, reward = cost - curve.cost[from] + curve.alive[from] * deadlines[from] * size, reward - curve.reward[from]
+  end
+  if cost > 0 then return reward / max(cost, 1e-12) end
+  return reward / (1e-3 * (deadlines[1] < math.huge and deadlines[1] or 1))
 end

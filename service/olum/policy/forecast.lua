@@ -4,27 +4,10 @@ local forecast = {}
 
 local GROUP_MEMORY = 16 -- tasks; few, so that a group which slows down is soon held to its new cost
 local POOL_MEMORY = 1000 -- tasks; many, as a pool mixes costs that differ by orders of magnitude
-local MOST_KINDS = 32 -- in a group; the one that was seen longest ago makes room
 local FIRST_GUESS = 1 -- second; while nothing is known, any guess does that is the same for all
 
 local function blend_in(mean, value, count, memory)
   return mean and mean + (value - mean) / min(count, memory) or value
-end
-
-local function note_kind(kinds, name, seconds, serial)
-  local kind = kinds[name]
-  if not kind then
-    local count, oldest = 0, nil
-    for other_name, other in pairs(kinds) do
-      count = count + 1
-      if not oldest or other.seen < kinds[oldest].seen then oldest = other_name end
-    end
-    if count >= MOST_KINDS then kinds[oldest] = nil end
-    kind = { timed = 0 }
-    kinds[name] = kind
-  end
-  kind.timed, kind.seen = kind.timed + 1, serial
-  kind.usual_seconds = blend_in(kind.usual_seconds, seconds, kind.timed, GROUP_MEMORY)
 end
 
 -- Tasks that took no time are left out: expected to cost nothing, their group would win the whole of a batch.
@@ -32,14 +15,18 @@ end
 function forecast.note(pool, roster, group, task)
   local rules, seconds = pool.rules, task.duration
   if seconds == 0 or task.outcome == "cancelled" then return end
-  if not rungs.charges_overrun(rules) then seconds = min(seconds, rules.deadlines[group.rung]) end
+  if not (rungs.charges_overrun(rules) or task.kind or task.is_exception or group.borrows) then
+    seconds = min(seconds, rules.deadlines[group.rung])
+  end
   pool.timed, group.timed = pool.timed + 1, group.timed + 1
   pool.usual_seconds = blend_in(pool.usual_seconds, seconds, pool.timed, POOL_MEMORY)
   pool.usual_cost = blend_in(pool.usual_cost, seconds * task.size, pool.timed, POOL_MEMORY)
   group.usual_seconds = blend_in(group.usual_seconds, seconds, group.timed, GROUP_MEMORY)
   if task.kind then
-    note_kind(roster.kinds(group), task.kind, seconds, group.timed)
-    group.kinds_changed = true
+    local entry = kinds.entry(roster, group, task.kind)
+    entry.timed = entry.timed + 1
+    entry.usual_seconds = blend_in(entry.usual_seconds, seconds, entry.timed, GROUP_MEMORY)
+    roster.save_kinds(group)
   end
 end
 
@@ -51,7 +38,7 @@ end
 -- Short tasks report first, so a recent mean runs low.
 function forecast.seconds(pool, roster, group, kind)
   local of_kind = kind and roster.kinds(group)[kind]
-  if of_kind then return of_kind.usual_seconds end
+  if of_kind and of_kind.usual_seconds then return of_kind.usual_seconds end
   if not group.usual_seconds then return pool.usual_seconds or FIRST_GUESS end
   return max(group.usual_seconds, forecast.long_run_seconds(pool, group) or 0)
 end

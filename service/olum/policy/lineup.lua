@@ -3,14 +3,6 @@
 -- once it is on top.
 local lineup = {}
 
--- By code point, as in Redis's sorted sets: Lua's `<` on strings follows the server's locale.
-local function precedes(a, b)
-  for i = 1, min(#a, #b) do
-    if a:byte(i) ~= b:byte(i) then return a:byte(i) < b:byte(i) end
-  end
-  return #a < #b
-end
-
 local function before(line, i, j)
   local mine, theirs = line.keys[i], line.keys[j]
   if mine ~= theirs then return mine < theirs end

@@ -30,8 +30,11 @@ function paper.standing(_, _, offer)
 end
 
 -- An empty queue makes every deadline score 0, and ties go to the longer.
-function paper.rung(pool, group)
-  return score(group) == 0 and #pool.rules.deadlines or group.rung, false
+function paper.deadline(pool, _, offer, decision)
+  local group, ladder = offer.group, pool.rules.deadlines
+  decision.rung = score(group) == 0 and #ladder or group.rung
+  decision.deadline = ladder[decision.rung]
+  decision.rate, decision.on_time, decision.samples = group.rate, group.on_time, group.samples
 end
 
 -- The paper's gamma: the reward rate at which the group's marginal utility is Q / V, up to `cap`.

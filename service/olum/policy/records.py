@@ -6,12 +6,15 @@ without it is read with the field's first value, so that needs no new format.
 Costs are size times seconds.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from olum.model.settings import GroupSettings, PoolSettings, Rules, UtilitySettings
 
 UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
+ChangeName = Literal["slower", "faster", "fails_more", "fails_less", "pays_less", "pays_more"]
+CHANGE_NAMES: dict[float, ChangeName] = dict(enumerate(get_args(ChangeName), 1))  # by the code that is stored
 OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
 
 
@@ -62,8 +65,8 @@ GROUP_FIELDS = (
     Field("samples"),  # the tasks behind `rate`
     Field("successes"),  # the tasks that paid
     Field("decay"),  # the pool's `decay` when its sums last faded
-    Field("hedge", None),  # a longer rung to use in place of `rung`
-    Field("probe", None),  # a longer rung to use once
+    Field("probes", None),  # how many more tasks are to get `probe`
+    Field("probe", None),  # a longer rung to learn from
     # How long its tasks have taken lately: see forecast.lua.
     Field("usual_seconds", None),
     Field("timed"),  # the tasks that went into that
@@ -84,6 +87,38 @@ GROUP_FIELDS = (
     Field("recent_time"),  # the cost used, charged or not
     Field("recent_overrun"),  # the part of that which was not charged
     Field("recent_due"),  # its share of what ran while it had work, but for its part of the pool's `recent_flow`
+    Field("recent_stopped", None),  # the fraction of its tasks that missed their deadline
+    Field("recent_success", None),  # the fraction that succeeded, of those that trials.lua counts
+    Field("by_kind", None),  # the fraction whose deadline was chosen for their kind
+    # What it borrows: see commons.lua.
+    Field("borrows", False),  # it is new, and not known to differ from the others
+    Field("taught", math.inf),  # its tasks since it was new or last changed; endless if nobody counted them
+    Field("likeness"),  # the evidence that it is like the others
+    Field("proved_alike", False),  # that evidence has been above 0
+    # Changes in its tasks: see watch.lua and learning.lua.
+    Field("crowd"),  # the most tasks that it has lately had in flight
+    Field("changes"),
+    Field("last_change", None),  # a code of CHANGE_NAMES
+    Field("last_change_at", None),  # in Unix seconds
+    Field("last_change_after", None),  # the group's decisions then
+    # Its floors: see floors.lua and trials.lua.
+    Field("late_debt"),
+    Field("failure_debt"),
+    Field("held_back", False),
+    Field("trial_at"),  # the pool's decisions at which its next trial is due
+)
+
+# A learner for a kind of task, or in the pool's commons. It is stored as a map, with its `owner`'s name and its `kind`.
+_AS_IN_A_GROUP = (
+    "born in_flight size_in_flight started_rung started started_stamps rung rate mean_time mean_cost on_time samples "
+    "successes decay probes probe borrows likeness proved_alike crowd changes last_change last_change_at "
+    "last_change_after late_debt"
+)
+LEARNER_FIELDS = (
+    *(field for field in GROUP_FIELDS if field.name in _AS_IN_A_GROUP.split()),
+    Field("taught"),
+    Field("alike"),  # of a lender: the recent newcomers that proved like it
+    Field("unlike"),  # and those that did not
 )
 
 DECISION_FIELDS = (
@@ -117,6 +152,13 @@ DECISION_FIELDS = (
     Field("outcome", None),  # the report, as it came
     Field("duration", None),
     Field("reward", None),
+    # How its deadline came about: see grant.lua.
+    Field("basis", None),  # its reason's `deadline_from`, unless that is simply the learner's estimate
+    Field("outlasted", None),  # as offered
+    Field("learners", None),
+    Field("change", None),  # the group's `last_change`, if that was recent
+    Field("trial", False),  # its group was held back
+    Field("deposit", None),  # the cost by which that put the group back in line
 )
 
 # A pool is stored as a map, so here the order does not matter.
@@ -136,6 +178,7 @@ POOL_FIELDS = (
     Field("overrun"),
     Field("expired"),
     Field("late"),
+    Field("changes"),  # that were noticed in its groups' tasks
     # Its clocks. None needs the wall clock, so replayed and simulated work is judged like real work.
     Field("clock"),  # the latest end of a task, in seconds, as reported durations tell it
     Field("decay"),  # the half-lives that have passed
@@ -156,6 +199,7 @@ POOL_FIELDS = (
     Field("rounds"),  # counts the requests that named groups
     Field("named", None),  # how many groups the latest request left with work, if it named them
     Field("charged_unasked", None),  # its decisions when an observation was last charged
+    Field("lent_rung", None),  # the rung of groups that borrow, if there is one to follow
 )
 
 

@@ -21,7 +21,7 @@ local function point_at(curve, old, deadline)
   end
 end
 
-local function regrid(sums, old, new)
+local function regrid(sums, old, new, successes)
   local curve, carried = estimator.curve(sums, old), tally.empty(#new)
   local from, last = 0, point_of(curve, 0)
   for l, deadline in ipairs(new) do
@@ -42,5 +42,6 @@ local function regrid(sums, old, new)
       from, last = l, point
     end
   end
+  tally.spread_paid(carried, successes)
   return carried
 end

@@ -28,3 +28,17 @@ end
 function rungs.first(rules)
   return rungs.explores(rules) and rules.min_on_time == 0 and 1 or rungs.longest(rules)
 end
+
+-- How many rungs lie wholly within these seconds.
+function rungs.passed(ladder, seconds)
+  local l = 0
+  while ladder[l + 1] and ladder[l + 1] <= seconds do l = l + 1 end
+  return l
+end
+
+-- The rung in which these seconds end, or the last one.
+function rungs.holding(ladder, seconds)
+  local l = 1
+  while ladder[l + 1] and ladder[l] < seconds do l = l + 1 end
+  return l
+end

@@ -10,16 +10,34 @@ local function runner(roster, decision)
 end
 
 -- Takes the decision out of flight, at the size that it was offered with.
-local function land(pool, roster, group, decision)
+local function land(pool, roster, group, decision, reviews)
   pool.in_flight = pool.in_flight - 1
   pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - forecast.reserve(decision)) or 0
+  if decision.learners then
+    for _, learner in ipairs((grant.learners(roster, group, decision))) do
+      learning.note_crowd(learner, learner.in_flight)
+      tally.finish(pool, roster, learner, decision)
+      learning.open(pool, roster, learner, reviews)
+    end
+  end
   if not group then return end
-  group.in_flight = group.in_flight - 1
-  group.size_in_flight = group.size_in_flight - decision.size
-  group.sized_stamps = group.sized_stamps - decision.size * decision.stamp
-  if group.in_flight == 0 or group.size_in_flight <= 0 then group.size_in_flight, group.sized_stamps = 0, 0 end
-  queues.release(pool, group, decision)
+  learning.note_crowd(group, group.in_flight)
   tally.finish(pool, roster, group, decision)
+  group.sized_stamps = group.size_in_flight > 0 and group.sized_stamps - decision.size * decision.stamp or 0
+  queues.release(pool, group, decision)
+end
+
+-- Holds the group's recent tasks to the pool's floors. A task's own bounds and retries are not the plan's doing.
+local function judge(pool, roster, group, decision, outcome)
+  local of_kind = decision.learners and select(2, grant.learners(roster, group, decision))
+  local learner, stopped = of_kind or group, outcome == "timed_out"
+  trials.note(pool, group, decision, outcome, learning.recent_weight(group))
+  if outcome == "cancelled" or not decision.deadline then return end
+  group.recent_stopped = recent.blend(group, group.recent_stopped, stopped)
+  group.by_kind = recent.blend(group, group.by_kind, of_kind)
+  if decision.basis ~= "max_deadline" and not decision.outlasted then
+    floors.note_on_time(pool.rules, learner, not stopped, learning.recent_weight(learner))
+  end
 end
 
 -- Books `cost`, which is below 0 for a refund, and the charge's reward and overrun into the totals and the queues.
@@ -57,7 +75,7 @@ end
 
 -- Replaces what the expiry `assumed`. Returns the weight of the true lesson: nil if the deadlines have changed since a
 -- timeout was learned, for then that cannot be undone.
-local function correct(pool, roster, group, decision, charge, assumed)
+local function correct(pool, roster, group, decision, charge, assumed, reviews)
   local expiry, difference = decision.expired, charge.cost - assumed.cost
   pool.late = pool.late + 1
   book(pool, roster, group, charge, difference)
@@ -67,7 +85,7 @@ local function correct(pool, roster, group, decision, charge, assumed)
   if decision.among_all then recent.owe_all(pool, fade * (difference + charge.overrun)) end
   if not expiry.taught then return weight end
   if expiry.ladder ~= pool.ladder then return nil end
-  learning.learn(pool, roster, group, assumed.lesson, -weight)
+  learning.learn(pool, roster, group, assumed.lesson, -weight, reviews)
   return weight
 end
 
@@ -81,68 +99,73 @@ end
 -- A report has an outcome and a reward, and perhaps a duration, size and kind. Returns "applied" or "late" with the
 -- charge; or "duplicate" or "conflict", which change nothing.
 --
--- For many reports in a row, pass one table as `reviews` and then call `settle.finish_reviews`. Only a group's last
--- review matters to its estimate under `auto`, so that is the same.
+-- For many reports in a row, pass one table as `reviews` and then call `learning.review`. Only a learner's last review
+-- matters to its estimate under `auto`, so that is the same.
 function settle.report(pool, roster, decision, report, reviews)
   if decision.outcome then return repeats(decision, report) and "duplicate" or "conflict" end
   local group, assumed = runner(roster, decision), decision.expired and charges.of_timeout(decision)
-  if not assumed then land(pool, roster, group, decision) end
+  local due = pool.rules.policy == "auto" and reviews or {}
+  if not assumed then land(pool, roster, group, decision, due) end
   decision.outcome, decision.duration, decision.reward = report.outcome, report.duration, report.reward
   decision.size, decision.kind = report.size or decision.size, report.kind or decision.kind
   local charge, weight = charges.of_report(decision), 1
   if assumed then
-    weight = correct(pool, roster, group, decision, charge, assumed)
+    weight = correct(pool, roster, group, decision, charge, assumed, due)
   else
     finish(pool, roster, group, decision, charge)
   end
   if group then
     group[charge.outcome] = group[charge.outcome] + 1
     if charge.lesson then
-      forecast.note(pool, roster, group, charge.lesson)
-      if weight and pool.rules.feedback == "own" then learning.learn(pool, roster, group, charge.lesson, weight) end
+      local teaches = weight and pool.rules.feedback == "own"
+      if teaches then learning.learn(pool, roster, group, charge.lesson, weight, due) end
+      if not decision.trial or charge.outcome == "completed" then forecast.note(pool, roster, group, charge.lesson) end
     end
-    if reviews and pool.rules.policy == "auto" then
-      learning.faded_sums(pool, roster, group)
-      reviews[group] = pool.clock
-    else
-      learning.review(pool, roster, group)
-    end
+    judge(pool, roster, group, decision, charge.outcome)
+    learning.open(pool, roster, group, due)
   end
+  if due ~= reviews then learning.review(pool, roster, due) end
   return assumed and "late" or "applied", charge
-end
-
-function settle.finish_reviews(pool, reviews)
-  for group, clock in pairs(reviews) do deadlines.review(pool.rules, group, group.sums, clock) end
 end
 
 -- Settles a decision whose report never came, and keeps what a late one needs to undo that.
 function settle.expire(pool, roster, decision)
-  local group, charge = runner(roster, decision), charges.of_timeout(decision)
+  local group, charge, reviews = runner(roster, decision), charges.of_timeout(decision), {}
   local teaches = charge.lesson ~= nil and pool.rules.feedback == "own" and pool.rules.on_silence == "timed_out"
-  land(pool, roster, group, decision)
+  land(pool, roster, group, decision, reviews)
   finish(pool, roster, group, decision, charge)
   if group then
     group.expired = group.expired + 1
-    if teaches then learning.learn(pool, roster, group, charge.lesson, 1) end
-    learning.review(pool, roster, group)
+    if teaches then
+      learning.learn(pool, roster, group, charge.lesson, 1, reviews)
+      judge(pool, roster, group, decision, charge.outcome)
+    end
+    learning.open(pool, roster, group, reviews)
   end
+  learning.review(pool, roster, reviews)
   pool.expired = pool.expired + 1
   decision.expired = { taught = teaches, ladder = pool.ladder, decay = pool.decay, age = pool.age }
 end
 
--- Learns from tasks that the pool did not assign, each with its `group`, and books those that say `charge`.
+-- Learns from tasks that the pool did not assign, each with its `group`, and books those that say `charge`. Those, and
+-- all under full feedback, have just ended. Others are history, which is learned whole whatever its order.
 function settle.observe(pool, roster, tasks)
-  local taught = {}
+  local reviews, ladder = {}, rungs.ladder(pool.rules)
+  for _, task in ipairs(tasks) do
+    -- With the cuts made first, every task of this call is counted exactly.
+    if task.outcome == "timed_out" then cuts.place(tally.of(pool, roster, task.group), ladder, task.duration) end
+  end
   for _, task in ipairs(tasks) do
     if task.charge then
       pool.charged_unasked = pool.decisions
       queues.catch_up(pool, task.group) -- or the time that it was idle would pay
       book_task(pool, roster, task.group, charges.of_observation(task))
     end
-    learning.learn(pool, roster, task.group, task, 1)
     roster.note_work(task.group)
-    taught[task.group] = true
+    task.is_news = task.charge or pool.rules.feedback == "full"
+    learning.open(pool, roster, task.group, reviews)
+    learning.learn(pool, roster, task.group, task, 1, reviews)
   end
-  for group in pairs(taught) do learning.review(pool, roster, group) end
+  learning.review(pool, roster, reviews)
   for _, task in ipairs(tasks) do forecast.note(pool, roster, task.group, task) end
 end

@@ -8,21 +8,39 @@ local function same_list(a, b)
   return true
 end
 
+local function all_learners(roster)
+  local learners = kinds.learners(roster, roster.commons())
+  learners[#learners + 1] = roster.learner(roster.commons(), kinds.ALL)
+  for _, group in ipairs(roster.all()) do
+    learners[#learners + 1] = group
+    for _, learner in ipairs(kinds.learners(roster, group)) do learners[#learners + 1] = learner end
+  end
+  return learners
+end
+
 local function change_rules(pool, roster, rules)
-  local old = pool.rules
+  local old, reviews = pool.rules, {}
   local old_ladder, ladder, new_policy = rungs.ladder(old), rungs.ladder(rules), old.policy ~= rules.policy
-  local new_ladder = not same_list(old_ladder, ladder)
+  local new_ladder, new_floor = not same_list(old_ladder, ladder), old.min_on_time ~= rules.min_on_time
+  local learners = (new_ladder or new_policy or new_floor or old.feedback ~= rules.feedback) and all_learners(roster)
   if new_ladder then
     pool.ladder = pool.ladder + 1
-    for _, group in ipairs(roster.all()) do group.sums = regrid(tally.of(pool, roster, group), old_ladder, ladder) end
+    for _, learner in ipairs(learners) do
+      learner.sums = regrid(tally.of(pool, roster, learner), old_ladder, ladder, learner.successes)
+    end
   end
   pool.rules = rules
   if new_policy or old.alpha ~= rules.alpha then paces.outdate(pool) end
-  if new_ladder or new_policy or old.feedback ~= rules.feedback or old.min_on_time ~= rules.min_on_time then
-    for _, group in ipairs(roster.all()) do
-      if new_policy then group.queue, group.lead = 1, 0 end
-      learning.review(pool, roster, group)
-    end
+  for _, learner in ipairs(learners or {}) do
+    if new_policy and not learner.kind then learner.queue, learner.lead = 1, 0 end
+    if new_ladder or new_floor then learner.late_debt = 0 end
+    learning.open(pool, roster, learner, reviews)
+  end
+  learning.review(pool, roster, reviews)
+  for _, group in ipairs((old.min_success or 0) ~= rules.min_success and roster.all() or {}) do
+    if group.held_back then recent.satisfy(pool, group) end
+    group.failure_debt, group.held_back = 0, false
+    roster.save(group)
   end
 end
 

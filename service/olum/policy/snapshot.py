@@ -66,6 +66,17 @@ class Snapshot:
         return active
 
     @cached_property
+    def held_back(self) -> NDArray[np.bool_]:
+        held: NDArray[np.bool_] = self.active & (self["held_back"] == 1)
+        return held
+
+    @cached_property
+    def borrows(self) -> NDArray[np.bool_]:
+        """Whether its deadline is the one that the pool's newcomers have found best."""
+        borrows: NDArray[np.bool_] = (self["borrows"] == 1) & ("lent_rung" in self.state)
+        return borrows
+
+    @cached_property
     def eligible_shares(self) -> Floats:
         """Of the groups that the latest request left with work, and 0 for the others."""
         waited, shares = self.active & (self["entered"] < self.state["decisions"]), self["pace"]
@@ -86,7 +97,9 @@ class Snapshot:
 
     @cached_property
     def deadline(self) -> Floats:
-        chosen: Floats = np.take(np.array(self.rules.deadlines or [np.nan], float), self["rung"].astype(int) - 1)
+        """For a task of no kind."""
+        rung = np.where(self.borrows, self.state.get("lent_rung", 1), self["rung"])
+        chosen: Floats = np.take(np.array(self.rules.deadlines or [np.nan], float), rung.astype(int) - 1)
         return chosen
 
     @property
@@ -152,6 +165,7 @@ class Snapshot:
     def entitled_share(self) -> Floats:
         """The recent share that each group was due, given when it had work."""
         used, due = self["recent_time"], np.maximum(0, self["recent_due"])
+        due = np.where(self.held_back, np.minimum(due, used), due)
         weights = self.target_share if self.target_share.sum() > 0 else self["weight"]
         if self.rules.policy == "paper":  # it has no targets, so its dues record only who had work
             due = np.nan_to_num(_fractions(due * weights, float(due @ weights))) * used.sum()

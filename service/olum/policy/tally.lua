@@ -1,4 +1,4 @@
--- What a group keeps for the estimator: rows with a number for each rung.
+-- What a learner keeps for the estimator: rows with a number for each rung.
 --
 --   entered  the tasks that entered the rung while watched
 --   ended    those that ended in it
@@ -7,9 +7,17 @@
 --   reward   the reward earned in it
 --   pending  the tasks in flight that have it as their deadline
 --   stamps   the pool's clock at their start, summed
+--   paid     the tasks that earned a reward in it
 --
--- `spans` are sums that cover several rungs at once, carried over from earlier deadlines.
-local tally = { ROWS = { "entered", "ended", "time", "cost", "reward", "pending", "stamps" } }
+-- `spans` are sums that cover several rungs at once, carried over from earlier deadlines. payoff.lua and watch.lua
+-- explain the single numbers of NOTES, and the `suspects`; cuts.lua explains the `cuts`.
+local tally = {
+  ROWS = { "entered", "ended", "time", "cost", "reward", "pending", "stamps", "paid" },
+  NOTES = {
+    "fitted", "sum_x", "sum_y", "sum_xx", "sum_xy", "sum_yy", "ranked", "rank_sum",
+    "stopped_more", "slower", "faster", "fails_more", "fails_less", "pays_more", "pays_less",
+  },
+}
 
 function tally.empty(rung_count)
   local sums = { spans = {} }
@@ -18,29 +26,45 @@ function tally.empty(rung_count)
     for l = 1, rung_count do row[l] = 0 end
     sums[name] = row
   end
+  for _, name in ipairs(tally.NOTES) do sums[name] = 0 end
   return sums
 end
 
--- The group's sums, with the starts that were noted on the group moved into them.
-function tally.of(pool, roster, group)
-  local sums, rung = roster.sums(group) or tally.empty(#rungs.ladder(pool.rules)), group.started_rung
-  if rung then
-    sums.pending[rung], sums.stamps[rung] = sums.pending[rung] + group.started, sums.stamps[rung] + group.started_stamps
-    group.started_rung, group.started, group.started_stamps = nil, 0, 0
+-- For sums that know how many tasks paid, but not in which rungs.
+function tally.spread_paid(sums, successes)
+  local ended = 0
+  for l, reward in ipairs(sums.reward) do ended = ended + (reward > 0 and sums.ended[l] or 0) end
+  for l, reward in ipairs(sums.reward) do
+    sums.paid[l] = reward > 0 and ended > 0 and sums.ended[l] * min(1, successes / ended) or 0
   end
-  group.sums = sums
+end
+
+-- The learner's sums, with the starts that were noted on it moved into them.
+function tally.of(pool, roster, learner)
+  local sums, rung = roster.sums(learner) or tally.empty(#rungs.ladder(pool.rules)), learner.started_rung
+  if rung then
+    sums.pending[rung] = sums.pending[rung] + learner.started
+    sums.stamps[rung] = sums.stamps[rung] + learner.started_stamps
+    learner.started_rung, learner.started, learner.started_stamps = nil, 0, 0
+  end
+  learner.sums = sums
   return sums
 end
 
--- Noted on the group, so that a decision need not read the sums.
-function tally.start(pool, roster, group, rung)
-  if group.started_rung and group.started_rung ~= rung then tally.of(pool, roster, group) end
-  group.started_rung, group.started, group.started_stamps = rung, group.started + 1, group.started_stamps + pool.clock
+-- Noted on the learner, so that a decision need not read the sums.
+function tally.start(pool, roster, learner, decision)
+  learner.in_flight, learner.size_in_flight = learner.in_flight + 1, learner.size_in_flight + decision.size
+  if decision.outlasted then return end -- it says nothing about the rungs that it is passing again
+  if learner.started_rung and learner.started_rung ~= decision.rung then tally.of(pool, roster, learner) end
+  learner.started_rung, learner.started = decision.rung, learner.started + 1
+  learner.started_stamps = learner.started_stamps + pool.clock
 end
 
-function tally.finish(pool, roster, group, decision)
-  if decision.ladder ~= pool.ladder then return end
-  local sums, rung = tally.of(pool, roster, group), decision.rung
+function tally.finish(pool, roster, learner, decision)
+  learner.in_flight = learner.in_flight - 1
+  learner.size_in_flight = learner.in_flight > 0 and max(0, learner.size_in_flight - decision.size) or 0
+  if decision.outlasted or decision.ladder ~= pool.ladder then return end
+  local sums, rung = tally.of(pool, roster, learner), decision.rung
   sums.pending[rung] = sums.pending[rung] - 1
   sums.stamps[rung] = sums.pending[rung] > 0 and sums.stamps[rung] - decision.stamp or 0
 end

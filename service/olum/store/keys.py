@@ -11,7 +11,7 @@ HEARTBEAT_KEY = "olum:worker:heartbeat"
 POOL_PARTS = {
     "pool": "hash",  # format, rules, state, webhook_secrets
     "groups": "hash",  # name -> settings, accounts and cached estimate
-    "sums": "hash",  # name -> estimator sums, once it has any
+    "sums": "hash",  # a group's name or another learner's key -> estimator sums, once it has any
     "turns": "zset",  # name by its turn; only groups that are not paused
     "decisions": "hash",  # id -> decision
     "due": "zset",  # id of a decision in flight, by when it expires
@@ -22,7 +22,7 @@ POOL_PARTS = {
     "observed": "zset",  # digest of an observation's id, by when it came
     "batches": "zset",  # digest of the ids of a full batch of observations, by when it came
     "history": "list",  # shares over time, oldest first
-    "kinds": "hash",  # name -> how long each kind of its tasks has taken
+    "kinds": "hash",  # name -> its kinds of task; a learner's key -> its record
     "tenure": "zset",  # name by a time at which it had work; infinite if it has settings of its own
 }
 

@@ -10,10 +10,10 @@ from olum.store.codecs import decision_codec, group_codec
 from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
-_HELPERS = ("storage", "decisions", "roster")
+_HELPERS = ("storage", "decisions", "sums", "roster")
 # Redis defines a script's functions anew at each call, so the two that run all the time carry only what they use.
 _UNUSED = {
-    "decide": ("estimator", "regrid", "deadlines", "learning", "charges", "settle", "setup"),
+    "decide": ("regrid", "watch", "explore", "learning", "charges", "settle", "setup"),
     "report": ("regrid", "shares", "paces", "lineup", "auto", "membership", "assign", "setup"),
 }
 

@@ -12,14 +12,13 @@ from olum.model.settings import GroupSettings, PoolSettings, Rules
 from olum.model.validation import validated
 
 _POOL, _GROUP, _NAME = TypeAdapter(PoolSettings), TypeAdapter(GroupSettings), TypeAdapter[str](GroupName)
+_LATER_DEFAULTS = [("overrun", "cut"), ("min_success", 0)]
 
 
 def as_given(settings: Rules | GroupSettings) -> dict[str, Any]:
-    """The form that PUT takes. The default `overrun` is left out, so that a release without it takes this too."""
+    """The form that PUT takes. Later settings are left out at their default, so that older releases take this too."""
     given = settings.model_dump(mode="json", exclude_none=True)
-    if given.get("overrun") == "cut":
-        del given["overrun"]
-    return given
+    return {name: value for name, value in given.items() if (name, value) not in _LATER_DEFAULTS}
 
 
 def _patched(settings: Rules | GroupSettings, patch: dict[str, Any]) -> dict[str, Any]:

@@ -54,16 +54,20 @@ def _auto_only(task: int | Offer | Observation | None) -> str | None:
         return None
     if isinstance(task, Observation) and task.charge:
         return "charge"
+    if isinstance(task, Offer) and (bounds := task.deadline_bounds()):
+        return next(iter(bounds))
     return "size" if task.size not in (None, 1) else "kind" if task.kind else None
 
 
 def _offer_record(name: str, offer: int | Offer | None) -> dict[str, Any]:
     if isinstance(offer, Offer):
-        return _given(name=name, waiting=offer.waiting, size=offer.size, kind=offer.kind)
+        return _given(name=name, waiting=offer.waiting, size=offer.size, kind=offer.kind) | offer.deadline_bounds()
     return {"name": name} if offer is None else {"name": name, "waiting": offer}
 
 
 def _likeness(offer: int | Offer | None) -> tuple[Any, ...]:
+    if isinstance(offer, Offer) and (bounds := offer.deadline_bounds()):
+        return waiting_tasks(offer), offer.size, offer.kind, bounds
     if isinstance(offer, Offer) and (offer.size != 1 or offer.kind):
         return waiting_tasks(offer), offer.size, offer.kind
     return (waiting_tasks(offer),)

@@ -7,9 +7,17 @@ from typing_extensions import TypedDict
 
 from olum.model.tasks import Decision, Outcome
 from olum.model.times import format_time
-from olum.policy.records import DECISION_FIELDS
+from olum.policy.records import CHANGE_NAMES, DECISION_FIELDS, ChangeName
 
 _ABSENT: dict[str, Any] = {field.name: None for field in DECISION_FIELDS}  # Lua leaves out what is nil
+_CHANGES: dict[ChangeName, str] = {
+    "slower": "became slower",
+    "faster": "became faster",
+    "fails_more": "began to fail more often",
+    "fails_less": "began to fail less often",
+    "pays_less": "began to pay less",
+    "pays_more": "began to pay more",
+}
 
 
 class Standing(TypedDict):
@@ -22,9 +30,15 @@ class Standing(TypedDict):
 
 
 class Reason(Standing):
-    """`chosen_as` is `lightest` if the group went ahead of one that was owed more."""
+    """`chosen_as` is `lightest` if the group went ahead of one that was owed more.
+
+    `trial` is set if `min_success` held the group back, and `change` if one was noticed in its last 50 decisions.
+    """
 
     chosen_as: Literal["most_owed", "lightest"]
+    deadline_from: Literal["estimate", "borrowed", "min_on_time", "outlasted", "min_deadline", "max_deadline"] | None
+    change: ChangeName | None
+    trial: bool
     waiting: int | None
     expected_cost: float
     on_time: float | None
@@ -59,6 +73,8 @@ class DecisionDetail(Decision):
 
 def _why_this_group(decision: dict[str, Any]) -> str:
     group, other, queue, share = decision["group"], decision["runner_up"], decision["queue"], decision["share"]
+    if decision["trial"]:
+        return f"{group} is held back by min_success, and got this task as a trial or as nobody else had one."
     if other is None:
         return f"{group} was the only eligible group."
     if decision["as_lightest"]:
@@ -77,10 +93,18 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
     if decision["deadline"] is None:
         return "There is no deadline, as the pool only shares."
     deadline = f"The {format_time(decision['deadline'])} deadline"
+    if decision["basis"] in ("min_deadline", "max_deadline"):
+        return f"{deadline} is the task's own {decision['basis']}."
+    if decision["basis"] == "outlasted":
+        return f"{deadline} is for a retry of a task that has outlasted {format_time(decision['outlasted'])}."
     if decision["charges_overrun"]:
         return f"{deadline} is the longest, as tasks are not stopped and all their time is charged."
     if decision["exploring"]:
         return f"{deadline} tests whether more time pays."
+    if decision["basis"] == "min_on_time":
+        return f"{deadline} is longer than the best one, as recent tasks have fallen short of min_on_time."
+    if decision["basis"] == "borrowed":
+        return f"{deadline} is borrowed from the pool's other tasks, until these show how they differ."
     if not decision["samples"]:
         return f"{deadline} is a first guess."
     if decision["on_time"] is None:
@@ -89,10 +113,17 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
         return f"{deadline} is a guess, as no task has paid yet."
     if decision["share"] is None and not decision["queue"]:
         return f"{deadline} is the longest, as an empty queue makes all tie."
-    return f"{deadline} earns the most per second of those allowed, and {decision['on_time']:.0%} of its tasks meet it."
+    tasks = "its tasks" if decision["kind"] is None or not decision["learners"] else "its tasks of this kind"
+    return f"{deadline} earns the most per second of those allowed, and {decision['on_time']:.0%} of {tasks} meet it."
+
+
+def _summary(decision: dict[str, Any], change: ChangeName | None) -> str:
+    news = f" Its tasks lately {_CHANGES[change]}, so it is being learned afresh." if change else ""
+    return f"{_why_this_group(decision)} {_why_this_deadline(decision)}{news}"
 
 
 def _reason(decision: dict[str, Any]) -> Reason:
+    change = CHANGE_NAMES.get(decision["change"])
     runner_up: Standing = {
         "group": decision["runner_up"],
         "queue": decision["runner_up_queue"],
@@ -102,6 +133,9 @@ def _reason(decision: dict[str, Any]) -> Reason:
     return {
         "group": decision["group"],
         "chosen_as": "lightest" if decision["as_lightest"] else "most_owed",
+        "deadline_from": decision["deadline"] and (decision["basis"] or "estimate"),
+        "change": change,
+        "trial": bool(decision["trial"]),
         "waiting": decision["waiting"],
         "expected_cost": decision["expected"],
         "queue": decision["queue"],
@@ -110,7 +144,7 @@ def _reason(decision: dict[str, Any]) -> Reason:
         "on_time": decision["deadline"] and decision["on_time"],
         "samples": decision["samples"],
         "runner_up": decision["runner_up"] and runner_up,
-        "summary": f"{_why_this_group(decision)} {_why_this_deadline(decision)}",
+        "summary": _summary(decision, change),
     }
 
 

@@ -1,16 +1,27 @@
 """The status of a pool and of a group."""
 
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any, NotRequired
 
 import numpy as np
 from numpy.typing import NDArray
 from typing_extensions import TypedDict
 
+from olum.api.views.cautions import Caution, cautions
 from olum.errors import UnknownGroup
 from olum.model.settings import GroupSettings
-from olum.policy.records import OUTCOME_FIELDS, group_settings
+from olum.policy.records import CHANGE_NAMES, OUTCOME_FIELDS, ChangeName, group_settings
 from olum.policy.snapshot import Snapshot
+
+_RARE_KINDS = ""  # the name under which the kinds that share an estimate are stored
+
+
+class Change(TypedDict):
+    """A change in the tasks, and when it was noticed. What had been learned before it was dropped."""
+
+    what: ChangeName
+    at: datetime
 
 
 class GroupStatus(TypedDict):
@@ -38,6 +49,12 @@ class GroupStatus(TypedDict):
     samples: float
     paused: bool
     first_use: bool
+    recent_stopped: float | None
+    recent_success: float | None
+    held_back: bool
+    borrows: bool
+    changes: int
+    last_change: Change | None
 
 
 class Status(TypedDict):
@@ -59,6 +76,7 @@ class Status(TypedDict):
     fairness_gap: float | None
     jain_index: float | None
     group_count: int
+    warnings: list[Caution]
     groups: dict[str, GroupStatus]
 
 
@@ -74,11 +92,23 @@ class Estimate(TypedDict):
     on_time: NotRequired[float]
 
 
-class Kind(TypedDict):
-    """`usual_seconds` is a recent mean of the `tasks` of this kind."""
+class KindEstimate(TypedDict):
+    """The deadline that such a task gets, and the estimates behind it. It `borrows` one that others have found best."""
 
-    usual_seconds: float
+    deadline: float | None
+    reward_rate: float | None
+    on_time: float | None
+    borrows: bool
+    last_change: Change | None
+    estimates: list[Estimate]
+
+
+class Kind(KindEstimate):
+    """`usual_seconds` is a recent mean of the `tasks` of this kind. A `rare` one goes by the group's `rare_kinds`."""
+
+    usual_seconds: float | None
     tasks: int
+    rare: bool
 
 
 class GroupDetail(GroupStatus):
@@ -90,6 +120,7 @@ class GroupDetail(GroupStatus):
     outcomes: dict[str, int]
     estimates: list[Estimate]
     kinds: dict[str, Kind]
+    rare_kinds: KindEstimate | None
 
 
 def shown_alpha(alpha: float) -> float | str:
@@ -103,6 +134,17 @@ def by_group(snapshot: Snapshot, columns: Mapping[str, NDArray[Any]], chosen: An
 
 def listed(snapshot: Snapshot, limit: int | None) -> Any:
     return slice(None) if limit is None else snapshot.worst_served(limit)
+
+
+def _change(code: float | None, at: float | None) -> Change | None:
+    return {"what": CHANGE_NAMES[code], "at": datetime.fromtimestamp(at or 0, UTC)} if code in CHANGE_NAMES else None
+
+
+def _last_changes(snapshot: Snapshot) -> NDArray[np.object_]:
+    changes = np.full(len(snapshot.names), None)
+    for position in np.flatnonzero(snapshot["changes"]):
+        changes[position] = _change(snapshot["last_change"][position], snapshot["last_change_at"][position])
+    return changes
 
 
 def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
@@ -128,6 +170,12 @@ def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
         "samples": snapshot["samples"],
         "paused": ~snapshot.active,
         "first_use": snapshot["first_use"] == 1,
+        "recent_stopped": snapshot["recent_stopped"],
+        "recent_success": snapshot["recent_success"],
+        "held_back": snapshot.held_back,
+        "borrows": snapshot.borrows,
+        "changes": snapshot["changes"].astype(int),
+        "last_change": _last_changes(snapshot),
     }
     return by_group(snapshot, columns, chosen)
 
@@ -151,25 +199,45 @@ def status(snapshot: Snapshot, limit: int | None = None) -> Status:
         "fairness_gap": snapshot.fairness_gap,
         "jain_index": snapshot.jain_index,
         "group_count": len(snapshot.names),
+        "warnings": cautions(snapshot),
         "groups": _groups(snapshot, listed(snapshot, limit)),
     }
+
+
+def _estimates(points: list[Any]) -> list[Estimate]:
+    return [{"deadline": None} | point for point in points]
+
+
+def _kind_estimate(kind: dict[str, Any]) -> KindEstimate:
+    return {
+        "deadline": kind.get("deadline"),
+        "reward_rate": kind.get("rate"),
+        "on_time": kind.get("on_time"),
+        "borrows": kind.get("borrows", False),
+        "last_change": _change(kind.get("last_change"), kind.get("last_change_at")),
+        "estimates": _estimates(kind.get("points", [])),
+    }
+
+
+def _kind(kind: dict[str, Any]) -> Kind:
+    rare = kind.get("own") is False
+    return {"usual_seconds": kind.get("usual_seconds"), "tasks": kind["timed"], "rare": rare, **_kind_estimate(kind)}
 
 
 def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> GroupDetail:
     chosen = snapshot.names == name
     if not chosen.any():
         raise UnknownGroup(f'group "{name}" has just been removed', "group")
-    record = snapshot.groups[chosen][0]
+    record, kinds = snapshot.groups[chosen][0], {kind["name"]: kind for kind in estimates["kinds"]}
+    rare = kinds.pop(_RARE_KINDS, None)
     settings = group_settings(record).model_dump(exclude_none=True)
     detail: GroupDetail = _groups(snapshot, chosen)[name] | {
         "name": name,
         **{setting: settings[setting] for setting in ("weight", "min_share", "max_share")},
         "settings": settings,
         "outcomes": {outcome: int(record[outcome]) for outcome in OUTCOME_FIELDS},
-        "estimates": [{"deadline": None} | point for point in estimates["points"]],
-        "kinds": {
-            kind["name"]: {"usual_seconds": kind["usual_seconds"], "tasks": kind["tasks"]}
-            for kind in sorted(estimates["kinds"], key=lambda kind: kind["name"])
-        },
+        "estimates": _estimates(estimates["points"]),
+        "kinds": {name: _kind(kinds[name]) for name in sorted(kinds)},
+        "rare_kinds": rare and _kind_estimate(rare),
     }
     return detail

@@ -41,14 +41,15 @@ local function read_group(packed)
 end
 
 -- Every task had size 1, so its cost is its time.
-local function read_sums(packed)
-  local row, at, sums = "<" .. string.rep("d", packed:byte()), 2, {}
+local function read_sums(packed, successes)
+  local row, at, sums = "<" .. string.rep("d", packed:byte()), 2, tally.empty(packed:byte())
   for _, name in ipairs({ "entered", "ended", "time", "reward", "pending", "stamps" }) do
     local values = { struct.unpack(row, packed, at) }
     at, values[#values], sums[name] = values[#values], nil, values
   end
   sums.cost, sums.spans = { unpack(sums.time) }, at <= #packed and cmsgpack.unpack(packed:sub(at)) or {}
   for _, span in ipairs(sums.spans) do span.cost = span.time end
+  tally.spread_paid(sums, successes)
   return sums
 end
 
@@ -57,7 +58,7 @@ local function convert(name, old)
   for _, field in ipairs(GROUP_KEEPS) do group[field] = old[field] end
   group.name, group.paused, group.own_settings = name, old.paused == 1, true
   group.utility, group.utility_parameter = unless_zero(old.utility), old.utility ~= 0 and old.utility_parameter or nil
-  group.hedge, group.probe = unless_zero(old.hedge), unless_zero(old.probe)
+  if old.probe > 0 then group.probe, group.probes = old.probe, 1 end
   group.started_rung = old.started > 0 and old.started_rung or nil
   if old.samples > 0 then
     group.rate, group.on_time = old.rate, old.on_time >= 0 and old.on_time or nil
@@ -68,7 +69,7 @@ local function convert(name, old)
   group.age, group.recent_time = pool.age, max(0, old.recent_time * fade)
   group.recent_tasks = group.usual_seconds and group.recent_time / group.usual_seconds or 0
   group.recent_due = old.recent_due * fade + old.share * old_pool.recent_flow
-  group.sums = read_sums(redis.call("HGET", keys.sums, name))
+  group.sums = read_sums(redis.call("HGET", keys.sums, name), old.successes)
   return group
 end
 

@@ -2,23 +2,37 @@
 -- What is known of a group's tasks, as its policy sees it.
 -- In: name.
 -- Out: points, each with samples and perhaps deadline, and with data also mean_time, mean_cost, mean_reward,
---      reward_rate and on_time; kinds, each with its name, usual_seconds and tasks.
+--      reward_rate and on_time; kinds, each an entry of its directory with its name, and if it has a learner, that
+--      learner's points, plan and last change, and whether it borrows its deadline.
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 local group = roster.get(input.name)
 if not group then return cmsgpack.pack(refuse("unknown_group", input.name)) end
 
-local fade, points, kinds = 2 ^ (group.decay - pool.decay), {}, {}
-local curve, ladder = deadlines.curve(pool.rules, group, tally.of(pool, roster, group), pool.clock)
-for l, deadline in ipairs(ladder) do
-  local point = { deadline = pool.rules.deadlines and deadline, samples = curve.samples[l] * fade }
-  if curve.alive[l] then
-    point.mean_time, point.mean_cost, point.mean_reward = curve.mean[l], curve.cost[l], curve.reward[l]
-    point.reward_rate, point.on_time = estimator.rate(curve, ladder, l), 1 - curve.alive[l]
+local function points_of(learner)
+  local fade, points = 2 ^ (learner.decay - pool.decay), {}
+  local curve, ladder = deadlines.curve(pool.rules, learner, tally.of(pool, roster, learner), pool.clock)
+  for l, deadline in ipairs(ladder) do
+    local point = { deadline = pool.rules.deadlines and deadline, samples = 0 }
+    if curve.alive[l] and l < (curve.assumed_from or math.huge) then
+      point.mean_time, point.mean_cost, point.mean_reward = curve.mean[l], curve.cost[l], curve.reward[l]
+      point.reward_rate, point.on_time = estimator.rate(curve, ladder, l, 0), 1 - curve.alive[l]
+      point.samples = curve.samples[l] * fade
+    end
+    points[l] = point
   end
-  points[l] = point
+  return points
 end
-for name, kind in pairs(roster.kinds(group)) do
-  append(kinds, { name = name, usual_seconds = kind.usual_seconds, tasks = kind.timed })
+
+local entries = {}
+for name, entry in pairs(roster.kinds(group)) do
+  local learner = kinds.are_learned(pool.rules) and entry.own and roster.learner(group, name)
+  entry.name, entries[#entries + 1] = name, entry
+  if learner then
+    local leader = commons.leader(pool, roster, learner)
+    entry.deadline, entry.borrows = pool.rules.deadlines[leader.rung], leader ~= learner
+    entry.points = points_of(learner)
+    entry.last_change, entry.last_change_at = learner.last_change, learner.last_change_at
+  end
 end
-return cmsgpack.pack({ points = points, kinds = kinds })
+return cmsgpack.pack({ points = points_of(group), kinds = entries })

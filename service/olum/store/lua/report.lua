@@ -56,6 +56,6 @@ for i, reports in ipairs(input.requests) do
     results[i][j], room = apply(report), room - 1
   end
 end
-settle.finish_reviews(pool, reviews)
+learning.review(pool, roster, reviews)
 roster.commit(pool)
 return cmsgpack.pack({ results = results })

@@ -3,29 +3,18 @@ local roster = {}
 
 do
   local by_name, loaded, changed, removed = {}, {}, {}, {} -- by_name is false for a name that is known to be absent
+  local learners, directories, dropped = {}, {}, {} -- by key, and false if absent; changed owners; keys to delete
+  local pool_commons = { name = kinds.COMMONS }
   local has_all, has_gaps, turns_read = false, false, 0
 
-  -- Sums are stored as a byte each for the rungs and the rows, the rows of doubles, and any spans in MessagePack, which
-  -- took four times as long for the rows. A row that is missing reads as zeros.
-  local function pack_sums(sums)
-    local row, parts = "<" .. string.rep("d", #sums.entered), {}
-    for i, name in ipairs(tally.ROWS) do parts[i] = struct.pack(row, unpack(sums[name])) end
-    local rows = table.concat(parts) .. (sums.later_rows or "")
-    local spans = sums.spans[1] and cmsgpack.pack(sums.spans) or ""
-    return string.char(#sums.entered, #rows / (8 * #sums.entered)) .. rows .. spans
+  -- The `kinds` hash has an owner's directory under its name. A learner other than a group has its record there, and
+  -- its sums in `sums`, under this key. No name holds a line break.
+  local function learner_key(owner_name, kind)
+    return owner_name .. "\n" .. kind
   end
 
-  local function unpack_sums(packed)
-    local rung_count, row_count = packed:byte(1, 2)
-    local row, at, rows_end = "<" .. string.rep("d", rung_count), 3, 2 + 8 * rung_count * row_count
-    local sums = row_count < #tally.ROWS and tally.empty(rung_count) or {}
-    for i = 1, min(row_count, #tally.ROWS) do
-      local values = { struct.unpack(row, packed, at) }
-      at, values[#values], sums[tally.ROWS[i]] = values[#values], nil, values
-    end
-    sums.later_rows = at <= rows_end and packed:sub(at, rows_end) or nil
-    sums.spans = rows_end < #packed and cmsgpack.unpack(packed:sub(rows_end + 1)) or {}
-    return sums
+  local function key_of(learner)
+    return learner.name or learner_key(learner.owner, learner.kind)
   end
 
   local function keep(name, packed)
@@ -86,8 +75,10 @@ do
     return redis.call("ZRANGEBYSCORE", keys.tenure, "+inf", "+inf")
   end
 
-  function roster.save(group)
-    if not group.changed then group.changed, changed[#changed + 1] = true, group end
+  function roster.save(learner)
+    if learner.changed then return end
+    learner.changed = true
+    if learner.name then changed[#changed + 1] = learner end
   end
 
   function roster.note_work(group)
@@ -95,17 +86,44 @@ do
     roster.save(group)
   end
 
-  function roster.sums(group)
-    local packed = not group.sums and redis.call("HGET", keys.sums, group.name)
-    return packed and unpack_sums(packed) or group.sums
+  function roster.sums(learner)
+    local packed = not (learner.sums or learner.is_new) and redis.call("HGET", keys.sums, key_of(learner))
+    return packed and unpack_sums(packed, learner) or learner.sums
   end
 
-  function roster.kinds(group)
-    if not group.kinds then
-      local packed = redis.call("HGET", keys.kinds, group.name)
-      group.kinds = packed and cmsgpack.unpack(packed) or {}
+  function roster.commons()
+    return pool_commons
+  end
+
+  function roster.kinds(owner)
+    if not owner.kinds then
+      local packed = redis.call("HGET", keys.kinds, owner.name)
+      owner.kinds = packed and cmsgpack.unpack(packed) or {}
     end
-    return group.kinds
+    return owner.kinds
+  end
+
+  function roster.save_kinds(owner)
+    directories[owner] = true
+  end
+
+  function roster.learner(owner, kind)
+    local key = learner_key(owner.name, kind)
+    if learners[key] == nil then
+      local packed = redis.call("HGET", keys.kinds, key)
+      learners[key] = packed and new_learner()
+      for field, value in pairs(packed and cmsgpack.unpack(packed) or {}) do learners[key][field] = value end
+    end
+    return learners[key] or nil
+  end
+
+  function roster.add_learner(learner)
+    learners[key_of(learner)], learner.changed, learner.is_new = learner, true, true
+  end
+
+  function roster.remove_learner(owner, kind)
+    local key = learner_key(owner.name, kind)
+    learners[key], dropped[#dropped + 1] = false, key
   end
 
   function roster.add(group)
@@ -113,29 +131,45 @@ do
   end
 
   function roster.remove(group)
+    for kind, entry in pairs(roster.kinds(group)) do
+      if entry.own then roster.remove_learner(group, kind) end
+    end
+    directories[group] = nil
     by_name[group.name], removed[#removed + 1], has_gaps = false, group.name, true
   end
 
-  local function erase_removed()
-    for command, parts in pairs({ HDEL = { "groups", "sums", "kinds" }, ZREM = { "turns", "tenure" } }) do
+  local function erase(fields, commands)
+    for command, parts in pairs(commands) do
       for _, part in ipairs(parts) do
-        local names = storage.later(command, keys[part])
-        for i, name in ipairs(removed) do names[i] = name end
+        local arguments = storage.later(command, keys[part])
+        for i, field in ipairs(fields) do arguments[i] = field end
+      end
+    end
+  end
+
+  local function write_kinds(records, sums)
+    for owner in pairs(directories) do append(records, owner.name, cmsgpack.pack(owner.kinds)) end
+    for key, learner in pairs(learners) do
+      if learner and learner.changed then
+        if learner.sums then append(sums, key, pack_sums(learner.sums)) end
+        learner.sums, learner.changed, learner.is_new = nil, nil, nil
+        append(records, key, cmsgpack.pack(learner))
       end
     end
   end
 
   function roster.commit(pool)
-    if #removed > 0 then erase_removed() end
+    if #removed > 0 then erase(removed, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "turns", "tenure" } }) end
+    if #dropped > 0 then erase(dropped, { HDEL = { "sums", "kinds" } }) end
     local records, sums = storage.later("HSET", keys.groups), storage.later("HSET", keys.sums)
     local turns, paused = storage.later("ZADD", keys.turns), storage.later("ZREM", keys.turns)
-    local kinds, tenure = storage.later("HSET", keys.kinds), storage.later("ZADD", keys.tenure)
+    local tenure = storage.later("ZADD", keys.tenure)
+    write_kinds(storage.later("HSET", keys.kinds), sums)
     for _, group in ipairs(changed) do
       local name = group.name
       if by_name[name] then -- not removed since
         append(records, name, pack_group(group))
         if group.sums then append(sums, name, pack_sums(group.sums)) end
-        if group.kinds_changed then append(kinds, name, cmsgpack.pack(group.kinds)) end
         if group.tenure_changed then append(tenure, group.own_settings and "+inf" or group.last_work, name) end
         if group.paused then append(paused, name) else append(turns, queues.turn(group), name) end
       end

@@ -1,0 +1,72 @@
+"""What an operator should know about tasks that a pool stops or withholds, each with its remedy."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from typing_extensions import TypedDict
+
+from olum.model.times import format_time
+from olum.policy.snapshot import Snapshot
+
+_MANY_STOPPED = 0.2
+_ENOUGH_TASKS = 10  # for a fraction of them to mean something
+_MOST_NAMED = 3
+
+
+class Caution(TypedDict):
+    code: Literal["may-stop-many", "deadlines-too-short", "held-back"]
+    message: str
+    remedy: str
+
+
+def _named(snapshot: Snapshot, chosen: NDArray[np.bool_], field: str, highest_first: bool) -> str:
+    positions = np.flatnonzero(chosen)
+    fractions = snapshot[field][positions]
+    order = np.argsort(-fractions if highest_first else fractions, kind="stable")[:_MOST_NAMED]
+    named = ", ".join(f"{snapshot.names[positions[i]]} ({fractions[i]:.0%})" for i in order)
+    return named + (f" and {len(positions) - _MOST_NAMED:,} more" if len(positions) > _MOST_NAMED else "")
+
+
+def _may_stop_many(snapshot: Snapshot, stopped: NDArray[np.bool_]) -> Caution:
+    floor = snapshot.rules.min_on_time
+    most = f"up to {1 - floor:.0%}" if floor else "most"
+    message = f"This pool may stop {most} of a group's tasks, whenever a short deadline earns more per second."
+    if stopped.any():
+        message += f" Recent tasks that were stopped: {_named(snapshot, stopped, 'recent_stopped', True)}."
+    remedy = "set min_on_time to 0.9, or remove deadlines to stop nothing"
+    if snapshot.rules.policy == "paper":
+        remedy = f'set policy to "auto", and then {remedy}'
+    return {"code": "may-stop-many", "message": message, "remedy": f"If tasks should finish, {remedy}."}
+
+
+def _about_deadlines(snapshot: Snapshot, deadlines: list[float]) -> Iterator[Caution]:
+    ended = snapshot["completed"] + snapshot["failed"] + snapshot["timed_out"] + snapshot["expired"]
+    stopped = snapshot.active & (ended >= _ENOUGH_TASKS) & (snapshot["recent_stopped"] > _MANY_STOPPED)
+    can_choose = len(deadlines) > 1 and snapshot.rules.overrun == "cut"
+    if can_choose and snapshot.rules.min_on_time < 1 - _MANY_STOPPED:
+        yield _may_stop_many(snapshot, stopped)
+    too_short = stopped & (snapshot.deadline == deadlines[-1]) & ~(snapshot.on_time >= 1 - _MANY_STOPPED)
+    if too_short.any():
+        yield {
+            "code": "deadlines-too-short",
+            "message": f"Many recent tasks missed even the longest deadline, {format_time(deadlines[-1])}: "
+            f"{_named(snapshot, too_short, 'recent_stopped', True)}.",
+            "remedy": "Add a longer deadline, unless those tasks hang or their reports are lost.",
+        }
+
+
+def cautions(snapshot: Snapshot) -> list[Caution]:
+    found = list(_about_deadlines(snapshot, snapshot.rules.deadlines)) if snapshot.rules.deadlines else []
+    if snapshot.held_back.any():
+        found.append(
+            {
+                "code": "held-back",
+                "message": f"Groups whose recent tasks succeeded less often than min_success, "
+                f"{snapshot.rules.min_success:.0%}, get only trial tasks while others have work: "
+                f"{_named(snapshot, snapshot.held_back, 'recent_success', False)}.",
+                "remedy": "Mend what makes their tasks fail, and they recover by themselves; or lower min_success.",
+            }
+        )
+    return found
