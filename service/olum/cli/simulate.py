@@ -44,6 +44,7 @@ _SCENARIO_FLAGS = [
     _scenario_flag("slots", click.IntRange(1, 10_000), "Tasks that run at once."),
     _scenario_flag("delay", click.IntRange(0, MAX_TASKS), "Feedback arrives after this many more tasks have ended."),
     _scenario_flag("feedback", click.Choice(["own", "full"]), "With full, each task reveals one task of every group."),
+    _scenario_flag("order", click.Choice(["drawn", "true"]), "With true, a group's tasks come as the log lists them."),
     _scenario_flag("trials", click.IntRange(1, 10_000), "Independent runs of each policy."),
     _scenario_flag("seed", click.IntRange(min=0), "The same seed gives the same results."),
 ]

@@ -9,15 +9,26 @@ from numpy.typing import NDArray
 
 from olum import model
 from olum.errors import InvalidInput
-from olum.lab.simulate.engine import Engine, Run, TaskBlocks
+from olum.lab.simulate.engine import Engine, Run
 from olum.lab.simulate.estimates import Estimate
 from olum.lab.simulate.scenario import POLICIES, Scenario
-from olum.lab.simulate.workload import Population
+from olum.lab.simulate.streams import first_streams, task_blocks
 from olum.model.arrays import Floats
+
+__all__ = [
+    "MARKS",
+    "MAX_TASKS",
+    "Comparison",
+    "GroupResult",
+    "PolicyResult",
+    "compare",
+    "conditions",
+    "runnable",
+    "task_blocks",
+]
 
 MAX_TASKS = 10_000_000
 MARKS = tuple(np.geomspace(0.01, 1, 17).tolist())  # fractions of a trial at which its efficiency is noted
-_TASKS_PER_BLOCK = 256
 
 
 @dataclass(frozen=True)
@@ -45,12 +56,6 @@ class Comparison:
     notes: list[str]
 
 
-def task_blocks(population: Population, *seed: int) -> TaskBlocks:
-    rng = np.random.default_rng(seed)
-    while True:
-        yield population.draw(rng, _TASKS_PER_BLOCK)
-
-
 def conditions(scenario: Scenario) -> Run:
     deadlines = sorted({*scenario.workload.deadlines, scenario.fixed_timeout})
     curves = [group.curve(deadlines) for group in scenario.workload.groups.values()]
@@ -67,10 +72,7 @@ def conditions(scenario: Scenario) -> Run:
 
 
 def _trial(engine: Engine, scenario: Scenario, number: int) -> NDArray[np.void]:
-    # Seeded by trial and group, so that every policy meets the same tasks of a group in the same order.
-    groups = enumerate(scenario.workload.groups.values(), start=1)
-    tasks = [task_blocks(group, scenario.seed, number, k) for k, group in groups]
-    totals = engine.trial(tasks, np.random.default_rng((scenario.seed, number, 0)))
+    totals = engine.trial(first_streams(scenario, number), np.random.default_rng((scenario.seed, number, 0)))
     if scenario.budget and totals[-1]["tasks"].sum() >= MAX_TASKS:
         raise InvalidInput(f"the budget lasts for more than {MAX_TASKS:,} tasks; lower it, or give --tasks instead")
     return totals
@@ -95,7 +97,9 @@ def _score(scenario: Scenario, totals: NDArray[np.void]) -> PolicyResult:
         return rate if scenario.alpha == math.inf else model.AlphaFair(scenario.alpha, weights.sum()).value(rate)
 
     time = totals["time"].sum(axis=2, keepdims=True)
-    levels = np.array([[level(rates) for rates in trial] for trial in _ratio(totals["worth"], time, 0)])
+    # Rows in their true order have no one true rate, so only what they paid can count.
+    earned = totals["reward" if scenario.order == "true" else "worth"]
+    levels = np.array([[level(rates) for rates in trial] for trial in _ratio(earned, time, 0)])
     best_level, end = level(best_share * best_rate), totals[:, -1]
     shares, on_time = _ratio(end["time"], time[:, -1]), _ratio(end["on_time"], end["tasks"])
     so_far = [Estimate.of(column / best_level) for column in levels.T]

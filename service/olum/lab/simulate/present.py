@@ -21,6 +21,16 @@ _GROUPS_PLOTTED = 20
 _LABEL_LENGTH = 28
 
 
+def _supply(scenario: Scenario) -> str:
+    if scenario.order == "true":
+        return (
+            "Order: true. Each group's tasks follow its rows, and start over after the last. Efficiency and regret set "
+            "the rewards earned against the best fixed deadlines and shares for the whole log. A policy can beat those "
+            "by following change, or by meeting only a good stretch of the log."
+        )
+    return "Order: drawn. Each group's tasks are drawn at random."
+
+
 def describe(scenario: Scenario) -> str:
     workload = scenario.workload
     length = f"a budget of {format_time(scenario.budget)}" if scenario.budget else f"{scenario.tasks:,} tasks"
@@ -30,6 +40,7 @@ def describe(scenario: Scenario) -> str:
         f"V {scenario.v:g}, on-time floor {scenario.min_on_time:g}.\n\n"
         f"Deadlines: {', '.join(map(format_time, workload.deadlines))}. "
         f"Fixed timeout: {format_time(scenario.fixed_timeout)}. Figures are means over trials, with 95% intervals."
+        f"\n\n{_supply(scenario)}"
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from olum import model
+from olum.errors import InvalidInput
 from olum.lab.simulate.engine import Scheduler, service_scheduler
 from olum.lab.simulate.workload import Workload
 from olum.model.settings import DEFAULT_V, PoolSettings
@@ -36,6 +37,11 @@ class Scenario:
     feedback: Literal["own", "full"] = "own"
     trials: int = 10
     seed: int = 0
+    order: Literal["drawn", "true"] = "drawn"
+
+    def __post_init__(self) -> None:
+        if self.order == "true" and not self.workload.rows:
+            raise InvalidInput("--order true follows the rows of a log, and a model has none; remove it, or give a LOG")
 
     @property
     def fixed_timeout(self) -> float:

@@ -1,10 +1,10 @@
 """The tasks that each group may bring, with their chances: what a simulation draws from and is scored against."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from olum.lab.tasklog import TaskLog
 from olum.model import Curve, estimate_curve
@@ -32,8 +32,24 @@ class Population:
         rows = np.searchsorted(self._cumulative, rng.random(count) * self._cumulative[-1], side="right")
         return self.duration[rows], self.reward[rows]
 
+    def draw_longer(self, rng: np.random.Generator, times: Floats) -> tuple[Floats, Floats]:
+        """For each time, a task that outlasts it. Needs durations in order, as `replayed` leaves them."""
+        shorter = np.searchsorted(self.duration, times, side="right")
+        chances = rng.uniform(np.where(shorter > 0, self._cumulative[shorter - 1], 0), self._cumulative[-1])
+        rows = np.searchsorted(self._cumulative[:-1], chances, side="right")
+        return self.duration[rows], self.reward[rows]
+
     def curve(self, deadlines: ArrayLike) -> Curve:
         return estimate_curve(self.duration, self.reward, deadlines, weights=self.chance)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One group's tasks in the order of its log."""
+
+    duration: Floats
+    reward: Floats
+    cut_off: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -42,6 +58,7 @@ class Workload:
     groups: dict[str, Population]  # in the order of names, which is how the policies break ties
     deadlines: list[float]
     notes: tuple[str, ...] = ()
+    rows: dict[str, Rows] = field(default_factory=dict)  # only a log has them
 
 
 def replayed(duration: Floats, reward: Floats, cut_off: ArrayLike) -> Population:
@@ -58,10 +75,8 @@ def replayed(duration: Floats, reward: Floats, cut_off: ArrayLike) -> Population
 
 
 def log_workload(name: str, log: TaskLog, deadlines: list[float]) -> Workload:
-    groups = {
-        group: replayed(log.duration[rows], log.reward[rows], log.cut_off[rows])
-        for group, rows in log.rows_by_group().items()
-    }
+    rows = {group: Rows(log.duration[at], log.reward[at], log.cut_off[at]) for group, at in log.rows_by_group().items()}
+    groups = {group: replayed(own.duration, own.reward, own.cut_off) for group, own in rows.items()}
     notes = []
     if cut_off := int(log.cut_off.sum()):
         notes.append(
@@ -73,4 +88,4 @@ def log_workload(name: str, log: TaskLog, deadlines: list[float]) -> Workload:
             f"In {endless:,} of {len(groups):,} groups, over {_NOTABLE_CHANCE:.0%} of tasks never end, "
             "so deadlines beyond the log's own limits may look worse than they are."
         )
-    return Workload(name, groups, deadlines, tuple(notes))
+    return Workload(name, groups, deadlines, tuple(notes), rows)
