@@ -14,6 +14,7 @@ from olum.lab.plan.deadlines import parse_deadlines, propose_deadlines
 from olum.lab.report import write_html
 from olum.lab.simulate import present
 from olum.lab.simulate.compare import MAX_TASKS, Comparison, compare, runnable
+from olum.lab.simulate.description import describe
 from olum.lab.simulate.models import PAPER_EXAMPLE, read_model
 from olum.lab.simulate.output import to_json
 from olum.lab.simulate.scenario import POLICIES, Scenario
@@ -69,11 +70,14 @@ def _workload(log: Path | None, model: str | None, flags: dict[str, Any]) -> Wor
 
 
 def _print(comparison: Comparison) -> None:
-    for paragraph in [*present.describe(comparison.scenario).split("\n\n"), *comparison.notes]:
+    for paragraph in [*describe(comparison.scenario).split("\n\n"), *comparison.notes]:
         click.echo(plain(paragraph))
     click.echo()
     policies, shares = present.policy_table(comparison), present.group_table(comparison, "time_share")
     print_table(policies.header, policies.rows)
+    if comparison.scenario.workload.steps:
+        phases = present.phase_table(comparison)
+        print_table(phases.header, phases.rows, "Efficiency in each phase")
     print_table(shares.header, shares.rows[:_GROUPS_PRINTED], "Share of time")
     if len(shares.rows) > _GROUPS_PRINTED:
         click.echo(f"These are {_GROUPS_PRINTED} of {len(shares.rows):,} groups; --json and --html have them all.")

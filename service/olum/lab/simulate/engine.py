@@ -1,7 +1,7 @@
 """Runs trials in an embedded Lua, on the same policy source that the service loads into Redis."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from importlib import import_module
 from importlib.resources import files
@@ -24,6 +24,14 @@ TaskBlocks = Iterator[tuple[Floats, Floats]]  # durations and rewards
 
 
 @dataclass(frozen=True)
+class Step:
+    """From the fraction `at` of a trial on, some groups bring other tasks."""
+
+    at: float
+    rates: dict[int, dict[float, float]]  # of those groups, which are numbered from 1
+
+
+@dataclass(frozen=True)
 class Run:
     """The conditions of a trial. Delays count the tasks that end in the meantime."""
 
@@ -35,6 +43,7 @@ class Run:
     report_delay: int = 0
     observation_delay: int = 0
     marks: Sequence[float] = ()
+    steps: Sequence[Step] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Scheduler:
 
     spec: dict[str, Any]
     picks: Callable[[np.random.Generator], NDArray[np.int64]] = field(default=lambda _: np.zeros(0, np.int64))
+    successors: Sequence["Scheduler"] = ()  # of a listed kind that is told of change: one takes over at each step
 
 
 def service_scheduler(settings: PoolSettings) -> Scheduler:
@@ -62,21 +72,25 @@ class Engine:
         self._lua = _lua_runtime()
         self._trial = self._lua.execute("\n".join([policy_source(), *own]))
         self._run = self._lua.table_from(asdict(run), recursive=True)
-        self._scheduler = scheduler
+        self._schedulers = [scheduler, *scheduler.successors]
 
     def trial(
         self,
         tasks: Sequence[TaskBlocks],
         rng: np.random.Generator,
         watch: Callable[[int, float], object] | None = None,
+        later_tasks: Sequence[Mapping[int, TaskBlocks]] = (),
     ) -> NDArray[np.void]:
-        """TOTALS by mark (the end is the last) and group. `watch` is told each decision's group and deadline."""
-        table = self._lua.table_from
+        """TOTALS by mark (the end is the last) and group. `watch` is told each decision's group and deadline.
+
+        `later_tasks` has, for each step of the run, the tasks of the groups that change in it.
+        """
+        table, sources = self._lua.table_from, [dict(enumerate(tasks, start=1)), *later_tasks]
         history = self._trial(
             self._run,
-            table(self._scheduler.spec, recursive=True),
-            lambda number: table([table(column.tolist()) for column in next(tasks[number - 1])]),
-            lambda: table((self._scheduler.picks(rng) + 1).tolist()),
+            table([scheduler.spec for scheduler in self._schedulers], recursive=True),
+            lambda step, number: table([table(column.tolist()) for column in next(sources[step][number])]),
+            lambda step: table((self._schedulers[step].picks(rng) + 1).tolist()),
             watch,
         )
         return np.array([[tuple(group.values()) for group in mark.values()] for mark in history.values()], TOTALS)

@@ -9,9 +9,10 @@ import numpy as np
 
 from olum.lab.report import COLOURS, MUTED, Section, Table, figure
 from olum.lab.simulate.compare import MARKS, Comparison
+from olum.lab.simulate.description import describe, percent
 from olum.lab.simulate.output import plot_estimates
-from olum.lab.simulate.scenario import POLICIES, Scenario
-from olum.model.times import format_time
+from olum.lab.simulate.scenario import POLICIES
+from olum.lab.simulate.score import targets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,29 +20,6 @@ if TYPE_CHECKING:
 _COLOUR = dict(zip(POLICIES, COLOURS, strict=True))
 _GROUPS_PLOTTED = 20
 _LABEL_LENGTH = 28
-
-
-def _supply(scenario: Scenario) -> str:
-    if scenario.order == "true":
-        return (
-            "Order: true. Each group's tasks follow its rows, and start over after the last. Efficiency and regret set "
-            "the rewards earned against the best fixed deadlines and shares for the whole log. A policy can beat those "
-            "by following change, or by meeting only a good stretch of the log."
-        )
-    return "Order: drawn. Each group's tasks are drawn at random."
-
-
-def describe(scenario: Scenario) -> str:
-    workload = scenario.workload
-    length = f"a budget of {format_time(scenario.budget)}" if scenario.budget else f"{scenario.tasks:,} tasks"
-    return (
-        f"{workload.name}: {length} a trial; trials {scenario.trials:,}, seed {scenario.seed}, "
-        f"slots {scenario.slots:,}, {scenario.feedback} feedback, delay {scenario.delay:,}, alpha {scenario.alpha:g}, "
-        f"V {scenario.v:g}, on-time floor {scenario.min_on_time:g}.\n\n"
-        f"Deadlines: {', '.join(map(format_time, workload.deadlines))}. "
-        f"Fixed timeout: {format_time(scenario.fixed_timeout)}. Figures are means over trials, with 95% intervals."
-        f"\n\n{_supply(scenario)}"
-    )
 
 
 def policy_table(comparison: Comparison) -> Table:
@@ -59,15 +37,27 @@ def policy_table(comparison: Comparison) -> Table:
     return Table(["policy", "efficiency", "regret", "reward a second", "on time", "share gap"], rows)
 
 
+def phase_table(comparison: Comparison) -> Table:
+    rows = [
+        [
+            f"{percent(phase.start)} to {percent(phase.end)}",
+            *(result.efficiency_by_phase[number].text() for result in comparison.policies.values()),
+        ]
+        for number, phase in enumerate(comparison.scenario.phases)
+    ]
+    return Table(["phase", *comparison.policies], rows)
+
+
 def group_table(comparison: Comparison, figure_name: str) -> Table:
     """`figure_name` is "time_share" or "on_time"."""
+    best = targets(comparison.scenario, "share" if figure_name == "time_share" else "on_time")
     rows = [
         [
             name,
-            f"{best.share if figure_name == 'time_share' else best.on_time:.1%}",
+            f"{target:.1%}",
             *(getattr(result.groups[name], figure_name).text(".1%") for result in comparison.policies.values()),
         ]
-        for name, best in comparison.scenario.optimum.groups.items()
+        for name, target in best.items()
     ]
     return Table(["group", "target", *comparison.policies], rows)
 
@@ -75,7 +65,10 @@ def group_table(comparison: Comparison, figure_name: str) -> Table:
 def efficiency_figure(comparison: Comparison) -> Figure:
     scenario, drawing = comparison.scenario, figure(height=3.6)
     [plot] = drawing.axes
-    x = [mark * (scenario.budget or scenario.tasks) for mark in MARKS]
+    length = scenario.budget or scenario.tasks
+    x = [mark * length for mark in MARKS]
+    for at in {change.at for change in scenario.workload.changes}:
+        plot.axvline(at * length, color=MUTED, linestyle=":")
     for name, result in comparison.policies.items():
         plot_estimates(plot, x, result.efficiency_so_far, _COLOUR[name], label=name)
     plot.set(xscale="log", xlabel="task time used (seconds)" if scenario.budget else "tasks started")
@@ -85,18 +78,18 @@ def efficiency_figure(comparison: Comparison) -> Figure:
 
 
 def share_figure(comparison: Comparison) -> Figure:
-    best, count = comparison.scenario.optimum.groups, len(comparison.policies)
-    names = sorted(best, key=lambda name: -best[name].share)[:_GROUPS_PLOTTED]
+    best, count = targets(comparison.scenario, "share"), len(comparison.policies)
+    names = sorted(best, key=lambda name: -best[name])[:_GROUPS_PLOTTED]
     drawing, rows = figure(1, count, height=1.3 + 0.24 * len(names), sharex=True, sharey=True), np.arange(len(names))
     # A group that takes nearly all the time would flatten the rest, so a bar past the edge carries its figure.
-    edge = min(1.0, 2.5 * best[names[0]].share)
+    edge = min(1.0, 2.5 * best[names[0]])
     for plot, (policy, result) in zip(drawing.axes, comparison.policies.items(), strict=True):
         shares = [result.groups[name].time_share.mean for name in names]
         plot.barh(rows, shares, height=0.7, color=_COLOUR[policy])
         for row, share in enumerate(shares):
             if share > edge:
                 plot.text(0.98 * edge, row, f"{share:.0%}", ha="right", va="center_baseline", fontsize="x-small")
-        plot.vlines([best[name].share for name in names], rows - 0.45, rows + 0.45, color=MUTED, linewidth=1.8)
+        plot.vlines([best[name] for name in names], rows - 0.45, rows + 0.45, color=MUTED, linewidth=1.8)
         plot.set_title(policy, fontsize="medium")
         plot.grid(axis="y", visible=False)
     labels = [name if len(name) <= _LABEL_LENGTH else name[: _LABEL_LENGTH - 1] + "…" for name in names]
@@ -113,11 +106,16 @@ def sections(comparison: Comparison) -> list[Section]:
         "Efficiency is utility reached over the optimum, as equal-equivalent rates; 1 is optimal. Regret is the "
         "utility lost. The share gap is the largest distance between a group's share of time and its target."
     )
+    phases = []
+    if comparison.scenario.workload.steps:
+        reading += " A dotted line marks the start of a change."
+        phases = [Section("Efficiency in each phase", table=phase_table(comparison))]
     many = len(comparison.scenario.workload.groups) > _GROUPS_PLOTTED
     shown = f"The plot has the {_GROUPS_PLOTTED} groups with the largest targets." if many else ""
     return [
         Section("What was simulated", "\n\n".join([describe(comparison.scenario), *comparison.notes])),
         Section("Policies", reading, policy_table(comparison), efficiency_figure(comparison)),
+        *phases,
         Section("Share of time", shown, group_table(comparison, "time_share"), share_figure(comparison)),
         Section("Tasks on time", table=group_table(comparison, "on_time")),
     ]
@@ -130,11 +128,13 @@ def document(comparison: Comparison) -> dict[str, Any]:
         "deadlines": scenario.workload.deadlines,
         "timeout": scenario.fixed_timeout,
         "tasks": None if scenario.budget else scenario.tasks,
+        "changes": scenario.workload.changes,
     }
     return {
         "settings": settings,
         "notes": comparison.notes,
         "optimum": scenario.optimum,
+        "phases": scenario.phases,
         "marks": MARKS,
         "policies": comparison.policies,
     }

@@ -1,8 +1,9 @@
 """What to simulate, and the policies that compete in it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import TypeAdapter
 from olum import model
 from olum.errors import InvalidInput
 from olum.lab.simulate.engine import Scheduler, service_scheduler
-from olum.lab.simulate.workload import Workload
+from olum.lab.simulate.workload import Population, Workload
 from olum.model.settings import DEFAULT_V, PoolSettings
 from olum.model.validation import validated
 
@@ -19,6 +20,15 @@ POLICIES = ("auto", "paper", "optimal", "greedy", "round-robin", "equal-time")
 DEFAULT_TASKS = 20_000
 _PICKS_PER_BLOCK = 2048
 _POOL_SETTINGS = TypeAdapter(PoolSettings)
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A stretch in which no group changes, between two fractions of a trial."""
+
+    start: float
+    end: float
+    optimum: model.Optimum
 
 
 @dataclass(frozen=True)
@@ -58,24 +68,47 @@ class Scenario:
         return validated(_POOL_SETTINGS, {"policy": policy} | shared | own)
 
     @cached_property
-    def optimum(self) -> model.Optimum:
+    def phases(self) -> list[Phase]:
         groups, deadlines = self.workload.groups, self.pool_settings("auto").deadlines or []
-        curves = {name: group.curve(deadlines) for name, group in groups.items()}
         weights = {name: group.weight for name, group in groups.items()}
-        return model.optimum(curves, self.alpha, weights=weights, min_on_time=self.min_on_time)
+        changed, phases = {0.0: groups} | self.workload.steps, []
+        curves: dict[str, model.Curve] = {}
+        for start, end in pairwise([*sorted(changed), 1.0]):
+            curves |= {name: group.curve(deadlines) for name, group in changed[start].items()}
+            best = model.optimum(curves, self.alpha, weights=weights, min_on_time=self.min_on_time)
+            phases.append(Phase(start, end, best))
+        return phases
+
+    @property
+    def optimum(self) -> model.Optimum:
+        """Of the first phase, which is the only one unless the workload changes."""
+        return self.phases[0].optimum
+
+    @property
+    def steps(self) -> dict[float, dict[int, Population]]:
+        """The workload's steps in order, with the groups numbered from 1."""
+        numbers = {name: number for number, name in enumerate(self.workload.groups, start=1)}
+        steps = sorted(self.workload.steps.items())
+        return {at: {numbers[name]: group for name, group in changed.items()} for at, changed in steps}
 
     def scheduler(self, policy: str) -> Scheduler:
         if policy in ("auto", "paper"):
             return service_scheduler(self.pool_settings(policy))
-        best, count = self.optimum.groups.values(), len(self.workload.groups)
+        count = len(self.workload.groups)
         if policy == "equal-time":
             return Scheduler({"kind": "equal_time", "groups": count, "timeout": self.fixed_timeout})
         if policy == "round-robin":
             turns = np.tile(np.arange(count), 1 + _PICKS_PER_BLOCK // count)
             return Scheduler({"kind": "listed", "deadlines": [self.fixed_timeout] * count}, lambda _: turns)
-        if policy == "greedy":
-            chances = (np.arange(count) == np.argmax([group.rate for group in best])).astype(float)
-        else:
-            chances = np.array([group.probability for group in best])
-        spec = {"kind": "listed", "deadlines": [group.deadline for group in best]}
-        return Scheduler(spec, lambda rng: rng.choice(count, _PICKS_PER_BLOCK, p=chances))
+        first, *later = (_informed_scheduler(policy, phase.optimum) for phase in self.phases)
+        return replace(first, successors=later)
+
+
+def _informed_scheduler(policy: str, optimum: model.Optimum) -> Scheduler:
+    best, count = optimum.groups.values(), len(optimum.groups)
+    if policy == "greedy":
+        chances = (np.arange(count) == np.argmax([group.rate for group in best])).astype(float)
+    else:
+        chances = np.array([group.probability for group in best])
+    spec = {"kind": "listed", "deadlines": [group.deadline for group in best]}
+    return Scheduler(spec, lambda rng: rng.choice(count, _PICKS_PER_BLOCK, p=chances))

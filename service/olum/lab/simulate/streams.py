@@ -38,3 +38,11 @@ def first_streams(scenario: Scenario, trial: int) -> list[TaskBlocks]:
         else task_blocks(group, scenario.seed, trial, k)
         for k, (name, group) in enumerate(workload.groups.items(), start=1)
     ]
+
+
+def later_streams(scenario: Scenario, trial: int) -> list[dict[int, TaskBlocks]]:
+    """For each step, the new streams of the groups that change in it."""
+    return [
+        {k: task_blocks(group, scenario.seed, trial, k, step) for k, group in changed.items()}
+        for step, changed in enumerate(scenario.steps.values(), start=1)
+    ]

@@ -1,11 +1,11 @@
 -- One trial: keeps the slots busy in simulated time until the budget or the tasks run out. Follows schedulers.lua.
 
--- Returns a function that gives group k's next duration and reward. `more_tasks` hands them over in blocks.
-local function task_stream(more_tasks, k)
+-- Returns a function that gives group k's next duration and reward, as of a step. `more_tasks` hands over blocks.
+local function task_stream(more_tasks, step, k)
   local durations, rewards, at = {}, {}, 0
   return function()
     if at == #durations then
-      local block = more_tasks(k)
+      local block = more_tasks(step, k)
       durations, rewards, at = block[1], block[2], 0
     end
     at = at + 1
@@ -41,11 +41,19 @@ local function totals(accounts)
 end
 
 -- Returns the groups' totals at each of `run.marks`, which are fractions of the run, and at its end.
-return function(run, spec, more_tasks, more_picks, watch)
-  local scheduler, streams, accounts = schedulers[spec.kind](spec, more_picks), {}, {}
-  for k = 1, #run.rates do
-    streams[k], accounts[k] = task_stream(more_tasks, k), { tasks = 0, on_time = 0, time = 0, reward = 0, worth = 0 }
+-- `specs` has the first scheduler, then those that take over at `run.steps`, if any do.
+return function(run, specs, more_tasks, more_picks, watch)
+  local step, streams, rates, accounts, scheduler = 0, {}, {}, {}, nil
+
+  -- Tasks that are running end as they were drawn.
+  local function take_step(new_rates)
+    for k, by_deadline in pairs(new_rates) do streams[k], rates[k] = task_stream(more_tasks, step, k), by_deadline end
+    local spec, since = specs[step + 1], step
+    if spec then scheduler = schedulers[spec.kind](spec, function() return more_picks(since) end) end
   end
+
+  take_step(run.rates)
+  for k = 1, #rates do accounts[k] = { tasks = 0, on_time = 0, time = 0, reward = 0, worth = 0 } end
   local report = delayed(run.report_delay, function(task)
     if scheduler.report then scheduler.report(task.ticket, task.duration, task.reward) end
   end)
@@ -74,7 +82,7 @@ return function(run, spec, more_tasks, more_picks, watch)
     -- Counted as it starts, so that the totals along the way do not favour short tasks.
     local account = accounts[k]
     account.tasks, account.time = account.tasks + 1, account.time + task.time
-    account.worth = account.worth + task.time * run.rates[k][deadline]
+    account.worth = account.worth + task.time * rates[k][deadline]
     if task.duration <= deadline then
       account.on_time, account.reward = account.on_time + 1, account.reward + task.reward
     end
@@ -85,6 +93,10 @@ return function(run, spec, more_tasks, more_picks, watch)
       start()
       local done = run.budget < math.huge and used / run.budget or started / run.tasks
       while #history < #run.marks and done >= run.marks[#history + 1] do history[#history + 1] = totals(accounts) end
+      while step < #run.steps and done >= run.steps[step + 1].at do
+        step = step + 1
+        take_step(run.steps[step].rates)
+      end
     end
     local task = table.remove(running)
     if not task then break end

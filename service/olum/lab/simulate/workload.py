@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -53,12 +54,26 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class StatedChange:
+    """A change as its model gives it, for the outputs to tell. `at` and `over` are fractions of a trial."""
+
+    group: str
+    at: float
+    over: float
+    to: dict[str, Any]
+
+
+@dataclass(frozen=True)
 class Workload:
     name: str
     groups: dict[str, Population]  # in the order of names, which is how the policies break ties
     deadlines: list[float]
     notes: tuple[str, ...] = ()
     rows: dict[str, Rows] = field(default_factory=dict)  # only a log has them
+    steps: dict[float, dict[str, Population]] = field(
+        default_factory=dict
+    )  # what groups become, by fraction of a trial
+    changes: tuple[StatedChange, ...] = ()  # where the steps came from
 
 
 def replayed(duration: Floats, reward: Floats, cut_off: ArrayLike) -> Population:
