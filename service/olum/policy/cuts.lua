@@ -69,7 +69,7 @@ function cuts.add(sums, ladder, l, task, seconds, weight)
       if not cut_off and seconds <= ladder[l] then
         cut.ended, cut.reward = cut.ended + weight, cut.reward + weight * task.reward
       end
-    elseif cut.at == seconds and cut_off then
+    elseif cut.rung == l and cut.at == seconds and cut_off then
       cut.stopped = max(0, cut.stopped + weight)
     end
   end
