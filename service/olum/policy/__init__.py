@@ -21,7 +21,6 @@ An `offer` is a `group` with its next task: what the request says of that task (
 expected to take, and the group's `share` among those that were named with it.
 """
 
-import math
 from collections.abc import Container, Iterable
 from importlib.resources import files
 
@@ -39,8 +38,8 @@ PARTS = (
     "watch",
     "floors",
     "explore",
-    "deadlines",
     "kinds",
+    "deadlines",
     "commons",
     "learning",
     "grant",
@@ -62,7 +61,7 @@ PARTS = (
 
 
 def lua_value(value: bool | float | None) -> str:
-    return "nil" if value is None else "math.huge" if value == math.inf else str(value).lower()
+    return "nil" if value is None else str(value).lower()
 
 
 def _constructor(record: str, fields: Iterable[Field]) -> str:

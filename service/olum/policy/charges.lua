@@ -9,8 +9,8 @@ end
 local function task_of(decision, outcome, duration, reward)
   return {
     outcome = outcome, duration = duration, reward = reward, size = decision.size, kind = decision.kind,
-    deadline = decision.deadline, outlasted = decision.outlasted, is_news = not decision.expired,
-    is_exception = decision.basis == "outlasted" or decision.basis == "min_deadline",
+    number = decision.number, deadline = decision.deadline, outlasted = decision.outlasted,
+    is_news = not decision.expired, is_exception = decision.basis ~= nil,
   }
 end
 

@@ -7,7 +7,6 @@ local FIRST_TASKS = 64 -- of a learner: it may borrow for so long, and they are 
 local OWN_SUCCESSES = 4 -- with these it has a best deadline of its own to explore from
 local WATCHED_TASKS = 4 -- of those: so few that it takes several newcomers to make a lender forget
 local CONVINCED = 5 -- a log likelihood ratio, about 150 to 1
-local LEAST_TRUST = 0.3
 local TRUST_MEMORY = 50 -- newcomers
 
 -- Made if `make` is set, and otherwise perhaps nil.
@@ -22,10 +21,10 @@ function commons.lender(pool, roster, learner, make)
   return roster.learner(owner, name) or roster.learner(owner, kinds.RARE)
 end
 
--- Whether the lender may be followed: the newcomers that proved alike are at least the part that `min_on_time` asks.
+-- Whether the lender may be followed: at least half of the newcomers proved alike, and as many as `min_on_time` asks.
 function commons.is_trusted(rules, lender)
   local alike = (lender.alike + 1) / (lender.alike + lender.unlike + 2)
-  return lender.samples > 0 and alike >= max(LEAST_TRUST, rules.min_on_time)
+  return lender.samples > 0 and alike >= max(0.5, rules.min_on_time)
 end
 
 -- The learner whose plan this one follows, which may be itself.
@@ -39,11 +38,21 @@ function commons.leader(pool, roster, learner)
 end
 
 function commons.is_young(learner)
-  return learner.taught < FIRST_TASKS
+  return learner.taught ~= nil and learner.taught < FIRST_TASKS
 end
 
-function commons.may_still_borrow(learner)
-  return learner.borrows and commons.is_young(learner) and learner.successes < OWN_SUCCESSES
+function commons.is_new(learner)
+  return commons.is_young(learner) and learner.successes < OWN_SUCCESSES
+end
+
+function commons.make_new(learner)
+  learner.taught, learner.successes, learner.likeness, learner.proved_alike = 0, 0, 0, false
+  learner.borrows = kinds.has_lender(learner)
+end
+
+-- Stopping tasks to find a short deadline pays only if many more are to come.
+function commons.is_worth_searching(offer)
+  return (offer.waiting or math.huge) > FIRST_TASKS
 end
 
 function commons.is_watched(learner)

@@ -2,6 +2,7 @@
 local deadlines = {}
 
 local TIE = 1 - 1e-12
+local SAFE_FLOOR = 0.9 -- the `min_on_time` of a lender's safe rung, if the pool's own is lower
 
 -- Wilson's lower bound at one standard error: a floor is met on evidence, not by luck.
 local function surely(met, count)
@@ -57,6 +58,9 @@ function deadlines.review(rules, learner, sums, clock)
   -- A shorter deadline saves nothing where tasks run on.
   if rungs.charges_overrun(rules) then best = last == #ladder and last or nil end
   learner.probe, learner.probes = nil, nil
+  if learner.owner == kinds.COMMONS then
+    learner.safe_rung = best_rung(curve, ladder, max(SAFE_FLOOR, rules.min_on_time), 0)
+  end
   if not last then
     learner.rung, learner.samples = rungs.first(rules), 0
     learner.rate, learner.mean_time, learner.mean_cost, learner.on_time = nil, nil, nil, nil

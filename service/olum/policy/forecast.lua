@@ -11,11 +11,12 @@ local function blend_in(mean, value, count, memory)
 end
 
 -- Tasks that took no time are left out: expected to cost nothing, their group would win the whole of a batch.
--- A probe or an observation may have run for longer than the group's tasks are now allowed to.
+-- A probe or an observation may have run for longer than the group's tasks are now allowed to, unless `is_exception`
+-- says that the group's deadline is not the one that counts.
 function forecast.note(pool, roster, group, task)
   local rules, seconds = pool.rules, task.duration
   if seconds == 0 or task.outcome == "cancelled" then return end
-  if not (rungs.charges_overrun(rules) or task.kind or task.is_exception or group.borrows) then
+  if not (rungs.charges_overrun(rules) or task.kind or task.is_exception) then
     seconds = min(seconds, rules.deadlines[group.rung])
   end
   pool.timed, group.timed = pool.timed + 1, group.timed + 1

@@ -13,16 +13,25 @@ local function enlist(pool, roster, learner, decision)
   roster.save(learner)
 end
 
-local function planned_rung(rules, learner, leader)
-  local rung = leader.rung
-  if leader ~= learner then rung = rung + floors.extra_rungs(learner) end
-  if leader.probes and leader.probe and leader.probe > rung then
-    leader.probes = leader.probes > 1 and leader.probes - 1 or nil
-    return leader.probe, true
+-- The rung, its basis, and whether it is a probe.
+local function planned_rung(rules, offer, learner, leader)
+  local longest, extra, borrows = rungs.longest(rules), floors.extra_rungs(learner), leader ~= learner
+  local rung, basis = leader.rung, extra > 0 and "min_on_time" or nil
+  if borrows then rung, basis = rung + extra, basis or "borrowed" end
+  if not rungs.explores(rules) then return rung, basis, false end
+  if commons.is_new(learner) and not commons.is_worth_searching(offer) then
+    local safe = borrows and leader.safe_rung or longest
+    if safe > rung then rung, basis = safe, "caution" end
   end
   -- With no reward to go by, tasks that run together try different deadlines, so that a burst is not all stopped.
-  if (leader.rate or 0) == 0 and rungs.explores(rules) then rung = rung + learner.in_flight end
-  return min(rung, rungs.longest(rules)), false
+  if learner.successes == 0 and learner.in_flight > 0 and rung < longest then
+    rung, basis = rung + learner.in_flight, "caution"
+  end
+  if leader.probes and (leader.probe or 0) > rung then
+    leader.probes = leader.probes > 1 and leader.probes - 1 or nil
+    return leader.probe, nil, true
+  end
+  return min(rung, longest), basis, false
 end
 
 -- Fills in the decision's deadline, and the figures behind it.
@@ -37,8 +46,7 @@ function grant.deadline(pool, roster, offer, decision)
     decision.rung, decision.basis, decision.outlasted = max(rung, leader.rung), "outlasted", offer.outlasted
     decision.on_time = rung >= leader.rung and on_time or nil
   else
-    decision.rung, decision.exploring = planned_rung(rules, learner, leader)
-    decision.basis = floors.extra_rungs(learner) > 0 and "min_on_time" or leader ~= learner and "borrowed" or nil
+    decision.rung, decision.basis, decision.exploring = planned_rung(rules, offer, learner, leader)
   end
   local planned = rules.deadlines and rules.deadlines[decision.rung]
   decision.deadline = planned and max(offer.min_deadline or 0, min(offer.max_deadline or planned, planned))

@@ -5,8 +5,8 @@
 local learning = {}
 
 -- Short tasks report first, so the tasks in flight together do not come as a fair sample. However many they are, they
--- weigh no more than this in judging what is recent.
-local FAIR_SAMPLE = 16
+-- weigh no more than this in judging what is recent, which is too little for an alarm when a backlog runs out.
+local FAIR_SAMPLE = 8
 local CROWD_FADES = 0.25 -- for each task, so that the end of a burst weighs no more than its start
 
 -- The learner's sums as of now.
@@ -58,10 +58,10 @@ local function teach(pool, learner, task, weight, is_news)
   local ladder, change = rungs.ladder(pool.rules), nil
   if weight > 0 and pool.rules.policy == "auto" and not task.outlasted then
     change = watch.note(learner.sums, ladder, task, is_news and learning.recent_weight(learner) or 0)
-    learner.taught = learner.taught + 1
+    learner.taught = learner.taught and learner.taught + 1
   end
   if change then start_afresh(pool, learner, ladder) else add(pool, learner, ladder, task, weight) end
-  learner.borrows = commons.may_still_borrow(learner)
+  learner.borrows = learner.borrows and commons.is_new(learner)
   return change
 end
 
@@ -79,8 +79,8 @@ local function teach_with_lenders(pool, roster, learner, task, weight, is_news, 
   return teach(pool, learner, task, weight, is_news)
 end
 
--- A task has an outcome, duration, reward and size; perhaps a kind, its deadline and the seconds that it had
--- `outlasted`; and `is_news` if it has just ended, unlike history. A weight below 0 takes back an assumed timeout.
+-- A task has an outcome, duration, reward and size; perhaps a kind, its decision's number and deadline, and the seconds
+-- that it had `outlasted`; and `is_news` if it has just ended. A weight below 0 takes back an assumed timeout.
 function learning.learn(pool, roster, group, task, weight, reviews)
   if task.outcome == "cancelled" then return end
   pool.lessons = pool.lessons + 1

@@ -36,7 +36,8 @@ end
 local function add(pool, roster, name, settings)
   local group = new_group()
   group.name, group.born, group.rung = name, pool.decisions, rungs.first(pool.rules)
-  group.decay, group.age, group.borrows, group.taught = pool.decay, pool.age, true, 0
+  group.decay, group.age = pool.decay, pool.age
+  commons.make_new(group)
   note_entry(pool, group)
   roster.add(group)
   enter(pool, roster, group, settings)

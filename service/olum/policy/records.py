@@ -6,7 +6,6 @@ without it is read with the field's first value, so that needs no new format.
 Costs are size times seconds.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -92,7 +91,7 @@ GROUP_FIELDS = (
     Field("by_kind", None),  # the fraction whose deadline was chosen for their kind
     # What it borrows: see commons.lua.
     Field("borrows", False),  # it is new, and not known to differ from the others
-    Field("taught", math.inf),  # its tasks since it was new or last changed; endless if nobody counted them
+    Field("taught", None),  # its tasks since it was new or last changed, unless it is older than that count
     Field("likeness"),  # the evidence that it is like the others
     Field("proved_alike", False),  # that evidence has been above 0
     # Changes in its tasks: see watch.lua and learning.lua.
@@ -117,6 +116,7 @@ _AS_IN_A_GROUP = (
 LEARNER_FIELDS = (
     *(field for field in GROUP_FIELDS if field.name in _AS_IN_A_GROUP.split()),
     Field("taught"),
+    Field("safe_rung", None),  # of a lender: the best rung that most of its tasks meet, if one is known
     Field("alike"),  # of a lender: the recent newcomers that proved like it
     Field("unlike"),  # and those that did not
 )

@@ -37,6 +37,9 @@ local function change_rules(pool, roster, rules)
     learning.open(pool, roster, learner, reviews)
   end
   learning.review(pool, roster, reviews)
+  for _, learner in ipairs(new_ladder and learners or {}) do
+    if learner.samples == 0 then commons.make_new(learner) end
+  end
   for _, group in ipairs((old.min_success or 0) ~= rules.min_success and roster.all() or {}) do
     if group.held_back then recent.satisfy(pool, group) end
     group.failure_debt, group.held_back = 0, false

@@ -14,8 +14,8 @@
 local tally = {
   ROWS = { "entered", "ended", "time", "cost", "reward", "pending", "stamps", "paid" },
   NOTES = {
-    "fitted", "sum_x", "sum_y", "sum_xx", "sum_xy", "sum_yy", "ranked", "rank_sum",
-    "stopped_more", "slower", "faster", "fails_more", "fails_less", "pays_more", "pays_less",
+    "fitted", "sum_x", "sum_y", "sum_xx", "sum_xy", "sum_yy", "ranked", "rank_sum", "last_met",
+    "stopped_more", "stopped_most", "slower", "faster", "fails_more", "fails_less", "pays_more", "pays_less",
   },
 }
 

@@ -1,22 +1,23 @@
 -- Notices that a learner's tasks have changed. Each task is compared with what the sums forecast for it, and the
 -- evidence for each way of differing is summed, never falling below 0 (Page's CUSUM):
 --
---   stopped_more            whether it missed its deadline
---   slower, faster          its rank among durations; `ranked` and `rank_sum` give the usual rank
---   fails_more, fails_less  whether it paid, beside the tasks that ended in the same rung
---   pays_more, pays_less    its reward, beside the line of payoff.lua
+--   stopped_more, stopped_most  whether it missed its deadline
+--   slower, faster              its rank among durations; `ranked` and `rank_sum` give the usual rank
+--   fails_more, fails_less      whether it paid, beside the tasks that ended in the same rung
+--   pays_more, pays_less        its reward, beside the line of payoff.lua
 --
 -- None of these depends on which deadline a task got, so a new deadline is not taken for a change.
 local watch = {}
 
 local ALARM = 12 -- a log likelihood ratio: luck reaches it about once in e^12 tries, or 160,000
 local ODDS, SHIFT = 4, 0.5 -- the changes that are found soonest: in the odds of an event, and in standard deviations
+local GREAT_ODDS = 40 -- of being stopped, where each task that it takes to notice is a task lost
 local RANK_DEVIATION = sqrt(1 / 12) -- of a number that is even between 0 and 1
 local LEAST_DEVIATION, MOST_DEVIATIONS = 0.1, 2 -- of log rewards: a few percent is no change, nor is one outlier
 local MOST_SUSPECTS = 16
 
-local function by_odds(evidence, happened, chance, weight)
-  return max(0, evidence + weight * log((happened and ODDS or 1) / (1 + (ODDS - 1) * chance)))
+local function by_odds(evidence, happened, chance, odds, weight)
+  return max(0, evidence + weight * log((happened and odds or 1) / (1 + (odds - 1) * chance)))
 end
 
 local function by_shift(up, down, deviations, weight)
@@ -37,13 +38,25 @@ end
 local function weigh_pay(sums, task, l, weight)
   -- Each chance counts one more task that went the suspected way, so that too little data is no evidence.
   local paid, ended = task.reward > 0, sums.ended[l] + 1
-  sums.fails_more = by_odds(sums.fails_more, not paid, 1 - sums.paid[l] / ended, weight)
-  sums.fails_less = by_odds(sums.fails_less, paid, (sums.paid[l] + 1) / ended, weight)
+  sums.fails_more = by_odds(sums.fails_more, not paid, 1 - sums.paid[l] / ended, ODDS, weight)
+  sums.fails_less = by_odds(sums.fails_less, paid, (sums.paid[l] + 1) / ended, ODDS, weight)
   local slope, height, variance = payoff.line(sums)
   if not (paid and height and task.duration > 0) then return end
   local deviations = (log(task.reward) - height - slope * log(task.duration)) / max(LEAST_DEVIATION, sqrt(variance))
   deviations = max(-MOST_DEVIATIONS, min(MOST_DEVIATIONS, deviations))
   sums.pays_more, sums.pays_less = by_shift(sums.pays_more, sums.pays_less, deviations, weight)
+end
+
+-- `last_met` is the number of the latest decision to meet its deadline. A task that it overtook is no sign of a sudden
+-- change: tasks that hang always report after their neighbours.
+local function weigh_stop(sums, ladder, task, weight)
+  local stopped = task.outcome == "timed_out" or task.duration > task.deadline
+  local chance = estimator.outlasting(sums, ladder, task.deadline)
+  sums.stopped_more = by_odds(sums.stopped_more, stopped, chance, ODDS, weight)
+  if not stopped then sums.last_met = max(sums.last_met, task.number) end
+  if not (stopped and task.number < sums.last_met) then
+    sums.stopped_most = by_odds(sums.stopped_most, stopped, chance, GREAT_ODDS, weight)
+  end
 end
 
 -- Call it before the sums learn of the task. With a `weight` of 0, the task only adds to what is usual. Returns the
@@ -55,12 +68,10 @@ function watch.note(sums, ladder, task, weight)
   if weight == 0 then return nil end
   sums.slower, sums.faster = by_shift(sums.slower, sums.faster, (rank - usual) / RANK_DEVIATION, weight)
   if l then weigh_pay(sums, task, l, weight) end
-  if task.deadline then
-    local stopped = task.outcome == "timed_out" or task.duration > task.deadline
-    sums.stopped_more = by_odds(sums.stopped_more, stopped, estimator.outlasting(sums, ladder, task.deadline), weight)
-  end
+  if task.deadline then weigh_stop(sums, ladder, task, weight) end
   local evidence = max(
-    sums.stopped_more, sums.slower, sums.faster, sums.fails_more, sums.fails_less, sums.pays_more, sums.pays_less
+    sums.stopped_more, sums.stopped_most, sums.slower, sums.faster,
+    sums.fails_more, sums.fails_less, sums.pays_more, sums.pays_less
   )
   if evidence < ALARM / 2 then
     sums.suspects = nil
@@ -71,10 +82,11 @@ function watch.note(sums, ladder, task, weight)
   table.insert(sums.suspects, suspect)
   if #sums.suspects > MOST_SUSPECTS then table.remove(sums.suspects, 1) end
   if evidence < ALARM then return nil end
-  for change in pairs(CHANGE_CODES) do
-    if sums[change] == evidence then return change end
+  local change = "slower"
+  for name, code in pairs(CHANGE_CODES) do
+    if sums[name] == evidence and (sums[change] < evidence or code < CHANGE_CODES[change]) then change = name end
   end
-  return "slower"
+  return change
 end
 
 function watch.decay(sums, factor)

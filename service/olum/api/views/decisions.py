@@ -10,6 +10,7 @@ from olum.model.times import format_time
 from olum.policy.records import CHANGE_NAMES, DECISION_FIELDS, ChangeName
 
 _ABSENT: dict[str, Any] = {field.name: None for field in DECISION_FIELDS}  # Lua leaves out what is nil
+DeadlineFrom = Literal["estimate", "borrowed", "caution", "min_on_time", "outlasted", "min_deadline", "max_deadline"]
 _CHANGES: dict[ChangeName, str] = {
     "slower": "became slower",
     "faster": "became faster",
@@ -36,7 +37,7 @@ class Reason(Standing):
     """
 
     chosen_as: Literal["most_owed", "lightest"]
-    deadline_from: Literal["estimate", "borrowed", "min_on_time", "outlasted", "min_deadline", "max_deadline"] | None
+    deadline_from: DeadlineFrom | None
     change: ChangeName | None
     trial: bool
     waiting: int | None
@@ -103,6 +104,8 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
         return f"{deadline} tests whether more time pays."
     if decision["basis"] == "min_on_time":
         return f"{deadline} is longer than the best one, as recent tasks have fallen short of min_on_time."
+    if decision["basis"] == "caution":
+        return f"{deadline} errs on the long side, as too few of these tasks have paid to tell what they need."
     if decision["basis"] == "borrowed":
         return f"{deadline} is borrowed from the pool's other tasks, until these show how they differ."
     if not decision["samples"]:
