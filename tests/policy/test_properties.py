@@ -1,6 +1,7 @@
 """Any sequence of requests keeps the accounts exact and every figure finite."""
 
 import asyncio
+import io
 import math
 from contextlib import suppress
 
@@ -52,6 +53,7 @@ class Accounts(RuleBasedStateMachine):
             changes |= {
                 "half_life": None,
                 "min_on_time": 0,
+                "min_success": 0,
                 "overrun": "cut",
                 "deadlines": rules["deadlines"] or [self.second],
                 "alpha": 100 if rules["alpha"] == "inf" else rules["alpha"],
@@ -97,8 +99,9 @@ class Accounts(RuleBasedStateMachine):
         for decision in made:
             work[decision["group"]] -= 1
             assert work[decision["group"]] >= 0
-            assert decision["deadline"] in (self.pool.settings["deadlines"] or [None])
-            size = waiting[decision["group"]].size if form == "offers" else 1
+            offer = waiting[decision["group"]] if form == "offers" else Offer()
+            assert decision["deadline"] in self.deadlines_for(offer)
+            size = offer.size
             limit = decision["deadline"] and decision["deadline"] * size
             stored = limit or self.wait(self.pool.store.tasks.decision("p", decision["id"]))["expected"]
             in_full = self.pool.settings.get("overrun") == "charge" or not limit
@@ -109,7 +112,16 @@ class Accounts(RuleBasedStateMachine):
     def offer(self, rng):
         if self.pool.settings["policy"] == "paper":
             return Offer(waiting=int(rng.integers(4)))
-        return Offer(waiting=int(rng.integers(4)), size=float(rng.choice([1e-3, 1, 64])), kind=f"k{rng.integers(3)}")
+        bounds = {"outlasted": [0, 1, 4, 2000], "min_deadline": [0, 0, 0.6, 3], "max_deadline": [3, 3, 17, 4000]}
+        given = {field: float(rng.choice(times)) * self.second for field, times in bounds.items() if rng.random() < 0.3}
+        kind = f"k{rng.integers(rng.choice([3, 200]))}"
+        return Offer(waiting=int(rng.choice([0, 1, 3, 70])), size=float(rng.choice([1e-3, 1, 64])), kind=kind, **given)
+
+    def deadlines_for(self, offer):
+        if not (ladder := self.pool.settings["deadlines"]):
+            return [None]
+        longer = [deadline for deadline in ladder if deadline > (offer.outlasted or 0)] or [max(ladder)]
+        return [max(offer.min_deadline or 0, min(offer.max_deadline or math.inf, deadline)) for deadline in longer]
 
     def ending(self, rng):
         duration = float(rng.choice([0, 1e-3, 0.7, 1, 4, 29, 5000])) * self.second
@@ -181,6 +193,7 @@ class Accounts(RuleBasedStateMachine):
         half_life=st.sampled_from([None, 1e-3, 50]),
         feedback=st.sampled_from(["own", "own", "full"]),
         min_on_time=st.sampled_from([0, 0, 0.8, 1]),
+        min_success=st.sampled_from([0, 0.9, 1]),
         on_silence=st.sampled_from(["timed_out", "ignore"]),
         overrun=st.sampled_from(["cut", "charge"]),
     )
@@ -191,8 +204,11 @@ class Accounts(RuleBasedStateMachine):
         for packed in self.wait(self.command("HVALS", pool_key("p", "sums"))):
             end = 2 + 8 * packed[0] * packed[1]
             rows = np.frombuffer(packed[2:end], "<f8").reshape(packed[1], -1).tolist()
-            spans = msgpack.unpackb(packed[end:]) if packed[end:] else []
-            yield {"learned": rows[:5], "pending": rows[5], "stamps": rows[6], "spans": spans}
+            rest = list(msgpack.Unpacker(io.BytesIO(packed[end:])))
+            yield {"learned": rows[:5] + rows[7:], "pending": rows[5], "stamps": rows[6], "rest": rest}
+
+    def kinds(self):
+        return [msgpack.unpackb(packed) for packed in self.wait(self.command("HVALS", pool_key("p", "kinds")))]
 
     @invariant()
     def accounts_are_exact_and_finite(self):
@@ -215,7 +231,7 @@ class Accounts(RuleBasedStateMachine):
         for field in GROUP_FIELDS:
             column = snapshot[field.name]
             assert np.isfinite(column[~np.isnan(column)] if field.first is None else column).all(), field.name
-        assert all(map(math.isfinite, numbers([snapshot.state | {"rules": None}, *self.sums()])))
+        assert all(map(math.isfinite, numbers([snapshot.state | {"rules": None}, *self.sums(), *self.kinds()])))
         plans = [plan(snapshot, alpha) for alpha in (snapshot.rules.alpha, math.inf)]
         assert not any(map(math.isinf, numbers([shown, *plans])))
         if (snapshot["samples"][snapshot.active] > 0).any():
@@ -233,6 +249,7 @@ class Accounts(RuleBasedStateMachine):
             assert (snapshot.state["in_flight"], snapshot.state["reserved"]) == (0, 0)
             assert not any(any(sums["pending"] + sums["stamps"]) for sums in self.sums())
             assert not snapshot["started"].any()
+            assert not any(record.get("in_flight") for record in self.kinds() if record)
 
 
 def test_accounts_survive_any_sequence(redis_url):

@@ -64,15 +64,14 @@ function estimator.outlasting(sums, deadlines, seconds)
 end
 
 -- The forecast chances of getting as far as this task did, and of ending as it did; and the rung in which it ended,
--- if that was seen.
+-- if that was seen. Here, as in the rows, a task that was cut off inside a rung counts as having passed it.
 function estimator.chances(sums, deadlines, task)
   local l = rungs.holding(deadlines, task.duration)
+  local alive, ends = estimator.outlasting(sums, deadlines, deadlines[l - 1] or 0), hazard(sums, deadlines, l)
   if is_cut_off(task, deadlines[l]) or task.duration > deadlines[l] then
-    local alive = estimator.outlasting(sums, deadlines, task.duration)
-    return alive, alive, nil
+    return alive * (1 - ends), alive * (1 - ends), nil
   end
-  local alive = estimator.outlasting(sums, deadlines, deadlines[l - 1] or 0)
-  return alive, alive * hazard(sums, deadlines, l), l
+  return alive, alive * ends, l
 end
 
 -- Short tasks report first. So that they do not bias the estimate, those in flight count as cut off at their age.

@@ -2,9 +2,10 @@
 -- allows, in standard deviations of one task. Tasks that meet it pay the debt off, and never build up credit.
 local floors = {}
 
-local TOO_MUCH = 16 -- 16 misses too many under a floor of 0.5, and 5 under 0.9; luck alone seldom gets there
+local DEBT_PER_RUNG = 10 -- 3 late tasks too many under a floor of 0.9; a needless longer deadline costs little
 local MOST_EXTRA_RUNGS = 3 -- a change that needs more is plain enough for watch.lua
-local RECOVERED = 10 -- of debt: far enough below TOO_MUCH that one lucky trial does not end a hold
+local HELD = 16 -- 16 failures too many under a floor of 0.5, and 5 under 0.9; luck alone seldom gets there
+local RECOVERED = 10 -- far enough below that, so that one lucky trial does not end a hold
 local LEAST_VARIANCE = 0.01 -- a floor of 1 allows for no luck, but a debt must stay finite, and must be repayable
 
 local function debt_after(debt, floor, met, weight, most)
@@ -12,20 +13,20 @@ local function debt_after(debt, floor, met, weight, most)
   return max(0, min(most, debt + weight * step))
 end
 
--- A weight below 0 takes a task back.
 function floors.note_on_time(rules, learner, met, weight)
   if rules.min_on_time == 0 then return end
-  learner.late_debt = debt_after(learner.late_debt, rules.min_on_time, met, weight, (MOST_EXTRA_RUNGS + 0.5) * TOO_MUCH)
+  local most = (MOST_EXTRA_RUNGS + 0.5) * DEBT_PER_RUNG
+  learner.late_debt = debt_after(learner.late_debt, rules.min_on_time, met, weight, most)
 end
 
 -- How far above its best deadline a learner must go until its debt is paid.
 function floors.extra_rungs(learner)
-  return math.floor(learner.late_debt / TOO_MUCH)
+  return math.floor(learner.late_debt / DEBT_PER_RUNG)
 end
 
 -- Sets or clears `group.held_back`.
 function floors.note_success(rules, group, succeeded, weight)
   if (rules.min_success or 0) == 0 then return end
-  group.failure_debt = debt_after(group.failure_debt, rules.min_success, succeeded, weight, TOO_MUCH)
-  group.held_back = group.failure_debt >= TOO_MUCH or (group.held_back and group.failure_debt > RECOVERED)
+  group.failure_debt = debt_after(group.failure_debt, rules.min_success, succeeded, weight, HELD)
+  group.held_back = group.failure_debt >= HELD or (group.held_back and group.failure_debt > RECOVERED)
 end

@@ -14,7 +14,7 @@
 local tally = {
   ROWS = { "entered", "ended", "time", "cost", "reward", "pending", "stamps", "paid" },
   NOTES = {
-    "fitted", "sum_x", "sum_y", "sum_xx", "sum_xy", "sum_yy", "ranked", "rank_sum", "last_met",
+    "fitted", "sum_x", "sum_y", "sum_xx", "sum_xy", "sum_yy", "ranked", "offsets", "last_met",
     "stopped_more", "stopped_most", "slower", "faster", "fails_more", "fails_less", "pays_more", "pays_less",
   },
 }

@@ -2,7 +2,7 @@
 -- evidence for each way of differing is summed, never falling below 0 (Page's CUSUM):
 --
 --   stopped_more, stopped_most  whether it missed its deadline
---   slower, faster              its rank among durations; `ranked` and `rank_sum` give the usual rank
+--   slower, faster              its rank among durations; `offsets` over `ranked` is how far that is usually from 0.5
 --   fails_more, fails_less      whether it paid, beside the tasks that ended in the same rung
 --   pays_more, pays_less        its reward, beside the line of payoff.lua
 --
@@ -25,14 +25,16 @@ local function by_shift(up, down, deviations, weight)
   return max(0, up + weight * SHIFT * (deviations - toll)), max(0, down - weight * SHIFT * (deviations + toll))
 end
 
--- From 0 to 1. Within its rung, a task ranks by its time there against the mean of those that ended there.
+-- The middle rank of the tasks that ended as this one did, from 0 to 1; how far above that it ranks, by its time in
+-- its rung against their mean; and that rung.
 local function rank_of(sums, ladder, task)
   local alive, ending, l = estimator.chances(sums, ladder, task)
-  if not l then return 1 - alive / 2 end
+  local middle = 1 - alive + ending / 2
+  if not l or sums.ended[l] == 0 then return middle, 0, l end
   local start, ended = ladder[l - 1] or 0, sums.ended[l]
   local passing = ladder[l] < math.huge and (sums.entered[l] - ended) * (ladder[l] - start) or 0
-  local own, usual = task.duration - start, ended > 0 and max(0, sums.time[l] - passing) / ended
-  return 1 - alive + ending * (usual and own + usual > 0 and own / (own + usual) or 0.5), l
+  local own, usual = task.duration - start, max(0, sums.time[l] - passing) / ended
+  return middle, own + usual > 0 and ending * (own / (own + usual) - 0.5) or 0, l
 end
 
 local function weigh_pay(sums, task, l, weight)
@@ -62,11 +64,11 @@ end
 -- Call it before the sums learn of the task. With a `weight` of 0, the task only adds to what is usual. Returns the
 -- name of the change if one is now certain; `sums.suspects` then holds the latest tasks, which came after it.
 function watch.note(sums, ladder, task, weight)
-  local rank, l = rank_of(sums, ladder, task)
-  local usual = (sums.rank_sum + 0.5) / (sums.ranked + 1)
-  sums.ranked, sums.rank_sum = sums.ranked + 1, sums.rank_sum + rank
+  local middle, offset, l = rank_of(sums, ladder, task)
+  local above_usual = middle + offset - 0.5 - sums.offsets / (sums.ranked + 1)
+  sums.ranked, sums.offsets = sums.ranked + 1, sums.offsets + offset
   if weight == 0 then return nil end
-  sums.slower, sums.faster = by_shift(sums.slower, sums.faster, (rank - usual) / RANK_DEVIATION, weight)
+  sums.slower, sums.faster = by_shift(sums.slower, sums.faster, above_usual / RANK_DEVIATION, weight)
   if l then weigh_pay(sums, task, l, weight) end
   if task.deadline then weigh_stop(sums, ladder, task, weight) end
   local evidence = max(
@@ -90,5 +92,5 @@ function watch.note(sums, ladder, task, weight)
 end
 
 function watch.decay(sums, factor)
-  sums.ranked, sums.rank_sum = sums.ranked * factor, sums.rank_sum * factor
+  sums.ranked, sums.offsets = sums.ranked * factor, sums.offsets * factor
 end
