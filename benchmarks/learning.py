@@ -1,16 +1,29 @@
-"""Efficiency of `auto` on random workloads that played no part in choosing its constants.
+"""Efficiency of `auto` on random workloads, early and late in a pool's life.
 
-python -m benchmarks.learning
+python -m benchmarks.learning [--seed N] [--released CHECKOUT]
+
+With the checkout of an earlier release, its `auto` runs on the same workloads.
 """
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 
+from olum.lab.simulate import engine
 from olum.lab.simulate.compare import compare
 from olum.lab.simulate.scenario import Scenario
 from olum.lab.simulate.workload import Population, Workload
 
 WORKLOADS, TASKS_A_GROUP = 60, 4000
-POLICIES = ("auto", "paper", "equal-time", "round-robin")
+LENGTHS = (500, 2000, 20_000)
+PEERS = ("equal-time", "round-robin", "paper")
+ALARM = "local ALARM = 12"
 
 
 def random_group(rng):
@@ -25,16 +38,63 @@ def random_group(rng):
     return Population(duration, reward, np.full(size, 1 / size))
 
 
-def main():
-    rng, scores = np.random.default_rng(2020), {policy: [] for policy in POLICIES}
-    for seed in range(WORKLOADS):
+def random_workloads(seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(WORKLOADS):
         groups = {f"g{index}": random_group(rng) for index in range(rng.integers(2, 9))}
         deadlines = np.geomspace(10 ** rng.uniform(0, 1), 10 ** rng.uniform(3, 4.3), rng.integers(5, 15)).tolist()
-        scenario = Scenario(Workload("random", groups, deadlines), slots=16, trials=1, seed=seed)
-        for policy, result in compare(scenario, POLICIES).policies.items():
-            scores[policy].append(result.efficiency.mean)
-    for policy, values in scores.items():
-        print(f"{policy:12} median {np.median(values):.3f}  mean {np.mean(values):.3f}  worst {min(values):.3f}")
+        yield Workload("random", groups, deadlines)
+
+
+def efficiencies(policy, seed):
+    """For each of LENGTHS, that of each workload."""
+
+    def efficiency(number, workload, tasks):
+        scenario = Scenario(workload, tasks=tasks, slots=16, trials=1, seed=number)
+        return compare(scenario, [policy]).policies[policy].efficiency.mean
+
+    workloads = list(enumerate(random_workloads(seed)))
+    return [[efficiency(*each, tasks) for each in workloads] for tasks in LENGTHS]
+
+
+def never_noticing_a_change(seed):
+    """These workloads are steady, so what this gains is the cost of false alarms."""
+    source = engine.policy_source()
+    if source.count(ALARM) != 1:
+        raise SystemExit(f"the policy no longer has the line {ALARM!r}")
+    with patch.object(engine, "policy_source", return_value=source.replace(ALARM, "local ALARM = math.huge")):
+        return efficiencies("auto", seed)
+
+
+def of_release(checkout, seed):
+    if not (checkout / "service/olum").is_dir():
+        raise SystemExit(f"{checkout} is not a checkout of Olum")
+    command = [sys.executable, __file__, "--seed", str(seed), "--only-auto"]
+    environment = os.environ | {"PYTHONPATH": str(checkout / "service")}
+    return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def show(name, table):
+    cells = (f"{np.median(row):.3f} {np.mean(row):.4f} {min(row):.3f}" for row in table)
+    print(f"{name:30}", *(f"{cell:>22}" for cell in cells), flush=True)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--seed", type=int, default=1221)
+    parser.add_argument("--released", type=Path, metavar="CHECKOUT")
+    parser.add_argument("--only-auto", action="store_true", help="print its efficiencies as JSON")
+    flags = parser.parse_args()
+    if flags.only_auto:
+        print(json.dumps(efficiencies("auto", flags.seed)))
+        return
+    print(f"{'median, mean and worst after':30}", *(f"{f'{tasks:,} tasks':>22}" for tasks in LENGTHS))
+    show("auto", efficiencies("auto", flags.seed))
+    show("auto, never noticing a change", never_noticing_a_change(flags.seed))
+    if flags.released:
+        show("auto, as released", of_release(flags.released, flags.seed))
+    for policy in PEERS:
+        show(policy, efficiencies(policy, flags.seed))
 
 
 if __name__ == "__main__":
