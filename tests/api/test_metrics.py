@@ -1,5 +1,6 @@
 import random
 import re
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,7 @@ async def test_unknown_figures_have_no_series(api, pool):
     names = {key[0] for key in await scrape(api)}
     assert "group_queue" in names
     assert not names & {"group_reward_rate", "group_time_share", "efficiency", "budget_remaining_seconds"}
+    assert not names & {"group_recent_stopped_ratio", "group_last_change_timestamp_seconds"}
 
 
 async def test_requests_are_counted_by_route_and_replicas_agree_on_the_rest(api, pool, redis_url):
@@ -89,6 +91,43 @@ async def test_the_cap_keeps_the_worst_served(pool, redis_url):
         samples = await scrape(capped)
     assert groups_in(samples) == {"b", "e"}
     assert samples["groups", "p"] == 5
+
+
+async def test_a_group_that_slows_down_shows_as_changed_stopped_and_held_back(api, pool):
+    await pool.configure(min_success=0.5)
+    for duration in [1] * 40 + [20] * 50:
+        await pool.run("a", duration=duration)
+    await pool.run("b", duration=20)
+    samples, group = await scrape(api), await pool.read("/groups/a")
+    expected = {
+        ("group_recent_stopped_ratio", "a", "p"): group["recent_stopped"],
+        ("group_recent_success_ratio", "a", "p"): group["recent_success"],
+        ("group_held_back", "a", "p"): 1,
+        ("group_held_back", "b", "p"): 0,
+        ("group_changes_total", "a", "p"): 1,
+        ("group_changes_total", "b", "p"): 0,
+        ("group_last_change_timestamp_seconds", "a", "p"): datetime.fromisoformat(
+            group["last_change"]["at"]
+        ).timestamp(),
+        ("changes_total", "p"): 1,
+        ("held_back_groups", "p"): 1,
+        ("mostly_stopped_groups", "p"): 1,
+    }
+    assert {key: samples[key] for key in expected} == pytest.approx(expected, abs=1e-3)
+    await pool.send("DELETE", "/groups/a")
+    assert (await scrape(api))["changes_total", "p"] == 1
+
+
+async def test_held_back_groups_get_up_to_half_of_the_cap_and_are_all_counted(pool, redis_url):
+    await pool.configure(groups=list("abxyz"), min_success=0.9)
+    for group in "xyz" * 8:
+        await pool.run(group, outcome="failed", duration=1)
+    for decision in await pool.decide_batch(2, ["a", "b"]):
+        await pool.report(decision, duration=1 if decision["group"] == "b" else 9)
+    async with client_of(redis_url=redis_url, max_group_series=2) as capped:
+        samples = await scrape(capped)
+    assert groups_in(samples) == {"b", "x"}
+    assert samples["held_back_groups", "p"] == 3
 
 
 async def test_odd_names_stay_text(api, pool):

@@ -7,6 +7,8 @@ from asyncio import to_thread
 from collections.abc import Callable, Iterable
 from itertools import accumulate
 
+import numpy as np
+from numpy.typing import NDArray
 from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.utils import floatToGoString
@@ -20,6 +22,7 @@ from olum.store.store import Store
 log = logging.getLogger(__name__)
 
 _LARGE_FAMILY, _REST_SECONDS = 100, 0.003
+_ENOUGH_STOPPED = 10  # tasks, for a fraction of them to mean something
 
 # A name that ends in _total is a counter. Task time is size times seconds.
 _GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
@@ -38,6 +41,11 @@ _GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
     "deadline_seconds": ("Best deadline on today's estimates.", lambda pool: pool.deadline),
     "reward_rate": ("Estimated reward per second under that deadline.", lambda pool: pool.rate),
     "on_time_ratio": ("Estimated fraction of tasks that meet that deadline.", lambda pool: pool.on_time),
+    "recent_stopped_ratio": ("Fraction of recent tasks that were stopped.", lambda pool: pool["recent_stopped"]),
+    "recent_success_ratio": ("Fraction of recent tasks that succeeded.", lambda pool: pool["recent_success"]),
+    "held_back": ("1 if min_success holds the group back.", lambda pool: pool.held_back.astype(float)),
+    "changes_total": ("Changes noticed in its tasks.", lambda pool: pool["changes"]),
+    "last_change_timestamp_seconds": ("When the latest change was noticed.", lambda pool: pool["last_change_at"]),
 }
 _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "fairness_gap": ("Largest distance between a recent share and its due.", lambda pool: pool.fairness_gap),
@@ -58,7 +66,21 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "decisions_total": ("Tasks assigned.", lambda pool: pool.state["decisions"]),
     "expired_decisions_total": ("Decisions settled without a report.", lambda pool: pool.state["expired"]),
     "late_reports_total": ("Reports that came after their decision expired.", lambda pool: pool.state["late"]),
+    "changes_total": ("Changes noticed in its groups' tasks.", lambda pool: pool.state["changes"]),
+    "held_back_groups": ("Groups that min_success holds back.", lambda pool: pool.held_back.sum()),
+    "mostly_stopped_groups": (
+        "Groups that had over half of their recent tasks stopped.",
+        lambda pool: (pool.active & (pool["recent_stopped"] > 0.5) & (pool["timed_out"] >= _ENOUGH_STOPPED)).sum(),
+    ),
 }
+
+
+def _exported(snapshot: Snapshot, most: int) -> NDArray[np.intp]:
+    """A held-back group is due only what it gets, so it is seldom among the worst-served. It has room of its own."""
+    if len(snapshot.names) <= most:
+        return np.arange(len(snapshot.names))
+    held = np.flatnonzero(snapshot.held_back)[: most // 2]
+    return np.union1d(held, snapshot.worst_served(most - len(held)))
 
 
 def _family(name: str, meaning: str, *labels: str) -> CounterMetricFamily | GaugeMetricFamily:
@@ -95,7 +117,7 @@ class PoolMetrics:
             [pool], list(zip(bounds, accumulate(state["delay_counts"]), strict=True)), state["delay_sum"]
         )
 
-        chosen = snapshot.worst_served(self._most_groups)
+        chosen = _exported(snapshot, self._most_groups)
         groups = snapshot.names[chosen].tolist()
         for name, (_, read_column) in _GROUP.items():
             for group, value in zip(groups, read_column(snapshot)[chosen].tolist(), strict=True):
