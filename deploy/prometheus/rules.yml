@@ -55,6 +55,33 @@ groups:
           summary: Tasks of group {{ $labels.group }} in pool {{ $labels.pool }} run far past their deadlines, uncharged.
           runbook: docs/runbook.md#olumoverrununcharged
 
+      # The forecast follows a change within about ten tasks, so it is taken from the hours before. The recent ratio
+      # spans about 50 tasks however slow they are, and luck moves it by a standard deviation of 0.05 at most.
+      - alert: OlumTasksStopped
+        expr: |
+          max by (pool, group) (olum_group_recent_stopped_ratio)
+          > 0.2 + (1 - max by (pool, group) (avg_over_time(olum_group_on_time_ratio[6h] offset 30m)))
+          and max by (pool, group) (increase(olum_group_outcomes_total{outcome="timed_out"}[6h])) >= 10
+          and max by (pool, group) (increase(olum_group_outcomes_total{outcome="timed_out"}[1h])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Group {{ $labels.group }} of pool {{ $labels.pool }} has {{ $value | humanizePercentage }} of its recent tasks stopped, far more than forecast.
+          runbook: docs/runbook.md#olumtasksstopped
+
+      # Only tasks end a hold, so a group that has had none for a day is taken to have left.
+      - alert: OlumGroupHeldBack
+        expr: |
+          max by (pool, group) (olum_group_held_back) == 1
+          and max by (pool, group) (changes(olum_group_decisions_total[1d])) > 0
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: Group {{ $labels.group }} of pool {{ $labels.pool }} has been held back for an hour, as its tasks fail.
+          runbook: docs/runbook.md#olumgroupheldback
+
       - alert: OlumReportsLost
         expr: |
           pool:olum_lost_reports:increase1h >= 3

@@ -32,6 +32,19 @@ def promtool(*arguments, **options):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
+def assert_firing(firing, series, folder, interval="1m", selector=""):
+    """After four hours of these series, the alerts that fire are those of `firing`, each so many times."""
+    check = {
+        "expr": f'count by (alertname) (ALERTS{{alertstate="firing",{selector}}})',
+        "eval_time": "4h",
+        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": count} for name, count in firing.items()],
+    }
+    test = {"interval": interval, "input_series": list(series), "promql_expr_test": [check]}
+    path = folder / "case.yml"
+    path.write_text(yaml.safe_dump({"rule_files": [str(DEPLOY / "prometheus/rules.yml")], "tests": [test]}))
+    promtool("test", "rules", path)
+
+
 def compose_config(variables):
     """`docker-compose config` with these variables alone, whatever the developer's own .env holds."""
     environment = {"PATH": os.environ["PATH"]} | variables

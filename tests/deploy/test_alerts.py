@@ -3,9 +3,8 @@
 import re
 
 import pytest
-import yaml
 
-from tests.deploy.files import ALERTS, DEPLOY, ROOT, promtool
+from tests.deploy.files import ALERTS, DEPLOY, ROOT, assert_firing, promtool
 
 # One value a minute, in promtool's notation. A plain number stays constant.
 HEALTHY = {
@@ -29,12 +28,17 @@ POOL = {
 }
 GROUP = {"recent_share": 0.5, "entitled_share": 0.5, "queue": "10+1x240"}
 GROUP |= {"time_seconds_total": "0+60x240", "overrun_seconds_total": 0}
+GROUP |= {"on_time_ratio": 0.95, "recent_stopped_ratio": 0.05, "held_back": 0}
+TIMED_OUT = 'olum_group_outcomes_total{pool="p",group="g",outcome="timed_out"}'
+ASSIGNED = 'olum_group_decisions_total{pool="p",group="g"}'
 
 STARVED = {"recent_share": 0.1}
 UNFAIR = {"fairness_gap": 0.4, "jain_index": 0.6}
 HUGE = {"eligible_groups": 10_000, "decisions_total": "2000000+1000x240", "fairness_gap": 0.0001}
 ONE_OF_MANY = {"recent_share": 0, "entitled_share": 0.0001}
 BURST = {"decisions_total": "5000x200 5000+100x5 5500x40", "queue": "10x200 10+1x5 15x40"}
+SLOWED = {"on_time_ratio": "0.95x180 0x60", "recent_stopped_ratio": "0.05x180 1x60", TIMED_OUT: "0x180 0+5x60"}
+HELD = {"held_back": 1, ASSIGNED: "100+0.1x240"}
 
 CASES = {
     "healthy": ({}, {}),
@@ -57,6 +61,20 @@ CASES = {
     ),
     "overrun while nobody waits": ({"overrun_seconds_total": "0+400x240"}, {}),
     "slow to stop": ({"overrun_seconds_total": "0+3x240", "fairness_gap": 0.08}, {}),
+    "all stopped, and the forecast has followed": (SLOWED, {"OlumTasksStopped": 1}),
+    "all stopped for three hours": (
+        {"on_time_ratio": "0.95x60 0x180", "recent_stopped_ratio": "0.05x60 1x180", TIMED_OUT: "0x60 0+5x180"},
+        {"OlumTasksStopped": 1},
+    ),
+    "most stopped, as forecast": ({"on_time_ratio": 0.2, "recent_stopped_ratio": 0.85, TIMED_OUT: "0+8x240"}, {}),
+    "too few stopped to judge": (SLOWED | {TIMED_OUT: "0x180 0+0.1x60"}, {}),
+    "stopped until the deadline grew": (SLOWED | {"recent_stopped_ratio": "0.05x180 0.4x20 0.05x40"}, {}),
+    "stopped, and idle since": (SLOWED | {TIMED_OUT: "0x120 0+5x20 100x100"}, {}),
+    "stopped before there was a forecast": (SLOWED | {"on_time_ratio": "_x220 0x20"}, {}),
+    "held back for long": (HELD, {"OlumGroupHeldBack": 1}),
+    "held back for a while": (HELD | {"held_back": "0x200 1x40"}, {}),
+    "held back, and recovered": (HELD | {"held_back": "1x220 0x20"}, {}),
+    "held back, and without work": (HELD | {ASSIGNED: 100}, {}),
     "lost reports": ({"expired_decisions_total": "0+1x240"}, {"OlumReportsLost": 1}),
     "dead dispatcher": ({"expired_decisions_total": "0+1x240", "decisions_total": 5000}, {"OlumReportsLost": 1}),
     "few lost reports, which a sum would double": ({"expired_decisions_total": "0+0.3x240"}, {}),
@@ -92,15 +110,7 @@ def input_series(changes):
 @pytest.mark.parametrize("case", CASES)
 def test_exactly_the_expected_alerts_fire(case, tmp_path):
     changes, firing = CASES[case]
-    check = {
-        "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
-        "eval_time": "4h",
-        "exp_samples": [{"labels": f'{{alertname="{name}"}}', "value": count} for name, count in firing.items()],
-    }
-    test = {"interval": "1m", "input_series": list(input_series(changes)), "promql_expr_test": [check]}
-    path = tmp_path / "case.yml"
-    path.write_text(yaml.safe_dump({"rule_files": [str(DEPLOY / "prometheus/rules.yml")], "tests": [test]}))
-    promtool("test", "rules", path)
+    assert_firing(firing, input_series(changes), tmp_path)
 
 
 def test_promtool_accepts_the_rules():
