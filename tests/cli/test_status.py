@@ -1,10 +1,12 @@
 import json
 import os
+import re
 
 import pytest
 from click.testing import CliRunner
 
 from olum.cli import main
+from olum.client import Pool
 
 
 @pytest.fixture
@@ -107,3 +109,67 @@ def test_columns_follow_what_the_pool_uses(status, client):
     assert '30s ran past deadlines and was not charged; if tasks cannot be stopped, set overrun to "charge"' in (
         status().output
     )
+
+
+def run(pool, group, count, outcome, duration):
+    for _ in range(count):
+        pool.report(pool.decide([group]), outcome, duration)
+
+
+def cells(output, group):
+    titles, _, *rows = (re.split(r"\s{2,}", line.strip()) for line in output.strip().split("\n\n")[1].splitlines())
+    return next(dict(zip(titles, row, strict=True)) for row in rows if row[0] == group)
+
+
+def test_a_new_pool_that_may_stop_many_tasks_says_so_until_it_is_mended(status, client):
+    pool = client.pool("p")
+    pool.configure(deadlines=[1, 60], new_groups={})
+    (warning,) = pool.status()["warnings"]
+    assert f"  Warning: {warning['message']}\n    {warning['remedy']}\n" in status().output
+    pool.update(min_on_time=0.9)
+    assert "Warning" not in status().output
+
+
+def test_a_held_back_group_is_marked_with_its_success_and_the_floor(status, client):
+    pool, name = client.pool("p"), "a\u202eb"
+    pool.configure([name, "fine"], [60], min_success=0.9)
+    run(pool, name, 30, "completed", 1)
+    run(pool, name, 20, "failed", 1)
+    output = status().output
+    assert cells(output, "a\\u202eb (held back)")["success"] == "60.0%"
+    assert cells(output, "fine")["success"] == "-"
+    assert re.search(r"Warning: .*min_success.*90%", output)
+    assert "\u202e" not in output
+
+
+def test_stopped_tasks_stand_beside_the_forecast(status, pool):
+    pool.update(budget=None)
+    run(pool, "a", 3, "timed_out", 60)
+    assert list(cells(status().output, "a").items())[-2:] == [("on time", "25.0%"), ("stopped", "75.0%")]
+
+
+def test_the_latest_changes_are_listed_and_old_ones_are_not(status, client, monkeypatch):
+    pool, names = client.pool("p"), "abcdefg"
+    pool.configure(list(names), [60])
+    for name in names:
+        for outcome in ("completed", "failed"):
+            pool.observe([{"group": name, "outcome": outcome, "duration": 1, "charge": True}] * 60)
+    output = status().output
+    assert re.findall(r"Changed at [\d: -]+: (\w) \(fails more\)", output) == list("gfedc")
+    assert "and 2 more in the last day" in output
+
+    aged = pool.status()
+    for name in names[1:]:
+        aged["groups"][name]["last_change"]["at"] = "2001-02-03T04:05:06Z"
+    monkeypatch.setattr(Pool, "status", lambda *_: aged)
+    assert re.findall(r"Changed at .*: (\w)", status().output) == ["a"]
+
+
+def test_a_service_of_an_earlier_release_is_still_read(status, pool, monkeypatch):
+    expected, earlier = status().output, pool.status()
+    del earlier["warnings"]
+    for group in earlier["groups"].values():
+        for field in ("recent_stopped", "recent_success", "held_back", "borrows", "changes", "last_change"):
+            del group[field]
+    monkeypatch.setattr(Pool, "status", lambda *_: earlier)
+    assert status().output == expected

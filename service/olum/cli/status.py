@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 import click
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from olum.api.views.status import GroupStatus, Status
 
 _GROUPS_SHOWN = 20
+_CHANGES_SHOWN = 5
+_LATELY = timedelta(days=1)
 _UNKNOWN = "-"
 
 
@@ -48,7 +51,7 @@ def command(
     interval: float,
     as_json: bool,
 ) -> None:
-    """Show shares, debts, deadlines and budget of each POOL, or of all pools."""
+    """Show warnings, shares, debts, deadlines and budget of each POOL, or of all pools."""
     if all_groups and limit is not None:
         raise click.UsageError("Give --all or --limit, not both.")
     if limit is None and not (all_groups or as_json):
@@ -96,6 +99,12 @@ def _print_pools(statuses: dict[str, Status]) -> None:
         click.secho(plain(name), bold=True)
         for line in _summary(status):
             click.echo(f"  {line}")
+        # A service of an earlier release sends no warnings, and none of the fields that came with them.
+        for warning in status.get("warnings", []):
+            click.secho(f"  Warning: {plain(warning['message'])}", fg="yellow")
+            click.echo(f"    {plain(warning['remedy'])}")
+        for line in _recent_changes(status["groups"]):
+            click.echo(f"  {line}")
         click.echo()
         if groups := sorted(status["groups"].items(), key=lambda named: -_shortfall(named[1])):
             rows = [_row(group_name, group, status["policy"]) for group_name, group in groups]
@@ -107,6 +116,10 @@ def _is_in_use(title: str, groups: list[GroupStatus]) -> bool:
     """Columns that a pool has no use for are left out, so that the rest fit a terminal."""
     if title in ("deadline", "on time"):
         return any(group["deadline"] for group in groups)
+    if title == "stopped":
+        return any(group.get("recent_stopped") for group in groups)
+    if title == "success":
+        return any(group.get("held_back") for group in groups)
     if title == "waiting":
         return any(group["waiting"] is not None for group in groups)
     if title == "size held":
@@ -135,13 +148,33 @@ def _summary(status: Status) -> list[str]:
     return lines
 
 
+def _recent_changes(groups: dict[str, GroupStatus]) -> list[str]:
+    """The latest first, in local time."""
+    changes = [
+        (datetime.fromisoformat(str(change["at"])), name, change["what"])
+        for name, group in groups.items()
+        if (change := group.get("last_change"))
+    ]
+    since = datetime.now(UTC) - _LATELY
+    lines = [
+        f"Changed at {at.astimezone():%Y-%m-%d %H:%M}: {plain(name)} ({what.replace('_', ' ')})"
+        for at, name, what in sorted(changes, reverse=True)
+        if at > since
+    ]
+    if len(lines) > _CHANGES_SHOWN:
+        lines[_CHANGES_SHOWN:] = [f"and {len(lines) - _CHANGES_SHOWN:,} more in the last day; --json has them all"]
+    return lines
+
+
 def _shortfall(group: GroupStatus) -> float:
     return (group["entitled_share"] or 0) - (group["recent_share"] or 0)
 
 
 def _row(name: str, group: GroupStatus, policy: str) -> dict[str, str]:
+    mark = " (paused)" if group["paused"] else " (held back)" if group.get("held_back") else ""
+    stopped = group.get("recent_stopped")  # it fades without reaching 0, so its last digits say nothing
     return {
-        "group": f"{name} (paused)" if group["paused"] else name,
+        "group": name + mark,
         "share": _percent(group["time_share"]),
         "target": _percent(group["target_share"]),
         "recent": _percent(group["recent_share"]),
@@ -153,6 +186,8 @@ def _row(name: str, group: GroupStatus, policy: str) -> dict[str, str]:
         "deadline": _time(group["deadline"]),
         "reward/s": _number(group["reward_rate"]),
         "on time": _percent(group["on_time"]),
+        "stopped": _percent(stopped and round(stopped, 3)),
+        "success": _percent(group.get("recent_success")),
     }
 
 
