@@ -67,6 +67,17 @@ class Pool:
         ]
         self.post("/reports/batch", reports=reports)
 
+    def work(self, group, rounds, duration, outcome="completed", kind=None):
+        """Four tasks a round for one group. Those that are longer than their deadline are stopped."""
+        for _ in range(rounds):
+            reports = [
+                {"decision_id": made["id"], "duration": min(duration, made["deadline"])}
+                | {"outcome": "timed_out" if duration > made["deadline"] else outcome}
+                for made in self.decide(4, eligible={group: {"kind": kind}})
+            ]
+            self.post("/reports/batch", reports=reports)
+        return self
+
     def run(self, rounds=30, size=10, rewards=None, **options):
         for _ in range(rounds):
             self.complete(self.decide(size, **options), rewards)

@@ -77,40 +77,10 @@ export function drawHistory({ history, shown }) {
   });
 }
 
-function deadlineNote(group) {
-  const share = `Recent share ${format.percent(group.recent_share)}, target ${format.percent(group.target_share)}.`;
-  if (group.deadline == null) {
-    const mean = group.estimates[0].mean_time;
-    return `None: this pool only shares. ${mean == null ? "" : `Its tasks take ${format.duration(mean)} on average. `}${share}`;
-  }
-  if (group.reward_rate == null) return `Nothing is measured yet, so it starts with ${format.duration(group.deadline)}.`;
-  return (
-    `With ${format.duration(group.deadline)} it earns ${format.number(group.reward_rate)} a second, ` +
-    `and ${format.percent(group.on_time)} of its tasks are on time. ${share}`
-  );
-}
-
-export function drawDeadlines({ selected, detail }) {
-  const group = detail?.name === selected ? detail : null;
-  const estimates = group?.deadline ? group.estimates : [];
-  const kinds = Object.entries(group?.kinds ?? {}).map(([name, kind]) => `${name} ${format.duration(kind.usual_seconds)}`);
-  write({
-    "group-name": selected ?? "a group",
-    "group-note": group ? deadlineNote(group) : selected == null ? "There is none yet." : "Loading…",
-    "group-kinds": kinds.length ? `Recent durations by kind: ${kinds.join(", ")}.` : "",
-  });
-  byId("estimates").closest("details").hidden = !estimates.length;
-  repeat(byId("estimates"), "estimate-row", estimates, (row, estimate) =>
-    fill(row, {
-      deadline: format.duration(estimate.deadline) + (estimate.deadline === group.deadline ? " (chosen)" : ""),
-      rate: format.number(estimate.reward_rate),
-      onTime: format.percent(estimate.on_time),
-      samples: format.count(estimate.samples),
-    }),
-  );
-  if (!estimates.length) return void plot("curve-chart", []);
-
-  const chosen = estimates.findIndex((estimate) => estimate.deadline === group.deadline);
+// Draws the estimates of a group or of a kind, with its deadline marked.
+export function drawCurve({ estimates, deadline, borrows }) {
+  if (!estimates.some((estimate) => estimate.reward_rate != null)) return void plot("curve-chart", []);
+  const chosen = estimates.findIndex((estimate) => estimate.deadline === deadline);
   const labels = estimates.map((estimate) => format.duration(estimate.deadline));
   const ticks = [...labels.keys()].filter((index) => (index - chosen) % Math.ceil(labels.length / 8) === 0);
   const [rate, onTime] = [color("--ink"), color("--accent")];
@@ -123,7 +93,7 @@ export function drawDeadlines({ selected, detail }) {
     trace("reward per second", "reward_rate", { color: rate }, "y"),
     trace("on time", "on_time", { color: onTime, dash: "dash" }, "y2"),
   ];
-  plot("curve-chart", group.reward_rate == null ? [] : traces, {
+  plot("curve-chart", traces, {
     xaxis: axis({ tickvals: ticks, ticktext: ticks.map((index) => labels[index]), range: [-0.5, labels.length - 0.5], showgrid: false }),
     yaxis: side("Reward per second", rate, { rangemode: "tozero", tickformat: ".3~g" }),
     yaxis2: side("On time (dashed)", onTime, {
@@ -133,6 +103,9 @@ export function drawDeadlines({ selected, detail }) {
       type: "rect", x0: chosen - 0.3, x1: chosen + 0.3, yref: "paper", y0: 0, y1: 1, layer: "below",
       fillcolor: color("--good"), opacity: 0.14, line: { width: 0 },
     }],
-    annotations: [{ text: "chosen", x: chosen, yref: "paper", y: 1, yanchor: "bottom", showarrow: false, font: { color: color("--good") } }],
+    annotations: [{
+      text: borrows ? "borrowed" : "chosen", x: chosen, yref: "paper", y: 1, yanchor: "bottom", showarrow: false,
+      font: { color: color("--good") },
+    }],
   });
 }

@@ -39,7 +39,17 @@ function targetCauses(group, own, alpha, peers) {
   return causes.length ? causes : ["A typical share: neither weight nor reward rate sets it apart."];
 }
 
-function standing(group, policy) {
+// The hold goes by the latest tasks, so the recent fraction, which looks further back, may still be above the floor.
+function whyHeldBack({ recent_success: success }, floor) {
+  const [lately, least] = [success, floor].map(format.ofTasks);
+  const cause =
+    success < floor
+      ? `Only ${lately} of its recent tasks succeeded, and min_success is ${least}.`
+      : `A run of its tasks fell short of min_success, ${least}, though ${lately} of its recent ones succeeded.`;
+  return `${cause} Until it recovers, it gets only trial tasks while others have work.`;
+}
+
+function standing(group, { status: { policy }, holdsBack }) {
   const { recent_share: got, entitled_share: due, target_share: target, queue } = group;
   if (got == null || due == null || target == null) return ["No data", "No task has been reported yet."];
   if (group.waiting === 0 && got >= (1 - TOLERANCE) * due && got < IDLE_BELOW * target) {
@@ -50,7 +60,9 @@ function standing(group, policy) {
     return ["Partly idle", `Due only ${format.percent(due)} lately: it lacked work at times, or its target has just risen.`];
   }
   if (Math.abs(got - due) <= TOLERANCE * due + 1e-6) {
-    if (IDLE_BELOW * due > target) return ["Ahead", "It took time that others left unused, or its target has just fallen."];
+    if (IDLE_BELOW * due > target) {
+      return ["Ahead", `It took time that others ${holdsBack ? "were held back from or " : ""}left unused, or its target has just fallen.`];
+    }
     return Math.abs(due - target) > TOLERANCE * target ? ["On target", `Due ${format.percent(due)} lately.`] : ["On target"];
   }
   const side = got < due ? "Behind" : "Ahead";
@@ -85,7 +97,8 @@ export function explainer(pool) {
     const group = groups.get(name);
     if (!group) return { standing: "Unlisted", why: "Not among the worst-served. Select it to see its figures." };
     if (group.paused) return { standing: "Paused", why: "It gets no new tasks until it is resumed." };
-    const [word, ...reasons] = standing(group, status.policy);
+    if (group.held_back) return { standing: "Held back", why: [whyHeldBack(group, pool.minSuccess), ...work(group)].join(" ") };
+    const [word, ...reasons] = standing(group, pool);
     reasons.push(...work(group));
     if (group.target_share != null && pool.settingsOf(name)) {
       reasons.push(...targetCauses(group, pool.settingsOf(name), status.alpha, peers));

@@ -7,6 +7,7 @@ export const number = known((value) =>
   value && Math.abs(value) < 1e-4 ? value.toExponential(1) : value.toLocaleString("en", { maximumSignificantDigits: 3 }),
 );
 export const percent = known((share) => `${(100 * share).toFixed(share >= 5e-6 && share < 0.01 ? 3 : 1)}%`);
+export const ofTasks = known((fraction) => `${(100 * fraction).toFixed(1)}%`); // too few for more digits
 export const points = known((share) => `${(100 * share).toFixed(1)} pts`);
 export const alpha = (value) => (value === "inf" ? "∞" : String(value));
 export const clock = (when) => new Date(when).toLocaleTimeString(undefined, { hourCycle: "h23" });
@@ -14,3 +15,5 @@ export const duration = known((seconds) => {
   const [unit, length] = UNITS.find(([, length]) => Math.abs(seconds) >= 2 * length) ?? ["s", 1];
   return `${Math.abs(seconds) < 1e-6 ? 0 : number(seconds / length)}${unit}`;
 });
+
+export const byName = new Intl.Collator(undefined, { numeric: true }).compare;

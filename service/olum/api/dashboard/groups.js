@@ -1,10 +1,10 @@
 // The table of groups, with its search, order and pages.
+import { changeMark } from "./changes.js";
 import { byId, drawBars, fill, part, repeat, tint, write } from "./dom.js";
 import { explainer } from "./explain.js";
 import * as format from "./format.js";
 
 const PAGE_SIZE = 10;
-const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 const SORT_KEYS = {
   name: () => 0,
   // Of those that got their due, the ones with work waiting come first.
@@ -13,6 +13,9 @@ const SORT_KEYS = {
   owed: (group) => -group.queue,
   largest: (group) => -group.recent_share,
   smallest: (group) => group.recent_share ?? 0,
+  stopped: (group) => -group.recent_stopped,
+  failing: (group) => (group.recent_success ?? 1) - 2 * group.held_back,
+  changed: (group) => (group.last_change ? -Date.parse(group.last_change.at) : 0),
 };
 
 const rows = byId("group-rows");
@@ -33,7 +36,7 @@ function matches({ groups, settings, hasUnlisted }) {
   const rank = (name) => (groups.has(name) ? sortKey(groups.get(name)) : Number.MAX_VALUE);
   return [...names]
     .filter((name) => name.toLowerCase().includes(wanted))
-    .sort((a, b) => rank(a) - rank(b) || byName(a, b));
+    .sort((a, b) => rank(a) - rank(b) || format.byName(a, b));
 }
 
 // Rows hold still under the keyboard and the mouse, or the group selected would not be the one that was read.
@@ -66,6 +69,7 @@ export function drawGroups(pool) {
   const [queueTitle, queue] = pool.status.policy === "paper" ? ["Queue", format.number] : ["Owed", format.duration];
   const figures = pool.shown.map((name) => pool.groups.get(name) ?? {});
   write({ "queue-title": queueTitle });
+  byId("groups").classList.toggle("has-deadlines", pool.groups.values().next().value?.deadline != null);
   repeat(rows, "group-row", pool.shown, (row, name, index) => {
     const group = figures[index];
     const words = explain(name);
@@ -75,6 +79,10 @@ export function drawGroups(pool) {
       target: format.percent(group.target_share),
       overall: format.percent(group.time_share),
       queue: queue(group.queue),
+      onTime: format.percent(group.on_time),
+      stopped: format.ofTasks(group.recent_stopped),
+      change: changeMark(group.last_change),
+      borrows: group.borrows ? "Borrows its deadline" : "",
       ...words,
     });
     tint(row, index);

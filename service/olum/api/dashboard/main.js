@@ -1,14 +1,16 @@
 // Chooses what the page shows, and keeps it fresh while it is visible.
 import { get, key, Problem } from "./api.js";
-import { drawDeadlines, drawHistory } from "./charts.js";
+import { drawHistory } from "./charts.js";
+import { drawDeadlines, watchKinds } from "./deadlines.js";
 import { byId, write } from "./dom.js";
 import * as format from "./format.js";
 import { drawGroups, resetGroups, rowsInUse, turnPage, watchGroups } from "./groups.js";
 import { Pool } from "./pool.js";
-import { drawDecisions, drawSummary } from "./summary.js";
+import { drawDecisions, drawSummary, drawWarnings } from "./summary.js";
 import { drawWhatIf, watchWhatIf } from "./what-if.js";
 
 const POLL_MS = 2000;
+const SECTIONS = [drawWarnings, drawSummary, drawGroups, drawHistory, drawDeadlines, drawWhatIf, drawDecisions];
 
 let pool;
 let freshAt;
@@ -32,7 +34,7 @@ function warn(message) {
 
 function draw() {
   if (!pool?.shown) return;
-  for (const section of [drawSummary, drawGroups, drawHistory, drawDeadlines, drawWhatIf, drawDecisions]) section(pool);
+  for (const section of SECTIONS) section(pool);
 }
 
 function askForKey(problem) {
@@ -82,7 +84,7 @@ async function refresh(isCurrent) {
   if (!rowsInUse(pool)) turnPage(pool);
   if (pool.has(pool.selected) || pool.hasUnlisted) await pool.readSelected();
   if (!pool.has(pool.selected)) {
-    pool.selected = pool.shown[0] ?? pool.groups.keys().next().value;
+    pool.select(pool.shown[0] ?? pool.groups.keys().next().value);
     await pool.readSelected();
   }
   if (!isCurrent()) return;
@@ -122,11 +124,15 @@ watchGroups(
     draw();
   },
   (group) => {
-    pool.selected = group;
+    pool.select(group);
     link({ pool: pool.name, group });
     drawAround(pool.readSelected());
   },
 );
+watchKinds((kind) => {
+  pool.kind = kind;
+  draw();
+});
 watchWhatIf(
   () => pool.status,
   (alpha) => {

@@ -5,9 +5,12 @@ const LISTED = { limit: 1000 };
 const SLOW_MS = 10_000;
 const YOUNG_HISTORY_MS = 300_000;
 
+const holdsBack = (status) => status.warnings.some(({ code }) => code === "held-back");
+
 export class Pool {
   history = [];
   whatIf = null;
+  kind = null; // of the selected group, whose curve is shown
   #slowAt = -Infinity;
   #planning;
 
@@ -18,6 +21,15 @@ export class Pool {
 
   get alpha() {
     return this.whatIf ?? this.status.alpha;
+  }
+
+  select(group) {
+    if (group !== this.selected) this.kind = null;
+    this.selected = group;
+  }
+
+  get holdsBack() {
+    return holdsBack(this.status);
   }
 
   // The pool's settings list a group made on first use only if it has settings of its own.
@@ -46,12 +58,15 @@ export class Pool {
     const slow =
       performance.now() - this.#slowAt >= SLOW_MS * Math.max(1, status.group_count / LISTED.limit) ||
       ["alpha", "policy"].some((field) => status[field] !== this.status[field]) ||
+      (holdsBack(status) && !this.minSuccess) ||
       (status.group_count !== this.status.group_count && !(this.newGroups && status.group_count > LISTED.limit));
     const young = !(Date.parse(this.history.at(-1)?.at) - Date.parse(this.history[0]?.at) > YOUNG_HISTORY_MS);
     const [settings, history] = await Promise.all([slow && this.#get([]), (slow || young) && this.#get(["history"])]);
 
     Object.assign(this, { status, groups, decisions });
-    if (settings) Object.assign(this, { settings: groupsOf(settings), newGroups: settings.new_groups });
+    if (settings) {
+      Object.assign(this, { settings: groupsOf(settings), newGroups: settings.new_groups, minSuccess: settings.min_success });
+    }
     if (history) this.history = history.points.map((point) => ({ ...point, groups: groupsOf(point) }));
     if (slow) {
       await this.readPlan();

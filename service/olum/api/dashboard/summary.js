@@ -1,10 +1,15 @@
-// The pool's own figures, and its latest decisions.
+// The pool's warnings, its own figures, and its latest decisions.
 import { byId, fill, repeat, write } from "./dom.js";
 import * as format from "./format.js";
 
 function budget({ budget, budget_remaining: left }) {
   if (budget == null) return "no budget is set";
   return left > 0 ? `${format.duration(left)} left of ${format.duration(budget)}` : `the budget of ${format.duration(budget)} is spent`;
+}
+
+export function drawWarnings({ status: { warnings } }) {
+  byId("warnings").hidden = !warnings.length;
+  repeat(byId("warnings"), "warning", warnings, (entry, { message, remedy }) => fill(entry, { message, remedy }));
 }
 
 export function drawSummary({ status }) {
