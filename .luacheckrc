@@ -5,7 +5,7 @@ max_line_length = 120
 local parts = {
   "precedes", "rungs", "tally", "cuts", "payoff", "estimator", "regrid", "watch", "floors", "explore", "deadlines",
   "kinds", "commons", "learning", "grant", "forecast", "recent", "shares", "queues", "trials", "paces", "lineup", "auto",
-  "paper", "membership", "assign", "charges", "settle", "setup",
+  "paper", "membership", "assign", "charges", "judge", "settle", "setup",
 }
 stds.policy = {
   read_globals = {

@@ -80,9 +80,13 @@ async def test_the_expected_cost_follows_the_kind_then_the_group_then_the_pool_a
     assert await expected_cost(pool, kind="mail") == pytest.approx(20, abs=0.1)
 
 
-async def test_a_group_remembers_its_latest_kinds(pool):
-    await pool.observe("a", *({"duration": 1, "kind": kind} for index in range(100) for kind in (str(index), "usual")))
-    assert set((await pool.read("/groups/a"))["kinds"]) == {"usual", *map(str, range(69, 100))}
+async def test_a_group_remembers_its_most_common_kinds(pool):
+    await pool.observe("a", *({"duration": 1, "kind": str(index)} for index in range(50)))
+    await pool.observe(
+        "a", *({"duration": 1, "kind": kind} for index in range(50, 99) for kind in (str(index), "usual"))
+    )
+    kinds = (await pool.read("/groups/a"))["kinds"]
+    assert (len(kinds), kinds["usual"]["tasks"]) == (48, 49)
 
 
 async def test_an_idempotency_key_covers_the_offer(pool):

@@ -136,7 +136,7 @@ def test_a_held_back_group_is_marked_with_its_success_and_the_floor(status, clie
     run(pool, name, 30, "completed", 1)
     run(pool, name, 20, "failed", 1)
     output = status().output
-    assert cells(output, "a\\u202eb (held back)")["success"] == "60.0%"
+    assert cells(output, "a\\u202eb (held back)")["success"] == f"{(15 / 16) ** 20:.1%}"
     assert cells(output, "fine")["success"] == "-"
     assert re.search(r"Warning: .*min_success.*90%", output)
     assert "\u202e" not in output

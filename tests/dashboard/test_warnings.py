@@ -24,10 +24,10 @@ def test_a_held_back_group_is_explained_until_it_recovers(tab, service):
     page = tab.open()
     expect(tab.cell(MARKUP, "standing")).to_have_text("Held back")
     expect(tab.cell(MARKUP, "why")).to_have_text(
-        "Only 0.0% of its recent tasks succeeded, and min_success is 60.0%. "
+        "Its tasks fell short of min_success, 60.0%; lately 0.0% succeeded. "
         "Until it recovers, it gets only trial tasks while others have work."
     )
-    expect(tab.cell("sudden", "why")).to_contain_text("fell short of min_success, 60.0%, though 72.4%")
+    expect(tab.cell("sudden", "why")).to_contain_text(f"lately {(15 / 16) ** 16:.1%} succeeded")
     expect(tab.cell("b", "why")).to_contain_text("others were held back from")
     expect(page.locator("#warnings")).to_contain_text(MARKUP)
     assert page.locator("main img").count() == 0

@@ -76,3 +76,11 @@ def test_links_lead_somewhere_and_the_readme_leads_here(page):
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
     assert page.name == "README.md" or f"(docs/{page.name})" in (ROOT / "README.md").read_text()
+
+
+def test_the_recipes_are_settings_and_only_the_last_gets_a_warning(processes, redis_url):
+    http, warned = processes.serve("--redis-url", redis_url).http, []
+    for recipe in blocks("docs/choosing.md", "json"):
+        http.put("/v1/pools/recipe", content=recipe).raise_for_status()
+        warned.append(bool(http.get("/v1/pools/recipe/status").json()["warnings"]))
+    assert warned == [False, False, True]

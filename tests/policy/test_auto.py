@@ -170,3 +170,10 @@ async def test_a_long_deadline_that_pays_late_is_discovered(pool, early_reward):
     rng = random.Random(4)
     log = await pool.run(lambda _: done(0.5, early_reward) if rng.random() < 0.5 else done(7, 100), 150, 8)
     assert sum(deadline >= 8 for _, deadline, _ in log[-200:]) > 180
+
+
+async def test_a_rich_deadline_is_discovered_past_several_in_which_no_task_ends(pool):
+    await pool.configure(groups=["a"], deadlines=[1, 2, 4, 8, 16, 32, 64])
+    rng = random.Random(5)
+    log = await pool.run(lambda _: done(1) if rng.random() < 0.7 else done(20, 100), 400, 10)
+    assert sum(deadline >= 32 for _, deadline, _ in log[-200:]) > 180

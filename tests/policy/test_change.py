@@ -8,6 +8,7 @@ import pytest
 
 from olum.api.views.decisions import decision_detail
 from olum.api.views.status import status
+from olum.model.offers import Offer
 from tests.policy.driver import done
 from tests.policy.machine import DOUBLING, HANGS, Job, jobs, lost, work
 
@@ -33,6 +34,40 @@ async def test_a_slowdown_costs_about_one_round_of_tasks(pool, floor):
     assert reason["change"] == "slower"
     assert "became slower" in reason["summary"]
     assert decision_detail(await pool.store.tasks.decision("p", after[-1].decision))["reason"]["change"] is None
+
+
+async def test_a_burst_long_ago_does_not_hide_a_slowdown(pool):
+    await work(pool, jobs("a", 600, 2, hangs=0.03), 600)
+    assert lost((await work(pool, jobs("a", 100, 2, hangs=0.03) + jobs("a", 200, 50), 6))[100:]) <= 20
+
+
+async def test_tasks_that_used_to_hang_are_found_to_pay(pool):
+    rng = random.Random(5)
+    await pool.configure(groups=["a"], deadlines=DOUBLING[:6])
+    await pool.run(lambda _: done(1) if rng.random() < 0.7 else done(HANGS), 300, 10)
+    log = await pool.run(lambda _: done(1) if rng.random() < 0.7 else done(6, 50), 600, 10)
+    assert fmean(deadline >= 8 for _, deadline, _ in log[-500:]) > 0.9
+
+
+async def test_a_group_that_begins_to_fail_at_once_is_not_called_faster(pool):
+    await work(pool, jobs("a", 200, 3) + jobs("a", 40, 0.01, reward=0), 1)
+    assert (await shown(pool))["last_change"]["what"] == "fails_more"
+
+
+async def test_tasks_with_a_bound_of_their_own_are_no_change(pool):
+    await pool.configure(groups=["a"], deadlines=[5, 60, 600], min_on_time=0.9)
+    rng = random.Random(6)
+    for offer in [Offer(), Offer(max_deadline=10)] * 4:
+        await pool.run(lambda _: done(10 * rng.lognormvariate(0, 0.6)), 50, 5, {"a": offer})
+    assert (await shown(pool))["changes"] == 0
+
+
+async def test_kinds_that_only_reports_name_are_no_change(pool):
+    await pool.configure(groups=["a"], deadlines=[1024])
+    for wave in range(5):
+        times = sorted(job.seconds for job in jobs(wave, 300, 3, spread=1))
+        await pool.report(await pool.decide(300), [done(time) | {"kind": "k"} for time in times])
+    assert (await shown(pool))["changes"] == 0
 
 
 async def test_every_group_may_slow_down_at_once(pool):

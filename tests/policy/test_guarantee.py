@@ -68,7 +68,7 @@ class History:
             await self.pool.expire(1)
             self.running.remove(task)
             self.expired.append(task)
-            self.charge(task, stored["deadline"] * task.size if self.deadlines else stored["expected"])
+            self.charge(task, stored["deadline"] * stored["size"] if self.deadlines else stored["expected"])
 
     def charge(self, task, cost):
         self.net[task.group] += cost - task.charged

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 from olum.api.views.status import status
-from tests.policy.driver import cut_off, done, only
+from tests.policy.driver import done, only, time_shares
 
 FAILS_AT_ONCE = {"outcome": "failed", "duration": 0.01}
 EVERYONE = pytest.mark.parametrize("eligible", [None, only("a", "b", "c")], ids=["unnamed", "named"])
@@ -78,15 +78,67 @@ async def test_luck_holds_back_no_group_that_is_above_the_floor(pool, success, l
     assert least < part_of_c(log) < most
 
 
-@pytest.mark.parametrize(("deadlines", "expected"), [([2], ["c"]), ([2, 1e6], [])])
-async def test_a_timeout_is_a_failure_only_at_the_longest_deadline(pool, deadlines, expected):
-    await pool.configure(deadlines=deadlines)
-    await pool.observe("c", [done(1)] * 100 + [cut_off(1e6)] * 900)
-    await pool.run(lambda _: cut_off(2), 25, 1, only("c"))
+@EVERYONE
+async def test_of_groups_that_are_all_held_back_the_better_one_gets_more(pool, eligible):
+    rng = random.Random(2)
+    await pool.configure(min_success=0.95)
+    log = await pool.run(
+        lambda group: done(1) if group != "c" and rng.random() < 0.7 else FAILS_AT_ONCE, 900, 1, eligible
+    )
+    assert await held_back(pool) == ["a", "b", "c"]
+    assert part_of_c(log[300:]) < 0.2
+
+
+@pytest.mark.parametrize("named", [False, True])
+async def test_many_broken_workers_together_get_few_trials_whatever_their_weight(pool, named):
+    broken = {f"c{index}": {"weight": 20} for index in range(30)}
+    await pool.configure(groups={"a": {}, "b": {}} | broken)
+    eligible = only("a", "b", *broken) if named else None
+    log = await pool.run(lambda group: FAILS_AT_ONCE if group in broken else done(1), 400, 10, eligible)
+    later = Counter(group for group, _, _ in log[2000:])
+    assert set(later) == {"a", "b", *broken}
+    assert later["a"] + later["b"] >= 0.94 * later.total()
+
+
+async def test_long_trials_take_little_of_the_time(pool):
+    slow_failure = {"outcome": "failed", "duration": 30}
+    await pool.run(lambda _: slow_failure, 16, 1, only("c"))
+    await pool.run(lambda _: done(1), 50, 10, only("a", "b"))
+    log = await pool.run(lambda group: slow_failure if group == "c" else done(1), 500, 10)
+    assert 0 < time_shares(log)["c"] < 0.1
+
+
+@pytest.mark.parametrize(("slow_seconds", "expected"), [(50, []), (1e9, ["c"])], ids=["slow", "hung"])
+async def test_tasks_that_were_stopped_early_get_more_time_before_they_count_as_failures(pool, slow_seconds, expected):
+    rng = random.Random(3)
+    await pool.configure(deadlines=[2, 100])
+    await pool.observe("c", [done(1)] * 200 + [done(slow_seconds)] * 800)
+    log = await pool.run(lambda _: done(1 if rng.random() < 0.2 else slow_seconds), 300, 1, only("c"))
     assert await held_back(pool) == expected
+    assert {deadline for _, deadline, _ in log} == {2, 100}
+
+
+async def test_a_few_reports_that_come_late_hold_nobody_back_and_wipe_nothing(pool):
+    await pool.configure(deadlines=[60], min_success=0.9)
+    await pool.run(lambda _: done(3), 50, 8, only("c"))
+    decisions = await pool.decide(8, only("c"))
+    await pool.expire()
+    await pool.report(decisions, [done(3)] * 8)
+    group = status(await pool.snapshot())["groups"]["c"]
+    assert (group["held_back"], group["changes"], group["reward_rate"]) == (False, 0, pytest.approx(1 / 3))
 
 
 async def test_a_new_floor_ends_every_hold(pool):
     await pool.run(c_is_broken, 30, 1, only("c"))
     assert await held_back(pool) == ["c"]
     assert await held_back(await pool.configure(min_success=0)) == []
+
+
+@pytest.mark.parametrize(("floor", "failures", "successes"), [(0.5, 16, 7), (0.9, 6, 18)])
+async def test_a_hold_begins_and_ends_as_the_manual_says(pool, floor, failures, successes):
+    await pool.configure(min_success=floor)
+    for ending, count, before, after in [(FAILS_AT_ONCE, failures, [], ["c"]), (done(1), successes, ["c"], [])]:
+        await pool.run(lambda _, ending=ending: ending, count - 1, 1, only("c"))
+        assert await held_back(pool) == before
+        await pool.run(lambda _, ending=ending: ending, 1, 1, only("c"))
+        assert await held_back(pool) == after

@@ -226,6 +226,11 @@ class Accounts(RuleBasedStateMachine):
         assert abs(shown["reserved"] - sum(d["reserved"] for d in self.decisions if "time" not in d)) <= rounding
         assert not snapshot["held"][snapshot["in_flight"] == 0].any()
         assert snapshot.state["active"] == snapshot.active.sum()
+        assert (
+            snapshot.state["held_back"]
+            == snapshot.held_back.sum()
+            == self.wait(self.command("ZCARD", pool_key("p", "trials")))
+        )
         assert snapshot.state["floors"] == pytest.approx(snapshot["min_share"].sum())
 
         for field in GROUP_FIELDS:

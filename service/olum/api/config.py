@@ -21,7 +21,9 @@ class ServiceConfig(BaseModel):
     max_body_bytes: int = Field(8 * 2**20, ge=1, description="The largest request body.")
     max_pools: int = Field(10_000, ge=1, description="The most pools.")
     max_in_flight: int = Field(1_000_000, ge=1, description="The most decisions that await a report, per pool.")
-    max_group_series: int = Field(200, ge=0, description="Groups per pool in /metrics; the worst-served are kept.")
+    max_group_series: int = Field(
+        200, ge=0, description="Groups per pool in /metrics; the worst-served and held back are kept."
+    )
 
     @field_validator("allowed_origin")
     @classmethod

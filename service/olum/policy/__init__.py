@@ -5,6 +5,7 @@ The files work on the records of records.py, and on a `roster`, which hands out 
     roster.get(name)         the group, or nil
     roster.all()             every group
     roster.front(count)      groups among which are those with the next `count + 1` turns
+    roster.held_back(count)  groups among which are the next `count` in the line for trials
     roster.save(learner)     notes that a group or another learner changed
     roster.note_work(group)  the same, and that it has work now
     roster.sums(learner)     its estimator sums, or nil; those in `learner.sums` are saved with it
@@ -47,14 +48,15 @@ PARTS = (
     "recent",
     "shares",
     "queues",
-    "trials",
     "paces",
     "lineup",
     "auto",
     "paper",
     "membership",
+    "trials",
     "assign",
     "charges",
+    "judge",
     "settle",
     "setup",
 )

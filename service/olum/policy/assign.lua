@@ -14,38 +14,40 @@ local function budget_refusal(pool)
   end
 end
 
--- Returns the next decision, and the offer that won it.
-local function start(pool, roster, round)
-  local policy, rules = round.policy, pool.rules
-  local offer, second, as_lightest = policy.choose(pool, roster, round)
-  local group = offer.group
-  local queue, share = policy.standing(pool, round, offer)
-  local decision = {
-    number = pool.decisions + 1, group = group.name, exploring = false, ladder = pool.ladder, stamp = pool.clock,
-    size = offer.size, kind = offer.kind, among_all = not round.named, charges_overrun = rungs.charges_overrun(rules),
-    as_lightest = as_lightest, waiting = offer.waiting, queue = queue, share = share,
-  }
-  policy.deadline(pool, roster, offer, decision)
+-- Completes a decision that has its group's standing, and puts it in flight.
+local function issue(pool, roster, offer, decision)
+  local group, rules = offer.group, pool.rules
+  decision.number, decision.ladder, decision.stamp = pool.decisions + 1, pool.ladder, pool.clock
+  decision.group, decision.size, decision.kind, decision.waiting = group.name, offer.size, offer.kind, offer.waiting
+  decision.exploring, decision.charges_overrun = false, rungs.charges_overrun(rules)
+  POLICIES[rules.policy].deadline(pool, roster, offer, decision)
   local seconds = offer.seconds or forecast.long_run_seconds(pool, group) or forecast.seconds(pool, roster, group)
   decision.expected = offer.size * (decision.charges_overrun and seconds or min(seconds, decision.deadline))
-  if second then
-    decision.runner_up, decision.runner_up_rate = second.group.name, second.group.rate
-    decision.runner_up_queue, decision.runner_up_share = policy.standing(pool, round, second)
-  end
   queues.hold(pool, group, decision.expected)
-  if group.held_back then trials.start(pool, group, decision) end
   tally.start(pool, roster, group, decision)
   group.decisions, group.sized_stamps = group.decisions + 1, group.sized_stamps + offer.size * pool.clock
   pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
   pool.reserved = pool.reserved + forecast.reserve(decision)
   roster.note_work(group)
-  return decision, offer
+  return decision
+end
+
+-- Returns the next decision, and the offer that won it.
+local function start(pool, roster, round)
+  local offer, second, as_lightest = round.policy.choose(pool, roster, round)
+  local queue, share = round.policy.standing(pool, round, offer)
+  local decision = { among_all = not round.named, as_lightest = as_lightest, queue = queue, share = share }
+  if second then
+    decision.runner_up, decision.runner_up_rate = second.group.name, second.group.rate
+    decision.runner_up_queue, decision.runner_up_share = round.policy.standing(pool, round, second)
+  end
+  return issue(pool, roster, offer, decision), offer
 end
 
 local function among_all(pool, roster, count)
   local round, decisions = { policy = POLICIES[pool.rules.policy], named = false, offers = {} }, {}
   for _, group in ipairs(round.policy.contenders(pool, roster, count)) do
-    if not group.paused then round.offers[#round.offers + 1] = { group = group, size = 1 } end
+    if queues.in_line(group) then round.offers[#round.offers + 1] = { group = group, size = 1 } end
   end
   round.policy.open(pool, roster, round)
   pool.named = nil
@@ -115,14 +117,36 @@ local function among_named(pool, roster, count, offers)
   return decisions
 end
 
-local function sparing_the_held(pool, roster, count, offers)
-  local competing, held = trials.sort(pool, offers)
-  local decisions = among_named(pool, roster, count, competing)
-  local left = trials.left_waiting(held)
-  if #decisions == count or #left == 0 or budget_refusal(pool) then return decisions end
-  for _, decision in ipairs(among_named(pool, roster, count - #decisions, left)) do
-    decisions[#decisions + 1] = decision
+-- Serves the line for trials until the pool's decision number `last`: all of it, or only the trials that are due.
+local function give_trials(pool, roster, line, last, only_due, decisions)
+  while pool.decisions < last and not budget_refusal(pool) do
+    local offer = lineup.first(line)
+    if not offer or (only_due and not trials.is_due(pool, offer, last)) then return end
+    local decision = issue(pool, roster, offer, { among_all = false, as_lightest = false, queue = 0 })
+    trials.start(pool, offer.group, decision, only_due)
+    decisions[#decisions + 1], offer.waiting = decision, offer.waiting and offer.waiting - 1
+    offer.group.waiting = offer.waiting
   end
+end
+
+-- Trials that are due go first, then the groups that compete, and then what they leave goes to those held back.
+local function with_trials(pool, roster, count, named)
+  local held, competing, decisions, last = {}, named and {}, {}, pool.decisions + count
+  for _, offer in ipairs(named or {}) do
+    table.insert(offer.group.held_back and held or competing, offer)
+    if offer.group.held_back then offer.group.waiting = offer.waiting end
+  end
+  for _, group in ipairs(named and {} or roster.held_back(count)) do
+    if group.held_back and not group.paused then held[#held + 1] = { group = group, size = 1 } end
+  end
+  local line, rivals = trials.line(held), named and #competing or pool.active - pool.held_back
+  if rivals > 0 then give_trials(pool, roster, line, last, true, decisions) end
+  if rivals > 0 and pool.decisions < last and not budget_refusal(pool) then
+    local fair = (named and among_named or among_all)(pool, roster, last - pool.decisions, competing)
+    for _, decision in ipairs(fair) do decisions[#decisions + 1] = decision end
+    trials.note_turns(pool, #fair, rivals)
+  end
+  give_trials(pool, roster, line, last, false, decisions)
   return decisions
 end
 
@@ -161,8 +185,7 @@ function assign.decide(pool, roster, count, asked)
   local refusal = budget_refusal(pool)
   if refusal then return nil, refusal end
   if not can_take_a_task(pool, roster, asked) then return nil, "no_eligible_group" end
-  if not asked then return among_all(pool, roster, count) end
-  local offers = offers_with_work(pool, roster, asked)
-  if (pool.rules.min_success or 0) > 0 then return sparing_the_held(pool, roster, count, offers) end
-  return among_named(pool, roster, count, offers)
+  local offers = asked and offers_with_work(pool, roster, asked)
+  if pool.held_back > 0 then return with_trials(pool, roster, count, offers) end
+  return (offers and among_named or among_all)(pool, roster, count, offers)
 end

@@ -10,7 +10,7 @@ local function task_of(decision, outcome, duration, reward)
   return {
     outcome = outcome, duration = duration, reward = reward, size = decision.size, kind = decision.kind,
     number = decision.number, deadline = decision.deadline, outlasted = decision.outlasted,
-    is_news = not decision.expired, is_exception = decision.basis ~= nil,
+    news = decision.expired and 0 or 1, is_exception = decision.basis ~= nil,
   }
 end
 

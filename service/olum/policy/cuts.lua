@@ -20,13 +20,13 @@ local function end_of(ladder, l, last)
 end
 
 -- A new cut between two known points. The tasks that have ended between them are taken to be spread evenly about
--- their mean; those that end later are counted exactly.
+-- their mean, unless no task is known to have run longer. Those that end later are counted exactly.
 local function split(before, after, l, at)
   local width, offset = after.at - before.at, at - before.at
   local passed, ended = after.entered + after.stopped, max(0, before.ended - after.ended)
   local mean = ended > 0 and max(0, min(width, (before.time - after.time - passed * width) / ended)) or 0
   local low, high = max(0, 2 * mean - width), min(width, 2 * mean)
-  local part = high <= offset and 0 or low >= offset and 1 or (high - offset) / (high - low)
+  local part = (high <= offset or passed < NOBODY) and 0 or low >= offset and 1 or (high - offset) / (high - low)
   local time = passed * (width - offset) + part * ended * ((max(low, offset) + high) / 2 - offset)
   local size = before.time > 0 and before.cost / before.time or 1
   return {

@@ -17,6 +17,8 @@ function estimator.add(sums, deadlines, task, weight)
     if duration <= deadlines[first - 1] then return end
   end
   if task.outcome == "timed_out" then duration = cuts.place(sums, deadlines, duration) end
+  local last = weight < 0 and rungs.holding(deadlines, duration)
+  if last and entered[last] - sums.ended[last] < -weight - NEGLIGIBLE then return end -- a change has undone it already
   if task.reward > 0 and duration > 0 then payoff.note(sums, log(duration), log(task.reward), weight) end
   local start = deadlines[first - 1] or 0
   for l = first, #deadlines do
@@ -50,7 +52,8 @@ end
 -- The chance that a task which enters the rung ends in it. One guessed task is added, for which this rung, each later
 -- one and never ending are all as likely, so that nothing is forecast as impossible.
 local function hazard(sums, deadlines, l)
-  return deadlines[l] == math.huge and 1 or (sums.ended[l] + 1 / (#deadlines - l + 2)) / (sums.entered[l] + 1)
+  local ended = sums.cuts and cuts.completed(sums, deadlines, l) or sums.ended[l]
+  return deadlines[l] == math.huge and 1 or (ended + 1 / (#deadlines - l + 2)) / (sums.entered[l] + 1)
 end
 
 -- The forecast chance that a task outlasts every rung within these seconds.
@@ -64,12 +67,13 @@ function estimator.outlasting(sums, deadlines, seconds)
 end
 
 -- The forecast chances of getting as far as this task did, and of ending as it did; and the rung in which it ended,
--- if that was seen. Here, as in the rows, a task that was cut off inside a rung counts as having passed it.
+-- if that was seen.
 function estimator.chances(sums, deadlines, task)
   local l = rungs.holding(deadlines, task.duration)
   local alive, ends = estimator.outlasting(sums, deadlines, deadlines[l - 1] or 0), hazard(sums, deadlines, l)
   if is_cut_off(task, deadlines[l]) or task.duration > deadlines[l] then
-    return alive * (1 - ends), alive * (1 - ends), nil
+    alive = task.duration >= deadlines[l] and alive * (1 - ends) or alive
+    return alive, alive, nil
   end
   return alive, alive * ends, l
 end

@@ -3,6 +3,7 @@
 local explore = {}
 
 local EVEN_CHANCE = 0.5 -- that a task ends in a rung, and that it then pays; this guess counts as one task
+local LEAST_LOOK = 0.005 -- of its time, for each rung however hopeless: nothing else can show what later tasks pay
 local PATIENCE = 8 -- tasks stopped at one deadline with no reward yet, before the next is tried however long it is
 local TASKS_PER_TIED_RUNG = 3 -- that were all short, before each further rung is trusted on a tie
 
@@ -60,7 +61,8 @@ function explore.probes(curve, sums, ladder, best)
     local mean = log(total / cost * base_cost / base_reward)
     local deviation = sqrt(log(1 + (variance + base_variance * gain * gain) / (total * total))) + 1e-9
     local affordable = spent * regret(mean, deviation) / (cost * regret(-mean, deviation) + 1e-300)
-    local due = math.floor(affordable - curve.samples[l] - in_flight)
+    local look = LEAST_LOOK * spent / (size * curve.alive[best] * (ladder[l] - ladder[best]))
+    local due = math.floor(max(affordable, look) - curve.samples[l] - in_flight)
     if due >= 1 then probe, count = l, min(due, math.ceil(curve.samples[l] + 1)) end
     in_flight = in_flight - sums.pending[l]
     if sums.entered[l] == 0 then break end

@@ -5,11 +5,11 @@ local floors = {}
 local DEBT_PER_RUNG = 10 -- 3 late tasks too many under a floor of 0.9; a needless longer deadline costs little
 local MOST_EXTRA_RUNGS = 3 -- a change that needs more is plain enough for watch.lua
 local HELD = 16 -- 16 failures too many under a floor of 0.5, and 5 under 0.9; luck alone seldom gets there
-local RECOVERED = 10 -- far enough below that, so that one lucky trial does not end a hold
-local LEAST_VARIANCE = 0.01 -- a floor of 1 allows for no luck, but a debt must stay finite, and must be repayable
+local DOUBTED = 10 -- far enough below that, so that one lucky trial does not end a hold
+local HIGHEST_FLOOR, LEAST_DEVIATION = 0.995, 0.2 -- under any floor, a debt can be repaid and two misses may be luck
 
 local function debt_after(debt, floor, met, weight, most)
-  local step = (met and min(floor - 1, -LEAST_VARIANCE) or floor) / sqrt(max(LEAST_VARIANCE, floor * (1 - floor)))
+  local step = (min(floor, HIGHEST_FLOOR) - (met and 1 or 0)) / max(LEAST_DEVIATION, sqrt(floor * (1 - floor)))
   return max(0, min(most, debt + weight * step))
 end
 
@@ -24,9 +24,17 @@ function floors.extra_rungs(learner)
   return math.floor(learner.late_debt / DEBT_PER_RUNG)
 end
 
--- Sets or clears `group.held_back`.
-function floors.note_success(rules, group, succeeded, weight)
-  if (rules.min_success or 0) == 0 then return end
-  group.failure_debt = debt_after(group.failure_debt, rules.min_success, succeeded, weight, HELD)
-  group.held_back = group.failure_debt >= HELD or (group.held_back and group.failure_debt > RECOVERED)
+-- A task that the pool chose to stop early can bring a group into doubt, but not get it held back.
+function floors.note_success(rules, group, succeeded, stopped_early, weight)
+  local most = stopped_early and max(DOUBTED, group.failure_debt) or HELD
+  group.failure_debt = debt_after(group.failure_debt, rules.min_success, succeeded, weight, most)
+end
+
+-- Such a group gets the longest deadline, which tells whether its tasks fail or only need more time.
+function floors.is_doubted(group)
+  return group.failure_debt >= DOUBTED
+end
+
+function floors.holds_back(group)
+  return group.failure_debt >= HELD or (group.held_back and floors.is_doubted(group))
 end

@@ -18,6 +18,7 @@ local function planned_rung(rules, offer, learner, leader)
   local longest, extra, borrows = rungs.longest(rules), floors.extra_rungs(learner), leader ~= learner
   local rung, basis = leader.rung, extra > 0 and "min_on_time" or nil
   if borrows then rung, basis = rung + extra, basis or "borrowed" end
+  if floors.is_doubted(offer.group) and rung < longest then return longest, "min_success", false end
   if not rungs.explores(rules) then return rung, basis, false end
   if commons.is_new(learner) and not commons.is_worth_searching(offer) then
     local safe = borrows and leader.safe_rung or longest
@@ -40,7 +41,8 @@ function grant.deadline(pool, roster, offer, decision)
   local learner = offer.kind and kinds.are_learned(rules) and kinds.learner(pool, roster, group, offer.kind) or group
   local leader = commons.leader(pool, roster, learner)
   decision.rate, decision.on_time, decision.samples = group.rate, leader.on_time, leader.samples
-  if group.last_change and group.decisions - group.last_change_after < NEWS then decision.change = group.last_change end
+  local is_news = learner.last_change and group.decisions - learner.last_change_after < NEWS
+  decision.change = is_news and learner.last_change or nil
   if offer.outlasted and not decision.charges_overrun then
     local rung, on_time = deadlines.for_retry(rules, leader, tally.of(pool, roster, leader), offer.outlasted)
     decision.rung, decision.basis, decision.outlasted = max(rung, leader.rung), "outlasted", offer.outlasted

@@ -7,7 +7,6 @@ local learning = {}
 -- Short tasks report first, so the tasks in flight together do not come as a fair sample. However many they are, they
 -- weigh no more than this in judging what is recent, which is too little for an alarm when a backlog runs out.
 local FAIR_SAMPLE = 8
-local CROWD_FADES = 0.25 -- for each task, so that the end of a burst weighs no more than its start
 
 -- The learner's sums as of now.
 function learning.open(pool, roster, learner, reviews)
@@ -23,9 +22,11 @@ function learning.open(pool, roster, learner, reviews)
   return sums
 end
 
--- Call it for each task that ends, while that still counts as in flight.
-function learning.note_crowd(learner, in_flight)
-  learner.crowd = max(in_flight, learner.crowd - CROWD_FADES)
+-- Call it for each task that ends, while that still counts as in flight. A burst's end weighs as its start does.
+function learning.note_crowd(pool, learner, in_flight, decision_number)
+  if in_flight >= learner.crowd or decision_number > learner.crowd_at then
+    learner.crowd, learner.crowd_at = in_flight, pool.decisions
+  end
 end
 
 -- What one task counts for among recent ones.
@@ -54,10 +55,10 @@ local function start_afresh(pool, learner, ladder)
 end
 
 -- Returns the change that the task brought to light, if any.
-local function teach(pool, learner, task, weight, is_news)
+local function teach(pool, learner, task, weight, news)
   local ladder, change = rungs.ladder(pool.rules), nil
   if weight > 0 and pool.rules.policy == "auto" and not task.outlasted then
-    change = watch.note(learner.sums, ladder, task, is_news and learning.recent_weight(learner) or 0)
+    change = watch.note(learner.sums, ladder, task, news * learning.recent_weight(learner))
     learner.taught = learner.taught and learner.taught + 1
   end
   if change then start_afresh(pool, learner, ladder) else add(pool, learner, ladder, task, weight) end
@@ -65,7 +66,7 @@ local function teach(pool, learner, task, weight, is_news)
   return change
 end
 
-local function teach_with_lenders(pool, roster, learner, task, weight, is_news, reviews)
+local function teach_with_lenders(pool, roster, learner, task, weight, news, reviews)
   local sums = learning.open(pool, roster, learner, reviews)
   if commons.is_young(learner) and weight > 0 and rungs.explores(pool.rules) and kinds.has_lender(learner) then
     if learner.kind and learner.owner ~= kinds.COMMONS then kinds.count(roster, roster.commons(), learner.kind) end
@@ -73,23 +74,25 @@ local function teach_with_lenders(pool, roster, learner, task, weight, is_news, 
     if learner.borrows and not task.outlasted then
       commons.compare(learner, sums, lender, learning.open(pool, roster, lender, reviews), pool.rules.deadlines, task)
     end
-    learning.note_crowd(lender, pool.in_flight)
-    teach_with_lenders(pool, roster, lender, task, weight, is_news and commons.is_watched(learner), reviews)
+    learning.note_crowd(pool, lender, pool.in_flight + 1, task.number or math.huge)
+    teach_with_lenders(pool, roster, lender, task, weight, commons.is_watched(learner) and news or 0, reviews)
   end
-  return teach(pool, learner, task, weight, is_news)
+  return teach(pool, learner, task, weight, news)
 end
 
 -- A task has an outcome, duration, reward and size; perhaps a kind, its decision's number and deadline, and the seconds
--- that it had `outlasted`; and `is_news` if it has just ended. A weight below 0 takes back an assumed timeout.
+-- that it had `outlasted`; and what it counts for as `news`, which is 0 for history.
+-- A weight below 0 takes back an assumed timeout.
 function learning.learn(pool, roster, group, task, weight, reviews)
   if task.outcome == "cancelled" then return end
   pool.lessons = pool.lessons + 1
-  local change = teach_with_lenders(pool, roster, group, task, weight, task.is_news, reviews)
+  local change = teach_with_lenders(pool, roster, group, task, weight, task.news, reviews)
   if task.kind and weight > 0 then kinds.count(roster, group, task.kind) end
   if task.kind and kinds.are_learned(pool.rules) then
     -- The group's own sums also change with the mix of its kinds, which is not worth telling.
     local learner = kinds.learner(pool, roster, group, task.kind)
-    change = teach_with_lenders(pool, roster, learner, task, weight, task.is_news, reviews)
+    if learner.crowd_at < (task.number or 0) then learner.crowd = group.crowd end -- the offer named no such kind
+    change = teach_with_lenders(pool, roster, learner, task, weight, task.news, reviews)
     if change then note_change(learner, change, group) end
   end
   if not change then return end

@@ -10,7 +10,8 @@ end
 function membership.count(pool, group, step)
   pool.groups = pool.groups + step
   if not group.paused then pool.active = pool.active + step end
-  if pool.active == 0 then pool.total_pace = 0 end -- and not what rounding left
+  if group.held_back and not group.paused then pool.held_back = pool.held_back + step end
+  if pool.active == pool.held_back then pool.total_pace = 0 end -- and not what rounding left
   if membership.is_bounded(group) then
     pool.bounded = pool.bounded + step
     pool.floors = pool.bounded > 0 and pool.floors + step * group.min_share or 0
@@ -31,6 +32,14 @@ end
 local function exit(pool, group)
   paces.exit(pool, group)
   membership.count(pool, group, -1)
+end
+
+function membership.set_held_back(pool, roster, group, held_back)
+  exit(pool, group)
+  group.held_back = held_back
+  if not held_back then note_entry(pool, group) end
+  enter(pool, roster, group, group)
+  paces.note_new_settings(pool)
 end
 
 local function add(pool, roster, name, settings)

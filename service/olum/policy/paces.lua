@@ -19,7 +19,7 @@ function paces.refresh(pool, roster)
   local all, active, weight = roster.all(), {}, 0
   for _, group in ipairs(all) do
     queues.leave(pool, group)
-    if not group.paused then active[#active + 1], weight = group, weight + weight_of(pool, group) end
+    if queues.in_line(group) then active[#active + 1], weight = group, weight + weight_of(pool, group) end
     group.mark = 0
     roster.save(group)
   end
@@ -53,7 +53,7 @@ end
 
 function paces.enter(pool, group)
   local weight = weight_of(pool, group)
-  if pool.active == 0 then pool.weight_per_pace = weight end
+  if pool.active == pool.held_back then pool.weight_per_pace = weight end
   queues.join(pool, group, min(FASTEST, max(SLOWEST, weight / pool.weight_per_pace)))
   note_turnover(pool, group)
 end

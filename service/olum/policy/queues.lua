@@ -9,6 +9,10 @@ local NO_TIME = 0.01 -- of the cost expected: a task cancelled this soon used no
 local STILL_THERE = 64 -- requests that may leave out a group with work, as those for other kinds of worker do
 local LEAST_PACE = 1e-6 -- of the pool's: if slower groups alone drove virtual time, it would run out of digits
 
+function queues.in_line(group)
+  return not (group.paused or group.held_back)
+end
+
 function queues.ahead(group)
   return group.lead + group.held
 end
@@ -19,7 +23,7 @@ function queues.turn(group)
 end
 
 local function place(pool, group, lead, held, mark)
-  if not group.paused then
+  if queues.in_line(group) then
     pool.ahead = pool.ahead + (lead - group.lead) + (held - group.held) + group.pace * (mark - group.mark)
   end
   group.lead, group.held, group.mark = lead, held, mark
@@ -55,7 +59,7 @@ end
 
 -- Whether the group has had work all along. Otherwise, having work now, it has just arrived.
 function queues.was_waiting(pool, group)
-  if group.paused or group.entered == pool.decisions then return false end
+  if not queues.in_line(group) or group.entered == pool.decisions then return false end
   return not pool.named or (group.round ~= nil and pool.rounds - group.round < STILL_THERE and group.waiting ~= 0)
 end
 
@@ -94,8 +98,9 @@ function queues.release(pool, group, decision)
   place(pool, group, group.lead, group.in_flight > 0 and max(0, group.held - decision.expected) or 0, group.mark)
 end
 
--- A cost below 0 is a late refund.
+-- A cost below 0 is a late refund. Trials are paid for in a line of their own.
 function queues.charge(pool, group, cost)
+  if group.held_back then return end
   place(pool, group, cost >= 0 and group.lead + cost or paid_off(group, -cost), group.held, group.mark)
 end
 
@@ -114,7 +119,7 @@ end
 -- A group keeps its lead in seconds when its pace changes, or a tiny share once would be a life sentence.
 function queues.leave(pool, group)
   queues.catch_up(pool, group)
-  if not group.paused then
+  if queues.in_line(group) then
     pool.ahead, pool.total_pace = pool.ahead - queues.ahead(group), max(0, pool.total_pace - group.pace)
   end
   recent.owe(pool, group, group.pace * pool.recent_flow)
@@ -123,7 +128,7 @@ end
 
 function queues.join(pool, group, pace)
   group.mark = pool.virtual_time
-  if group.paused then return end
+  if not queues.in_line(group) then return end
   group.pace, pool.total_pace, pool.ahead = pace, pool.total_pace + pace, pool.ahead + queues.ahead(group)
   recent.owe(pool, group, -pace * pool.recent_flow)
 end

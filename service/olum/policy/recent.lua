@@ -5,13 +5,6 @@
 local recent = {}
 
 local LEAST_SPAN, SPAN_PER_GROUP = 1000, 100 -- tasks in which the accounts fade by a factor of e
-local FRACTION_MEMORY = 50 -- tasks
-
--- A fraction of a group's recent tasks, after one more that counts towards it or not.
-function recent.blend(group, fraction, counts)
-  local value, tasks = counts and 1 or 0, group.completed + group.failed + group.timed_out + group.expired
-  return fraction and fraction + (value - fraction) / max(1, min(FRACTION_MEMORY, tasks)) or value
-end
 
 -- Makes the accounts one task older.
 function recent.age(pool)

@@ -87,7 +87,8 @@ GROUP_FIELDS = (
     Field("recent_overrun"),  # the part of that which was not charged
     Field("recent_due"),  # its share of what ran while it had work, but for its part of the pool's `recent_flow`
     Field("recent_stopped", None),  # the fraction of its tasks that missed their deadline
-    Field("recent_success", None),  # the fraction that succeeded, of those that trials.lua counts
+    Field("recent_success", None),  # the fraction that completed in time
+    Field("recent_too_long", None),  # the fraction that missed the longest deadline
     Field("by_kind", None),  # the fraction whose deadline was chosen for their kind
     # What it borrows: see commons.lua.
     Field("borrows", False),  # it is new, and not known to differ from the others
@@ -95,7 +96,8 @@ GROUP_FIELDS = (
     Field("likeness"),  # the evidence that it is like the others
     Field("proved_alike", False),  # that evidence has been above 0
     # Changes in its tasks: see watch.lua and learning.lua.
-    Field("crowd"),  # the most tasks that it has lately had in flight
+    Field("crowd"),  # the most tasks that it has had in flight, until a task that started after that has ended
+    Field("crowd_at"),  # the pool's decisions then
     Field("changes"),
     Field("last_change", None),  # a code of CHANGE_NAMES
     Field("last_change_at", None),  # in Unix seconds
@@ -104,13 +106,13 @@ GROUP_FIELDS = (
     Field("late_debt"),
     Field("failure_debt"),
     Field("held_back", False),
-    Field("trial_at"),  # the pool's decisions at which its next trial is due
+    Field("trial_at"),  # the pool's `turns` at which its next trial is due
 )
 
 # A learner for a kind of task, or in the pool's commons. It is stored as a map, with its `owner`'s name and its `kind`.
 _AS_IN_A_GROUP = (
     "born in_flight size_in_flight started_rung started started_stamps rung rate mean_time mean_cost on_time samples "
-    "successes decay probes probe borrows likeness proved_alike crowd changes last_change last_change_at "
+    "successes decay probes probe borrows likeness proved_alike crowd crowd_at changes last_change last_change_at "
     "last_change_after late_debt"
 )
 LEARNER_FIELDS = (
@@ -157,14 +159,14 @@ DECISION_FIELDS = (
     Field("outlasted", None),  # as offered
     Field("learners", None),
     Field("change", None),  # the group's `last_change`, if that was recent
-    Field("trial", False),  # its group was held back
-    Field("deposit", None),  # the cost by which that put the group back in line
+    Field("trial_turns", None),  # if its group was held back, how far this put off the next trial
 )
 
 # A pool is stored as a map, so here the order does not matter.
 POOL_FIELDS = (
     Field("groups"),  # how many
     Field("active"),  # of those, how many are not paused
+    Field("held_back"),  # how many of the active ones `min_success` holds back
     Field("bounded"),  # and how many have a floor or a cap
     Field("floors"),  # their min_share, summed
     Field("revision"),  # counts the changes of settings
@@ -199,6 +201,8 @@ POOL_FIELDS = (
     Field("rounds"),  # counts the requests that named groups
     Field("named", None),  # how many groups the latest request left with work, if it named them
     Field("charged_unasked", None),  # its decisions when an observation was last charged
+    Field("turns"),  # the clock of the line for trials: see trials.lua
+    Field("next_trial"),  # its decisions before another trial may go ahead of other groups
     Field("lent_rung", None),  # the rung of groups that borrow, if there is one to follow
 )
 

@@ -1,6 +1,7 @@
 -- The end of a task under either policy: settled once, by its report or by silence, and corrected by a late report.
 local settle = {}
 
+local SILENCE = 0.25 -- of a reported timeout, as a sign of change or failure: the report may only be late
 local MOST_HALF_LIVES = 64 -- for one task: nothing is left after as many, and the count must keep its digits
 
 -- The decision's group, unless it was removed: one added later under the same name is another group.
@@ -15,29 +16,16 @@ local function land(pool, roster, group, decision, reviews)
   pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - forecast.reserve(decision)) or 0
   if decision.learners then
     for _, learner in ipairs((grant.learners(roster, group, decision))) do
-      learning.note_crowd(learner, learner.in_flight)
+      learning.note_crowd(pool, learner, learner.in_flight, decision.number)
       tally.finish(pool, roster, learner, decision)
       learning.open(pool, roster, learner, reviews)
     end
   end
   if not group then return end
-  learning.note_crowd(group, group.in_flight)
+  learning.note_crowd(pool, group, group.in_flight, decision.number)
   tally.finish(pool, roster, group, decision)
   group.sized_stamps = group.size_in_flight > 0 and group.sized_stamps - decision.size * decision.stamp or 0
   queues.release(pool, group, decision)
-end
-
--- Holds the group's recent tasks to the pool's floors. A task's own bounds and retries are not the plan's doing.
-local function judge(pool, roster, group, decision, outcome)
-  local of_kind = decision.learners and select(2, grant.learners(roster, group, decision))
-  local learner, stopped = of_kind or group, outcome == "timed_out"
-  trials.note(pool, group, decision, outcome, learning.recent_weight(group))
-  if outcome == "cancelled" or not decision.deadline then return end
-  group.recent_stopped = recent.blend(group, group.recent_stopped, stopped)
-  group.by_kind = recent.blend(group, group.by_kind, of_kind)
-  if decision.basis ~= "max_deadline" and not decision.outlasted then
-    floors.note_on_time(pool.rules, learner, not stopped, learning.recent_weight(learner))
-  end
 end
 
 -- Books `cost`, which is below 0 for a refund, and the charge's reward and overrun into the totals and the queues.
@@ -68,9 +56,10 @@ local function finish(pool, roster, group, decision, charge)
   book_task(pool, roster, group, charge)
   if not group then return end
   if decision.among_all then recent.owe_all(pool, charge.cost + charge.overrun) end
+  if decision.trial_turns then trials.finish(pool, group, decision, charge) end
   if pool.rules.policy == "paper" then return end
   queues.note_turn(pool, group, decision, charge.outcome, charge.cost)
-  if pool.named == 0 and not group.paused then queues.level_with(pool, roster, group) end -- nobody waits: no debt
+  if pool.named == 0 and queues.in_line(group) then queues.level_with(pool, roster, group) end -- nobody waits: no debt
 end
 
 -- Replaces what the expiry `assumed`. Returns the weight of the true lesson: nil if the deadlines have changed since a
@@ -119,9 +108,10 @@ function settle.report(pool, roster, decision, report, reviews)
     if charge.lesson then
       local teaches = weight and pool.rules.feedback == "own"
       if teaches then learning.learn(pool, roster, group, charge.lesson, weight, due) end
-      if not decision.trial or charge.outcome == "completed" then forecast.note(pool, roster, group, charge.lesson) end
+      local is_typical = not decision.trial_turns or charge.outcome == "completed"
+      if is_typical then forecast.note(pool, roster, group, charge.lesson) end
     end
-    judge(pool, roster, group, decision, charge.outcome)
+    judge.task(pool, roster, group, decision, charge.outcome, 1)
     learning.open(pool, roster, group, due)
   end
   if due ~= reviews then learning.review(pool, roster, due) end
@@ -137,8 +127,9 @@ function settle.expire(pool, roster, decision)
   if group then
     group.expired = group.expired + 1
     if teaches then
+      charge.lesson.news = SILENCE
       learning.learn(pool, roster, group, charge.lesson, 1, reviews)
-      judge(pool, roster, group, decision, charge.outcome)
+      judge.task(pool, roster, group, decision, charge.outcome, SILENCE)
     end
     learning.open(pool, roster, group, reviews)
   end
@@ -162,7 +153,7 @@ function settle.observe(pool, roster, tasks)
       book_task(pool, roster, task.group, charges.of_observation(task))
     end
     roster.note_work(task.group)
-    task.is_news = task.charge or pool.rules.feedback == "full"
+    task.news = (task.charge or pool.rules.feedback == "full") and 1 or 0
     learning.open(pool, roster, task.group, reviews)
     learning.learn(pool, roster, task.group, task, 1, reviews)
   end

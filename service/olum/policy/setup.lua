@@ -34,6 +34,7 @@ local function change_rules(pool, roster, rules)
   for _, learner in ipairs(learners or {}) do
     if new_policy and not learner.kind then learner.queue, learner.lead = 1, 0 end
     if new_ladder or new_floor then learner.late_debt = 0 end
+    if new_ladder then learner.recent_too_long = nil end
     learning.open(pool, roster, learner, reviews)
   end
   learning.review(pool, roster, reviews)
@@ -41,8 +42,8 @@ local function change_rules(pool, roster, rules)
     if learner.samples == 0 then commons.make_new(learner) end
   end
   for _, group in ipairs((old.min_success or 0) ~= rules.min_success and roster.all() or {}) do
-    if group.held_back then recent.satisfy(pool, group) end
-    group.failure_debt, group.held_back = 0, false
+    trials.set_held_back(pool, roster, group, false)
+    group.failure_debt = 0
     roster.save(group)
   end
 end

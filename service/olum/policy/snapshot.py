@@ -165,7 +165,6 @@ class Snapshot:
     def entitled_share(self) -> Floats:
         """The recent share that each group was due, given when it had work."""
         used, due = self["recent_time"], np.maximum(0, self["recent_due"])
-        due = np.where(self.held_back, np.minimum(due, used), due)
         weights = self.target_share if self.target_share.sum() > 0 else self["weight"]
         if self.rules.policy == "paper":  # it has no targets, so its dues record only who had work
             due = np.nan_to_num(_fractions(due * weights, float(due @ weights))) * used.sum()

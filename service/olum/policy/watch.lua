@@ -31,9 +31,10 @@ local function rank_of(sums, ladder, task)
   local alive, ending, l = estimator.chances(sums, ladder, task)
   local middle = 1 - alive + ending / 2
   if not l or sums.ended[l] == 0 then return middle, 0, l end
-  local start, ended = ladder[l - 1] or 0, sums.ended[l]
+  local start, ended, time = ladder[l - 1] or 0, sums.ended[l], sums.time[l]
+  if sums.cuts then ended, time = cuts.completed(sums, ladder, l) end
   local passing = ladder[l] < math.huge and (sums.entered[l] - ended) * (ladder[l] - start) or 0
-  local own, usual = task.duration - start, max(0, sums.time[l] - passing) / ended
+  local own, usual = task.duration - start, max(0, time - passing) / ended
   return middle, own + usual > 0 and ending * (own / (own + usual) - 0.5) or 0, l
 end
 
@@ -61,14 +62,29 @@ local function weigh_stop(sums, ladder, task, weight)
   end
 end
 
+local function name_of_change(sums, evidence)
+  local change = "slower"
+  for name, code in pairs(CHANGE_CODES) do
+    if sums[name] == evidence and (sums[change] < evidence or code < CHANGE_CODES[change]) then change = name end
+  end
+  -- Tasks that fail at once end in a rung where nothing tells how often they used to.
+  for _, suspect in ipairs(sums.suspects) do
+    if suspect.outcome ~= "failed" then return change end
+  end
+  return change == "faster" and "fails_more" or change
+end
+
 -- Call it before the sums learn of the task. With a `weight` of 0, the task only adds to what is usual. Returns the
 -- name of the change if one is now certain; `sums.suspects` then holds the latest tasks, which came after it.
 function watch.note(sums, ladder, task, weight)
   local middle, offset, l = rank_of(sums, ladder, task)
   local above_usual = middle + offset - 0.5 - sums.offsets / (sums.ranked + 1)
-  sums.ranked, sums.offsets = sums.ranked + 1, sums.offsets + offset
+  -- Under a deadline inside a rung, only the quicker of that rung's tasks end.
+  if not task.deadline or rungs.passed(ladder, task.deadline) == rungs.holding(ladder, task.deadline) then
+    sums.ranked, sums.offsets = sums.ranked + 1, sums.offsets + offset
+    sums.slower, sums.faster = by_shift(sums.slower, sums.faster, above_usual / RANK_DEVIATION, weight)
+  end
   if weight == 0 then return nil end
-  sums.slower, sums.faster = by_shift(sums.slower, sums.faster, above_usual / RANK_DEVIATION, weight)
   if l then weigh_pay(sums, task, l, weight) end
   if task.deadline then weigh_stop(sums, ladder, task, weight) end
   local evidence = max(
@@ -84,11 +100,7 @@ function watch.note(sums, ladder, task, weight)
   table.insert(sums.suspects, suspect)
   if #sums.suspects > MOST_SUSPECTS then table.remove(sums.suspects, 1) end
   if evidence < ALARM then return nil end
-  local change = "slower"
-  for name, code in pairs(CHANGE_CODES) do
-    if sums[name] == evidence and (sums[change] < evidence or code < CHANGE_CODES[change]) then change = name end
-  end
-  return change
+  return name_of_change(sums, evidence)
 end
 
 function watch.decay(sums, factor)

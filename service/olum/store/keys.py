@@ -12,7 +12,7 @@ POOL_PARTS = {
     "pool": "hash",  # format, rules, state, webhook_secrets
     "groups": "hash",  # name -> settings, accounts and cached estimate
     "sums": "hash",  # a group's name or another learner's key -> estimator sums, once it has any
-    "turns": "zset",  # name by its turn; only groups that are not paused
+    "turns": "zset",  # name by its turn; only groups that are neither paused nor held back
     "decisions": "hash",  # id -> decision
     "due": "zset",  # id of a decision in flight, by when it expires
     "settled": "list",  # "time id", oldest first
@@ -24,6 +24,7 @@ POOL_PARTS = {
     "history": "list",  # shares over time, oldest first
     "kinds": "hash",  # name -> its kinds of task; a learner's key -> its record
     "tenure": "zset",  # name by a time at which it had work; infinite if it has settings of its own
+    "trials": "zset",  # name of a group that is held back and not paused, by when its trial is due
 }
 
 

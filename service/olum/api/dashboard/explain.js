@@ -39,13 +39,9 @@ function targetCauses(group, own, alpha, peers) {
   return causes.length ? causes : ["A typical share: neither weight nor reward rate sets it apart."];
 }
 
-// The hold goes by the latest tasks, so the recent fraction, which looks further back, may still be above the floor.
 function whyHeldBack({ recent_success: success }, floor) {
   const [lately, least] = [success, floor].map(format.ofTasks);
-  const cause =
-    success < floor
-      ? `Only ${lately} of its recent tasks succeeded, and min_success is ${least}.`
-      : `A run of its tasks fell short of min_success, ${least}, though ${lately} of its recent ones succeeded.`;
+  const cause = `Its tasks fell short of min_success, ${least}; lately ${lately} succeeded.`;
   return `${cause} Until it recovers, it gets only trial tasks while others have work.`;
 }
 

@@ -43,16 +43,16 @@ def _may_stop_many(snapshot: Snapshot, stopped: NDArray[np.bool_]) -> Caution:
 
 def _about_deadlines(snapshot: Snapshot, deadlines: list[float]) -> Iterator[Caution]:
     ended = snapshot["completed"] + snapshot["failed"] + snapshot["timed_out"] + snapshot["expired"]
-    stopped = snapshot.active & (ended >= _ENOUGH_TASKS) & (snapshot["recent_stopped"] > _MANY_STOPPED)
+    judged = snapshot.active & (ended >= _ENOUGH_TASKS)
     can_choose = len(deadlines) > 1 and snapshot.rules.overrun == "cut"
     if can_choose and snapshot.rules.min_on_time < 1 - _MANY_STOPPED:
-        yield _may_stop_many(snapshot, stopped)
-    too_short = stopped & (snapshot.deadline == deadlines[-1]) & ~(snapshot.on_time >= 1 - _MANY_STOPPED)
+        yield _may_stop_many(snapshot, judged & (snapshot["recent_stopped"] > _MANY_STOPPED))
+    too_short = judged & (snapshot["recent_too_long"] > _MANY_STOPPED)
     if too_short.any():
         yield {
             "code": "deadlines-too-short",
             "message": f"Many recent tasks missed even the longest deadline, {format_time(deadlines[-1])}: "
-            f"{_named(snapshot, too_short, 'recent_stopped', True)}.",
+            f"{_named(snapshot, too_short, 'recent_too_long', True)}.",
             "remedy": "Add a longer deadline, unless those tasks hang or their reports are lost.",
         }
 
@@ -63,8 +63,8 @@ def cautions(snapshot: Snapshot) -> list[Caution]:
         found.append(
             {
                 "code": "held-back",
-                "message": f"Groups whose recent tasks succeeded less often than min_success, "
-                f"{snapshot.rules.min_success:.0%}, get only trial tasks while others have work: "
+                "message": f"Groups that fell short of min_success, {snapshot.rules.min_success:.0%}, get only trial "
+                "tasks while others have work. Their recent tasks that succeeded: "
                 f"{_named(snapshot, snapshot.held_back, 'recent_success', False)}.",
                 "remedy": "Mend what makes their tasks fail, and they recover by themselves; or lower min_success.",
             }

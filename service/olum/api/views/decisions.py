@@ -10,7 +10,9 @@ from olum.model.times import format_time
 from olum.policy.records import CHANGE_NAMES, DECISION_FIELDS, ChangeName
 
 _ABSENT: dict[str, Any] = {field.name: None for field in DECISION_FIELDS}  # Lua leaves out what is nil
-DeadlineFrom = Literal["estimate", "borrowed", "caution", "min_on_time", "outlasted", "min_deadline", "max_deadline"]
+DeadlineFrom = Literal[
+    "estimate", "borrowed", "caution", "min_on_time", "min_success", "outlasted", "min_deadline", "max_deadline"
+]
 _CHANGES: dict[ChangeName, str] = {
     "slower": "became slower",
     "faster": "became faster",
@@ -74,7 +76,7 @@ class DecisionDetail(Decision):
 
 def _why_this_group(decision: dict[str, Any]) -> str:
     group, other, queue, share = decision["group"], decision["runner_up"], decision["queue"], decision["share"]
-    if decision["trial"]:
+    if decision["trial_turns"] is not None:
         return f"{group} is held back by min_success, and got this task as a trial or as nobody else had one."
     if other is None:
         return f"{group} was the only eligible group."
@@ -104,6 +106,8 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
         return f"{deadline} tests whether more time pays."
     if decision["basis"] == "min_on_time":
         return f"{deadline} is longer than the best one, as recent tasks have fallen short of min_on_time."
+    if decision["basis"] == "min_success":
+        return f"{deadline} is the longest, as recent tasks have fallen short of min_success."
     if decision["basis"] == "caution":
         return f"{deadline} errs on the long side, as too few of these tasks have paid to tell what they need."
     if decision["basis"] == "borrowed":
@@ -138,7 +142,7 @@ def _reason(decision: dict[str, Any]) -> Reason:
         "chosen_as": "lightest" if decision["as_lightest"] else "most_owed",
         "deadline_from": decision["deadline"] and (decision["basis"] or "estimate"),
         "change": change,
-        "trial": bool(decision["trial"]),
+        "trial": decision["trial_turns"] is not None,
         "waiting": decision["waiting"],
         "expected_cost": decision["expected"],
         "queue": decision["queue"],

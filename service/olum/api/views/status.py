@@ -237,7 +237,9 @@ def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> Gr
         "settings": settings,
         "outcomes": {outcome: int(record[outcome]) for outcome in OUTCOME_FIELDS},
         "estimates": _estimates(estimates["points"]),
-        "kinds": {name: _kind(kinds[name]) for name in sorted(kinds)},
+        "kinds": {
+            name: _kind(kinds[name]) for name in sorted(kinds) if kinds[name].get("weight") != 0 or kinds[name]["timed"]
+        },
         "rare_kinds": rare and _kind_estimate(rare),
     }
     return detail

@@ -5,6 +5,7 @@ local function memory_roster()
   function roster.get(name) return by_name[name] end
   function roster.all() return list end
   function roster.front() return list end
+  function roster.held_back() return list end
   function roster.sums(group) return group.sums end
   function roster.kinds(group) return group.kinds end
   function roster.save() end

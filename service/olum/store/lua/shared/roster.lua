@@ -70,6 +70,11 @@ do
     return present()
   end
 
+  function roster.held_back(count)
+    roster.preload(redis.call("ZRANGE", keys.trials, 0, count + #changed))
+    return present()
+  end
+
   -- The names of the groups that have settings of their own.
   function roster.configured()
     return redis.call("ZRANGEBYSCORE", keys.tenure, "+inf", "+inf")
@@ -159,10 +164,13 @@ do
   end
 
   function roster.commit(pool)
-    if #removed > 0 then erase(removed, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "turns", "tenure" } }) end
+    if #removed > 0 then
+      erase(removed, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "turns", "tenure", "trials" } })
+    end
     if #dropped > 0 then erase(dropped, { HDEL = { "sums", "kinds" } }) end
     local records, sums = storage.later("HSET", keys.groups), storage.later("HSET", keys.sums)
-    local turns, paused = storage.later("ZADD", keys.turns), storage.later("ZREM", keys.turns)
+    local turns, no_turns = storage.later("ZADD", keys.turns), storage.later("ZREM", keys.turns)
+    local on_trial, no_trials = storage.later("ZADD", keys.trials), storage.later("ZREM", keys.trials)
     local tenure = storage.later("ZADD", keys.tenure)
     write_kinds(storage.later("HSET", keys.kinds), sums)
     for _, group in ipairs(changed) do
@@ -171,7 +179,12 @@ do
         append(records, name, pack_group(group))
         if group.sums then append(sums, name, pack_sums(group.sums)) end
         if group.tenure_changed then append(tenure, group.own_settings and "+inf" or group.last_work, name) end
-        if group.paused then append(paused, name) else append(turns, queues.turn(group), name) end
+        if queues.in_line(group) then append(turns, queues.turn(group), name) else append(no_turns, name) end
+        if group.held_back and not group.paused then
+          append(on_trial, group.trial_at, name)
+        elseif group.trial_at > 0 then -- it has been held back
+          append(no_trials, name)
+        end
       end
     end
     storage.commit(pool)
