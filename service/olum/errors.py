@@ -93,6 +93,10 @@ class BudgetReserved(OlumError):
     code, title, status, retry_after = "budget-reserved", "The budget is reserved by tasks in flight", 429, 1
 
 
+class AtLimit(OlumError):
+    code, title, status, retry_after = "at-limit", "Limits hold back every eligible group", 429, 1
+
+
 class ConflictingReport(OlumError):
     code, title, status = "conflicting-report", "The decision already has another report", 409
 

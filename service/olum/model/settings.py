@@ -100,6 +100,9 @@ class GroupSettings(StrictSettings):
     paused: bool = Field(False, description="A paused group gets no tasks.")
     min_share: Fraction = Field(0.0, description="The least fraction of time while it has work. `auto` only.")
     max_share: Fraction = Field(1.0, description="The largest fraction of time while others have work. `auto` only.")
+    max_in_flight: Positive | None = Field(
+        None, description="The most size that it may hold, also when nobody else has work. `auto` only."
+    )
     utility: UtilitySettings | None = Field(None, description="Its own concave utility. `paper` only.")
 
     @model_validator(mode="after")
@@ -112,6 +115,8 @@ class GroupSettings(StrictSettings):
         """The first setting in use that the policy cannot honour."""
         if policy == "auto":
             return "utility" if self.utility else None
+        if self.max_in_flight is not None:
+            return "max_in_flight"
         return "min_share" if self.min_share > 0 else "max_share" if self.max_share < 1 else None
 
 
@@ -145,6 +150,13 @@ class Rules(StrictSettings):
         None, description="An unknown name in a request becomes a group with these settings. `auto` only."
     )
     forget_idle: Time | None = Field(None, description="Such a group is removed after this long with no work.")
+    capacity: Positive | None = Field(None, description="The most size in flight. `auto` only.")
+    headroom: Annotated[float, Field(ge=0)] = Field(
+        0.0, description="This last part of `capacity` goes only to groups with nothing in flight."
+    )
+    lease: Time | None = Field(
+        None, description="A decision with neither heartbeat nor report for this long is given up. `auto` only."
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -171,6 +183,9 @@ class Rules(StrictSettings):
                 "overrun": self.overrun == "charge",
                 "new_groups": self.new_groups is not None,
                 "forget_idle": self.forget_idle is not None,
+                "capacity": self.capacity is not None,
+                "headroom": self.headroom > 0,
+                "lease": self.lease is not None,
             }
         for setting, used in in_use.items():
             if used:
@@ -183,6 +198,10 @@ class Rules(StrictSettings):
     def _check_needs(self) -> Self:
         if self.min_on_time > 0 and self.deadlines is None:
             raise fault(["min_on_time"], "has no meaning without deadlines; remove it or give some")
+        if self.headroom > 0 and self.capacity is None:
+            raise fault(["headroom"], "is a part of capacity; remove it or set capacity")
+        if self.headroom > (self.capacity or 0):
+            raise fault(["headroom"], "should not be above capacity")
         if self.forget_idle is not None and self.new_groups is None:
             raise fault(["forget_idle"], "applies only to groups made on first use; remove it or set new_groups")
         if self.new_groups and (setting := self.new_groups.unsupported_by(self.policy)):

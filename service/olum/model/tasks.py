@@ -161,12 +161,16 @@ class ReportBatch(Strict):
 
 
 class Decision(TypedDict):
-    """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none."""
+    """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
+
+    In a pool with a `lease`, send a heartbeat or the report within that many seconds.
+    """
 
     id: str
     group: str
     deadline: float | None
     exploring: bool
+    lease: NotRequired[float]
 
 
 class Receipt(TypedDict):

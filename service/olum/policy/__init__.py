@@ -6,6 +6,7 @@ The files work on the records of records.py, and on a `roster`, which hands out 
     roster.all()             every group
     roster.front(count)      groups among which are those with the next `count + 1` turns
     roster.held_back(count)  groups among which are the next `count` in the line for trials
+    roster.now()             in Unix seconds
     roster.save(learner)     notes that a group or another learner changed
     roster.note_work(group)  the same, and that it has work now
     roster.sums(learner)     its estimator sums, or nil; those in `learner.sums` are saved with it
@@ -48,6 +49,7 @@ PARTS = (
     "recent",
     "shares",
     "queues",
+    "limits",
     "paces",
     "lineup",
     "auto",
@@ -56,6 +58,7 @@ PARTS = (
     "trials",
     "assign",
     "charges",
+    "leases",
     "judge",
     "settle",
     "setup",

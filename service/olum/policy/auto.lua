@@ -40,6 +40,11 @@ end
 
 function auto.contenders(pool, roster, count)
   if paces.are_due(pool) then paces.refresh(pool, roster) end
+  -- Only the headroom may be left, which is for groups with nothing in flight, wherever they stand.
+  local rules = pool.rules
+  if (rules.headroom or 0) > 0 and pool.size_in_flight + count > rules.capacity - rules.headroom then
+    count = count + pool.in_flight
+  end
   return roster.front(may_have_arrivals(pool) and count + LOOKAHEAD or count)
 end
 
@@ -78,15 +83,24 @@ local function may_pass(pool, round, offer, front)
     and group.in_flight - scale * other.in_flight <= LEAST_LEAD + MOST_CROWDING * pool.in_flight
 end
 
+-- Whether the offer may start while the round's `stuck` one, whose turn it is, waits for room. That holds virtual time
+-- back, so the others soon run out of lead.
+function auto.may_fill_in(pool, round, offer)
+  local stuck = round.stuck
+  if limits.is_wide_task(pool, offer) then return true end
+  if limits.may_use_headroom_past(pool, offer.group, stuck.group) then return true end
+  return round.named and queues.ahead(offer.group) - offer.share * turn_among_named(stuck) <= auto.allowance(pool)
+end
+
 -- The winner, the runner-up, and whether the winner went ahead of a group that was owed more.
 function auto.choose(pool, roster, round)
   local front = lineup.first(round.line)
   if not round.named then
     local second = lineup.second(round.line)
-    queues.level_with(pool, roster, front.group)
+    if not round.stuck then queues.level_with(pool, roster, front.group) end
     return front, second, false
   end
-  round.level = max(round.level, front.group.lead / front.share)
+  if not round.stuck then round.level = max(round.level, front.group.lead / front.share) end
   local lightest = lineup.first(round.by_load)
   if lightest ~= front and may_pass(pool, round, lightest, front) then return lightest, front, true end
   return front, lineup.second(round.line), false

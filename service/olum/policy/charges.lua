@@ -14,11 +14,25 @@ local function task_of(decision, outcome, duration, reward)
   }
 end
 
--- For a decision that ran to its deadline or, if it has none, for as long as was expected.
+-- For a decision that ran to its deadline or, if it has none, for as long as was expected; or as heartbeats told.
 function charges.of_timeout(decision)
-  local result = charge("timed_out", decision.deadline or decision.expected / decision.size, decision.size, 0)
+  local seconds = decision.deadline or decision.expected / decision.size
+  if decision.charges_overrun then seconds = max(seconds, decision.elapsed or 0) end
+  local result = charge("timed_out", seconds, decision.size, 0)
   result.lesson = decision.deadline and task_of(decision, "timed_out", decision.deadline, 0)
   return result
+end
+
+-- What its heartbeats have told, or else what was expected.
+function charges.seconds_so_far(decision)
+  local seconds = decision.elapsed or decision.expected / decision.size
+  return decision.charges_overrun and seconds or min(seconds, decision.deadline)
+end
+
+-- For a decision whose report never came. If its lease ran out or it had no deadline, how it ended is anyone's guess.
+function charges.of_expiry(decision)
+  if decision.deadline and not decision.leased then return charges.of_timeout(decision) end
+  return charge("timed_out", charges.seconds_so_far(decision), decision.size, 0)
 end
 
 -- For the report that a decision holds. Past the deadline, a task earns nothing.

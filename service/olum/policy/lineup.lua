@@ -1,6 +1,6 @@
 -- Offers in order of `key(offer)`, then of any `tie_break`, then of name. It is a heap, which keeps a large batch among
--- many groups cheap. A key may rise at any time, and an offer leaves when its waiting tasks run out: both are noticed
--- once it is on top.
+-- many groups cheap. A key may rise at any time, and an offer leaves when its waiting tasks run out or it is
+-- `blocked`: both are noticed once it is on top.
 local lineup = {}
 
 local function before(line, i, j)
@@ -26,7 +26,7 @@ local function sink(line, at)
 end
 
 local function key_now(line, offer)
-  return offer.waiting == 0 and math.huge or line.key(offer)
+  return (offer.waiting == 0 or offer.blocked) and math.huge or line.key(offer)
 end
 
 local function update(line, at)
@@ -40,7 +40,7 @@ local function update(line, at)
 end
 
 local function still_waiting(offer)
-  return offer and offer.waiting ~= 0 and offer or nil
+  return offer and offer.waiting ~= 0 and not offer.blocked and offer or nil
 end
 
 function lineup.new(offers, key)

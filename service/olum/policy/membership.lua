@@ -1,7 +1,13 @@
 -- Groups join, change and leave. Each of these touches that group alone, however many the pool has.
 local membership = {}
 
-local SETTINGS = { "weight", "paused", "min_share", "max_share", "utility", "utility_parameter" }
+local SETTINGS = { "weight", "paused", "min_share", "max_share", "max_in_flight", "utility", "utility_parameter" }
+
+-- The decision's group, unless it was removed: one added later under the same name is another group.
+function membership.runner(roster, decision)
+  local group = roster.get(decision.group)
+  return group and group.born < decision.number and group or nil
+end
 
 function membership.is_bounded(group)
   return group.min_share > 0 or group.max_share < 1

@@ -107,6 +107,9 @@ GROUP_FIELDS = (
     Field("failure_debt"),
     Field("held_back", False),
     Field("trial_at"),  # the pool's `turns` at which its next trial is due
+    # Its limit: see limits.lua.
+    Field("max_in_flight", None),  # a setting
+    Field("next_size", 1),  # of the task that it last offered
 )
 
 # A learner for a kind of task, or in the pool's commons. It is stored as a map, with its `owner`'s name and its `kind`.
@@ -160,6 +163,9 @@ DECISION_FIELDS = (
     Field("learners", None),
     Field("change", None),  # the group's `last_change`, if that was recent
     Field("trial_turns", None),  # if its group was held back, how far this put off the next trial
+    # Its heartbeats: see leases.lua.
+    Field("elapsed", None),  # the most seconds that one has told of
+    Field("leased", False),  # it expires, or has expired, by its lease
 )
 
 # A pool is stored as a map, so here the order does not matter.
@@ -174,6 +180,7 @@ POOL_FIELDS = (
     # Its accounts, removed groups included.
     Field("decisions"),
     Field("in_flight"),
+    Field("size_in_flight"),
     Field("reserved"),  # the part of the budget that tasks in flight may use
     Field("spent"),
     Field("reward"),
@@ -203,13 +210,14 @@ POOL_FIELDS = (
     Field("charged_unasked", None),  # its decisions when an observation was last charged
     Field("turns"),  # the clock of the line for trials: see trials.lua
     Field("next_trial"),  # its decisions before another trial may go ahead of other groups
+    Field("wide_task", None),  # one that is waiting for room: see limits.lua
     Field("lent_rung", None),  # the rung of groups that borrow, if there is one to follow
 )
 
 
 def group_record(settings: GroupSettings) -> dict[str, Any]:
     """The fields of a group that its settings decide."""
-    record = settings.model_dump(exclude={"utility"})
+    record = settings.model_dump(exclude={"utility"}, exclude_none=True)
     if utility := settings.utility:
         record |= {"utility": UTILITY_CODES[utility.kind], "utility_parameter": utility.parameter}
     return record
@@ -227,6 +235,7 @@ def group_settings(record: Any) -> GroupSettings:
         paused=bool(record["paused"]),
         min_share=float(record["min_share"]),
         max_share=float(record["max_share"]),
+        max_in_flight=float(record["max_in_flight"]) if record["max_in_flight"] > 0 else None,
         utility=utility,
     )
 

@@ -4,14 +4,9 @@ local settle = {}
 local SILENCE = 0.25 -- of a reported timeout, as a sign of change or failure: the report may only be late
 local MOST_HALF_LIVES = 64 -- for one task: nothing is left after as many, and the count must keep its digits
 
--- The decision's group, unless it was removed: one added later under the same name is another group.
-local function runner(roster, decision)
-  local group = roster.get(decision.group)
-  return group and group.born < decision.number and group or nil
-end
-
 -- Takes the decision out of flight, at the size that it was offered with.
 local function land(pool, roster, group, decision, reviews)
+  limits.finish(pool, group, decision)
   pool.in_flight = pool.in_flight - 1
   pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - forecast.reserve(decision)) or 0
   if decision.learners then
@@ -92,7 +87,7 @@ end
 -- matters to its estimate under `auto`, so that is the same.
 function settle.report(pool, roster, decision, report, reviews)
   if decision.outcome then return repeats(decision, report) and "duplicate" or "conflict" end
-  local group, assumed = runner(roster, decision), decision.expired and charges.of_timeout(decision)
+  local group, assumed = membership.runner(roster, decision), decision.expired and charges.of_expiry(decision)
   local due = pool.rules.policy == "auto" and reviews or {}
   if not assumed then land(pool, roster, group, decision, due) end
   decision.outcome, decision.duration, decision.reward = report.outcome, report.duration, report.reward
@@ -120,7 +115,7 @@ end
 
 -- Settles a decision whose report never came, and keeps what a late one needs to undo that.
 function settle.expire(pool, roster, decision)
-  local group, charge, reviews = runner(roster, decision), charges.of_timeout(decision), {}
+  local group, charge, reviews = membership.runner(roster, decision), charges.of_expiry(decision), {}
   local teaches = charge.lesson ~= nil and pool.rules.feedback == "own" and pool.rules.on_silence == "timed_out"
   land(pool, roster, group, decision, reviews)
   finish(pool, roster, group, decision, charge)

@@ -30,6 +30,7 @@ local function change_rules(pool, roster, rules)
     end
   end
   pool.rules = rules
+  if old.capacity ~= rules.capacity then pool.wide_task = nil end
   if new_policy or old.alpha ~= rules.alpha then paces.outdate(pool) end
   for _, learner in ipairs(learners or {}) do
     if new_policy and not learner.kind then learner.queue, learner.lead = 1, 0 end

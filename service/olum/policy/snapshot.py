@@ -14,6 +14,7 @@ from olum.policy.entitlement import entitled_shares
 from olum.policy.records import GROUP_FIELDS, group_settings, pool_rules
 
 GROUP_RECORD = np.dtype([(field.name, "<f8") for field in GROUP_FIELDS])
+_ROUNDING = 1 + 1e-9
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,20 @@ class Snapshot:
     def held_back(self) -> NDArray[np.bool_]:
         held: NDArray[np.bool_] = self.active & (self["held_back"] == 1)
         return held
+
+    @cached_property
+    def limited_by(self) -> NDArray[np.object_]:
+        """The setting that leaves no room for the task that each group last offered, or None. See limits.lua."""
+        causes, busy = np.full(len(self.names), None), self["in_flight"] > 0
+        has_work = self.eligible_shares > 0
+        if (capacity := self.rules.capacity) and self.state["in_flight"]:
+            needed = (self.state["size_in_flight"] + self["next_size"]) / _ROUNDING
+            causes[has_work & busy & (needed > capacity - self.rules.headroom)] = "headroom"
+            causes[has_work & (needed > capacity)] = "capacity"
+        needed = (self["size_in_flight"] + self["next_size"]) / _ROUNDING
+        still_waiting = has_work | (self.active & (self["waiting"] != 0))  # at its own limit, it is in no round
+        causes[still_waiting & busy & (needed > self["max_in_flight"])] = "max_in_flight"
+        return causes
 
     @cached_property
     def borrows(self) -> NDArray[np.bool_]:

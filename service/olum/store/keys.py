@@ -12,7 +12,7 @@ POOL_PARTS = {
     "pool": "hash",  # format, rules, state, webhook_secrets
     "groups": "hash",  # name -> settings, accounts and cached estimate
     "sums": "hash",  # a group's name or another learner's key -> estimator sums, once it has any
-    "turns": "zset",  # name by its turn; only groups that are neither paused nor held back
+    "turns": "zset",  # name by its turn; only groups that are not paused, held back or at their limit
     "decisions": "hash",  # id -> decision
     "due": "zset",  # id of a decision in flight, by when it expires
     "settled": "list",  # "time id", oldest first

@@ -61,6 +61,9 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "no_eligible_group": lambda *_: errors.NoEligibleGroup(
         "every eligible group is paused or has no waiting task; ask again when one has work", "eligible"
     ),
+    "at_limit": lambda *_: errors.AtLimit(
+        "every eligible group is held by its max_in_flight or the pool's capacity; ask again after a report", "eligible"
+    ),
     "budget_spent": lambda *_: errors.BudgetSpent("the pool's budget is spent; raise it to reopen the pool", "budget"),
     "budget_reserved": lambda *_: errors.BudgetReserved(
         "the deadlines of tasks in flight reserve the rest of the budget; ask again after a report", "budget"

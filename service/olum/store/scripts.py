@@ -13,8 +13,8 @@ _LUA = files("olum.store") / "lua"
 _HELPERS = ("storage", "decisions", "sums", "roster")
 # Redis defines a script's functions anew at each call, so the two that run all the time carry only what they use.
 _UNUSED = {
-    "decide": ("regrid", "watch", "explore", "learning", "charges", "judge", "settle", "setup"),
-    "report": ("regrid", "lineup", "auto", "assign", "setup"),
+    "decide": ("regrid", "watch", "explore", "learning", "judge", "settle", "setup"),
+    "report": ("regrid", "lineup", "auto", "assign", "leases", "setup"),
 }
 
 

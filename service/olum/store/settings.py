@@ -12,7 +12,7 @@ from olum.model.settings import GroupSettings, PoolSettings, Rules
 from olum.model.validation import validated
 
 _POOL, _GROUP, _NAME = TypeAdapter(PoolSettings), TypeAdapter(GroupSettings), TypeAdapter[str](GroupName)
-_LATER_DEFAULTS = [("overrun", "cut"), ("min_success", 0)]
+_LATER_DEFAULTS = [("overrun", "cut"), ("min_success", 0), ("headroom", 0)]
 
 
 def as_given(settings: Rules | GroupSettings) -> dict[str, Any]:

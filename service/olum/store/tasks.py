@@ -44,6 +44,13 @@ def _receipt(result: Any) -> Receipt | OlumError:
     return {"status": status, "counted_as": counted, "charged": cost, "note": note}
 
 
+def _decision(id_: str, group: str, deadline: float, exploring: bool, lease: float | None = None) -> Decision:
+    decision: Decision = {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
+    if lease:
+        decision["lease"] = lease
+    return decision
+
+
 def _given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
@@ -130,10 +137,7 @@ class Tasks:
             request["key"] = _digest(key.encode())
             request["fingerprint"] = _fingerprint(count, eligible)
         answer = await self._runner.gather("decide", pool, request, count + len(eligible or ()) // 10)
-        return [
-            {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
-            for id_, group, deadline, exploring in answer
-        ]
+        return [_decision(*fields) for fields in answer]
 
     async def report(self, pool: str, reports: Sequence[Report]) -> list[Receipt | OlumError]:
         """A receipt for each report, or the error that it alone met."""

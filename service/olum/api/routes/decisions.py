@@ -20,6 +20,7 @@ _DECISIONS = "/v1/pools/{pool}/decisions"
 _REFUSALS = documented(
     errors.UnknownPool,
     errors.NoEligibleGroup,
+    errors.AtLimit,
     errors.BudgetSpent,
     errors.BudgetReserved,
     errors.TooManyInFlight,
@@ -62,7 +63,7 @@ async def decide(
 
 @routes.post(f"{_DECISIONS}/batch", status_code=201, responses=_REFUSALS, openapi_extra=needs("decide"))
 async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key: IdempotencyKey = None) -> Decisions:
-    """Makes `count` decisions in a row; fewer only if budget, waiting tasks or room in flight run out."""
+    """Makes `count` decisions in a row; fewer only if budget, waiting tasks or room under a limit run out."""
     return {
         "decisions": await service.store.tasks.decide(
             pool, asked.count, asked.offers, key, service.config.max_in_flight

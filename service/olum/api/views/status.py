@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any, NotRequired
+from typing import Any, Literal, NotRequired
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,6 +34,8 @@ class GroupStatus(TypedDict):
     decisions: int
     in_flight: int
     size_in_flight: float
+    max_in_flight: float | None
+    limited_by: Literal["max_in_flight", "capacity", "headroom"] | None
     waiting: int | None
     time: float
     overrun_seconds: float
@@ -70,6 +72,10 @@ class Status(TypedDict):
     reserved: float
     decisions: int
     in_flight: int
+    size_in_flight: float
+    capacity: float | None
+    headroom: float
+    lease: float | None
     expired: int
     late: int
     efficiency: float | None
@@ -153,6 +159,8 @@ def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
         "decisions": snapshot["decisions"].astype(int),
         "in_flight": snapshot["in_flight"].astype(int),
         "size_in_flight": snapshot["size_in_flight"],
+        "max_in_flight": snapshot["max_in_flight"],
+        "limited_by": snapshot.limited_by,
         "waiting": np.where(
             np.isnan(snapshot["waiting"]), np.array(None), np.nan_to_num(snapshot["waiting"]).astype(int)
         ),
@@ -193,6 +201,10 @@ def status(snapshot: Snapshot, limit: int | None = None) -> Status:
         "reserved": state["reserved"],
         "decisions": state["decisions"],
         "in_flight": state["in_flight"],
+        "size_in_flight": state["size_in_flight"],
+        "capacity": snapshot.rules.capacity,
+        "headroom": snapshot.rules.headroom,
+        "lease": snapshot.rules.lease,
         "expired": state["expired"],
         "late": state["late"],
         "efficiency": snapshot.efficiency,

@@ -8,6 +8,7 @@ local function memory_roster()
   function roster.held_back() return list end
   function roster.sums(group) return group.sums end
   function roster.kinds(group) return group.kinds end
+  function roster.now() return 0 end
   function roster.save() end
   function roster.note_work() end
   function roster.add(group)

@@ -32,7 +32,8 @@ local most_groups = input.limits.groups[policy]
 if pool.groups > most_groups then return cmsgpack.pack(refuse("too_many_groups", { "groups", most_groups })) end
 if pool.floors > input.limits.floors then return cmsgpack.pack(refuse("floors", { "groups", pool.floors })) end
 for _, group in ipairs(policy ~= old_policy and roster.all() or {}) do
-  if (policy == "paper" and membership.is_bounded(group)) or (policy == "auto" and group.utility) then
+  local is_limited = membership.is_bounded(group) or group.max_in_flight
+  if (policy == "paper" and is_limited) or (policy == "auto" and group.utility) then
     return cmsgpack.pack(refuse("unsupported_group", { policy, group.name }))
   end
 end

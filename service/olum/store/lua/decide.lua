@@ -1,9 +1,10 @@
 #!lua
--- Serves requests for decisions, in order. One that is refused changes nothing and does not stop the others.
+-- Serves requests for decisions, in order. One that is refused does not stop the others, and changes nothing, except
+-- that one which limits hold back leaves word of who is waiting.
 -- In: requests, each with count, most_in_flight, nonce (the start of its ids),
 --     perhaps offers (as `assign.decide` takes them) with most_groups, auto_only (a field that `paper` cannot honour),
 --     key and fingerprint.
--- Out: results, each a refusal or a list of { id, group, deadline or false, exploring }.
+-- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, perhaps the pool's lease }.
 local LATEST_KEPT = 50
 
 local pool, refusal = storage.load()
@@ -41,9 +42,9 @@ local function decide(request)
   for i, decision in ipairs(decisions) do
     local id = request.nonce .. string.format("%x", i - 1)
     decision.made_at = now
+    append(due, leases.renew(pool.rules, decision, now), id)
     append(records, id, pack_decision(decision))
-    append(due, now + (decision.deadline or 0) + pool.rules.report_grace, id)
-    answer[i] = { id, decision.group, decision.deadline or false, decision.exploring }
+    answer[i] = { id, decision.group, decision.deadline or false, decision.exploring, pool.rules.lease }
   end
   return answer
 end

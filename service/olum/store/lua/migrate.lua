@@ -26,7 +26,7 @@ local stored = redis.call("HMGET", keys.pool, "format", "rules", "state")
 if stored[1] ~= "1" then return cmsgpack.pack({ migrated = false }) end
 local old_pool, pool = cmsgpack.unpack(stored[3]), new_pool()
 for _, field in ipairs(POOL_KEEPS) do pool[field] = old_pool[field] end
-pool.rules = cmsgpack.unpack(stored[2])
+pool.rules, pool.size_in_flight = cmsgpack.unpack(stored[2]), pool.in_flight
 pool.rules.overrun, pool.timed = "cut", pool.decisions - pool.in_flight
 if pool.spent > 0 then pool.usual_seconds, pool.usual_cost = pool.spent / pool.timed, pool.spent / pool.timed end
 
@@ -73,24 +73,19 @@ local function convert(name, old)
   return group
 end
 
-local groups, by_name, owed = {}, {}, {} -- `owed` is each group's old queue, and then that without any guesses
+local groups, owed = {}, {} -- `owed` is each group's old queue, and then that without any guesses
 local records = redis.call("HGETALL", keys.groups)
 for i = 1, #records, 2 do
   local name, old = records[i], read_group(records[i + 1])
   local group = convert(name, old)
-  groups[#groups + 1], by_name[name] = group, group
+  groups[#groups + 1] = group
   owed[group] = old.credit + old.share * (old_pool.flow - old_pool.held)
   roster.add(group)
   membership.count(pool, group, 1)
 end
 
-local function existing(name, decision)
-  local group = by_name[name]
-  return group and group.born < decision.number and group or nil
-end
-
 local function take_over(decision, rivals)
-  local group, guess = existing(decision.group, decision), decision.expected
+  local group, guess = membership.runner(roster, decision), decision.expected
   if group then
     group.held, group.size_in_flight = group.held + guess, group.size_in_flight + 1
     group.sized_stamps = group.sized_stamps + decision.stamp
@@ -98,7 +93,7 @@ local function take_over(decision, rivals)
   if decision.number <= old_pool.ledger_since then return end
   if group then owed[group] = owed[group] + guess end
   for i = 1, #(rivals or {}), 2 do
-    local rival = existing(rivals[i], decision)
+    local rival = membership.runner(roster, { group = rivals[i], number = decision.number })
     if rival then owed[rival] = owed[rival] - rivals[i + 1] * guess end
   end
 end

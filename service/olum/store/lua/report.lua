@@ -11,13 +11,7 @@ local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 
 local now, settled, records = storage.now(), storage.settler(), storage.later("HSET", keys.decisions)
-local ids, decisions, reviews = {}, {}, {}
-for _, reports in ipairs(input.requests) do
-  for _, report in ipairs(reports) do ids[#ids + 1] = report.id end
-end
-for i, packed in ipairs(storage.fetch(keys.decisions, ids)) do
-  decisions[ids[i]] = packed and unpack_decision(packed)
-end
+local decisions, reviews = read_decisions_of(input.requests), {}
 
 local function note_delay(delay)
   local bucket = 1

@@ -23,3 +23,15 @@ local function unpack_decision(packed)
   if type(first) == "string" then return unpack_format_1_decision(packed) end
   return unpack_current_decision(packed)
 end
+
+-- By id, the decisions that these requests name, each of which is a list of tasks with their `id`.
+local function read_decisions_of(requests)
+  local ids, decisions = {}, {}
+  for _, tasks in ipairs(requests) do
+    for _, task in ipairs(tasks) do ids[#ids + 1] = task.id end
+  end
+  for i, packed in ipairs(storage.fetch(keys.decisions, ids)) do
+    decisions[ids[i]] = packed and unpack_decision(packed)
+  end
+  return decisions
+end

@@ -86,6 +86,8 @@ do
     if learner.name then changed[#changed + 1] = learner end
   end
 
+  roster.now = storage.now
+
   function roster.note_work(group)
     group.last_work = storage.now()
     roster.save(group)
@@ -179,7 +181,8 @@ do
         append(records, name, pack_group(group))
         if group.sums then append(sums, name, pack_sums(group.sums)) end
         if group.tenure_changed then append(tenure, group.own_settings and "+inf" or group.last_work, name) end
-        if queues.in_line(group) then append(turns, queues.turn(group), name) else append(no_turns, name) end
+        local can_start = queues.in_line(group) and not limits.at_own_limit(group, 1)
+        if can_start then append(turns, queues.turn(group), name) else append(no_turns, name) end
         if group.held_back and not group.paused then
           append(on_trial, group.trial_at, name)
         elseif group.trial_at > 0 then -- it has been held back
