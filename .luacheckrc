@@ -5,18 +5,18 @@ max_line_length = 120
 local parts = {
   "precedes", "rungs", "tally", "cuts", "payoff", "estimator", "regrid", "watch", "floors", "explore", "deadlines",
   "kinds", "commons", "learning", "grant", "forecast", "recent", "shares", "queues", "trials", "paces", "lineup", "auto",
-  "paper", "membership", "assign", "charges", "limits", "leases", "judge", "settle", "setup",
+  "paper", "membership", "assign", "charges", "lines", "flight", "rounds", "limits", "leases", "judge", "settle", "setup",
 }
 stds.policy = {
   read_globals = {
-    "CHANGE_CODES", "new_pool", "new_group", "new_learner", "min", "max", "sqrt", "exp", "log", unpack(parts),
+    "CHANGE_CODES", "new_pool", "new_group", "new_learner", "new_line", "min", "max", "sqrt", "exp", "log", unpack(parts),
   },
 }
 stds.store = {
   read_globals = {
     "redis", "cmsgpack", "struct", "KEYS", "ARGV", "FORMAT", "keys", "storage", "roster", "refuse", "append",
     "pack_group", "unpack_group", "join_groups", "pack_decision", "unpack_decision", "unpack_current_decision",
-    "pack_sums", "unpack_sums", "read_decisions_of", "input",
+    "pack_sums", "unpack_sums", "read_decisions_of", "parent_id_of", "order", "input",
   },
 }
 
@@ -26,7 +26,7 @@ files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster" 
 
 -- What a file declares for the later ones is not unused.
 ignore = {}
-local shared = { "roster", "memory_roster", "unpack_decision", "read_decisions_of", "pack_sums", "unpack_sums" }
+local shared = { "order", "roster", "memory_roster", "unpack_decision", "read_decisions_of", "pack_sums", "unpack_sums" }
 for _, name in ipairs(parts) do shared[#shared + 1] = name end
 for _, name in ipairs({ "schedulers", unpack(shared) }) do
   ignore[#ignore + 1] = "2[14]1/^" .. name .. "$"

@@ -1,4 +1,4 @@
-"""What a pool, a group and a kind of task may be called."""
+"""What a pool, a group, a parent and a kind of task may be called."""
 
 import unicodedata
 from typing import Annotated
@@ -28,3 +28,4 @@ _NAME_SCHEMA = WithJsonSchema({"type": "string", "minLength": 1, "maxLength": MA
 PoolName = Annotated[str, StringConstraints(pattern=POOL_NAME_PATTERN)]
 GroupName = Annotated[str, AfterValidator(group_name), _NAME_SCHEMA]
 KindName = Annotated[str, AfterValidator(lambda text: _name(text, "a kind's")), _NAME_SCHEMA]
+ParentName = Annotated[str, AfterValidator(lambda text: _name(text, "a parent's")), _NAME_SCHEMA]

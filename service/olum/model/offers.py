@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from olum.model.names import GroupName, KindName
+from olum.model.names import GroupName, KindName, ParentName
 from olum.model.validation import LARGEST, SMALLEST, Strict, fault
 
 MAX_ELIGIBLE = 10_000
@@ -25,6 +25,7 @@ class Offer(Strict):
     outlasted: Seconds | None = Field(None, description="An earlier attempt was stopped after these seconds.")
     min_deadline: Seconds | None = Field(None, description="The task gets at least these seconds.")
     max_deadline: Limit | None = Field(None, description="The task gets at most these seconds.")
+    parent: ParentName | None = Field(None, description="The parent of a group that this request makes.")
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:

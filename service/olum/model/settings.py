@@ -1,6 +1,7 @@
 """A pool's settings: its groups, deadlines, fairness rule and budget."""
 
 import math
+from collections import defaultdict
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -14,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from olum.model.names import GroupName, group_name
+from olum.model.names import GroupName, ParentName, group_name
 from olum.model.times import parse_time
 from olum.model.utilities import AlphaFair, Exponential, Logarithmic, Utility
 from olum.model.validation import LARGEST, SMALLEST, StrictSettings, fault
@@ -93,7 +94,9 @@ class UtilitySettings(StrictSettings):
         return Logarithmic(self.parameter, weight) if self.kind == "log" else Exponential(self.parameter, weight)
 
 
-class GroupSettings(StrictSettings):
+class ParentSettings(StrictSettings):
+    """Shares are fractions of what it and its siblings get together."""
+
     model_config = ConfigDict(json_schema_extra={"examples": [{"weight": 2}]})
 
     weight: Positive = Field(1.0, description="Its importance. At alpha 1, time is shared in proportion to weights.")
@@ -103,7 +106,7 @@ class GroupSettings(StrictSettings):
     max_in_flight: Positive | None = Field(
         None, description="The most size that it may hold, also when nobody else has work. `auto` only."
     )
-    utility: UtilitySettings | None = Field(None, description="Its own concave utility. `paper` only.")
+    parent: ParentName | None = Field(None, description="The parent whose part it shares with others. `auto` only.")
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -111,12 +114,16 @@ class GroupSettings(StrictSettings):
             raise fault(["min_share"], "should not be above max_share")
         return self
 
+
+class GroupSettings(ParentSettings):
+    utility: UtilitySettings | None = Field(None, description="Its own concave utility. `paper` only.")
+
     def unsupported_by(self, policy: Policy) -> str | None:
         """The first setting in use that the policy cannot honour."""
         if policy == "auto":
             return "utility" if self.utility else None
-        if self.max_in_flight is not None:
-            return "max_in_flight"
+        if self.max_in_flight is not None or self.parent is not None:
+            return "max_in_flight" if self.parent is None else "parent"
         return "min_share" if self.min_share > 0 else "max_share" if self.max_share < 1 else None
 
 
@@ -126,7 +133,7 @@ def needs_other_policy(policy: Policy) -> str:
 
 
 class Rules(StrictSettings):
-    """All of a pool's settings but its groups."""
+    """All of a pool's settings but its groups and parents."""
 
     deadlines: Annotated[list[Time], Field(min_length=1, max_length=MAX_DEADLINES)] | None = Field(
         None, description="The deadlines on offer. Without them the pool only shares, which needs `auto`."
@@ -250,6 +257,14 @@ class PoolSettings(Rules):
         ),
         BeforeValidator(_read_groups, json_schema_input_type=dict[GroupName, GroupSettings] | list[GroupName]),
     ]
+    parents: Annotated[
+        dict[ParentName, ParentSettings] | None,
+        Field(description="Name to settings, for groups that share a part of the time; up to 8 levels. `auto` only."),
+        BeforeValidator(
+            lambda given: given if given is None else _read_groups(given),
+            json_schema_input_type=dict[ParentName, ParentSettings] | list[ParentName] | None,
+        ),
+    ] = None
 
     @model_validator(mode="after")
     def _check_groups(self) -> Self:
@@ -260,9 +275,15 @@ class PoolSettings(Rules):
         for name, group in self.groups.items():
             if setting := group.unsupported_by(self.policy):
                 raise fault(["groups", name, setting], needs_other_policy(self.policy))
-        floors = math.fsum(group.min_share for group in self.groups.values())
-        if floors > FLOORS_LIMIT:
-            raise fault(["groups"], f"the min_share floors add up to {floors:g}; lower them to at most 1")
+        if self.policy == "paper" and self.parents:
+            raise fault(["parents"], needs_other_policy(self.policy))
+        floors = defaultdict(list)
+        for member in (*self.groups.values(), *(self.parents or {}).values()):
+            floors[member.parent].append(member.min_share)
+        for parent, total in ((parent, math.fsum(shares)) for parent, shares in floors.items()):
+            if total > FLOORS_LIMIT:
+                under = "" if parent is None else f' under "{parent}"'
+                raise fault(["groups"], f"the min_share floors{under} add up to {total:g}; lower them to at most 1")
         return self
 
 

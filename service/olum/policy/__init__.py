@@ -2,15 +2,21 @@
 
 The files work on the records of records.py, and on a `roster`, which hands out groups wherever they are kept:
 
-    roster.get(name)         the group, or nil
+    roster.get(name)         the group or parent, or nil
     roster.all()             every group
-    roster.front(count)      groups among which are those with the next `count + 1` turns
-    roster.held_back(count)  groups among which are the next `count` in the line for trials
+    roster.held_back(count)  held-back groups, among which are the next `count` in the line for trials
     roster.now()             in Unix seconds
     roster.save(learner)     notes that a group or another learner changed
     roster.note_work(group)  the same, and that it has work now
     roster.sums(learner)     its estimator sums, or nil; those in `learner.sums` are saved with it
     roster.add(group), roster.remove(group)
+
+Groups and parents are the members of lines (see lines.lua). The top line has no id.
+
+    roster.members(id)       the line's members, of which those out of line may be missing
+    roster.front(count, id)  members among which are those with the next `count + 1` turns
+    roster.move(member, id)
+    roster.line(id), roster.add_line(line)   a line is saved if it was asked for, and removed with its owner
 
 An `owner` of kinds is a group or the pool's commons:
 
@@ -26,7 +32,7 @@ expected to take, and the group's `share` among those that were named with it.
 from collections.abc import Container, Iterable
 from importlib.resources import files
 
-from olum.policy.records import CHANGE_NAMES, GROUP_FIELDS, LEARNER_FIELDS, POOL_FIELDS, Field
+from olum.policy.records import CHANGE_NAMES, GROUP_FIELDS, LEARNER_FIELDS, LINE_FIELDS, POOL_FIELDS, Field
 
 # Each file defines a local of its own name, and uses only those before it and arithmetic.lua.
 PARTS = (
@@ -49,6 +55,7 @@ PARTS = (
     "recent",
     "shares",
     "queues",
+    "lines",
     "limits",
     "paces",
     "lineup",
@@ -56,6 +63,8 @@ PARTS = (
     "paper",
     "membership",
     "trials",
+    "flight",
+    "rounds",
     "assign",
     "charges",
     "leases",
@@ -85,7 +94,7 @@ def _scoped(part: str) -> str:
 
 def policy_source(without: Container[str] = ()) -> str:
     """What records.py defines and the parts, as one chunk."""
-    records = {"pool": POOL_FIELDS, "group": GROUP_FIELDS, "learner": LEARNER_FIELDS}
+    records = {"pool": POOL_FIELDS, "group": GROUP_FIELDS, "learner": LEARNER_FIELDS, "line": LINE_FIELDS}
     changes = ", ".join(f"{change} = {code}" for code, change in CHANGE_NAMES.items())
     return "\n".join(
         [

@@ -43,9 +43,9 @@ function auto.contenders(pool, roster, count)
   -- Only the headroom may be left, which is for groups with nothing in flight, wherever they stand.
   local rules = pool.rules
   if (rules.headroom or 0) > 0 and pool.size_in_flight + count > rules.capacity - rules.headroom then
-    count = count + pool.in_flight
+    count = count + (pool.owner or pool).in_flight
   end
-  return roster.front(may_have_arrivals(pool) and count + LOOKAHEAD or count)
+  return roster.front(may_have_arrivals(pool) and count + LOOKAHEAD or count, pool.id)
 end
 
 -- What the group asks of the pool, for its share: the cost that it has used and is about to, times its count of tasks,
@@ -83,13 +83,13 @@ local function may_pass(pool, round, offer, front)
     and group.in_flight - scale * other.in_flight <= LEAST_LEAD + MOST_CROWDING * pool.in_flight
 end
 
--- Whether the offer may start while the round's `stuck` one, whose turn it is, waits for room. That holds virtual time
--- back, so the others soon run out of lead.
-function auto.may_fill_in(pool, round, offer)
-  local stuck = round.stuck
-  if limits.is_wide_task(pool, offer) then return true end
-  if limits.may_use_headroom_past(pool, offer.group, stuck.group) then return true end
-  return round.named and queues.ahead(offer.group) - offer.share * turn_among_named(stuck) <= auto.allowance(pool)
+-- Whether the offer may start this group's `task` while the round's `stuck` offer, whose turn it is, waits for room.
+-- That holds virtual time back, so the others soon run out of lead.
+function auto.may_fill_in(round, offer, task)
+  if limits.is_wide_task(round.obstacle, task) then return true end
+  if limits.may_use_headroom_past(round.obstacle, task.group, round.stuck_task.group) then return true end
+  return round.named
+    and queues.ahead(offer.group) - offer.share * turn_among_named(round.stuck) <= auto.allowance(round.home)
 end
 
 -- The winner, the runner-up, and whether the winner went ahead of a group that was owed more.

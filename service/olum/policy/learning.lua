@@ -84,8 +84,6 @@ end
 -- that it had `outlasted`; and what it counts for as `news`, which is 0 for history.
 -- A weight below 0 takes back an assumed timeout.
 function learning.learn(pool, roster, group, task, weight, reviews)
-  if task.outcome == "cancelled" then return end
-  pool.lessons = pool.lessons + 1
   local change = teach_with_lenders(pool, roster, group, task, weight, task.news, reviews)
   if task.kind and weight > 0 then kinds.count(roster, group, task.kind) end
   if task.kind and kinds.are_learned(pool.rules) then

@@ -1,76 +1,85 @@
--- Limits on the size in flight: a group's `max_in_flight`, and the pool's `capacity` with its `headroom`. A task that
--- is larger than a limit may start when nothing else counts against that limit.
+-- Limits on the size in flight: the `max_in_flight` of a group or parent, and the pool's `capacity` with its
+-- `headroom`. A task that is larger than a limit may start when nothing else counts against that limit.
 --
--- Narrow tasks could fill every gap that a wide one is waiting for. So the pool notes one that did not fit as its
--- `wide_task`. Once a whole capacity of others has `passed` it, narrower tasks must leave room for it.
+-- Narrow tasks could fill every gap that a wide one is waiting for. So a line notes a task that did not fit under its
+-- limit as its `wide_task`. Once others as large as that limit have `passed` it, narrower ones must leave room for it.
 local limits = {}
 
 local ROUNDING = 1 + 1e-9 -- ten sizes of 0.1 must fit in 1, however they round
 local STILL_WANTED = 15 -- seconds that room is kept for a task which is not offered again
 
-function limits.at_own_limit(group, size)
-  return group.max_in_flight ~= nil and group.in_flight > 0
-    and group.size_in_flight + size > group.max_in_flight * ROUNDING
+function limits.at_own_limit(member, size)
+  return member.max_in_flight ~= nil and member.in_flight > 0
+    and member.size_in_flight + size > member.max_in_flight * ROUNDING
 end
 
-local function wide_task(pool, roster)
-  if pool.wide_task and roster.now() > pool.wide_task.offered_at + STILL_WANTED then pool.wide_task = nil end
-  return pool.wide_task
+-- The limit on all the line's members together, if any, and what counts against it.
+local function limit_of(line)
+  local owner = line.owner
+  if owner then return owner.max_in_flight, owner.size_in_flight end
+  return line.rules.capacity, line.size_in_flight
+end
+
+local function wide_task(line, roster)
+  if line.wide_task and roster.now() > line.wide_task.offered_at + STILL_WANTED then line.wide_task = nil end
+  return line.wide_task
 end
 
 -- The headroom is not for a wide task whose group has others in flight, so that holds up no group with none.
-function limits.may_use_headroom_past(pool, group, waiting_group)
-  return (pool.rules.headroom or 0) > 0 and group.in_flight == 0 and waiting_group.in_flight > 0
+function limits.may_use_headroom_past(line, group, waiting_group)
+  return not line.owner and (line.rules.headroom or 0) > 0 and group.in_flight == 0 and waiting_group.in_flight > 0
 end
 
-local function room_kept_from(pool, roster, offer)
-  local wide = wide_task(pool, roster)
-  if not wide or wide.passed < pool.rules.capacity or wide.size <= offer.size then return 0 end
-  local owner = roster.get(wide.group) -- nil if it is yet to be made
-  if owner == offer.group or (owner and not queues.in_line(owner)) then return 0 end
-  return owner and limits.may_use_headroom_past(pool, offer.group, owner) and 0 or wide.size
+local function room_kept_from(line, roster, offer, limit)
+  local wide = wide_task(line, roster)
+  if not wide or wide.passed < limit or wide.size <= offer.size then return 0 end
+  local group = roster.get(wide.group) -- nil if it is yet to be made
+  if group == offer.group or (group and not queues.in_line(group)) then return 0 end
+  return group and limits.may_use_headroom_past(line, offer.group, group) and 0 or wide.size
 end
 
-function limits.fits(pool, roster, offer)
-  local capacity = pool.rules.capacity
-  if not capacity then return true end
-  local taken = pool.size_in_flight + room_kept_from(pool, roster, offer)
-  local room = capacity - (offer.group.in_flight > 0 and pool.rules.headroom or 0)
-  return taken == 0 or taken + offer.size <= room * ROUNDING
+local function has_room(line, roster, offer)
+  local limit, taken = limit_of(line)
+  if not limit then return true end
+  taken = taken + room_kept_from(line, roster, offer, limit)
+  local headroom = not line.owner and offer.group.in_flight > 0 and line.rules.headroom or 0
+  return taken == 0 or taken + offer.size <= (limit - headroom) * ROUNDING
 end
 
-function limits.is_wide_task(pool, offer)
-  return pool.wide_task ~= nil and pool.wide_task.group == offer.group.name
+-- The lowest line that has no room for a group's offer, if any.
+function limits.obstacle(pool, roster, offer)
+  local line = lines.of(pool, roster, offer.group)
+  while has_room(line, roster, offer) do
+    if not line.owner then return nil end
+    line = lines.of(pool, roster, line.owner)
+  end
+  return line
+end
+
+function limits.is_wide_task(line, offer)
+  return line.wide_task ~= nil and line.wide_task.group == offer.group.name
 end
 
 -- For an offer whose turn it is, but which does not fit. The first such keeps its claim until a wider one comes, or for
 -- good once room is kept for it.
-function limits.note_stuck(pool, roster, offer)
-  local wide = wide_task(pool, roster)
-  if not wide or (offer.size > wide.size and wide.passed < pool.rules.capacity) then
-    pool.wide_task = { group = offer.group.name, size = offer.size, passed = 0, offered_at = roster.now() }
+function limits.note_stuck(line, roster, offer)
+  local wide = wide_task(line, roster)
+  if not wide or (offer.size > wide.size and wide.passed < limit_of(line)) then
+    line.wide_task = { group = offer.group.name, size = offer.size, passed = 0, offered_at = roster.now() }
   end
 end
 
 -- For each offer of a request, as a claim lasts only while its task is still the group's next and could start.
-function limits.note_offer(pool, roster, group, size, can_start)
-  local wide = pool.wide_task
+function limits.note_offer(line, roster, group, size, can_start)
+  local wide = line.wide_task
   if not wide or wide.group ~= group.name then return end
-  if can_start and size == wide.size then wide.offered_at = roster.now() else pool.wide_task = nil end
+  if can_start and size == wide.size then wide.offered_at = roster.now() else line.wide_task = nil end
 end
 
-function limits.start(pool, offer)
-  pool.size_in_flight = pool.size_in_flight + offer.size
-  if limits.is_wide_task(pool, offer) then
-    pool.wide_task = nil
-  elseif pool.wide_task then
-    pool.wide_task.passed = pool.wide_task.passed + offer.size
+function limits.note_start(line, offer)
+  if limits.is_wide_task(line, offer) then
+    line.wide_task = nil
+  elseif line.wide_task then
+    line.wide_task.passed = line.wide_task.passed + offer.size
   end
-end
-
--- Call it while the task still counts as in flight.
-function limits.finish(pool, group, decision)
-  pool.size_in_flight = pool.in_flight > 1 and max(0, pool.size_in_flight - decision.size) or 0
-  -- It had all that it was allowed, so it was due no more.
-  if group and limits.at_own_limit(group, group.next_size) then recent.satisfy(pool, group) end
 end

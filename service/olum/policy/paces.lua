@@ -16,7 +16,7 @@ local function weight_of(pool, group)
 end
 
 function paces.refresh(pool, roster)
-  local all, active, weight = roster.all(), {}, 0
+  local all, active, weight = pool.parents > 0 and roster.members(pool.id) or roster.all(), {}, 0
   for _, group in ipairs(all) do
     queues.leave(pool, group)
     if queues.in_line(group) then active[#active + 1], weight = group, weight + weight_of(pool, group) end
@@ -25,7 +25,12 @@ function paces.refresh(pool, roster)
   end
   pool.virtual_time, pool.ahead, pool.total_pace, pool.recent_flow, pool.drift, pool.lessons = 0, 0, 0, 0, 0, 0
   if #active > 0 then pool.weight_per_pace = weight end
-  for i, share in ipairs(shares.under(pool, active)) do queues.join(pool, active[i], share) end
+  local active_shares = shares.under(pool, active)
+  for i, share in ipairs(active_shares) do queues.join(pool, active[i], share) end
+  if pool.owner then
+    lines.pass_rate_up(pool, active, active_shares)
+    roster.save(pool.owner)
+  end
 end
 
 function paces.are_due(pool)

@@ -2,6 +2,8 @@
 --
 -- A group's `lead` is settled cost, and what it has `held` is the expected cost of its tasks in flight. Together they
 -- give its place in line. Virtual time follows leads alone, so a wrong guess ends with its task.
+--
+-- Here, as in paces.lua and auto.lua, `pool` may be any line, and a `group` any member of it: see lines.lua.
 local queues = {}
 
 local PATIENCE = 8 -- turns in a row that a group may use no time, before each counts as a typical task
@@ -10,7 +12,7 @@ local STILL_THERE = 64 -- requests that may leave out a group with work, as thos
 local LEAST_PACE = 1e-6 -- of the pool's: if slower groups alone drove virtual time, it would run out of digits
 
 function queues.in_line(group)
-  return not (group.paused or group.held_back)
+  return not (group.paused or group.held_back or group.vacant)
 end
 
 function queues.ahead(group)
@@ -100,7 +102,7 @@ end
 
 -- A cost below 0 is a late refund. Trials are paid for in a line of their own.
 function queues.charge(pool, group, cost)
-  if group.held_back then return end
+  if group.held_back or group.vacant then return end
   place(pool, group, cost >= 0 and group.lead + cost or paid_off(group, -cost), group.held, group.mark)
 end
 

@@ -8,7 +8,7 @@ local LEAST_SPAN, SPAN_PER_GROUP = 1000, 100 -- tasks in which the accounts fade
 
 -- Makes the accounts one task older.
 function recent.age(pool)
-  local step = 1 / max(LEAST_SPAN, SPAN_PER_GROUP * (pool.named or pool.active))
+  local step = 1 / max(LEAST_SPAN, SPAN_PER_GROUP * (pool.rivals or pool.named or pool.active))
   pool.age, pool.recent_flow = pool.age + step, pool.recent_flow * exp(-step)
 end
 

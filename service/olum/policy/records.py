@@ -9,8 +9,9 @@ Costs are size times seconds.
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from olum.model.settings import GroupSettings, PoolSettings, Rules, UtilitySettings
+from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rules, UtilitySettings
 
+PARENT = "\x01"  # a parent is stored among the groups, with this before its name
 UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
 ChangeName = Literal["slower", "faster", "fails_more", "fails_less", "pays_less", "pays_more"]
 CHANGE_NAMES: dict[float, ChangeName] = dict(enumerate(get_args(ChangeName), 1))  # by the code that is stored
@@ -110,6 +111,13 @@ GROUP_FIELDS = (
     # Its limit: see limits.lua.
     Field("max_in_flight", None),  # a setting
     Field("next_size", 1),  # of the task that it last offered
+    Field("full", False),  # not even a task of size 1 fits under its limit, or under that of any of its members
+    # Its place in the tree: see lines.lua. A parent uses only the fields of settings, accounts, flight and line.
+    Field("parent_id", None),  # the id of the line in which it stands
+    Field("line_id", None),  # of a parent: the id of its own line
+    Field("vacant", False),  # a parent with no member in line
+    Field("filed_under", None),  # the line's id and the turn under which the store has filed it
+    Field("filed_turn", None),
 )
 
 # A learner for a kind of task, or in the pool's commons. It is stored as a map, with its `owner`'s name and its `kind`.
@@ -166,15 +174,42 @@ DECISION_FIELDS = (
     # Its heartbeats: see leases.lua.
     Field("elapsed", None),  # the most seconds that one has told of
     Field("leased", False),  # it expires, or has expired, by its lease
+    Field("parents", None),  # the names of its group's ancestors then, from the top down
 )
 
-# A pool is stored as a map, so here the order does not matter.
-POOL_FIELDS = (
-    Field("groups"),  # how many
-    Field("active"),  # of those, how many are not paused
-    Field("held_back"),  # how many of the active ones `min_success` holds back
-    Field("bounded"),  # and how many have a floor or a cap
+# A pool and a line are stored as maps, so here the order does not matter. See lines.lua, queues.lua and paces.lua.
+_OF_EVERY_LINE = (
+    Field("active"),  # the members that are neither paused nor vacant
+    Field("held_back"),  # how many of those `min_success` holds back
+    Field("full"),  # how many of the others are full
+    Field("bounded"),  # the members that have a floor or a cap
     Field("floors"),  # their min_share, summed
+    Field("recent_flow"),  # the recent cost of tasks for which all were eligible, per unit of pace
+    Field("wide_task", None),  # one that is waiting for room: see limits.lua
+    Field("virtual_time"),
+    Field("ahead"),  # the cost by which active groups stand ahead of virtual time, summed
+    Field("total_pace"),
+    Field("weight_per_pace", 1),  # gives a group its pace until paces are next worked out
+    Field("drift"),  # how much the groups have changed since then; at 1 they are due again
+    Field("lessons"),  # the tasks learned from since then
+    Field("entered"),  # the pool's decisions when a group was last added or resumed
+    Field("rounds"),  # counts the requests that named groups
+    Field("named", None),  # how many groups the latest request left with work, if it named them
+    Field("charged_unasked", None),  # the pool's decisions when an observation was last charged
+)
+# A parent's line also has its `id`, that parent's `name`, and the `paced_alpha` that its paces are for.
+LINE_FIELDS = (
+    *_OF_EVERY_LINE,
+    Field("groups"),  # its members
+    Field("flow_age"),  # the pool's `age` when its `recent_flow` last faded
+)
+POOL_FIELDS = (
+    *_OF_EVERY_LINE,
+    Field("groups"),  # how many
+    Field("parents"),
+    Field("on_trial"),  # the groups that are held back and not paused
+    Field("last_line_id"),
+    Field("rivals", None),  # in a pool with parents, the groups that the latest request was among
     Field("revision"),  # counts the changes of settings
     Field("ladder"),  # counts the changes of deadlines
     # Its accounts, removed groups included.
@@ -192,25 +227,12 @@ POOL_FIELDS = (
     Field("clock"),  # the latest end of a task, in seconds, as reported durations tell it
     Field("decay"),  # the half-lives that have passed
     Field("age"),  # the spans of the recent accounts that have passed
-    Field("recent_flow"),  # the recent cost of tasks for which all were eligible, per unit of pace
     # Its typical task: see forecast.lua.
     Field("usual_seconds", None),
     Field("usual_cost", None),
     Field("timed"),
-    # Its line: see queues.lua and paces.lua.
-    Field("virtual_time"),
-    Field("ahead"),  # the cost by which active groups stand ahead of virtual time, summed
-    Field("total_pace"),
-    Field("weight_per_pace", 1),  # gives a group its pace until paces are next worked out
-    Field("drift"),  # how much the groups have changed since then; at 1 they are due again
-    Field("lessons"),  # the tasks learned from since then
-    Field("entered"),  # its decisions when a group was last added or resumed
-    Field("rounds"),  # counts the requests that named groups
-    Field("named", None),  # how many groups the latest request left with work, if it named them
-    Field("charged_unasked", None),  # its decisions when an observation was last charged
     Field("turns"),  # the clock of the line for trials: see trials.lua
     Field("next_trial"),  # its decisions before another trial may go ahead of other groups
-    Field("wide_task", None),  # one that is waiting for room: see limits.lua
     Field("lent_rung", None),  # the rung of groups that borrow, if there is one to follow
 )
 
@@ -223,21 +245,29 @@ def group_record(settings: GroupSettings) -> dict[str, Any]:
     return record
 
 
-def group_settings(record: Any) -> GroupSettings:
-    """The reverse of `group_record`, from a stored record."""
+def _member_settings(record: Any, parent: str | None) -> dict[str, Any]:
+    return {
+        "weight": float(record["weight"]),
+        "paused": bool(record["paused"]),
+        "min_share": float(record["min_share"]),
+        "max_share": float(record["max_share"]),
+        "max_in_flight": float(record["max_in_flight"]) if record["max_in_flight"] > 0 else None,
+        "parent": parent,
+    }
+
+
+def parent_settings(record: Any, parent: str | None) -> ParentSettings:
+    return ParentSettings.model_construct(**_member_settings(record, parent))
+
+
+def group_settings(record: Any, parent: str | None = None) -> GroupSettings:
+    """The reverse of `group_record`, from a stored record and the name of its parent."""
     utility = None
     for kind, code in UTILITY_CODES.items():
         if record["utility"] == code:
             parameter = "alpha" if kind == "alpha" else "scale"
             utility = UtilitySettings.model_validate({"kind": kind, parameter: float(record["utility_parameter"])})
-    return GroupSettings.model_construct(
-        weight=float(record["weight"]),
-        paused=bool(record["paused"]),
-        min_share=float(record["min_share"]),
-        max_share=float(record["max_share"]),
-        max_in_flight=float(record["max_in_flight"]) if record["max_in_flight"] > 0 else None,
-        utility=utility,
-    )
+    return GroupSettings.model_construct(**_member_settings(record, parent), utility=utility)
 
 
 def pool_rules(state: dict[str, Any]) -> Rules:
@@ -250,6 +280,10 @@ def pool_rules(state: dict[str, Any]) -> Rules:
 def pool_record(settings: PoolSettings) -> dict[str, Any]:
     """The arguments of `setup.configure`."""
     return {
-        "rules": settings.model_dump(exclude={"groups"}, exclude_none=True),
+        "rules": settings.model_dump(exclude={"groups", "parents"}, exclude_none=True),
+        "parents": [
+            parent.model_dump(exclude_none=True) | {"name": name}
+            for name, parent in sorted((settings.parents or {}).items())
+        ],
         "groups": [group_record(settings.groups[name]) | {"name": name} for name in sorted(settings.groups)],
     }

@@ -4,11 +4,7 @@ local settle = {}
 local SILENCE = 0.25 -- of a reported timeout, as a sign of change or failure: the report may only be late
 local MOST_HALF_LIVES = 64 -- for one task: nothing is left after as many, and the count must keep its digits
 
--- Takes the decision out of flight, at the size that it was offered with.
 local function land(pool, roster, group, decision, reviews)
-  limits.finish(pool, group, decision)
-  pool.in_flight = pool.in_flight - 1
-  pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - forecast.reserve(decision)) or 0
   if decision.learners then
     for _, learner in ipairs((grant.learners(roster, group, decision))) do
       learning.note_crowd(pool, learner, learner.in_flight, decision.number)
@@ -16,60 +12,66 @@ local function land(pool, roster, group, decision, reviews)
       learning.open(pool, roster, learner, reviews)
     end
   end
-  if not group then return end
-  learning.note_crowd(pool, group, group.in_flight, decision.number)
-  tally.finish(pool, roster, group, decision)
-  group.sized_stamps = group.size_in_flight > 0 and group.sized_stamps - decision.size * decision.stamp or 0
-  queues.release(pool, group, decision)
+  if group then learning.note_crowd(pool, group, group.in_flight, decision.number) end
+  flight.land(pool, roster, group, decision)
 end
 
--- Books `cost`, which is below 0 for a refund, and the charge's reward and overrun into the totals and the queues.
-local function book(pool, roster, group, charge, cost)
+local function learn(pool, roster, group, task, weight, reviews)
+  if task.outcome == "cancelled" then return end
+  learning.learn(pool, roster, group, task, weight, reviews)
+  for _, line in lines.upward(pool, roster, group) do line.lessons = line.lessons + 1 end
+end
+
+-- Books `cost`, which is below 0 for a refund, and the charge's reward and overrun into the totals and the queues. It
+-- counts as these `tasks` in the recent accounts, and as this `part` of itself.
+local function book(pool, roster, group, charge, cost, tasks, part)
+  local is_paper = pool.rules.policy == "paper"
   pool.spent, pool.reward = max(0, pool.spent + cost), pool.reward + charge.reward
   pool.overrun = pool.overrun + charge.overrun
-  if pool.rules.policy == "paper" then
-    paper.settle(pool, roster, group, cost, charge.reward)
-  elseif group then
-    queues.charge(pool, group, cost)
+  if is_paper then paper.settle(pool, roster, group, cost, charge.reward) end
+  for member, line in lines.upward(pool, roster, group) do
+    if not is_paper then queues.charge(line, member, cost) end
+    member.time, member.reward = max(0, member.time + cost), member.reward + charge.reward
+    member.overrun = member.overrun + charge.overrun
+    if cost > 0 then member.charged = member.charged + cost else member.refunded = member.refunded - cost end
+    recent.use(line, member, tasks, part * cost, part * charge.overrun)
+    roster.note_work(member)
   end
-  if not group then return end
-  group.time, group.reward = max(0, group.time + cost), group.reward + charge.reward
-  group.overrun = group.overrun + charge.overrun
-  if cost > 0 then group.charged = group.charged + cost else group.refunded = group.refunded - cost end
-  roster.note_work(group)
 end
 
 local function book_task(pool, roster, group, charge)
   if pool.rules.half_life then pool.decay = pool.decay + min(MOST_HALF_LIVES, charge.cost / pool.rules.half_life) end
   recent.age(pool)
-  book(pool, roster, group, charge, charge.cost)
-  if group then recent.use(pool, group, 1, charge.cost, charge.overrun) end
+  book(pool, roster, group, charge, charge.cost, 1, 1)
 end
 
 local function finish(pool, roster, group, decision, charge)
   pool.clock = max(pool.clock, decision.stamp + charge.seconds)
   book_task(pool, roster, group, charge)
-  if not group then return end
-  if decision.among_all then recent.owe_all(pool, charge.cost + charge.overrun) end
-  if decision.trial_turns then trials.finish(pool, group, decision, charge) end
-  if pool.rules.policy == "paper" then return end
-  queues.note_turn(pool, group, decision, charge.outcome, charge.cost)
-  if pool.named == 0 and queues.in_line(group) then queues.level_with(pool, roster, group) end -- nobody waits: no debt
+  if group and decision.trial_turns then trials.finish(pool, group, decision, charge) end
+  for member, line in lines.upward(pool, roster, group) do
+    if decision.among_all then recent.owe_all(line, charge.cost + charge.overrun) end
+    if decision.trial_turns then recent.owe(line, member, charge.cost) end -- it was due what it got, and no more
+    if pool.rules.policy == "paper" then return end
+    queues.note_turn(line, member, decision, charge.outcome, charge.cost)
+    if line.named == 0 and queues.in_line(member) then queues.level_with(line, roster, member) end -- nobody waits
+  end
 end
 
 -- Replaces what the expiry `assumed`. Returns the weight of the true lesson: nil if the deadlines have changed since a
 -- timeout was learned, for then that cannot be undone.
 local function correct(pool, roster, group, decision, charge, assumed, reviews)
   local expiry, difference = decision.expired, charge.cost - assumed.cost
-  pool.late = pool.late + 1
-  book(pool, roster, group, charge, difference)
-  if not group then return nil end
   local fade, weight = exp(expiry.age - pool.age), 2 ^ (expiry.decay - pool.decay)
-  recent.use(pool, group, 0, fade * difference, fade * charge.overrun)
-  if decision.among_all then recent.owe_all(pool, fade * (difference + charge.overrun)) end
+  pool.late = pool.late + 1
+  book(pool, roster, group, charge, difference, 0, fade)
+  if not group then return nil end
+  for _, line in lines.upward(pool, roster, decision.among_all and group or nil) do
+    recent.owe_all(line, fade * (difference + charge.overrun))
+  end
   if not expiry.taught then return weight end
   if expiry.ladder ~= pool.ladder then return nil end
-  learning.learn(pool, roster, group, assumed.lesson, -weight, reviews)
+  learn(pool, roster, group, assumed.lesson, -weight, reviews)
   return weight
 end
 
@@ -102,7 +104,7 @@ function settle.report(pool, roster, decision, report, reviews)
     group[charge.outcome] = group[charge.outcome] + 1
     if charge.lesson then
       local teaches = weight and pool.rules.feedback == "own"
-      if teaches then learning.learn(pool, roster, group, charge.lesson, weight, due) end
+      if teaches then learn(pool, roster, group, charge.lesson, weight, due) end
       local is_typical = not decision.trial_turns or charge.outcome == "completed"
       if is_typical then forecast.note(pool, roster, group, charge.lesson) end
     end
@@ -123,7 +125,7 @@ function settle.expire(pool, roster, decision)
     group.expired = group.expired + 1
     if teaches then
       charge.lesson.news = SILENCE
-      learning.learn(pool, roster, group, charge.lesson, 1, reviews)
+      learn(pool, roster, group, charge.lesson, 1, reviews)
       judge.task(pool, roster, group, decision, charge.outcome, SILENCE)
     end
     learning.open(pool, roster, group, reviews)
@@ -143,14 +145,16 @@ function settle.observe(pool, roster, tasks)
   end
   for _, task in ipairs(tasks) do
     if task.charge then
-      pool.charged_unasked = pool.decisions
-      queues.catch_up(pool, task.group) -- or the time that it was idle would pay
+      for member, line in lines.upward(pool, roster, task.group) do
+        line.charged_unasked = pool.decisions
+        queues.catch_up(line, member) -- or the time that it was idle would pay
+      end
       book_task(pool, roster, task.group, charges.of_observation(task))
     end
     roster.note_work(task.group)
     task.news = (task.charge or pool.rules.feedback == "full") and 1 or 0
     learning.open(pool, roster, task.group, reviews)
-    learning.learn(pool, roster, task.group, task, 1, reviews)
+    learn(pool, roster, task.group, task, 1, reviews)
   end
   learning.review(pool, roster, reviews)
   for _, task in ipairs(tasks) do forecast.note(pool, roster, task.group, task) end

@@ -1,5 +1,6 @@
 """A pool at one instant, and what follows from it: queues, targets, fairness and efficiency."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -24,18 +25,29 @@ class Page:
     state: dict[str, Any]
     names: list[str]
     groups: NDArray[np.void]
+    lines: dict[int, dict[str, Any]]  # those of parents in which the groups stand, by id
 
     @classmethod
-    def up_to_date(cls, state: dict[str, Any], names: list[str], stored: NDArray[np.void]) -> Self:
-        """With what the scripts put off done (see queues.lua and recent.lua), so that pages can be joined."""
+    def up_to_date(
+        cls, state: dict[str, Any], names: list[str], stored: NDArray[np.void], lines: dict[int, dict[str, Any]]
+    ) -> Self:
+        """With what the scripts put off done (see queues, recent and lines.lua), so that pages can be joined."""
         groups = stored.view("<f8").copy().view(GROUP_RECORD)
-        paid_off = groups["lead"] - groups["pace"] * (state["virtual_time"] - groups["mark"])
+        clocks = np.array([state["virtual_time"], state["recent_flow"]])
+        if lines:
+            of_line = {
+                line_id: (line["virtual_time"], line["recent_flow"] * math.exp(line["flow_age"] - state["age"]))
+                for line_id, line in lines.items()
+            }
+            clocks = np.array([of_line.get(line_id, clocks) for line_id in groups["parent_id"].tolist()]).T
+        virtual_time, recent_flow = clocks
+        paid_off = groups["lead"] - groups["pace"] * (virtual_time - groups["mark"])
         groups["lead"] = np.maximum(paid_off, np.minimum(groups["lead"], -groups["held"]))
         fade = np.exp(groups["age"] - state["age"])
         groups["recent_time"] *= fade
         groups["recent_overrun"] *= fade
-        groups["recent_due"] = groups["recent_due"] * fade + groups["pace"] * state["recent_flow"]
-        return cls(state, names, groups)
+        groups["recent_due"] = groups["recent_due"] * fade + groups["pace"] * recent_flow
+        return cls(state, names, groups, lines)
 
 
 @dataclass(frozen=True)
@@ -72,18 +84,36 @@ class Snapshot:
         return held
 
     @cached_property
-    def limited_by(self) -> NDArray[np.object_]:
-        """The setting that leaves no room for the task that each group last offered, or None. See limits.lua."""
-        causes, busy = np.full(len(self.names), None), self["in_flight"] > 0
-        has_work = self.eligible_shares > 0
+    def parents(self) -> "Snapshot | None":
+        """The same figures for the pool's parents, if it has any."""
+        return None
+
+    @cached_property
+    def parent(self) -> NDArray[np.object_]:
+        return np.full(len(self.names), None)
+
+    @staticmethod
+    def is_over(members: NDArray[np.void], size: Floats) -> NDArray[np.bool_]:
+        """Whether a task of this size would pass the member's own limit. See limits.lua."""
+        needed = members["size_in_flight"] + size
+        is_over: NDArray[np.bool_] = (members["in_flight"] > 0) & (needed > members["max_in_flight"] * _ROUNDING)
+        return is_over
+
+    def _own_obstacles(self) -> NDArray[np.object_]:
+        causes, has_work = np.full(len(self.names), None), self.eligible_shares > 0
         if (capacity := self.rules.capacity) and self.state["in_flight"]:
             needed = (self.state["size_in_flight"] + self["next_size"]) / _ROUNDING
-            causes[has_work & busy & (needed > capacity - self.rules.headroom)] = "headroom"
+            is_busy = (self["in_flight"] > 0) & np.isnan(self["line_id"])
+            causes[has_work & is_busy & (needed > capacity - self.rules.headroom)] = "headroom"
             causes[has_work & (needed > capacity)] = "capacity"
-        needed = (self["size_in_flight"] + self["next_size"]) / _ROUNDING
-        still_waiting = has_work | (self.active & (self["waiting"] != 0))  # at its own limit, it is in no round
-        causes[still_waiting & busy & (needed > self["max_in_flight"])] = "max_in_flight"
+        may_wait = has_work | (self.active & (self["waiting"] != 0))  # at its own limit, it is in no round
+        causes[may_wait & self.is_over(self.groups, self["next_size"])] = "max_in_flight"
         return causes
+
+    @cached_property
+    def obstacles(self) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
+        """The setting that holds back the task that each last offered, and the ancestor whose it is; or None."""
+        return self._own_obstacles(), np.full(len(self.names), None)
 
     @cached_property
     def borrows(self) -> NDArray[np.bool_]:
@@ -99,7 +129,7 @@ class Snapshot:
             waited &= (self["round"] == self.state["rounds"]) & (self["waiting"] != 0)
             shares = self["round_share"]
         shares = np.where(waited, shares, 0)
-        return np.nan_to_num(_fractions(shares, shares.sum()))
+        return np.nan_to_num(fractions(shares, shares.sum()))
 
     @cached_property
     def queue(self) -> Floats:
@@ -133,7 +163,7 @@ class Snapshot:
 
     @cached_property
     def time_share(self) -> Floats:
-        return _fractions(self["time"], self["time"].sum())
+        return fractions(self["time"], self["time"].sum())
 
     @cached_property
     def target_share(self) -> Floats:
@@ -141,9 +171,18 @@ class Snapshot:
         return self.best_shares(self.rules.alpha)
 
     def best_shares(self, alpha: float) -> Floats:
+        if np.isnan(self.rate[self.active]).all():
+            return np.full(len(self.names), np.nan)
+        return self.optimum(alpha)
+
+    def rates_under(self, alpha: float) -> Floats:
+        """Only a parent's rate depends on alpha."""
+        return self.rate
+
+    def optimum(self, alpha: float) -> Floats:
         active, shares = self.active, np.zeros(len(self.names))
-        if np.isnan(self.rate[active]).all():
-            return shares * np.nan
+        if not active.any():
+            return shares
         rate = self.rate[active]
         if alpha > 1 and self.rules.policy == "auto":
             # The policy holds a group that has stopped paying to an ordinary share.
@@ -168,7 +207,7 @@ class Snapshot:
     @cached_property
     def recent_share(self) -> Floats:
         """Of the cost used, whether or not it was charged."""
-        return _fractions(self["recent_time"], self["recent_time"].sum())
+        return fractions(self["recent_time"], self["recent_time"].sum())
 
     @cached_property
     def recent_overrun(self) -> Floats:
@@ -182,7 +221,7 @@ class Snapshot:
         used, due = self["recent_time"], np.maximum(0, self["recent_due"])
         weights = self.target_share if self.target_share.sum() > 0 else self["weight"]
         if self.rules.policy == "paper":  # it has no targets, so its dues record only who had work
-            due = np.nan_to_num(_fractions(due * weights, float(due @ weights))) * used.sum()
+            due = np.nan_to_num(fractions(due * weights, float(due @ weights))) * used.sum()
         return entitled_shares(used, due - self["held"], weights)
 
     @cached_property
@@ -216,8 +255,12 @@ class Snapshot:
         if utilities := self._utilities(counted, self.rules.alpha):
             levels = [model.concave_equal_equivalent(rates, utilities) for rates in (reached, best)]
         else:
-            levels = [model.equal_equivalent(x, self.rules.alpha, self["weight"][counted]) for x in (reached, best)]
+            levels = [model.equal_equivalent(rates, *self._utility_scale(counted)) for rates in (reached, best)]
         return levels[0] / levels[1] if levels[1] > 0 else np.nan
+
+    def _utility_scale(self, counted: NDArray[np.bool_]) -> tuple[float, Floats]:
+        """The alpha and the weights by which efficiency is judged."""
+        return self.rules.alpha, self["weight"][counted]
 
     @property
     def budget_remaining(self) -> float | None:
@@ -230,5 +273,5 @@ class Snapshot:
         return np.sort(np.lexsort((-self.queue, self.eligible_shares == 0, -relative.round(9)))[:count])
 
 
-def _fractions(parts: Floats, whole: float) -> Floats:
+def fractions(parts: Floats, whole: float) -> Floats:
     return parts / whole if whole > 0 else np.full(len(parts), np.nan)

@@ -39,14 +39,13 @@ end
 
 function trials.finish(pool, group, decision, charge)
   local succeeded = charge.outcome == "completed"
-  recent.owe(pool, group, charge.cost) -- it was due what it got, and no more
   group.trial_at = group.trial_at - decision.trial_turns + turns_for(pool, charge.cost, succeeded)
   if succeeded then pool.next_trial = min(pool.next_trial, pool.decisions) end
 end
 
 function trials.set_held_back(pool, roster, group, held_back)
   if group.held_back == held_back then return end
-  recent.satisfy(pool, group)
+  recent.satisfy(lines.of(pool, roster, group), group)
   membership.set_held_back(pool, roster, group, held_back)
   if held_back then group.trial_at = pool.turns + TURNS_APART end
 end

@@ -37,6 +37,7 @@ def _from_double(field: Field) -> str:
 
 def group_codec() -> str:
     doubles, size = "<" + "d" * len(GROUP_FIELDS), len(NEW_GROUP)
+    parent_id_at = 1 + 8 * [field.name for field in GROUP_FIELDS].index("parent_id")
     new_group = "".join(f"\\{byte}" for byte in NEW_GROUP)
     return f"""
 local NAN, GROUP_BYTES = 0 / 0, {size}
@@ -49,6 +50,10 @@ local function join_groups(records)
     if #packed ~= GROUP_BYTES then records[i] = padded_group(packed):sub(1, GROUP_BYTES) end
   end
   return table.concat(records)
+end
+local function parent_id_of(packed)
+  local id = struct.unpack("<d", padded_group(packed), {parent_id_at})
+  return id == id and id or nil
 end
 local function pack_group(group)
   local packed = struct.pack("{doubles}", {_each(GROUP_FIELDS, _to_double)})

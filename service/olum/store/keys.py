@@ -10,9 +10,9 @@ HEARTBEAT_KEY = "olum:worker:heartbeat"
 # Each script gets all of these, in this order.
 POOL_PARTS = {
     "pool": "hash",  # format, rules, state, webhook_secrets
-    "groups": "hash",  # name -> settings, accounts and cached estimate
+    "groups": "hash",  # name of a group or a parent -> settings, accounts and cached estimate
     "sums": "hash",  # a group's name or another learner's key -> estimator sums, once it has any
-    "turns": "zset",  # name by its turn; only groups that are not paused, held back or at their limit
+    "turns": "zset",  # name by its turn; the top line's members that are not out of line
     "decisions": "hash",  # id -> decision
     "due": "zset",  # id of a decision in flight, by when it expires
     "settled": "list",  # "time id", oldest first
@@ -25,6 +25,8 @@ POOL_PARTS = {
     "kinds": "hash",  # name -> its kinds of task; a learner's key -> its record
     "tenure": "zset",  # name by a time at which it had work; infinite if it has settings of its own
     "trials": "zset",  # name of a group that is held back and not paused, by when its trial is due
+    "lines": "hash",  # id -> the state of a parent's line, with that parent's name
+    "nested": "zset",  # the members of those lines: see lua/shared/order.lua
 }
 
 

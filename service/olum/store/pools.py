@@ -10,13 +10,13 @@ import msgpack
 
 from olum.errors import TooManyPools, UnknownPool
 from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, GroupSettings, Policy, PoolSettings
-from olum.policy.records import group_record, group_settings, pool_record, pool_rules
+from olum.policy.records import PARENT, group_record, pool_record
 from olum.policy.snapshot import Snapshot
 from olum.store.keys import POOLS_KEY, pool_key
 from olum.store.refusals import Outdated, accepted, unknown_group
 from olum.store.runner import Runner
-from olum.store.settings import StoredSettings, groups_named_in
-from olum.store.snapshots import Snapshots, unpack_groups
+from olum.store.settings import StoredSettings, members_named_in, stored_settings
+from olum.store.snapshots import Snapshots, unpack_members
 
 REPORT_DELAY_BOUNDS = (0.1, 1, 10, 60, 600, 3600, 21600, 86400)
 _LIMITS = {"groups": {"auto": MAX_GROUPS, "paper": MAX_PAPER_GROUPS}, "floors": FLOORS_LIMIT}
@@ -51,8 +51,11 @@ class Pools:
 
     async def patch(self, pool: str, patch: dict[str, Any]) -> PoolSettings:
         """Applies a JSON merge patch, and returns the new settings. No concurrent change is lost."""
-        if named := groups_named_in(patch):
-            patch = patch | {"groups": named}
+        named: dict[str, Any] = {}  # by stored name
+        for part, prefix in (("groups", ""), ("parents", PARENT)):
+            if changes := members_named_in(patch, part):
+                patch = patch | {part: changes}
+                named |= {prefix + name: change for name, change in changes.items()}
         remove = [name for name, change in named.items() if change is None]
         while True:
             stored = await self._read_settings(pool, list(named), configured=True)
@@ -69,15 +72,13 @@ class Pools:
         return bool(reply["created"])
 
     async def settings(self, pool: str) -> PoolSettings:
-        """With the groups that have settings of their own."""
+        """With the groups and parents that have settings of their own."""
         return (await self._read_settings(pool, [], configured=True)).pool()
 
     async def _read_settings(self, pool: str, names: Sequence[str], configured: bool) -> StoredSettings:
         packed, *rest = await self._runner.raw("read_settings", pool, names=names, configured=configured)
         state = accepted(pool, msgpack.unpackb(packed))
-        records = dict(zip(*unpack_groups(*rest), strict=True))
-        groups = await to_thread(lambda: {name: group_settings(records[name]) for name in sorted(records)})
-        return StoredSettings(pool_rules(state), groups, state["revision"])
+        return await to_thread(stored_settings, state, *unpack_members(*rest))
 
     async def delete(self, pool: str) -> None:
         try:

@@ -29,6 +29,15 @@ def unknown_group(pool: str, name: str) -> errors.UnknownGroup:
     )
 
 
+def _invalid(field: str, cause: str) -> errors.InvalidInput:
+    return errors.InvalidInput(f"{field}: {cause}", field)
+
+
+def _other_parent(path: str, parent: str | None = None) -> errors.InvalidInput:
+    has = "no parent" if parent is None else f'the parent "{parent}"'
+    return _invalid(f"{path}.parent", f"the group has {has}; leave this out, or move the group with PATCH")
+
+
 def _no_group(field: str, name: str) -> errors.OlumError:
     return errors.InvalidInput(
         f'{field}: the pool has no group "{name}"; add it to the pool, leave it out, or set new_groups', field
@@ -49,6 +58,18 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     ),
     "unknown_eligible": lambda _, name: _no_group("eligible", name),
     "unknown_observed": lambda _, about: _no_group(f"observations.{about[0]}.group", about[1]),
+    "unknown_parent": lambda _, about: _invalid(
+        ".".join([*filter(None, about[:2]), "parent"]),
+        f'the pool has no parent "{about[2]}"; add it to parents, or set new_groups',
+    ),
+    "other_parent": lambda _, about: _other_parent(*about),
+    "cycle": lambda _, about: _invalid(
+        f"parents.{about[0]}.parent", f'"{about[1]}" is itself within "{about[0]}", which would make a cycle'
+    ),
+    "too_deep": lambda _, name: _invalid(f"parents.{name}.parent", "parents may be nested at most 8 levels deep"),
+    "parent_in_use": lambda _, name: _invalid(
+        "parents", f'"{name}" is still in use; keep it, or first move or remove what has it as parent'
+    ),
     "last_group": lambda pool, _: errors.LastGroup(
         f'this is the last group of pool "{pool}"; pause it, add another first, or delete the pool', "group"
     ),
@@ -56,13 +77,13 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
         f"{about[0]}: the pool may have at most {about[1]:,} groups; remove some first", about[0]
     ),
     "floors": lambda _, about: errors.InvalidInput(
-        f"{about[0]}: the pool's floors would add up to {about[1]:g}; lower them to at most 1", about[0]
+        f"{about[0]}: the floors of siblings would add up to {about[1]:g}; lower them to at most 1", about[0]
     ),
     "no_eligible_group": lambda *_: errors.NoEligibleGroup(
         "every eligible group is paused or has no waiting task; ask again when one has work", "eligible"
     ),
     "at_limit": lambda *_: errors.AtLimit(
-        "every eligible group is held by its max_in_flight or the pool's capacity; ask again after a report", "eligible"
+        "every eligible group is held by a max_in_flight or the pool's capacity; ask again after a report", "eligible"
     ),
     "budget_spent": lambda *_: errors.BudgetSpent("the pool's budget is spent; raise it to reopen the pool", "budget"),
     "budget_reserved": lambda *_: errors.BudgetReserved(

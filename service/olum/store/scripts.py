@@ -10,11 +10,11 @@ from olum.store.codecs import decision_codec, group_codec
 from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
-_HELPERS = ("storage", "decisions", "sums", "roster")
+_HELPERS = ("storage", "decisions", "sums", "order", "roster")
 # Redis defines a script's functions anew at each call, so the two that run all the time carry only what they use.
 _UNUSED = {
     "decide": ("regrid", "watch", "explore", "learning", "judge", "settle", "setup"),
-    "report": ("regrid", "lineup", "auto", "assign", "leases", "setup"),
+    "report": ("regrid", "lineup", "auto", "rounds", "assign", "leases", "setup"),
 }
 
 

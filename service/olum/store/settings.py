@@ -3,13 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import TypeAdapter
 
 from olum.errors import InvalidInput
 from olum.model.merge import merged
 from olum.model.names import GroupName
-from olum.model.settings import GroupSettings, PoolSettings, Rules
+from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rules
 from olum.model.validation import validated
+from olum.policy.records import PARENT, group_settings, parent_settings, pool_rules
 
 _POOL, _GROUP, _NAME = TypeAdapter(PoolSettings), TypeAdapter(GroupSettings), TypeAdapter[str](GroupName)
 _LATER_DEFAULTS = [("overrun", "cut"), ("min_success", 0), ("headroom", 0)]
@@ -27,26 +30,27 @@ def _patched(settings: Rules | GroupSettings, patch: dict[str, Any]) -> dict[str
     return {**unknown, **merged(as_given(settings), patch)}
 
 
-def groups_named_in(patch: dict[str, Any]) -> dict[str, Any]:
-    """The patch of each group, under its name as that is stored."""
-    given, named = patch.get("groups"), {}
+def members_named_in(patch: dict[str, Any], part: str) -> dict[str, Any]:
+    """The patch of each of the `groups` or the `parents`, under its name in NFC."""
+    given, named = patch.get(part), {}
     for position, (text, change) in enumerate(given.items() if isinstance(given, dict) else ()):
-        if (name := validated(_NAME, text, "groups", position)) in named:
-            raise InvalidInput(f"groups.{name}: is named twice (names are compared in Unicode NFC)", f"groups.{name}")
+        if (name := validated(_NAME, text, part, position)) in named:
+            raise InvalidInput(f"{part}.{name}: is named twice (names are compared in Unicode NFC)", f"{part}.{name}")
         named[name] = change
     return named
 
 
 @dataclass(frozen=True)
 class StoredSettings:
-    """The rules and some of the groups. A change derived from them is taken only while the `revision` stands."""
+    """The rules and some members. A change derived from them is taken only while the `revision` stands."""
 
     rules: Rules
     groups: dict[str, GroupSettings]
+    parents: dict[str, ParentSettings]
     revision: int
 
     def pool(self) -> PoolSettings:
-        return PoolSettings.model_construct(**dict(self.rules), groups=self.groups)
+        return PoolSettings.model_construct(**dict(self.rules), groups=self.groups, parents=self.parents or None)
 
     def patched_pool(self, patch: dict[str, Any]) -> PoolSettings:
         if patch.get("policy", "paper") != "paper":
@@ -55,3 +59,16 @@ class StoredSettings:
 
     def patched_group(self, name: str, patch: dict[str, Any]) -> GroupSettings:
         return validated(_GROUP, _patched(self.groups[name], patch))
+
+
+def stored_settings(
+    state: dict[str, Any], names: list[str], records: NDArray[np.void], lines: dict[int, dict[str, Any]]
+) -> StoredSettings:
+    groups, parents = {}, {}
+    for name, record in sorted(dict(zip(names, records, strict=True)).items()):
+        parent = lines[record["parent_id"]]["name"] if record["parent_id"] > 0 else None
+        if name.startswith(PARENT):
+            parents[name.removeprefix(PARENT)] = parent_settings(record, parent)
+        else:
+            groups[name] = group_settings(record, parent)
+    return StoredSettings(pool_rules(state), groups, parents, state["revision"])

@@ -2,12 +2,14 @@
 
 import asyncio
 from time import monotonic
+from typing import Any
 
 import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
 from olum.policy.snapshot import GROUP_RECORD, Page, Snapshot
+from olum.policy.tree import snapshot_of
 from olum.store.refusals import accepted
 from olum.store.runner import Runner
 
@@ -15,8 +17,12 @@ PAGE_PAUSE = 0.003  # seconds; pages back to back would take most of the time fr
 REUSE_SECONDS = 5.0
 
 
-def unpack_groups(names: bytes, records: bytes) -> tuple[list[str], NDArray[np.void]]:
-    return names.decode().split("\n") if names else [], np.frombuffer(records, GROUP_RECORD)
+def unpack_members(
+    names: bytes, records: bytes, lines: list[bytes]
+) -> tuple[list[str], NDArray[np.void], dict[int, dict[str, Any]]]:
+    """The stored names and records, and the lines in which those stand by their ids."""
+    by_id = {line["id"]: line for line in map(msgpack.unpackb, lines)}
+    return names.decode().split("\n") if names else [], np.frombuffer(records, GROUP_RECORD), by_id
 
 
 class Snapshots:
@@ -26,13 +32,13 @@ class Snapshots:
         self._one_at_a_time = asyncio.Lock()
 
     async def at_once(self, pool: str) -> Snapshot:
-        return Snapshot.of([(await self._page(pool, None))[0]])
+        return snapshot_of([(await self._page(pool, None))[0]])
 
     async def gently(self, pool: str, may_lag: bool = True) -> Snapshot:
         """A large pool comes in pages. If it is busy too, a recent reading of the same settings stands in."""
         first, cursor = await self._page(pool, "0")
         if cursor == "0":
-            return Snapshot.of([first])
+            return snapshot_of([first])
         async with self._one_at_a_time:
             if not may_lag:
                 self._recent.pop(pool, None)
@@ -50,7 +56,7 @@ class Snapshots:
             if recent and recent.state["revision"] == page.state["revision"] and _is_busy(first, page):
                 return recent
             pages.append(page)
-        snapshot = await asyncio.to_thread(Snapshot.of, pages)
+        snapshot = await asyncio.to_thread(snapshot_of, pages)
         self._recent[pool] = monotonic(), snapshot
         return snapshot
 
@@ -58,7 +64,7 @@ class Snapshots:
         packed, *rest = await self._runner.raw("read_pool", pool, cursor=cursor)
         state = accepted(pool, msgpack.unpackb(packed))
         following, *groups = rest
-        return Page.up_to_date(state, *unpack_groups(*groups)), following.decode()
+        return Page.up_to_date(state, *unpack_members(*groups)), following.decode()
 
 
 def _is_busy(earlier: Page, later: Page) -> bool:

@@ -55,26 +55,31 @@ def _given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
+def _rare_fields(offer: Offer) -> dict[str, Any]:
+    """Those in use of the fields that most offers leave out."""
+    return offer.deadline_bounds() | {"parent": offer.parent} if offer.parent else offer.deadline_bounds()
+
+
 def _auto_only(task: int | Offer | Observation | None) -> str | None:
     """The first field in use that policy `paper` cannot honour."""
     if task is None or isinstance(task, int):
         return None
     if isinstance(task, Observation) and task.charge:
         return "charge"
-    if isinstance(task, Offer) and (bounds := task.deadline_bounds()):
-        return next(iter(bounds))
+    if isinstance(task, Offer) and (rare := _rare_fields(task)):
+        return next(iter(rare))
     return "size" if task.size not in (None, 1) else "kind" if task.kind else None
 
 
 def _offer_record(name: str, offer: int | Offer | None) -> dict[str, Any]:
     if isinstance(offer, Offer):
-        return _given(name=name, waiting=offer.waiting, size=offer.size, kind=offer.kind) | offer.deadline_bounds()
+        return _given(name=name, waiting=offer.waiting, size=offer.size, kind=offer.kind) | _rare_fields(offer)
     return {"name": name} if offer is None else {"name": name, "waiting": offer}
 
 
 def _likeness(offer: int | Offer | None) -> tuple[Any, ...]:
-    if isinstance(offer, Offer) and (bounds := offer.deadline_bounds()):
-        return waiting_tasks(offer), offer.size, offer.kind, bounds
+    if isinstance(offer, Offer) and (rare := _rare_fields(offer)):
+        return waiting_tasks(offer), offer.size, offer.kind, rare
     if isinstance(offer, Offer) and (offer.size != 1 or offer.kind):
         return waiting_tasks(offer), offer.size, offer.kind
     return (waiting_tasks(offer),)

@@ -14,6 +14,7 @@ from olum.model.settings import GroupSettings
 from olum.policy.records import CHANGE_NAMES, OUTCOME_FIELDS, ChangeName, group_settings
 from olum.policy.snapshot import Snapshot
 
+_SHARE_SETTINGS = ("weight", "min_share", "max_share")
 _RARE_KINDS = ""  # the name under which the kinds that share an estimate are stored
 
 
@@ -24,33 +25,47 @@ class Change(TypedDict):
     at: datetime
 
 
-class GroupStatus(TypedDict):
-    """`queue` is the seconds that the group is owed under `auto`, and the paper's Q under `paper`.
+class MemberStatus(TypedDict):
+    """`queue` is the seconds that it is owed by its siblings under `auto`, and the paper's Q under `paper`.
 
-    Queues, times, shares and rates count size times seconds.
+    Queues, times, shares and rates count size times seconds. Shares are of the whole pool. `limited_by` is the setting
+    that holds its next task back, which is that of `limiting_parent` if there is one.
     """
 
+    parent: str | None
     queue: float
     decisions: int
     in_flight: int
     size_in_flight: float
     max_in_flight: float | None
-    limited_by: Literal["max_in_flight", "capacity", "headroom"] | None
+    limited_by: Literal["max_in_flight", "capacity", "headroom", "paused"] | None
+    limiting_parent: str | None
     waiting: int | None
     time: float
     overrun_seconds: float
-    recent_overrun: float | None
     reward: float
     time_share: float | None
     target_share: float | None
     recent_share: float | None
     entitled_share: float | None
-    deadline: float | None
     reward_rate: float | None
-    on_time: float | None
-    samples: float
     paused: bool
     first_use: bool
+
+
+class ParentStatus(MemberStatus):
+    """Its totals are of what ran under it, and its shares are those of the groups that are under it now."""
+
+    weight: float
+    min_share: float
+    max_share: float
+
+
+class GroupStatus(MemberStatus):
+    recent_overrun: float | None
+    deadline: float | None
+    on_time: float | None
+    samples: float
     recent_stopped: float | None
     recent_success: float | None
     held_back: bool
@@ -84,6 +99,8 @@ class Status(TypedDict):
     group_count: int
     warnings: list[Caution]
     groups: dict[str, GroupStatus]
+    parent_count: int
+    parents: dict[str, ParentStatus]
 
 
 class Estimate(TypedDict):
@@ -153,31 +170,50 @@ def _last_changes(snapshot: Snapshot) -> NDArray[np.object_]:
     return changes
 
 
-def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
-    columns = {
+def listed_parents(snapshot: Snapshot, parents: Snapshot, chosen: Any, limit: int | None) -> Any:
+    """With a limit, as many of the worst-served, and the ancestors of those and of the `chosen` groups."""
+    if limit is None:
+        return slice(None)
+    position = {name: row for row, name in enumerate(parents.names)}
+    rows, wanted = set(), [*snapshot.parent[chosen], *parents.names[parents.worst_served(limit)]]
+    for name in wanted:
+        if name is not None and position[name] not in rows:
+            rows.add(position[name])
+            wanted.append(parents.parent[position[name]])
+    return sorted(rows)
+
+
+def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
+    waiting = snapshot["waiting"]
+    return {
+        "parent": snapshot.parent,
         "queue": snapshot.queue,
         "decisions": snapshot["decisions"].astype(int),
         "in_flight": snapshot["in_flight"].astype(int),
         "size_in_flight": snapshot["size_in_flight"],
         "max_in_flight": snapshot["max_in_flight"],
-        "limited_by": snapshot.limited_by,
-        "waiting": np.where(
-            np.isnan(snapshot["waiting"]), np.array(None), np.nan_to_num(snapshot["waiting"]).astype(int)
-        ),
+        "limited_by": snapshot.obstacles[0],
+        "limiting_parent": snapshot.obstacles[1],
+        "waiting": np.where(np.isnan(waiting), np.array(None), np.nan_to_num(waiting).astype(int)),
         "time": snapshot["time"],
         "overrun_seconds": snapshot["overrun"],
-        "recent_overrun": snapshot.recent_overrun,
         "reward": snapshot["reward"],
         "time_share": snapshot.time_share,
         "target_share": snapshot.target_share,
         "recent_share": snapshot.recent_share,
         "entitled_share": snapshot.entitled_share,
-        "deadline": snapshot.deadline,
         "reward_rate": snapshot.rate,
+        "paused": snapshot["paused"] == 1,
+        "first_use": snapshot["first_use"] == 1,
+    }
+
+
+def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
+    columns = _member_columns(snapshot) | {
+        "recent_overrun": snapshot.recent_overrun,
+        "deadline": snapshot.deadline,
         "on_time": snapshot.on_time,
         "samples": snapshot["samples"],
-        "paused": ~snapshot.active,
-        "first_use": snapshot["first_use"] == 1,
         "recent_stopped": snapshot["recent_stopped"],
         "recent_success": snapshot["recent_success"],
         "held_back": snapshot.held_back,
@@ -188,8 +224,15 @@ def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
     return by_group(snapshot, columns, chosen)
 
 
+def _parents(snapshot: Snapshot, chosen: Any, limit: int | None) -> dict[str, Any]:
+    if (parents := snapshot.parents) is None:
+        return {}
+    columns = _member_columns(parents) | {setting: parents[setting] for setting in _SHARE_SETTINGS}
+    return by_group(parents, columns, listed_parents(snapshot, parents, chosen, limit))
+
+
 def status(snapshot: Snapshot, limit: int | None = None) -> Status:
-    state = snapshot.state
+    state, chosen = snapshot.state, listed(snapshot, limit)
     return {
         "policy": snapshot.rules.policy,
         "alpha": shown_alpha(snapshot.rules.alpha),
@@ -212,7 +255,9 @@ def status(snapshot: Snapshot, limit: int | None = None) -> Status:
         "jain_index": snapshot.jain_index,
         "group_count": len(snapshot.names),
         "warnings": cautions(snapshot),
-        "groups": _groups(snapshot, listed(snapshot, limit)),
+        "groups": _groups(snapshot, chosen),
+        "parent_count": state["parents"],
+        "parents": _parents(snapshot, chosen, limit),
     }
 
 
@@ -242,10 +287,10 @@ def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> Gr
         raise UnknownGroup(f'group "{name}" has just been removed', "group")
     record, kinds = snapshot.groups[chosen][0], {kind["name"]: kind for kind in estimates["kinds"]}
     rare = kinds.pop(_RARE_KINDS, None)
-    settings = group_settings(record).model_dump(exclude_none=True)
+    settings = group_settings(record, snapshot.parent[chosen][0]).model_dump(exclude_none=True)
     detail: GroupDetail = _groups(snapshot, chosen)[name] | {
         "name": name,
-        **{setting: settings[setting] for setting in ("weight", "min_share", "max_share")},
+        **{setting: settings[setting] for setting in _SHARE_SETTINGS},
         "settings": settings,
         "outcomes": {outcome: int(record[outcome]) for outcome in OUTCOME_FIELDS},
         "estimates": _estimates(estimates["points"]),

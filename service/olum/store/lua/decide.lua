@@ -22,10 +22,13 @@ local function refusal_of_offers(request)
   local names, groups = {}, pool.groups
   for i, offer in ipairs(request.offers) do names[i] = offer.name end
   roster.preload(names)
-  for _, name in ipairs(names) do
-    if not roster.get(name) then
-      if not pool.rules.new_groups then return refuse("unknown_eligible", name) end
+  for _, offer in ipairs(request.offers) do
+    local group = roster.get(offer.name)
+    if not group then
+      if not pool.rules.new_groups then return refuse("unknown_eligible", offer.name) end
       groups = groups + 1
+    elseif offer.parent and offer.parent ~= lines.of(pool, roster, group).name then
+      return refuse("other_parent", { "eligible." .. offer.name, lines.of(pool, roster, group).name })
     end
   end
   return groups > request.most_groups and refuse("too_many_groups", { "eligible", request.most_groups })

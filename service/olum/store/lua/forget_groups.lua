@@ -13,7 +13,7 @@ for _, name in ipairs(names) do
   local group = roster.get(name)
   if group.in_flight > 0 then roster.note_work(group) end
   if group.in_flight == 0 and group.last_work <= idle_since then
-    membership.remove(pool, roster, group)
+    membership.drop(pool, roster, group)
   else
     group.tenure_changed = true
     roster.save(group)

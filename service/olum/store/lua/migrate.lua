@@ -81,7 +81,7 @@ for i = 1, #records, 2 do
   groups[#groups + 1] = group
   owed[group] = old.credit + old.share * (old_pool.flow - old_pool.held)
   roster.add(group)
-  membership.count(pool, group, 1)
+  membership.count(pool, pool, group, 1)
 end
 
 local function take_over(decision, rivals)

@@ -8,10 +8,13 @@ local policy, created = pool.rules.policy, not roster.get(input.name)
 if input.revision and (created or input.revision ~= pool.revision) then return cmsgpack.pack(refuse("outdated")) end
 if input.unsupported[policy] then return cmsgpack.pack(refuse("unsupported", { input.unsupported[policy], policy })) end
 
-membership.put(pool, roster, input.name, input.settings)
+local left = setup.put_group(pool, roster, input.name, input.settings)
+if left == false then return cmsgpack.pack(refuse("unknown_parent", { false, false, input.settings.parent })) end
+membership.prune(pool, roster, left)
 local most_groups = input.limits.groups[policy]
 if pool.groups > most_groups then return cmsgpack.pack(refuse("too_many_groups", { "group", most_groups })) end
-if pool.floors > input.limits.floors then return cmsgpack.pack(refuse("floors", { "min_share", pool.floors })) end
+local floor_sum = lines.of(pool, roster, roster.get(input.name)).floors
+if floor_sum > input.limits.floors then return cmsgpack.pack(refuse("floors", { "min_share", floor_sum })) end
 
 pool.revision = pool.revision + 1
 roster.commit(pool)

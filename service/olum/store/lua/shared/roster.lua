@@ -2,10 +2,11 @@
 local roster = {}
 
 do
-  local by_name, loaded, changed, removed = {}, {}, {}, {} -- by_name is false for a name that is known to be absent
+  local by_name, changed, removed = {}, {}, {} -- by_name is false for a name that is known to be absent
+  local shelves, stored_lines = {}, {} -- by the line's id; a line that was removed is false
   local learners, directories, dropped = {}, {}, {} -- by key, and false if absent; changed owners; keys to delete
   local pool_commons = { name = kinds.COMMONS }
-  local has_all, has_gaps, turns_read = false, false, 0
+  local has_all = false
 
   -- The `kinds` hash has an owner's directory under its name. A learner other than a group has its record there, and
   -- its sums in `sums`, under this key. No name holds a line break.
@@ -17,22 +18,55 @@ do
     return learner.name or learner_key(learner.owner, learner.kind)
   end
 
+  -- What is loaded of a line: its `members`, how many of those have `changes`, and how far its order has been `read`.
+  local function shelf_of(id)
+    local shelf = shelves[id or 0]
+    if not shelf then
+      shelf = { members = {}, changes = 0, read = 0, has_gaps = false }
+      shelves[id or 0] = shelf
+    end
+    return shelf
+  end
+
+  local function shelve(member)
+    local members = shelf_of(member.parent_id).members
+    members[#members + 1] = member
+  end
+
+  local function unshelve(member)
+    local shelf = shelf_of(member.parent_id)
+    shelf.has_gaps, shelf.changes = true, shelf.changes + 1
+  end
+
   local function keep(name, packed)
     local group = packed and unpack_group(name, packed)
-    if group then loaded[#loaded + 1] = group end
+    if group then shelve(group) end
     by_name[name] = group
     return group
   end
 
-  local function present()
-    if has_gaps then
-      local kept = {}
-      for _, group in ipairs(loaded) do
-        if by_name[group.name] then kept[#kept + 1] = group end
+  local function present(id)
+    local shelf = shelf_of(id)
+    if shelf.has_gaps then
+      local kept, seen = {}, {}
+      for _, member in ipairs(shelf.members) do
+        if by_name[member.name] == member and member.parent_id == id and not seen[member] then
+          kept[#kept + 1], seen[member] = member, true
+        end
       end
-      loaded, has_gaps = kept, false
+      shelf.members, shelf.has_gaps = kept, false
     end
-    return loaded
+    return shelf.members
+  end
+
+  local function loaded_groups(is_wanted)
+    local groups = {}
+    for id in pairs(shelves) do
+      for _, member in ipairs(present(id ~= 0 and id or nil)) do
+        if is_wanted(member) then groups[#groups + 1] = member end
+      end
+    end
+    return groups
   end
 
   function roster.get(name)
@@ -57,25 +91,51 @@ do
       end
       has_all = true
     end
-    return present()
+    return loaded_groups(function(member) return not member.line_id end)
   end
 
-  -- The stored order is out of date only for groups that changed in this script, and those are loaded already.
-  function roster.front(count)
-    local wanted = count + 1 + #changed
-    if wanted > turns_read and not has_all then
-      roster.preload(redis.call("ZRANGE", keys.turns, turns_read, wanted - 1))
-      turns_read = wanted
+  function roster.members(id)
+    if not has_all then roster.preload(order.names(id, 0)) end
+    return present(id)
+  end
+
+  -- The stored order is out of date only for members that changed in this script, and those are loaded already.
+  function roster.front(count, id)
+    local shelf = shelf_of(id)
+    local wanted = count + 1 + shelf.changes
+    if wanted > shelf.read and not has_all then
+      roster.preload(order.names(id, shelf.read, wanted - shelf.read))
+      shelf.read = wanted
     end
-    return present()
+    return present(id)
   end
 
   function roster.held_back(count)
     roster.preload(redis.call("ZRANGE", keys.trials, 0, count + #changed))
-    return present()
+    return loaded_groups(function(member) return member.held_back end)
   end
 
-  -- The names of the groups that have settings of their own.
+  function roster.move(member, id)
+    unshelve(member)
+    member.parent_id = id
+    shelve(member)
+  end
+
+  function roster.line(id)
+    if not stored_lines[id] then
+      stored_lines[id] = cmsgpack.unpack(redis.call("HGET", keys.lines, id))
+      for field, first in pairs(new_line()) do
+        if stored_lines[id][field] == nil then stored_lines[id][field] = first end
+      end
+    end
+    return stored_lines[id]
+  end
+
+  function roster.add_line(line)
+    stored_lines[line.id] = line
+  end
+
+  -- The stored names of the groups and parents that have settings of their own.
   function roster.configured()
     return redis.call("ZRANGEBYSCORE", keys.tenure, "+inf", "+inf")
   end
@@ -83,7 +143,9 @@ do
   function roster.save(learner)
     if learner.changed then return end
     learner.changed = true
-    if learner.name then changed[#changed + 1] = learner end
+    if not learner.name then return end
+    local shelf = shelf_of(learner.parent_id)
+    changed[#changed + 1], shelf.changes = learner, shelf.changes + 1
   end
 
   roster.now = storage.now
@@ -134,7 +196,8 @@ do
   end
 
   function roster.add(group)
-    by_name[group.name], loaded[#loaded + 1], group.tenure_changed = group, group, true
+    by_name[group.name], group.tenure_changed = group, not group.line_id
+    shelve(group)
   end
 
   function roster.remove(group)
@@ -142,7 +205,9 @@ do
       if entry.own then roster.remove_learner(group, kind) end
     end
     directories[group] = nil
-    by_name[group.name], removed[#removed + 1], has_gaps = false, group.name, true
+    if group.line_id then stored_lines[group.line_id] = false end
+    by_name[group.name], removed[#removed + 1] = false, group
+    unshelve(group)
   end
 
   local function erase(fields, commands)
@@ -165,24 +230,36 @@ do
     end
   end
 
+  local function write_lines()
+    if not next(stored_lines) then return end
+    local kept, gone = storage.later("HSET", keys.lines), storage.later("HDEL", keys.lines)
+    for id, line in pairs(stored_lines) do
+      if line then append(kept, id, cmsgpack.pack(setmetatable(line, nil))) else append(gone, id) end
+    end
+  end
+
   function roster.commit(pool)
+    local file = order.filer()
     if #removed > 0 then
-      erase(removed, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "turns", "tenure", "trials" } })
+      local names = {}
+      for i, member in ipairs(removed) do
+        names[i] = member.name
+        file(member, true)
+      end
+      erase(names, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "tenure", "trials" } })
     end
     if #dropped > 0 then erase(dropped, { HDEL = { "sums", "kinds" } }) end
     local records, sums = storage.later("HSET", keys.groups), storage.later("HSET", keys.sums)
-    local turns, no_turns = storage.later("ZADD", keys.turns), storage.later("ZREM", keys.turns)
     local on_trial, no_trials = storage.later("ZADD", keys.trials), storage.later("ZREM", keys.trials)
     local tenure = storage.later("ZADD", keys.tenure)
     write_kinds(storage.later("HSET", keys.kinds), sums)
     for _, group in ipairs(changed) do
       local name = group.name
-      if by_name[name] then -- not removed since
+      if by_name[name] == group then -- not removed since
+        file(group, false)
         append(records, name, pack_group(group))
         if group.sums then append(sums, name, pack_sums(group.sums)) end
         if group.tenure_changed then append(tenure, group.own_settings and "+inf" or group.last_work, name) end
-        local can_start = queues.in_line(group) and not limits.at_own_limit(group, 1)
-        if can_start then append(turns, queues.turn(group), name) else append(no_turns, name) end
         if group.held_back and not group.paused then
           append(on_trial, group.trial_at, name)
         elseif group.trial_at > 0 then -- it has been held back
@@ -190,6 +267,7 @@ do
         end
       end
     end
+    write_lines()
     storage.commit(pool)
   end
 end
