@@ -9,7 +9,7 @@ import click
 from benchmarks.service.measures import Measures
 from benchmarks.service.rig import Baseline, Olum
 
-MEASURES = ["throughput", "latency", "scale", "tenants", "watched", "profile", "paper", "memory"]
+MEASURES = ["throughput", "latency", "scale", "tree", "tenants", "watched", "profile", "paper", "memory"]
 
 
 @click.command()

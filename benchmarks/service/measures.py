@@ -1,5 +1,6 @@
 """Each measure yields rows of a label and its figures. Contenders take turns within each round."""
 
+from functools import partial
 from statistics import median
 
 from benchmarks.service.latency import http_request, p99
@@ -95,6 +96,20 @@ class Measures:
             for name, results in runs.items():
                 cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
                 yield f"{style}, {name}", f"{cost / base:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
+
+    def tree(self):
+        """Decisions alone, among 10,000 groups."""
+
+        def decisions(batch, fanout):
+            self.olum.reset(groups=10_000, fanout=fanout)
+            return self.olum.load("decisions", self.seconds, batch=batch)
+
+        shapes = {"flat": None, "100 parents of 100": 100, "3 levels of parents": 10}
+        for style, batch in (("single", 1), ("batched", 100)):
+            runs = self._in_turns(**{name: partial(decisions, batch, fanout) for name, fanout in shapes.items()})
+            base = median(run.cpu for run in runs["flat"])
+            for name, results in runs.items():
+                yield f"{style}, {name}", f"{median(run.cpu for run in results) / base:.2f} x the CPU; {_cpu(results)}"
 
     def tenants(self):
         """Redis's time in scripts for one tenant that comes and goes, and for a decision among named ones."""

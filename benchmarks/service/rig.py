@@ -33,6 +33,19 @@ class Run:
         return self.service_cpu + self.redis_cpu
 
 
+def _tree(names, fanout):
+    """Settings that put these groups under as many levels of parents as it takes for no line to have more members."""
+    groups = {name: {} for name in names}
+    parents, level, height = {}, groups, 0
+    while len(level) > fanout:
+        height += 1
+        for index, settings in enumerate(level.values()):
+            settings["parent"] = f"parent-{height}-{index // fanout}"
+        level = {settings["parent"]: {} for settings in level.values()}
+        parents |= level
+    return {"groups": groups, "parents": parents}
+
+
 class Contender(ExitStack):
     key = "none"
 
@@ -105,7 +118,7 @@ class Olum(Contender):
         while (info := self.redis.info())["lazyfree_pending_objects"] or info["aof_rewrite_in_progress"]:
             time.sleep(0.05)
 
-    def reset(self, groups=10, pools=1, in_flight=0, **settings):
+    def reset(self, groups=10, pools=1, in_flight=0, fanout=None, **settings):
         """Fresh pools p0, p1... whose groups have seen five tasks each. Returns the ids of the decisions in flight."""
         self.clear()
         rng, names = random.Random(1), [f"group-{index}" for index in range(groups)]
@@ -113,7 +126,7 @@ class Olum(Contender):
         history = [{"group": name, "outcome": "completed", "duration": x, "reward": x**0.5} for name, x in durations]
         for index in range(pools):
             pool = self.client.pool(f"p{index}")
-            pool.configure(names, DEADLINES, **settings)
+            pool.configure(deadlines=DEADLINES, **settings, **(_tree(names, fanout) if fanout else {"groups": names}))
             for start in range(0, len(history), 1000):
                 body = {"observations": history[start : start + 1000]}
                 self.client._http.post(f"/v1/pools/{pool.name}/observations", json=body).raise_for_status()
