@@ -18,6 +18,7 @@ ALLOWED = {
     f"POST {POOL}/webhooks": set(),  # only a signature opens it
     **{f"POST {POOL}/{path}": {"admin", "dispatch"} for path in ("decisions", "decisions/batch")},
     **{f"POST {POOL}/{path}": {"admin", "dispatch", "report"} for path in ("reports", "reports/batch", "observations")},
+    f"POST {POOL}/heartbeats": {"admin", "dispatch", "report"},
     f"GET {POOL}/decisions/{{id}}": {"admin", "dispatch", "read"},
     **dict.fromkeys(["GET /metrics", "GET /v1/pools"], frozenset({"admin", "read"})),
     **{f"GET {POOL}{path}": {"admin", "read"} for path in ("", "/status", "/plan", "/decisions", "/groups/{group}")},
@@ -54,6 +55,13 @@ async def test_every_route_admits_just_its_roles(redis_url, store, role):
                 assert status not in (401, 403, 500), (method, path)
             else:
                 assert status == (403 if role and not path.endswith("webhooks") else 401), (method, path)
+
+
+@pytest.mark.parametrize(("role", "status"), [("admin", 200), ("dispatch", 200), ("read", 200), ("report", 403)])
+async def test_a_dispatcher_may_list_what_is_in_flight(pool, redis_url, store, role, status):
+    key = await store.api_keys.create(Grant("k", role))
+    async with client_of(redis_url=redis_url) as api:
+        ok(await api.get("/v1/pools/p/decisions?state=in_flight", headers=bearer(key)), status)
 
 
 @pytest.mark.parametrize(

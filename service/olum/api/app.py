@@ -16,7 +16,7 @@ from olum.api.config import ServiceConfig
 from olum.api.keyring import Keyring
 from olum.api.problems import Problem, problem_response
 from olum.api.request_metrics import RequestMetrics
-from olum.api.routes import decisions, feedback, history, insight, operations, pages, pools, webhooks
+from olum.api.routes import decisions, feedback, heartbeats, history, insight, operations, pages, pools, webhooks
 from olum.api.routing import Route
 from olum.api.service import Service
 from olum.errors import StoreUnavailable, UnknownRoute, WrongMethod
@@ -77,7 +77,7 @@ def create_app(config: ServiceConfig) -> FastAPI:
     # Paths are tried in order, so the busiest come first.
     app.router.routes[:0] = [
         route
-        for module in (decisions, feedback, webhooks, insight, history, pools, operations, pages)
+        for module in (decisions, feedback, heartbeats, webhooks, insight, history, pools, operations, pages)
         for route in module.routes.routes
     ]
     app.posts = [route for route in app.routes if isinstance(route, Route) and route.methods == {"POST"}]

@@ -160,6 +160,27 @@ class ReportBatch(Strict):
     ]
 
 
+class Heartbeat(Strict):
+    decision_id: Identifier
+    elapsed: Amount = Field(description="Seconds that the task has run so far.")
+
+
+class HeartbeatBatch(Strict):
+    model_config = ConfigDict(
+        json_schema_extra={"examples": [{"running": [{"decision_id": _EXAMPLE_REPORT["decision_id"], "elapsed": 40}]}]}
+    )
+
+    running: list[Heartbeat] = Field(max_length=MAX_BATCH)
+
+
+class HeartbeatResult(TypedDict):
+    """Only a `running` task still holds its place, which it loses if nothing is heard for `expires_in` seconds."""
+
+    decision_id: str
+    status: Literal["running", "expired", "reported", "unknown"]
+    expires_in: NotRequired[float]
+
+
 class Decision(TypedDict):
     """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
 

@@ -85,6 +85,11 @@ class Connection:
             raise failure(reply)
         return reply
 
+    async def read_together(self, slot: int, commands: list[Command]) -> list[Any]:
+        """Each read's reply, or the error that it alone met, in one trip. Their keys are on the shard of `slot`."""
+        replies = await self._deliver(slot, commands, writes=False, quick=True)
+        return [failure(reply) if isinstance(reply, Exception) else reply for reply in replies]
+
     async def run(self, calls: Sequence[Call], quick: bool = False) -> list[Any]:
         """Each call's reply, or the error that it alone met. All are of one lane."""
         slot, writes = self.lane(calls[0].pool), any(call.script.writes for call in calls)

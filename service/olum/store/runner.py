@@ -18,6 +18,7 @@ _QUICK = {
     "read_pool",
     "read_curve",
     "read_decisions",
+    "read_in_flight",
     "read_history",
     "history_due",
     "history_append",

@@ -8,9 +8,11 @@ from olum.store.api_keys import ApiKeys
 from olum.store.connection import Connection
 from olum.store.history import History
 from olum.store.keys import FORMAT, FORMAT_KEY
+from olum.store.leases import Leases
 from olum.store.pools import Pools
 from olum.store.refusals import newer_format
 from olum.store.runner import Runner
+from olum.store.running import Running
 from olum.store.tasks import Tasks
 from olum.store.upkeep import Upkeep
 
@@ -21,6 +23,8 @@ class Store:
         self._runner = Runner(connection)
         self.pools = Pools(self._runner)
         self.tasks = Tasks(self._runner)
+        self.running = Running(self._runner)
+        self.leases = Leases(connection)
         self.upkeep = Upkeep(self._runner)
         self.history = History(self._runner)
         self.api_keys = ApiKeys(self._runner.connection)

@@ -1,19 +1,21 @@
 """Which group next, and with what deadline."""
 
-from typing import Annotated
+from typing import Annotated, Literal, NotRequired
 
-from fastapi import Header, Path
+from fastapi import Header, Path, Query
 from pydantic import BeforeValidator
 from typing_extensions import TypedDict
 
 from olum import errors
-from olum.api.arguments import TheService
+from olum.api.arguments import TheRequest, TheService
 from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
 from olum.api.views.decisions import DecisionDetail, decision_detail
+from olum.model.access import PERMISSIONS
 from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier
+from olum.store.running import CURSOR_PATTERN
 
 routes = router("decisions")
 _DECISIONS = "/v1/pools/{pool}/decisions"
@@ -48,7 +50,10 @@ class Decisions(TypedDict):
 
 
 class LatestDecisions(TypedDict):
+    """With `state`, `next` is the `cursor` of the next page, or null after the last."""
+
     decisions: list[DecisionDetail]
+    next: NotRequired[str | None]
 
 
 @routes.post(_DECISIONS, status_code=201, responses=_REFUSALS, openapi_extra=needs("decide"))
@@ -71,10 +76,27 @@ async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key
     }
 
 
-@routes.get(_DECISIONS, responses=documented(errors.UnknownPool), openapi_extra=needs("read"))
-async def latest_decisions(service: TheService, pool: Pool) -> LatestDecisions:
-    """The last 50 decisions with their reasons, newest first."""
-    return {"decisions": [decision_detail(decision) for decision in await service.store.tasks.latest(pool)]}
+@routes.get(_DECISIONS, responses=documented(errors.UnknownPool), openapi_extra=needs("explain"))
+async def latest_decisions(
+    request: TheRequest,
+    pool: Pool,
+    state: Annotated[Literal["in_flight"] | None, Query(description="List all in this state, by pages.")] = None,
+    cursor: Annotated[str | None, Query(pattern=CURSOR_PATTERN, description="The last page's `next`.")] = None,
+) -> LatestDecisions:
+    """The last 50 decisions with their reasons, newest first; or with `state`, a page of all that are in flight.
+
+    The pages miss none that is in flight throughout, and may repeat one. The role `dispatch` must give `state`.
+    """
+    store = request.service.store
+    if state:
+        page, following = await store.running.page(pool, cursor)
+        return {"decisions": [decision_detail(decision) for decision in page], "next": following}
+    if request.grant and request.grant.role not in PERMISSIONS["read"]:
+        roles = " or ".join(PERMISSIONS["read"])
+        raise errors.Forbidden(f"without state=in_flight, this needs a key with the role {roles}", "Authorization")
+    if cursor:
+        raise errors.InvalidInput("cursor: goes with state=in_flight; add that", "cursor")
+    return {"decisions": [decision_detail(decision) for decision in await store.tasks.latest(pool)]}
 
 
 @routes.get(

@@ -64,12 +64,17 @@ class Settlement(TypedDict):
 
 
 class DecisionDetail(Decision):
-    """`size` and `kind` are as offered, and then as reported."""
+    """`size` and `kind` are as offered, and then as reported. `elapsed` is the most that a heartbeat has told.
+
+    `expired_by` is the setting by which it was given up, also once a late report has come. `lease` is never given.
+    """
 
     size: float
     kind: str | None
     made_at: datetime
     state: Literal["in_flight", "reported", "expired"]
+    elapsed: float | None
+    expired_by: Literal["lease", "report_grace"] | None
     report: Settlement | None
     reason: Reason
 
@@ -180,6 +185,8 @@ def decision_detail(stored: dict[str, Any]) -> DecisionDetail:
         "kind": decision["kind"],
         "made_at": datetime.fromtimestamp(decision["made_at"], UTC),
         "state": "reported" if decision["outcome"] else "expired" if decision["expired"] else "in_flight",
+        "elapsed": decision["elapsed"],
+        "expired_by": ("lease" if decision["leased"] else "report_grace") if decision["expired"] else None,
         "report": _settlement(decision) if decision["outcome"] else None,
         "reason": _reason(decision),
     }

@@ -63,6 +63,7 @@ async def restore(
             await store.pools.register(pool.name)
             replaced = await stages[pool.name].install(replace)
             await store.pools.register(pool.name)
+            await store.leases.note_change(pool.name)
             yield pool, replaced
 
 

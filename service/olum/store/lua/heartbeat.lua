@@ -1,9 +1,11 @@
 #!lua flags=allow-oom
 -- Notes that tasks are still running. It runs on a full server too, or they would all be given up there.
 -- In: requests, each a list of { id, elapsed }.
--- Out: results, per request and task: "running", "expired", "reported" or "unknown". Only "running" changes anything.
+-- Out: results, per request and task: the seconds until it expires; or "expired", "reported" or "unknown", which change
+--      nothing.
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
+if pool.rules.policy == "paper" then return cmsgpack.pack(refuse("unsupported", { "running", "paper" })) end
 
 local records, due = storage.later("HSET", keys.decisions), storage.later("ZADD", keys.due)
 local decisions = read_decisions_of(input.requests)
@@ -13,9 +15,10 @@ local function beat(task)
   if not decision then return "unknown" end
   if decision.outcome or decision.expired then return decision.outcome and "reported" or "expired" end
   leases.note_elapsed(pool, roster, decision, task.elapsed)
-  append(due, leases.renew(pool.rules, decision, storage.now()), task.id)
+  local expires_at = leases.renew(pool.rules, decision, storage.now())
+  append(due, expires_at, task.id)
   append(records, task.id, pack_decision(decision))
-  return "running"
+  return expires_at - storage.now()
 end
 
 local results = {}
