@@ -13,6 +13,7 @@ from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, Grou
 from olum.policy.records import PARENT, group_record, pool_record
 from olum.policy.snapshot import Snapshot
 from olum.store.keys import POOLS_KEY, pool_key
+from olum.store.leases import Leases
 from olum.store.refusals import Outdated, accepted, unknown_group
 from olum.store.runner import Runner
 from olum.store.settings import StoredSettings, members_named_in, stored_settings
@@ -26,6 +27,7 @@ class Pools:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self._snapshots = Snapshots(runner)
+        self._leases = Leases(runner.connection)
         self._command = runner.connection.command
 
     async def names(self) -> list[str]:
@@ -69,6 +71,7 @@ class Pools:
         reply = await self._runner.run(
             "configure", pool, **record, **conditions, delay_bounds=REPORT_DELAY_BOUNDS, limits=_LIMITS
         )
+        await self._leases.note_change(pool)
         return bool(reply["created"])
 
     async def settings(self, pool: str) -> PoolSettings:
@@ -91,6 +94,7 @@ class Pools:
     async def _unregister(self, pool: str) -> None:
         if await self._command("SREM", POOLS_KEY, pool) and await self.exists(pool):
             await self.register(pool)
+        await self._leases.note_change(pool)
 
     async def put_group(self, pool: str, name: str, settings: GroupSettings, revision: int | None = None) -> bool:
         """True if the group is new."""
