@@ -14,6 +14,8 @@ from olum_worker.expiry import expire_overdue
 from olum_worker.forgetting import forget_old
 from olum_worker.history import record_point
 from olum_worker.idle_groups import forget_idle_groups
+from olum_worker.lease_index import mend_lease_index
+from olum_worker.lease_watch import LeaseWatch
 
 log = logging.getLogger(__name__)
 
@@ -35,14 +37,22 @@ class Worker:
             "forgetting": partial(forget_old, retention=retention),
             "idle groups": forget_idle_groups,
             "history": record_point,
+            "the index of leases": mend_lease_index,
         }
+        self._lease_watch = LeaseWatch(store)
         self._active: set[str] = set()
         self._shards_down: set[object] = set()
         self._last_idle_pool = ""
         self._failing: set[tuple[str, str]] = set()
 
     async def run(self, interval: float, stop: asyncio.Event) -> None:
-        """Make passes until `stop` is set, resting `interval` seconds whenever there is no backlog."""
+        """Watch leases and make passes until `stop` is set, resting `interval` seconds whenever there is no backlog."""
+        async with asyncio.TaskGroup() as beside:
+            watching = beside.create_task(self._lease_watch.run())
+            await self._make_passes(interval, stop)
+            watching.cancel()
+
+    async def _make_passes(self, interval: float, stop: asyncio.Event) -> None:
         in_outage = False
         while not stop.is_set():
             backlog = False
@@ -65,6 +75,7 @@ class Worker:
         pools = set(await self._store.pools.names())
         self._failing = {(pool, duty) for pool, duty in self._failing if pool in pools}
         pending = [(pool, duty) for pool in self._take_turn(pools) for duty in self._duties]
+        pending += [(deleted, "the index of leases") for deleted in self._lease_watch.leases.keys() - pools]
         self._active, self._shards_down = set(), set()
         for _ in range(ROUNDS_PER_PASS):
             pending = [(pool, duty) for pool, duty in pending if await self._step(pool, duty, now)]
