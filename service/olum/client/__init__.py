@@ -4,7 +4,18 @@ from olum.client.asynchronous import AsyncClient, AsyncPool
 from olum.client.blocking import Client, Pool
 from olum.client.calls import Retry, Unreachable
 from olum.client.operations import Decision
-from olum.client.task import Task
+from olum.client.task import GivenUp, Task
 from olum.errors import OlumError
 
-__all__ = ["AsyncClient", "AsyncPool", "Client", "Decision", "OlumError", "Pool", "Retry", "Task", "Unreachable"]
+__all__ = [
+    "AsyncClient",
+    "AsyncPool",
+    "Client",
+    "Decision",
+    "GivenUp",
+    "OlumError",
+    "Pool",
+    "Retry",
+    "Task",
+    "Unreachable",
+]

@@ -2,16 +2,21 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Coroutine
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar
 
 import httpx
 
 from olum.client import operations
 from olum.client.calls import Attempts, Call, Retry, http_options
-from olum.client.task import Task, closing_report, keeping_first
+from olum.client.heartbeats import Heartbeats
+from olum.client.task import GivenUp, Task, closing_report, keeping_first
 from olum.errors import OlumError
+
+if TYPE_CHECKING:
+    from olum.api.views.decisions import DecisionDetail
+    from olum.model.tasks import Receipt
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -74,6 +79,19 @@ def _method(
     return method
 
 
+@asynccontextmanager
+async def _until_given_up(task: Task) -> AsyncIterator[None]:
+    try:
+        async with asyncio.timeout(None) as stop:
+            task.on_given_up(lambda: stop.reschedule(0))
+            yield
+    except TimeoutError:
+        if not stop.expired():
+            raise
+        task.cancel()
+        raise GivenUp(f"decision {task.decision.id} was given up, so its task was stopped") from None
+
+
 class AsyncPool:
     def __init__(self, client: AsyncClient, name: str) -> None:
         self.client, self.name = client, name
@@ -91,6 +109,7 @@ class AsyncPool:
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
     latest_decisions = _method(operations.latest_decisions)
+    heartbeat = _method(operations.heartbeat)
     report = _method(operations.report)
     report_batch = _method(operations.report_batch)
     observe = _method(operations.observe)
@@ -98,28 +117,62 @@ class AsyncPool:
     plan = _method(operations.plan)
     history = _method(operations.history)
 
+    async def decisions_in_flight(self) -> "list[DecisionDetail]":
+        """All that await a report, oldest first."""
+        pages = [await self.client.send(operations.decisions_in_flight(self.name))]
+        while cursor := pages[-1]["next"]:
+            pages.append(await self.client.send(operations.decisions_in_flight(self.name, cursor)))
+        return operations.oldest_first(each for page in pages for each in page["decisions"])
+
     @asynccontextmanager
     async def task(
-        self, eligible: operations.Eligible | None = None, *, decision: operations.Decision | None = None
+        self,
+        eligible: operations.Eligible | None = None,
+        *,
+        decision: operations.Decision | None = None,
+        stop_if_given_up: bool = False,
     ) -> AsyncIterator[Task]:
-        """Takes a decision unless it is given one, times the block and reports how it ended.
+        """Takes a decision unless it is given one, times the block, sends heartbeats and reports how it ended.
 
-        At the deadline the block is cancelled, and TimeoutError is raised.
+        At the deadline the block is cancelled, and TimeoutError is raised. With `stop_if_given_up` it is also cancelled
+        once its decision is given up, and GivenUp is raised.
         """
         task = Task(decision or await self._decide_or_return(eligible))
         error, deadline = None, asyncio.timeout(task.deadline)
+        ended = asyncio.Event()
+        beating = asyncio.create_task(self._beat(Heartbeats(self.name, task), ended))
         try:
-            async with deadline:
+            async with deadline, _until_given_up(task) if stop_if_given_up else nullcontext():
                 yield task
         except BaseException as raised:
             error = raised
             raise
         finally:
+            ended.set()
+            beating.cancel()
             if deadline.expired():
                 task.time_out()
             with keeping_first(error, task):
-                sending = self.client._see_through(self.client.send(closing_report(self.name, task, error)))
+                sending = self.client._see_through(self._finish(closing_report(self.name, task, error), beating))
                 task.receipt = await asyncio.shield(sending)
+
+    async def _beat(self, beats: Heartbeats, ended: asyncio.Event) -> None:
+        # httpx can swallow a cancellation that comes as a request ends, so `ended` is checked too.
+        while beats.wait is not None and not ended.is_set():
+            await asyncio.sleep(beats.wait)
+            try:
+                (result,) = await self.client.send(beats.call())
+                if not ended.is_set():
+                    beats.note_answer(result)
+            except Exception as error:
+                if not ended.is_set():
+                    beats.note_failure(error)
+
+    async def _finish(self, report: "Call[Receipt]", beating: "asyncio.Task[None]") -> "Receipt":
+        try:
+            return await self.client.send(report)
+        finally:
+            await asyncio.wait([beating])
 
     async def _decide_or_return(self, eligible: operations.Eligible | None) -> operations.Decision:
         """A decision that arrives after its caller was cancelled is given back, or it would expire as a timeout."""

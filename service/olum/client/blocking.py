@@ -3,14 +3,19 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
+from threading import Event, Thread
 from time import sleep
-from typing import Concatenate, ParamSpec, Self, TypeVar
+from typing import TYPE_CHECKING, Concatenate, ParamSpec, Self, TypeVar
 
 import httpx
 
 from olum.client import operations
 from olum.client.calls import Attempts, Call, Retry, http_options
+from olum.client.heartbeats import Heartbeats
 from olum.client.task import Task, closing_report, keeping_first
+
+if TYPE_CHECKING:
+    from olum.api.views.decisions import DecisionDetail
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -78,6 +83,7 @@ class Pool:
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
     latest_decisions = _method(operations.latest_decisions)
+    heartbeat = _method(operations.heartbeat)
     report = _method(operations.report)
     report_batch = _method(operations.report_batch)
     observe = _method(operations.observe)
@@ -85,21 +91,44 @@ class Pool:
     plan = _method(operations.plan)
     history = _method(operations.history)
 
+    def decisions_in_flight(self) -> "list[DecisionDetail]":
+        """All that await a report, oldest first."""
+        pages = [self.client.send(operations.decisions_in_flight(self.name))]
+        while cursor := pages[-1]["next"]:
+            pages.append(self.client.send(operations.decisions_in_flight(self.name, cursor)))
+        return operations.oldest_first(each for page in pages for each in page["decisions"])
+
     @contextmanager
     def task(
         self, eligible: operations.Eligible | None = None, *, decision: operations.Decision | None = None
     ) -> Iterator[Task]:
-        """Takes a decision unless it is given one, times the block and reports how it ended.
+        """Takes a decision unless it is given one, times the block, sends heartbeats and reports how it ended.
 
         Blocking code cannot be interrupted from outside: give the work `task.remaining` as its timeout.
         """
         task = Task(decision or self.decide(eligible))
-        error = None
+        error, ended = None, Event()
+        beating = Thread(target=self._beat, args=(Heartbeats(self.name, task), ended), name="olum-beat", daemon=True)
         try:
+            beating.start()
             yield task
         except BaseException as raised:
             error = raised
             raise
         finally:
-            with keeping_first(error, task):
-                task.receipt = self.client.send(closing_report(self.name, task, error))
+            ended.set()
+            try:
+                with keeping_first(error, task):
+                    task.receipt = self.client.send(closing_report(self.name, task, error))
+            finally:
+                if beating.is_alive():
+                    beating.join()
+
+    def _beat(self, beats: Heartbeats, ended: Event) -> None:
+        while beats.wait is not None and not ended.wait(beats.wait):
+            try:
+                (result,) = self.client.send(beats.call())
+                if not ended.is_set():  # or it may have met the task's own report
+                    beats.note_answer(result)
+            except Exception as error:
+                beats.note_failure(error)

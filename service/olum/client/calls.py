@@ -34,17 +34,21 @@ class Unreachable(errors.OlumError):
 class Retry:
     """Waits double from `first_wait` to `longest_wait`, with jitter, and are never shorter than Retry-After.
 
-    A Retry-After beyond `longest_wait` ends the call instead.
+    A Retry-After beyond `longest_wait` ends the call instead. Without `wait_at_limit`, AtLimit is raised at once.
     """
 
     attempts: int = 8
     first_wait: float = 0.1
     longest_wait: float = 10.0
+    wait_at_limit: bool = True
 
 
 @dataclass(frozen=True)
 class Call(Generic[T]):
-    """Every call is safe to send twice. `read` turns the answer's JSON into the result."""
+    """Every call is safe to send twice. `read` turns the answer's JSON into the result.
+
+    `retry` and `timeout` take the place of the client's.
+    """
 
     method: str
     path: str
@@ -52,6 +56,8 @@ class Call(Generic[T]):
     body: object = None
     query: dict[str, Any] = field(default_factory=dict)
     headers: dict[str, str] = field(default_factory=dict)
+    retry: Retry | None = None
+    timeout: float | None = None
 
 
 def http_options(url: str | None, api_key: str | None, timeout: float) -> dict[str, Any]:
@@ -105,13 +111,15 @@ class Attempts(Generic[T]):
     result: T
 
     def __init__(self, http: httpx.Client | httpx.AsyncClient, call: Call[T], retry: Retry) -> None:
-        self._call, self._retry, self._made = call, retry, 0
+        self._call, self._retry, self._made = call, call.retry or retry, 0
         self._may_have_run = False
         # NaN is sent as it is, so that the service names the field.
         body = None if call.body is None else json.dumps(call.body, default=_plain)
         query = {name: value for name, value in call.query.items() if value is not None}
         headers = {"Content-Type": "application/json"} | call.headers
-        self.request = http.build_request(call.method, call.path, content=body, params=query, headers=headers)
+        self.request = http.build_request(
+            call.method, call.path, content=body, params=query, headers=headers, timeout=call.timeout or http.timeout
+        )
 
     def wait_after(self, outcome: httpx.Response | httpx.TransportError) -> float | None:
         """Seconds until the next attempt, or None once `result` is set. Raises when it is no use to go on."""
@@ -134,7 +142,8 @@ class Attempts(Generic[T]):
 
     def _back_off(self, error: errors.OlumError, at_least: float = 0.0) -> float:
         retry = self._retry
-        if self._made >= retry.attempts or at_least > retry.longest_wait:
+        is_final = isinstance(error, errors.AtLimit) and not retry.wait_at_limit
+        if is_final or self._made >= retry.attempts or at_least > retry.longest_wait:
             raise error
         wait = min(retry.longest_wait, retry.first_wait * 2.0 ** min(self._made - 1, 64))
         return max(at_least, 0) + wait * random.uniform(0.5, 1)

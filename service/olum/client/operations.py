@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from numbers import Integral
+from time import time
 from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote
 from uuid import uuid4
@@ -13,11 +15,12 @@ from olum.client.calls import Call
 from olum.errors import InvalidInput
 
 if TYPE_CHECKING:
+    from olum.api.routes.decisions import LatestDecisions
     from olum.api.routes.feedback import Observed, Rejection
     from olum.api.views.decisions import DecisionDetail
     from olum.api.views.plan import Plan
     from olum.api.views.status import GroupDetail, Status
-    from olum.model.tasks import Outcome, Receipt
+    from olum.model.tasks import HeartbeatResult, Outcome, Receipt
     from olum.store.history import HistoryPoint
 
 T = TypeVar("T")
@@ -29,17 +32,22 @@ _OFFER_FIELDS = {"waiting", "size", "kind", "outlasted", "min_deadline", "max_de
 
 @dataclass(frozen=True)
 class Decision:
-    """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none."""
+    """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
+
+    With a `lease`, send a heartbeat or the report within that many seconds of `received_at`, which is a Unix time.
+    """
 
     id: str
     group: str
     deadline: float | None
     exploring: bool
+    lease: float | None = None
+    received_at: float | None = field(default=None, compare=False, repr=False)
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
     deadline = None if answer["deadline"] is None else float(answer["deadline"])
-    return Decision(answer["id"], answer["group"], deadline, answer["exploring"])
+    return Decision(answer["id"], answer["group"], deadline, answer["exploring"], answer.get("lease"), time())
 
 
 def _as_is(answer: Any) -> Any:
@@ -191,6 +199,23 @@ def decision(pool: str, /, decision: Decision | str) -> Call[DecisionDetail]:
 def latest_decisions(pool: str, /) -> Call[list[DecisionDetail]]:
     """The last few decisions with their reasons, newest first."""
     return Call("GET", _path(pool, "/decisions"), lambda answer: answer["decisions"])
+
+
+def decisions_in_flight(pool: str, /, cursor: str | None = None) -> Call[LatestDecisions]:
+    """One page. The clients' method of this name reads them all."""
+    return Call("GET", _path(pool, "/decisions"), _as_is, query={"state": "in_flight", "cursor": cursor})
+
+
+def oldest_first(decisions: Iterable[DecisionDetail]) -> list[DecisionDetail]:
+    """Each once, as pages may repeat one."""
+    once = {each["id"]: each for each in decisions}
+    return sorted(once.values(), key=lambda each: datetime.fromisoformat(str(each["made_at"])))
+
+
+def heartbeat(pool: str, /, running: Mapping[Decision, float] | Mapping[str, float]) -> Call[list[HeartbeatResult]]:
+    """Tells that up to 1,000 tasks still run: each decision, or its id, with the seconds that it has run so far."""
+    body = {"running": [{"decision_id": _id(each), "elapsed": elapsed} for each, elapsed in running.items()]}
+    return Call("POST", _path(pool, "/heartbeats"), lambda answer: answer["results"], body)
 
 
 def report(

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import logging
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
 from typing import TYPE_CHECKING
@@ -13,6 +15,14 @@ from olum.errors import OlumError
 
 if TYPE_CHECKING:
     from olum.model.tasks import Outcome, Receipt
+
+log = logging.getLogger("olum.client")
+
+
+class GivenUp(OlumError):
+    """The block was stopped, as Olum no longer holds a place for its task."""
+
+    code, title, status = "given-up", "The decision was given up", 409
 
 
 class Task:
@@ -31,6 +41,9 @@ class Task:
         self.outcome: Outcome | None = None
         self.receipt: Receipt | None = None
         self._started = monotonic()
+        self._given_up = threading.Event()
+        self._callbacks: list[Callable[[], object]] = []
+        self._lock = threading.Lock()
 
     @property
     def elapsed(self) -> float:
@@ -41,6 +54,32 @@ class Task:
         """Seconds until the deadline, to pass on as the work's timeout. None if there is no deadline."""
         return None if self.deadline is None else max(0.0, self.deadline - self.elapsed)
 
+    @property
+    def given_up(self) -> bool:
+        """Whether a heartbeat has found that Olum no longer holds its place, which another task may have by now."""
+        return self._given_up.is_set()
+
+    def wait_given_up(self, timeout: float | None = None) -> bool:
+        """Blocks until it is given up, or for `timeout` seconds. Returns `given_up`."""
+        return self._given_up.wait(timeout)
+
+    def on_given_up(self, callback: Callable[[], object]) -> None:
+        """Has it called once, from the heartbeat thread or the event loop; at once if the task is given up already."""
+        with self._lock:
+            if not self.given_up:
+                self._callbacks.append(callback)
+                return
+        callback()
+
+    def _give_up(self) -> None:
+        with self._lock:
+            self._given_up.set()
+        for callback in self._callbacks:
+            try:
+                callback()
+            except Exception:
+                log.exception("A callback of decision %s failed", self.decision.id)
+
     def fail(self) -> None:
         """Report a failure, without raising."""
         self.outcome = "failed"
@@ -50,7 +89,7 @@ class Task:
         self.outcome = "timed_out"
 
     def cancel(self) -> None:
-        """Report that the task was given up for a cause that says nothing about its group."""
+        """Report that the task was dropped for a cause that says nothing about its group."""
         self.outcome = "cancelled"
 
 
