@@ -50,6 +50,28 @@ def test_the_exit_status_decides_the_outcome(example, service, tmp_path):
     assert outcomes(service, "exits", "a") == {"completed": 1, "failed": 1}
 
 
+@pytest.mark.parametrize(("size", "limit"), [(2, "--slots"), (1, "--tenant-slots")])
+def test_commands_take_turns_when_a_limit_has_room_for_one(example, service, tmp_path, size, limit):
+    lock, pool = tmp_path / "lock", f"limit{size}"
+    (tmp_path / "a.txt").write_text(f"SLOTS={size} mkdir {lock} && sleep 0.1 && rmdir {lock}\n" * 4)
+    runner = example(RUNNER, tmp_path / "a.txt", "--pool", pool, "--deadline", "1m", limit, 2 * size - 1)
+    assert runner.wait() == 0, runner.output
+    assert outcomes(service, pool, "a") == {"completed": 4}
+
+
+def test_a_command_whose_lease_ran_out_is_ended(example, service, hanging):
+    runner = example(RUNNER, hanging, "--pool", "lease", "--deadline", "1h", "--lease", "0.5s")
+    child = int(runner.wait_for_output(r"child (\d+)\n")[1])
+    runner.process.send_signal(signal.SIGSTOP)
+    try:
+        wait_until(lambda: outcomes(service, "lease", "stuck") == {"expired": 1}, "the lease to run out")
+    finally:
+        runner.process.send_signal(signal.SIGCONT)
+    assert runner.wait() == 0
+    wait_until(lambda: has_ended(child), "the child to end")
+    assert outcomes(service, "lease", "stuck") == {"expired": 1, "cancelled": 1}
+
+
 def test_the_deadline_ends_the_whole_process_group(example, service, hanging):
     runner = example(RUNNER, hanging, "--pool", "deadline", "--deadline", "1s")
     child = int(runner.wait_for_output(r"child (\d+)\n")[1])
@@ -72,6 +94,7 @@ def test_stopping_the_runner_ends_the_group_and_reports_a_cancellation(example, 
     ("content", "deadline", "cause"),
     [
         (b"true\necho caf\xe9\n", "1s", "line 2: is not UTF-8"),
+        (b"SLOTS=0 true", "1s", "SLOTS=0 should be"),
         (b"\n", "1s", "no commands"),
         (b"true", "soon", "deadlines"),
     ],
