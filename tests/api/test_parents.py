@@ -120,3 +120,29 @@ async def test_a_request_at_a_limit_is_told_to_come_back_and_keeps_its_key(pool)
 async def test_paper_refuses_limits_and_parents(pool, setting):
     await pool.configure(policy="paper")
     refused(await pool.send("PATCH", "", setting), 422, "invalid-input", next(iter(setting)))
+
+
+async def test_a_reason_names_the_ancestors_and_tells_of_limits(pool):
+    await pool.configure(
+        groups={"a": {"parent": "team"}, "b": {"parent": "all", "max_in_flight": 1}}, parents=TREE["parents"]
+    )
+    made = await pool.decide_batch(1, ["b"]) + await pool.decide_batch(1)
+    ok(await pool.report(made[0], duration=1e-3))
+    made += await pool.decide_batch(1)
+    _, of_a, of_b = [(await pool.read(f"/decisions/{decision['id']}"))["reason"] for decision in made]
+    assert (of_a["parents"], of_b["parents"]) == (["all", "team"], ["all"])
+    assert of_a["summary"].startswith("It was the turn of all / team. There, a was the only eligible group.")
+    assert (of_b["runner_up"]["group"], of_b["runner_up"]["is_parent"]) == ("team", True)
+    await pool.configure(groups={"a": {}, "b": {"max_in_flight": 1}})
+    assert (
+        "A limit held back others."
+        in (await pool.read(f"/decisions/{(await pool.decide())['id']}"))["reason"]["summary"]
+    )
+
+
+async def test_an_observation_places_the_group_that_it_makes(pool):
+    await pool.configure(groups=[], new_groups={})
+    await pool.observe("x", {"duration": 5, "charge": True, "parent": "dept"})
+    assert (await pool.read("/status"))["parents"]["dept"]["time"] == 5
+    moved = {"observations": [{"group": "x", "outcome": "failed", "duration": 1, "parent": "other"}]}
+    refused(await pool.post("/observations", moved), 422, "invalid-input", "observations.0.parent")

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 
 from olum.model.settings import GroupSettings, PoolSettings
-from olum.model.tasks import MAX_BATCH, Observation, Report
+from olum.model.tasks import MAX_BATCH, Heartbeat, Observation, Report
 
 FAR_FUTURE = 1e16
 
@@ -43,6 +43,10 @@ class Driver:
 
     async def observe(self, group, endings):
         await self.store.tasks.observe(self.name, [Observation(group=group, **ending) for ending in endings])
+
+    async def heartbeat(self, decisions, elapsed):
+        beats = [Heartbeat(decision_id=made["id"], elapsed=time) for made, time in zip(decisions, elapsed, strict=True)]
+        return [result["status"] for result in await self.store.running.heartbeat(self.name, beats)]
 
     async def expire(self, limit=MAX_BATCH):
         return await self.store.upkeep.expire(self.name, limit, now=FAR_FUTURE)

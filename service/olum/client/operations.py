@@ -27,7 +27,7 @@ T = TypeVar("T")
 
 # Names, or each name with its number of waiting tasks or an offer: {"waiting": 70, "size": 8, "kind": "export"}.
 Eligible = Iterable[str] | Mapping[str, int | Mapping[str, Any]]
-_OFFER_FIELDS = {"waiting", "size", "kind", "outlasted", "min_deadline", "max_deadline"}
+_OFFER_FIELDS = {"waiting", "size", "kind", "outlasted", "min_deadline", "max_deadline", "parent"}
 
 
 @dataclass(frozen=True)

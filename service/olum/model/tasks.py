@@ -14,7 +14,7 @@ from pydantic import (
 )
 from typing_extensions import TypedDict
 
-from olum.model.names import GroupName, KindName
+from olum.model.names import GroupName, KindName, ParentName
 from olum.model.offers import Names, Offer, Offers, Size, read_eligible
 from olum.model.offers import Waiting as Waiting
 from olum.model.validation import LARGEST, Strict, fault
@@ -131,6 +131,7 @@ class Observation(_Ending):
     group: GroupName
     id: Identifier | None = Field(None, description="Makes a repeat harmless.")
     charge: bool = Field(False, description="Its group pays for it, as for work done in an outage. `auto` only.")
+    parent: ParentName | None = Field(None, description="The parent of a group that this observation makes.")
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:

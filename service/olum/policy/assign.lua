@@ -31,6 +31,7 @@ local function standing(round)
   local line, second = round.home, round.second
   local queue, share = round.policy.standing(line, round, round.winner)
   local decision = { among_all = not round.named, as_lightest = round.as_lightest, queue = queue, share = share }
+  decision.others_limited = round.stuck ~= nil or line.full > 0
   if second then
     decision.runner_up, decision.runner_up_rate = second.group.name, second.group.rate
     decision.runner_up_queue, decision.runner_up_share = round.policy.standing(line, round, second)

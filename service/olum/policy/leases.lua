@@ -14,7 +14,7 @@ function leases.note_elapsed(pool, roster, decision, elapsed)
   local group, cost = membership.runner(roster, decision), charges.seconds_so_far(decision) * decision.size
   if group then roster.note_work(group) end
   if cost <= decision.expected then return end
-  if group then queues.hold(pool, group, cost - decision.expected) end
+  if group then flight.hold_more(pool, roster, group, cost - decision.expected) end
   if not decision.deadline then pool.reserved = pool.reserved + cost - decision.expected end
   decision.expected = cost
 end

@@ -175,6 +175,7 @@ DECISION_FIELDS = (
     Field("elapsed", None),  # the most seconds that one has told of
     Field("leased", False),  # it expires, or has expired, by its lease
     Field("parents", None),  # the names of its group's ancestors then, from the top down
+    Field("others_limited", False),  # a limit held back a sibling of its group
 )
 
 # A pool and a line are stored as maps, so here the order does not matter. See lines.lua, queues.lua and paces.lua.

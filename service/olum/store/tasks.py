@@ -64,8 +64,8 @@ def _auto_only(task: int | Offer | Observation | None) -> str | None:
     """The first field in use that policy `paper` cannot honour."""
     if task is None or isinstance(task, int):
         return None
-    if isinstance(task, Observation) and task.charge:
-        return "charge"
+    if isinstance(task, Observation) and (task.charge or task.parent):
+        return "charge" if task.charge else "parent"
     if isinstance(task, Offer) and (rare := _rare_fields(task)):
         return next(iter(rare))
     return "size" if task.size not in (None, 1) else "kind" if task.kind else None
@@ -112,6 +112,7 @@ def _observation_record(seen: Observation) -> dict[str, Any]:
         size=seen.size or 1,
         kind=seen.kind,
         charge=seen.charge,
+        parent=seen.parent,
         id=seen.id and _digest(seen.id.encode()),
     )
 

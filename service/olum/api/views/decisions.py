@@ -1,13 +1,13 @@
 """A decision with its state, its report and its reason."""
 
 from datetime import UTC, datetime
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
 from olum.model.tasks import Decision, Outcome
 from olum.model.times import format_time
-from olum.policy.records import CHANGE_NAMES, DECISION_FIELDS, ChangeName
+from olum.policy.records import CHANGE_NAMES, DECISION_FIELDS, PARENT, ChangeName
 
 _ABSENT: dict[str, Any] = {field.name: None for field in DECISION_FIELDS}  # Lua leaves out what is nil
 DeadlineFrom = Literal[
@@ -24,9 +24,13 @@ _CHANGES: dict[ChangeName, str] = {
 
 
 class Standing(TypedDict):
-    """A group at the time of the decision. `target_share` is among the groups then eligible, and null under `paper`."""
+    """A group at the time of the decision. `target_share` is among the siblings then eligible, and null under `paper`.
+
+    A runner-up `is_parent` if it is a sibling with members of its own.
+    """
 
     group: str
+    is_parent: NotRequired[Literal[True]]
     queue: float
     target_share: float | None
     reward_rate: float | None
@@ -36,9 +40,11 @@ class Reason(Standing):
     """`chosen_as` is `lightest` if the group went ahead of one that was owed more.
 
     `trial` is set if `min_success` held the group back, and `change` if one was noticed in its last 50 decisions.
+    `parents` are its ancestors, from the top down.
     """
 
     chosen_as: Literal["most_owed", "lightest"]
+    parents: list[str]
     deadline_from: DeadlineFrom | None
     change: ChangeName | None
     trial: bool
@@ -80,11 +86,18 @@ class DecisionDetail(Decision):
 
 
 def _why_this_group(decision: dict[str, Any]) -> str:
-    group, other, queue, share = decision["group"], decision["runner_up"], decision["queue"], decision["share"]
     if decision["trial_turns"] is not None:
-        return f"{group} is held back by min_success, and got this task as a trial or as nobody else had one."
-    if other is None:
+        return f"{decision['group']} is held back by min_success, and got this as a trial or as nobody else had work."
+    turn = f"It was the turn of {' / '.join(decision['parents'])}. There, " if decision["parents"] else ""
+    limited = " A limit held back others." if decision["others_limited"] else ""
+    return f"{turn}{_why_among_siblings(decision)}{limited}"
+
+
+def _why_among_siblings(decision: dict[str, Any]) -> str:
+    group, queue, share = decision["group"], decision["queue"], decision["share"]
+    if decision["runner_up"] is None:
         return f"{group} was the only eligible group."
+    other = decision["runner_up"].removeprefix(PARENT)
     if decision["as_lightest"]:
         waiting = "" if decision["waiting"] is None else f", with {decision['waiting']:,} waiting"
         return f"{group} was the lightest for its {share:.1%} share{waiting}, so it went ahead of {other}."
@@ -136,14 +149,18 @@ def _summary(decision: dict[str, Any], change: ChangeName | None) -> str:
 
 def _reason(decision: dict[str, Any]) -> Reason:
     change = CHANGE_NAMES.get(decision["change"])
+    other = decision["runner_up"] or ""
     runner_up: Standing = {
-        "group": decision["runner_up"],
+        "group": other.removeprefix(PARENT),
         "queue": decision["runner_up_queue"],
         "target_share": decision["runner_up_share"],
         "reward_rate": decision["runner_up_rate"],
     }
+    if other.startswith(PARENT):
+        runner_up["is_parent"] = True
     return {
         "group": decision["group"],
+        "parents": decision["parents"] or [],
         "chosen_as": "lightest" if decision["as_lightest"] else "most_owed",
         "deadline_from": decision["deadline"] and (decision["basis"] or "estimate"),
         "change": change,

@@ -1,9 +1,9 @@
 #!lua
 -- Learns from tasks that the pool did not assign, and charges those that ask for it: all of them, or none if one is
 -- refused.
--- In: observations, each with name, outcome, duration, reward, size, charge, and perhaps kind and id (a digest);
---     most_groups; perhaps auto_only (a field that `paper` cannot honour) and batch (a digest of all their ids, which
---     is remembered long after the single ids are forgotten).
+-- In: observations, each with name, outcome, duration, reward, size, charge, and perhaps kind, parent and id (a
+--     digest); most_groups; perhaps auto_only (a field that `paper` cannot honour) and batch (a digest of all their
+--     ids, which is remembered long after the single ids are forgotten).
 -- Out: applied, duplicates.
 local BATCHES_KEPT = 100000
 
@@ -27,6 +27,9 @@ for i, task in ipairs(unseen) do
   if not (group or pool.rules.new_groups) then
     return cmsgpack.pack(refuse("unknown_observed", { i - 1, task.name }))
   end
+  if group and task.parent and task.parent ~= lines.of(pool, roster, group).name then
+    return cmsgpack.pack(refuse("other_parent", { "observations." .. i - 1, lines.of(pool, roster, group).name }))
+  end
   if not (id and (seen[id] or redis.call("ZSCORE", keys.observed, id))) then
     if not group and pool.groups >= input.most_groups then
       return cmsgpack.pack(refuse("too_many_groups", { "observations." .. i - 1 .. ".group", input.most_groups }))
@@ -35,7 +38,7 @@ for i, task in ipairs(unseen) do
       seen[id] = true
       append(observed, storage.now(), id)
     end
-    task.group, tasks[#tasks + 1] = group or membership.admit(pool, roster, task.name), task
+    task.group, tasks[#tasks + 1] = group or membership.admit(pool, roster, task.name, task.parent), task
   end
 end
 settle.observe(pool, roster, tasks)
