@@ -32,7 +32,7 @@ def counted(decisions):
 
 
 async def keep_busy(pool, requests, steps, size_of=lambda _: 1):
-    """Each step asks with each of `requests()` until it is refused, and ends one task. Returns (group, cost) of each."""
+    """Each step asks with each of `requests()` for all that fits, and ends one task. Returns (group, cost) of each."""
     rng, running, log, now = random.Random(0), [], [], 0.0
     for _ in range(steps):
         for offers in requests():
@@ -124,14 +124,40 @@ async def test_wide_tasks_get_their_share_of_a_full_machine(pool, in_a_parent):
     assert part_of("wide", log) == pytest.approx(0.5, abs=0.04)
 
 
+async def test_a_wide_task_gets_no_more_than_its_share_for_being_wide(pool):
+    await pool.configure(capacity=4)
+    offers = {"wide": Offer(size=2), "x": None, "y": None}
+    log = await keep_busy(pool, lambda: [offers], 1500, lambda group: 2 if group == "wide" else 1)
+    assert part_of("wide", log) == pytest.approx(1 / 3, abs=0.03)
+
+
+async def test_a_wide_group_that_is_held_back_gets_its_trials(pool):
+    await pool.configure(capacity=8, min_success=0.5)
+    await pool.run(lambda _: {"outcome": "failed", "duration": 1}, 16, 1, {"wide": Offer(size=4)})
+    await keep_busy(pool, lambda: [{"wide": Offer(size=4), "narrow": None}], 400)
+    assert not (await pool.snapshot()).held_back.any()
+
+
+async def test_no_room_is_kept_for_a_task_that_its_own_parent_holds_up(pool):
+    await pool.configure(capacity=8, parents={"p": {"max_in_flight": 4}})
+    wide, others = {"wide": Offer(size=4, parent="p")}, await starts(pool, 7, only("other"))
+    assert await starts(pool, 1, wide) == []
+    assert len(await starts(pool, 1, {"sibling": Offer(parent="p")})) == 1
+    for _ in range(4):
+        await pool.report(others, [done(1)] * 7)
+        others = await starts(pool, 8, wide | only("other"))
+        assert len(others) == 7
+
+
+@pytest.mark.parametrize("parent", [None, "p"])
 @pytest.mark.parametrize("together", [False, True], ids=["another dispatcher", "ever new tenants"])
-async def test_a_wide_task_does_not_wait_for_ever(pool, together):
+async def test_a_wide_task_does_not_wait_for_ever(pool, together, parent):
     await pool.configure(capacity=8)
-    steps, wide = itertools.count(), {"wide": Offer(size=8)}
+    steps, wide = itertools.count(), {"wide": Offer(waiting=1, size=8, parent=parent)}
 
     def requests():
         step = next(steps)
-        narrow = {f"t{step}-{index}": 1 for index in range(8)}
+        narrow = {f"t{step}-{index}": Offer(waiting=1, parent=parent) for index in range(8 if step == 0 else 1)}
         return [narrow] if step == 0 else [narrow | wide] if together else [narrow, wide]
 
     log = await keep_busy(pool, requests, 40)
@@ -142,9 +168,10 @@ async def test_room_is_kept_no_longer_once_the_wide_task_is_withdrawn(pool):
     await pool.configure(capacity=4)
     await starts(pool, 1, only("long"))
     assert await starts(pool, 1, {"wide": Offer(size=4)}) == []
-    for _ in range(4):
-        await pool.run(lambda _: done(1), 1, 1, only("narrow"))
-    assert await starts(pool, 1, only("narrow")) == []
+    await pool.run(lambda _: done(1), 6, 1, only("narrow"))
+    assert await starts(pool, 1, {"wide": Offer(size=4)}) == []
+    assert await starts(pool, 1, {"narrow": 5}) == []
+    assert status(await pool.snapshot())["groups"]["narrow"]["limited_by"] == "capacity"
     assert len(await starts(pool, 1, {"narrow": None, "wide": 0})) == 1
 
 

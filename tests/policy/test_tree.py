@@ -109,13 +109,25 @@ async def test_a_parent_whose_groups_are_all_paused_gains_no_credit(pool):
     assert time_shares(await pool.run(steady, 200))["solo"] == near(0.6, 0.04)
 
 
-async def test_new_names_gain_a_parent_nothing(pool):
-    await pool.configure(groups=[], parents=None, new_groups={})
-    log = []
-    for index in range(600):
-        offers = {"steady": Offer(parent="honest"), f"n{index}": Offer(waiting=1, parent="crafty")}
-        log += await pool.run(lambda group: done(1 if group == "steady" else 10), 1, 1, offers)
-    assert time_shares(log)["steady"] == near(0.5, 0.04)
+async def test_held_back_groups_under_a_paused_parent_keep_no_other_from_its_trials(pool):
+    await pool.configure(min_success=0.5)
+    for group in GROUPS:
+        await pool.run(lambda _: {"outcome": "failed", "duration": 1}, 16, 1, only(group))
+    await pool.configure(parents={name: settings | {"paused": True} for name, settings in PARENTS.items()})
+    assert [made["group"] for made in await pool.decide()] == ["top"]
+
+
+@pytest.mark.parametrize("alpha", [1, 0.5, 2])
+async def test_new_names_gain_a_parent_nothing(pool, alpha):
+    shares = []
+    for name in ("same", "new{}"):
+        pool.name, log = name[:3], []
+        await pool.configure(groups=[], parents=None, new_groups={}, alpha=alpha)
+        for index in range(400):
+            offers = {"steady": Offer(parent="honest"), name.format(index): Offer(waiting=1, parent="crafty")}
+            log += await pool.run(lambda group: done(1 if group == "steady" else 4), 1, 1, offers)
+        shares.append(time_shares(log)["steady"])
+    assert shares[1] == near(shares[0], 0.02)
 
 
 async def test_a_broken_group_is_held_back_and_its_part_stays_within_its_parent(pool):

@@ -51,6 +51,7 @@ local function share_out(pool, roster, offers, last, decisions)
     local more = wants_more(pool, last)
     round = rounds.note_start(roster, round, decisions[#decisions], more)
   until not more
+  if offers and (pool.rules.capacity or pool.parents > 0) then rounds.claim_room(pool, roster, round) end
   rounds.close(round)
 end
 
@@ -59,8 +60,10 @@ local function give_trials(pool, roster, waiting, last, only_due, decisions)
   while wants_more(pool, last) do
     local offer = lineup.first(waiting)
     if not offer or (only_due and not trials.is_due(pool, offer, last)) then return end
-    offer.blocked = limits.at_own_limit(offer.group, offer.size) or limits.obstacle(pool, roster, offer) ~= nil
-    if not offer.blocked then
+    if limits.at_own_limit(offer.group, offer.size) or limits.obstacle(pool, roster, offer) then
+      if only_due then limits.claim_room(pool, roster, offer) end
+      offer.blocked = true
+    else
       local decision = issue(pool, roster, offer, { among_all = false, as_lightest = false, queue = 0 })
       trials.start(pool, offer.group, decision, only_due)
       decisions[#decisions + 1], offer.waiting = decision, offer.waiting and offer.waiting - 1
@@ -69,16 +72,28 @@ local function give_trials(pool, roster, waiting, last, only_due, decisions)
   end
 end
 
+-- Offers among which are the next `count` in the line for trials that are neither paused nor at their own limit.
+local function all_held_back(pool, roster, count)
+  local read, offers = count
+  repeat
+    offers = {}
+    for _, group in ipairs(roster.held_back(read)) do
+      if not (group.full or lines.is_paused(pool, roster, group)) then
+        offers[#offers + 1] = { group = group, size = 1 }
+      end
+    end
+    local has_read_all = read >= pool.on_trial
+    read = 4 * read
+  until #offers >= count or has_read_all
+  return offers
+end
+
 -- Trials that are due go first, then the groups that compete, and then what they leave goes to those held back.
 local function share_out_with_trials(pool, roster, named, last, decisions)
-  local held, competing = {}, named and {}
+  local held, competing = named and {} or all_held_back(pool, roster, last - pool.decisions), named and {}
   for _, offer in ipairs(named or {}) do
     table.insert(offer.group.held_back and held or competing, offer)
     if offer.group.held_back then offer.group.waiting = offer.waiting end
-  end
-  local at_a_limit = min(pool.on_trial, pool.in_flight) -- at most
-  for _, group in ipairs(named and {} or roster.held_back(last - pool.decisions + at_a_limit)) do
-    if not lines.is_paused(pool, roster, group) then held[#held + 1] = { group = group, size = 1 } end
   end
   local waiting, rivals = trials.line(held), named and #competing or pool.active - pool.held_back
   if rivals > 0 then give_trials(pool, roster, waiting, last, true, decisions) end
@@ -109,9 +124,7 @@ end
 local function take_offer(pool, roster, group, offer)
   local size, has_work, is_out = offer.size or 1, offer.waiting ~= 0, lines.is_paused(pool, roster, group)
   local can_start = has_work and not is_out and not limits.at_own_limit(group, size)
-  if pool.wide_task or group.parent_id then
-    for _, line in lines.upward(pool, roster, group) do limits.note_offer(line, roster, group, size, can_start) end
-  end
+  if pool.wide_task or group.parent_id then limits.note_offer(pool, roster, group, size, can_start) end
   if has_work then
     group.next_size = size
     roster.note_work(group)
@@ -147,6 +160,6 @@ function assign.decide(pool, roster, count, asked)
     (pool.on_trial > 0 and share_out_with_trials or share_out)(pool, roster, offers, pool.decisions + count, decisions)
   end
   if #decisions > 0 then return decisions end
-  for _, group in ipairs(made) do membership.drop(pool, roster, group) end
-  return nil, "at_limit"
+  for _, group in ipairs(made) do membership.prune(pool, roster, membership.remove(pool, roster, group)) end
+  return nil, (asked or pool.active > 0 or pool.in_flight > 0) and "at_limit" or "no_eligible_group"
 end

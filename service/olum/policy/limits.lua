@@ -2,7 +2,8 @@
 -- `headroom`. A task that is larger than a limit may start when nothing else counts against that limit.
 --
 -- Narrow tasks could fill every gap that a wide one is waiting for. So a line notes a task that did not fit under its
--- limit as its `wide_task`. Once others as large as that limit have `passed` it, narrower ones must leave room for it.
+-- limit as its `wide_task`. If it is offered again after others as large as that limit have `passed` it, room `is_kept`:
+-- narrower tasks must leave enough for it.
 local limits = {}
 
 local ROUNDING = 1 + 1e-9 -- ten sizes of 0.1 must fit in 1, however they round
@@ -30,18 +31,18 @@ function limits.may_use_headroom_past(line, group, waiting_group)
   return not line.owner and (line.rules.headroom or 0) > 0 and group.in_flight == 0 and waiting_group.in_flight > 0
 end
 
-local function room_kept_from(line, roster, offer, limit)
+local function room_kept_from(line, roster, offer)
   local wide = wide_task(line, roster)
-  if not wide or wide.passed < limit or wide.size <= offer.size then return 0 end
+  if not (wide and wide.is_kept) or wide.size <= offer.size then return 0 end
   local group = roster.get(wide.group) -- nil if it is yet to be made
-  if group == offer.group or (group and not queues.in_line(group)) then return 0 end
+  if group == offer.group or (group and group.paused) then return 0 end
   return group and limits.may_use_headroom_past(line, offer.group, group) and 0 or wide.size
 end
 
 local function has_room(line, roster, offer)
   local limit, taken = limit_of(line)
   if not limit then return true end
-  taken = taken + room_kept_from(line, roster, offer, limit)
+  taken = taken + room_kept_from(line, roster, offer)
   local headroom = not line.owner and offer.group.in_flight > 0 and line.rules.headroom or 0
   return taken == 0 or taken + offer.size <= (limit - headroom) * ROUNDING
 end
@@ -60,20 +61,30 @@ function limits.is_wide_task(line, offer)
   return line.wide_task ~= nil and line.wide_task.group == offer.group.name
 end
 
--- For an offer whose turn it is, but which does not fit. The first such keeps its claim until a wider one comes, or for
--- good once room is kept for it.
-function limits.note_stuck(line, roster, offer)
-  local wide = wide_task(line, roster)
-  if not wide or (offer.size > wide.size and wide.passed < limit_of(line)) then
+-- For an offer whose turn it is. The first that does not fit keeps its claim until a wider one comes, or for good once
+-- room is kept for it.
+function limits.claim_room(pool, roster, offer)
+  local line = limits.obstacle(pool, roster, offer)
+  local wide = line and wide_task(line, roster)
+  if line and (not wide or (offer.size > wide.size and not wide.is_kept)) then
     line.wide_task = { group = offer.group.name, size = offer.size, passed = 0, offered_at = roster.now() }
   end
 end
 
 -- For each offer of a request, as a claim lasts only while its task is still the group's next and could start.
-function limits.note_offer(line, roster, group, size, can_start)
-  local wide = line.wide_task
-  if not wide or wide.group ~= group.name then return end
-  if can_start and size == wide.size then wide.offered_at = roster.now() else line.wide_task = nil end
+function limits.note_offer(pool, roster, group, size, can_start)
+  for member, line in lines.upward(pool, roster, group) do
+    local wide = line.wide_task
+    can_start = can_start and not limits.at_own_limit(member, size)
+    if wide and wide.group == group.name then
+      wide.offered_at, wide.is_kept = roster.now(), wide.passed >= (limit_of(line) or math.huge)
+      if not can_start or size ~= wide.size then line.wide_task = nil end
+    end
+  end
+end
+
+function limits.withdraw(pool, roster, group)
+  limits.note_offer(pool, roster, group, 0, false)
 end
 
 function limits.note_start(line, offer)

@@ -61,14 +61,19 @@ function lines.is_paused(pool, roster, member)
   return false
 end
 
--- A parent earns what these members of it do with these shares of its time.
+-- A parent earns what these members of it do with these shares of its time. One that is not measured yet counts as all
+-- that has run under the parent, or new names would make the parent look new.
 function lines.pass_rate_up(line, members, member_shares)
   local parent, earned, measured = line.owner, 0, 0
+  local past_rate = parent.time > 0 and parent.reward / parent.time or nil
   parent.samples, parent.successes, parent.decay = 0, 0, line.decay
   for i, member in ipairs(members) do
-    local fade = 2 ^ (member.decay - line.decay)
-    parent.samples, parent.successes = parent.samples + member.samples * fade, parent.successes + member.successes
-    if member.rate then earned, measured = earned + member_shares[i] * member.rate, measured + member_shares[i] end
+    local rate, samples, successes = member.rate, member.samples * 2 ^ (member.decay - line.decay), member.successes
+    if past_rate and not rate then
+      rate, samples, successes = past_rate, parent.decisions - parent.in_flight, past_rate > 0 and 1 or 0
+    end
+    parent.samples, parent.successes = parent.samples + samples, parent.successes + successes
+    if rate then earned, measured = earned + member_shares[i] * rate, measured + member_shares[i] end
   end
   parent.rate = measured > 0 and earned / measured or nil
 end

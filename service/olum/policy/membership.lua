@@ -141,6 +141,7 @@ end
 -- Puts the member under `parent`, or at the top. Returns the parent that it left, for `membership.prune`.
 function membership.move(pool, roster, member, parent)
   if member.parent_id == (parent and parent.line_id) then return nil end
+  limits.withdraw(pool, roster, member)
   local left = take_out(pool, roster, member)
   roster.move(member, parent and parent.line_id)
   local line = lines.of(pool, roster, member)
@@ -196,5 +197,6 @@ function membership.prune(pool, roster, parent)
 end
 
 function membership.drop(pool, roster, group)
+  limits.withdraw(pool, roster, group)
   membership.prune(pool, roster, membership.remove(pool, roster, group))
 end

@@ -134,6 +134,7 @@ local function next_task(pool, roster, offer)
   end
   local inner = inner_round(pool, roster, offer)
   local task = rounds.choose(pool, roster, inner)
+  if inner.obstacle == inner.home and inner.named then rounds.claim_room(pool, roster, inner) end -- as it may retire
   if task or inner.obstacle == inner.home then return task end
   return nil, inner.stuck_task, inner.obstacle
 end
@@ -150,11 +151,23 @@ function rounds.choose(pool, roster, round)
       round.winner, round.second, round.as_lightest = offer, second, as_lightest
       return task
     end
-    if obstacle and not as_lightest then
-      if not round.stuck then round.stuck, round.stuck_task, round.obstacle = offer, stuck_task, obstacle end
-      if obstacle == round.home then limits.note_stuck(obstacle, roster, stuck_task) end
+    if obstacle and not (as_lightest or round.stuck) then
+      round.stuck, round.stuck_task, round.obstacle = offer, stuck_task, obstacle
     end
     if task or obstacle then offer.blocked = true else retire(round, offer) end
+  end
+end
+
+-- The named tasks whose turn it is now, and which do not fit, lay claim to room.
+function rounds.claim_room(pool, roster, round)
+  local turn, first = round.line.key, math.huge
+  for _, offer in ipairs(round.offers) do
+    if not offer.has_left then first = min(first, turn(offer)) end
+  end
+  for _, offer in ipairs(round.offers) do
+    if not offer.has_left and turn(offer) == first then
+      if offer.round then rounds.claim_room(pool, roster, offer.round) else limits.claim_room(pool, roster, offer) end
+    end
   end
 end
 

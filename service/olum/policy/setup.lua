@@ -108,6 +108,7 @@ function setup.configure(pool, roster, rules, groups, leaving, parents)
     if member.line_id then
       leaving_parents[#leaving_parents + 1] = member
     else
+      limits.withdraw(pool, roster, member)
       emptied[#emptied + 1] = membership.remove(pool, roster, member)
     end
   end

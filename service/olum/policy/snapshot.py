@@ -99,10 +99,17 @@ class Snapshot:
         is_over: NDArray[np.bool_] = (members["in_flight"] > 0) & (needed > members["max_in_flight"] * _ROUNDING)
         return is_over
 
+    def _room_kept(self) -> Floats:
+        """What each must leave of the capacity for a wider task that is waiting."""
+        wide = self.state.get("wide_task", {})
+        size = wide["size"] if wide.get("is_kept") else 0.0
+        return np.where(self["next_size"] < size, size, 0.0)
+
     def _own_obstacles(self) -> NDArray[np.object_]:
-        causes, has_work = np.full(len(self.names), None), self.eligible_shares > 0
+        causes = np.full(len(self.names), None)
+        has_work = (self.eligible_shares > 0) | (self.active & (self["waiting"] > 0))
         if (capacity := self.rules.capacity) and self.state["in_flight"]:
-            needed = (self.state["size_in_flight"] + self["next_size"]) / _ROUNDING
+            needed = (self.state["size_in_flight"] + self._room_kept() + self["next_size"]) / _ROUNDING
             is_busy = (self["in_flight"] > 0) & np.isnan(self["line_id"])
             causes[has_work & is_busy & (needed > capacity - self.rules.headroom)] = "headroom"
             causes[has_work & (needed > capacity)] = "capacity"
