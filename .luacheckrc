@@ -3,13 +3,14 @@ std = "lua51"
 max_line_length = 120
 
 local parts = {
-  "precedes", "rungs", "tally", "cuts", "payoff", "estimator", "regrid", "watch", "floors", "explore", "deadlines",
+  "min", "max", "sqrt", "exp", "log", "precedes", "lazy_part",
+  "rungs", "tally", "cuts", "payoff", "estimator", "regrid", "watch", "floors", "explore", "deadlines",
   "kinds", "commons", "learning", "grant", "forecast", "recent", "shares", "queues", "trials", "paces", "lineup", "auto",
   "paper", "membership", "assign", "charges", "lines", "flight", "rounds", "limits", "leases", "judge", "settle", "setup",
 }
 stds.policy = {
   read_globals = {
-    "CHANGE_CODES", "new_pool", "new_group", "new_learner", "new_line", "min", "max", "sqrt", "exp", "log", unpack(parts),
+    "CHANGE_CODES", "new_pool", "new_group", "new_learner", "new_line", unpack(parts),
   },
 }
 stds.store = {
@@ -35,7 +36,6 @@ end
 -- Older than this check. Take a file off the list when you rewrite it.
 exclude_files = {
   "service/olum/lab/simulate/trial.lua",
-  "service/olum/policy/arithmetic.lua",
   "service/olum/store/lua/backup",
   "service/olum/store/lua/delete_pool.lua",
   "service/olum/store/lua/forget.lua",

@@ -128,10 +128,10 @@ async def test_a_reason_names_the_ancestors_and_tells_of_limits(pool):
     )
     made = await pool.decide_batch(1, ["b"]) + await pool.decide_batch(1)
     ok(await pool.report(made[0], duration=1e-3))
-    made += await pool.decide_batch(1)
+    made += await pool.decide_batch(1, ["a", "b"])
     _, of_a, of_b = [(await pool.read(f"/decisions/{decision['id']}"))["reason"] for decision in made]
     assert (of_a["parents"], of_b["parents"]) == (["all", "team"], ["all"])
-    assert of_a["summary"].startswith("It was the turn of all / team. There, a was the only eligible group.")
+    assert of_a["summary"].startswith("It was the turn of all / team. There, a was first in line")
     assert (of_b["runner_up"]["group"], of_b["runner_up"]["is_parent"]) == ("team", True)
     await pool.configure(groups={"a": {}, "b": {"max_in_flight": 1}})
     assert (

@@ -29,14 +29,13 @@ An `offer` is a `group` with its next task: what the request says of that task (
 expected to take, and the group's `share` among those that were named with it.
 """
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from importlib.resources import files
 
 from olum.policy.records import CHANGE_NAMES, GROUP_FIELDS, LEARNER_FIELDS, LINE_FIELDS, POOL_FIELDS, Field
 
-# Each file defines a local of its own name, and uses only those before it and arithmetic.lua.
+# Each file defines a local table of its own name, and uses only those before it and prelude.lua.
 PARTS = (
-    "precedes",
     "rungs",
     "tally",
     "cuts",
@@ -87,20 +86,13 @@ def _text(part: str) -> str:
     return files(__name__).joinpath(f"{part}.lua").read_text("utf-8")
 
 
-def _scoped(part: str) -> str:
-    """A part's other locals end with it, as Lua allows only 200 at a time."""
-    return f"do\n{_text(part)}\nexported = {part}\nend\nlocal {part} = exported"
+def _lazy(part: str) -> str:
+    return f"local {part} = lazy_part(function()\n{_text(part)}\nreturn {part}\nend)"
 
 
-def policy_source(without: Container[str] = ()) -> str:
+def policy_source() -> str:
     """What records.py defines and the parts, as one chunk."""
     records = {"pool": POOL_FIELDS, "group": GROUP_FIELDS, "learner": LEARNER_FIELDS, "line": LINE_FIELDS}
     changes = ", ".join(f"{change} = {code}" for code, change in CHANGE_NAMES.items())
-    return "\n".join(
-        [
-            f"local CHANGE_CODES, exported = {{ {changes} }}, nil",
-            *map(_constructor, records, records.values()),
-            _text("arithmetic"),
-            *(_scoped(part) for part in PARTS if part not in without),
-        ]
-    )
+    constructors = map(_constructor, records, records.values())
+    return "\n".join([f"local CHANGE_CODES = {{ {changes} }}", *constructors, _text("prelude"), *map(_lazy, PARTS)])

@@ -13,29 +13,31 @@ local function wants_more(pool, last)
   return pool.decisions < last and not budget_refusal(pool)
 end
 
--- Completes a decision that has its group's standing, and puts it in flight.
-local function issue(pool, roster, offer, decision)
+-- What the decision records of the round's winner, among its siblings.
+local function note_standing(decision, round)
+  local line, second = round.home, round.second
+  decision.queue, decision.share = round.policy.standing(line, round, round.winner)
+  decision.among_all, decision.as_lightest = not round.named, round.as_lightest
+  decision.others_limited = round.stuck ~= nil or line.full > 0
+  if not second then return end
+  decision.runner_up, decision.runner_up_rate = second.group.name, second.group.rate
+  decision.runner_up_queue, decision.runner_up_share = round.policy.standing(line, round, second)
+end
+
+-- Makes a decision and puts it in flight. A trial has no `round`.
+local function issue(pool, roster, offer, round)
   local group, rules = offer.group, pool.rules
-  decision.number, decision.ladder, decision.stamp = pool.decisions + 1, pool.ladder, pool.clock
-  decision.group, decision.size, decision.kind, decision.waiting = group.name, offer.size, offer.kind, offer.waiting
-  decision.exploring, decision.charges_overrun = false, rungs.charges_overrun(rules)
+  local decision = {
+    number = pool.decisions + 1, group = group.name, ladder = pool.ladder, stamp = pool.clock, rung = 1, expected = 0,
+    size = offer.size, kind = offer.kind, waiting = offer.waiting, charges_overrun = rungs.charges_overrun(rules),
+    exploring = false, among_all = false, as_lightest = false, others_limited = false, leased = false,
+    queue = 0, samples = 0,
+  }
+  if round then note_standing(decision, round) end
   rounds.POLICIES[rules.policy].deadline(pool, roster, offer, decision)
   local seconds = offer.seconds or forecast.long_run_seconds(pool, group) or forecast.seconds(pool, roster, group)
   decision.expected = offer.size * (decision.charges_overrun and seconds or min(seconds, decision.deadline))
   flight.start(pool, roster, offer, decision)
-  return decision
-end
-
--- Of the round's winner, among its siblings.
-local function standing(round)
-  local line, second = round.home, round.second
-  local queue, share = round.policy.standing(line, round, round.winner)
-  local decision = { among_all = not round.named, as_lightest = round.as_lightest, queue = queue, share = share }
-  decision.others_limited = round.stuck ~= nil or line.full > 0
-  if second then
-    decision.runner_up, decision.runner_up_rate = second.group.name, second.group.rate
-    decision.runner_up_queue, decision.runner_up_share = round.policy.standing(line, round, second)
-  end
   return decision
 end
 
@@ -47,7 +49,7 @@ local function share_out(pool, roster, offers, last, decisions)
   repeat
     local offer = rounds.choose(pool, roster, round)
     if not offer then break end
-    decisions[#decisions + 1] = issue(pool, roster, offer, standing(rounds.innermost(round)))
+    decisions[#decisions + 1] = issue(pool, roster, offer, rounds.innermost(round))
     local more = wants_more(pool, last)
     round = rounds.note_start(roster, round, decisions[#decisions], more)
   until not more
@@ -64,7 +66,7 @@ local function give_trials(pool, roster, waiting, last, only_due, decisions)
       if only_due then limits.claim_room(pool, roster, offer) end
       offer.blocked = true
     else
-      local decision = issue(pool, roster, offer, { among_all = false, as_lightest = false, queue = 0 })
+      local decision = issue(pool, roster, offer)
       trials.start(pool, offer.group, decision, only_due)
       decisions[#decisions + 1], offer.waiting = decision, offer.waiting and offer.waiting - 1
       offer.group.waiting = offer.waiting

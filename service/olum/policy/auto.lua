@@ -45,6 +45,7 @@ function auto.contenders(pool, roster, count)
   if (rules.headroom or 0) > 0 and pool.size_in_flight + count > rules.capacity - rules.headroom then
     count = count + (pool.owner or pool).in_flight
   end
+  if pool.owner then count = count - 1 end -- it names no runner-up, which would double the groups read
   return roster.front(may_have_arrivals(pool) and count + LOOKAHEAD or count, pool.id)
 end
 
@@ -96,7 +97,7 @@ end
 function auto.choose(pool, roster, round)
   local front = lineup.first(round.line)
   if not round.named then
-    local second = lineup.second(round.line)
+    local second = not pool.owner and lineup.second(round.line) or nil
     if not round.stuck then queues.level_with(pool, roster, front.group) end
     return front, second, false
   end

@@ -2,8 +2,8 @@
 -- `headroom`. A task that is larger than a limit may start when nothing else counts against that limit.
 --
 -- Narrow tasks could fill every gap that a wide one is waiting for. So a line notes a task that did not fit under its
--- limit as its `wide_task`. If it is offered again after others as large as that limit have `passed` it, room `is_kept`:
--- narrower tasks must leave enough for it.
+-- limit as its `wide_task`. If it is offered again after others as large as that limit have `passed` it, room
+-- `is_kept`: narrower tasks must leave enough for it.
 local limits = {}
 
 local ROUNDING = 1 + 1e-9 -- ten sizes of 0.1 must fit in 1, however they round

@@ -11,12 +11,10 @@ local function line_with_id(pool, roster, id)
   local line = roster.line(id)
   if not getmetatable(line) then
     local owner = roster.get(lines.PARENT .. line.name)
-    setmetatable(line, {
-      __index = function(_, field)
-        if field == "owner" then return owner end
-        if not NOT_FROM_THE_POOL[field] then return pool[field] end
-      end,
-    })
+    local function from_the_pool(_, field)
+      if not NOT_FROM_THE_POOL[field] then return pool[field] end
+    end
+    setmetatable(line, { __index = setmetatable({ owner = owner }, { __index = from_the_pool }) })
   end
   -- What the pool does for its own line at once, the others catch up on.
   if line.flow_age ~= pool.age then
@@ -43,14 +41,19 @@ function lines.add(pool, roster, parent)
   roster.add_line(line)
 end
 
--- For a loop over the member and its ancestors, each with the line in which it stands.
+-- For a loop over the member and its ancestors, each with the line in which it stands. Every task takes several such
+-- loops, so they share one iterator, which needs to know the pool.
+local walked_pool, walked_roster
+
+local function next_up(first, last)
+  if last and not last.parent_id then return nil end
+  local member = last and walked_roster.line(last.parent_id).owner or first
+  if member then return member, lines.of(walked_pool, walked_roster, member) end
+end
+
 function lines.upward(pool, roster, member)
-  return function()
-    if not member then return nil end
-    local this, line = member, lines.of(pool, roster, member)
-    member = line.owner
-    return this, line
-  end
+  walked_pool, walked_roster = pool, roster
+  return next_up, member
 end
 
 function lines.is_paused(pool, roster, member)

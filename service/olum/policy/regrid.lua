@@ -1,4 +1,5 @@
 -- Carries estimator sums over to new deadlines, as far as they are still valid and without inventing any.
+local regrid = {}
 
 local function point_of(curve, l, samples)
   return {
@@ -21,7 +22,7 @@ local function point_at(curve, old, deadline)
   end
 end
 
-local function regrid(sums, old, new, successes)
+function regrid.carry(sums, old, new, successes)
   local curve, carried = estimator.curve(sums, old), tally.empty(#new)
   local from, last = 0, point_of(curve, 0)
   for l, deadline in ipairs(new) do

@@ -26,7 +26,7 @@ local function change_rules(pool, roster, rules)
   if new_ladder then
     pool.ladder = pool.ladder + 1
     for _, learner in ipairs(learners) do
-      learner.sums = regrid(tally.of(pool, roster, learner), old_ladder, ladder, learner.successes)
+      learner.sums = regrid.carry(tally.of(pool, roster, learner), old_ladder, ladder, learner.successes)
     end
   end
   pool.rules = rules
@@ -124,7 +124,11 @@ function setup.configure(pool, roster, rules, groups, leaving, parents)
   if cause then return cause, about end
   for _, parent in ipairs(emptied) do membership.prune(pool, roster, parent) end
   -- It visited most groups anyway, so it spares the next decision that work.
-  if 2 * #groups >= pool.groups then paces.refresh(pool, roster) end
+  if 2 * #groups < pool.groups then return end
+  for _, settings in ipairs(parents or {}) do
+    paces.refresh(lines.owned_by(pool, roster, roster.get(lines.PARENT .. settings.name)), roster)
+  end
+  paces.refresh(pool, roster)
 end
 
 function setup.is_too_deep(pool, roster, parent)

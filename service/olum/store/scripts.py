@@ -11,11 +11,6 @@ from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
 _HELPERS = ("storage", "decisions", "sums", "order", "roster")
-# Redis defines a script's functions anew at each call, so the two that run all the time carry only what they use.
-_UNUSED = {
-    "decide": ("regrid", "watch", "explore", "learning", "judge", "settle", "setup"),
-    "report": ("regrid", "lineup", "auto", "rounds", "assign", "leases", "setup"),
-}
 
 
 @dataclass(frozen=True)
@@ -33,7 +28,7 @@ def script(name: str) -> Script:
     parts = [
         shebang,
         f"local FORMAT, keys = {FORMAT}, {{ {keys} }}",
-        policy_source(_UNUSED.get(name, ())),
+        policy_source(),
         group_codec(),
         decision_codec(),
         *((_LUA / "shared" / f"{helper}.lua").read_text("utf-8") for helper in _HELPERS),

@@ -95,6 +95,8 @@ def _why_this_group(decision: dict[str, Any]) -> str:
 
 def _why_among_siblings(decision: dict[str, Any]) -> str:
     group, queue, share = decision["group"], decision["queue"], decision["share"]
+    if decision["among_all"] and decision["parents"]:
+        return f"{group} was first in line for its {share:.1%} share."
     if decision["runner_up"] is None:
         return f"{group} was the only eligible group."
     other = decision["runner_up"].removeprefix(PARENT)

@@ -5,7 +5,7 @@ do
   local by_name, changed, removed = {}, {}, {} -- by_name is false for a name that is known to be absent
   local shelves, stored_lines = {}, {} -- by the line's id; a line that was removed is false
   local learners, directories, dropped = {}, {}, {} -- by key, and false if absent; changed owners; keys to delete
-  local pool_commons = { name = kinds.COMMONS }
+  local pool_commons
   local has_all = false
 
   -- The `kinds` hash has an owner's directory under its name. A learner other than a group has its record there, and
@@ -161,6 +161,7 @@ do
   end
 
   function roster.commons()
+    pool_commons = pool_commons or { name = kinds.COMMONS }
     return pool_commons
   end
 

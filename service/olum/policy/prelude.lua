@@ -1,0 +1,22 @@
+-- What all parts may use. Redis defines a script's functions anew at each call, so a part is defined only when used.
+local min, max, sqrt, exp, log = math.min, math.max, math.sqrt, math.exp, math.log
+
+-- Whether name `a` comes before `b` by code point, as in Redis's sorted sets. Lua's `<` follows the server's locale.
+local function precedes(a, b)
+  for i = 1, min(#a, #b) do
+    if a:byte(i) ~= b:byte(i) then return a:byte(i) < b:byte(i) end
+  end
+  return #a < #b
+end
+
+local DEFINED_ON_FIRST_USE = {
+  __index = function(part, field)
+    for name, value in pairs(setmetatable(part, nil)[1]()) do part[name] = value end
+    return part[field]
+  end,
+}
+
+-- `define` returns the part's fields.
+local function lazy_part(define)
+  return setmetatable({ define }, DEFINED_ON_FIRST_USE)
+end
