@@ -167,9 +167,12 @@ def test_the_latest_changes_are_listed_and_old_ones_are_not(status, client, monk
 
 def test_a_service_of_an_earlier_release_is_still_read(status, pool, monkeypatch):
     expected, earlier = status().output, pool.status()
-    del earlier["warnings"]
+    for field in ("warnings", "size_in_flight", "capacity", "headroom", "lease", "parents", "parent_count"):
+        del earlier[field]
     for group in earlier["groups"].values():
         for field in ("recent_stopped", "recent_success", "held_back", "borrows", "changes", "last_change"):
+            del group[field]
+        for field in ("parent", "max_in_flight", "limited_by", "limiting_parent"):
             del group[field]
     monkeypatch.setattr(Pool, "status", lambda *_: earlier)
     assert status().output == expected

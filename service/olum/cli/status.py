@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from olum.cli import figures
 from olum.cli.remote import connect, service_flags
-from olum.cli.terminal import plain, print_table
+from olum.cli.status_table import print_members
+from olum.cli.terminal import plain
 from olum.client import Client, Unreachable
 from olum.errors import StoreUnavailable, Unauthenticated, UnknownPool
-from olum.model.times import format_time
 from olum_worker.options import Time
 
 if TYPE_CHECKING:
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 _GROUPS_SHOWN = 20
 _CHANGES_SHOWN = 5
 _LATELY = timedelta(days=1)
-_UNKNOWN = "-"
 
 
 @click.command("status", params=[*service_flags()])
@@ -51,7 +51,7 @@ def command(
     interval: float,
     as_json: bool,
 ) -> None:
-    """Show warnings, shares, debts, deadlines and budget of each POOL, or of all pools."""
+    """Show warnings, shares, debts, limits, deadlines and budget of each POOL, or of all pools."""
     if all_groups and limit is not None:
         raise click.UsageError("Give --all or --limit, not both.")
     if limit is None and not (all_groups or as_json):
@@ -106,45 +106,37 @@ def _print_pools(statuses: dict[str, Status]) -> None:
         for line in _recent_changes(status["groups"]):
             click.echo(f"  {line}")
         click.echo()
-        if groups := sorted(status["groups"].items(), key=lambda named: -_shortfall(named[1])):
-            rows = [_row(group_name, group, status["policy"]) for group_name, group in groups]
-            titles = [title for title in rows[0] if _is_in_use(title, [group for _, group in groups])]
-            print_table(titles, [[row[title] for title in titles] for row in rows])
-
-
-def _is_in_use(title: str, groups: list[GroupStatus]) -> bool:
-    """Columns that a pool has no use for are left out, so that the rest fit a terminal."""
-    if title in ("deadline", "on time"):
-        return any(group["deadline"] for group in groups)
-    if title == "stopped":
-        return any(group.get("recent_stopped") for group in groups)
-    if title == "success":
-        return any(group.get("held_back") for group in groups)
-    if title == "waiting":
-        return any(group["waiting"] is not None for group in groups)
-    if title == "size held":
-        return any(group["size_in_flight"] != group["in_flight"] for group in groups)
-    return title != "overrun" or any(group["overrun_seconds"] for group in groups)
+        print_members(status)
 
 
 def _summary(status: Status) -> list[str]:
     gap, budget, listed = status["fairness_gap"], status["budget"], len(status["groups"])
-    left = "no budget" if budget is None else f"{_time(status['budget_remaining'])} of {_time(budget)} budget left"
+    remaining = figures.duration(status["budget_remaining"])
+    left = "no budget" if budget is None else f"{remaining} of {figures.duration(budget)} budget left"
     lines = [
-        f"policy {status['policy']}, alpha {_number(status['alpha'])}, "
-        f"fairness gap {_UNKNOWN if gap is None else f'{100 * gap:.1f} points'}, "
-        f"efficiency {_percent(status['efficiency'])}",
+        f"policy {status['policy']}, alpha {figures.number(status['alpha'])}, "
+        f"fairness gap {figures.UNKNOWN if gap is None else f'{100 * gap:.1f} points'}, "
+        f"efficiency {figures.percent(status['efficiency'])}",
         f"{status['decisions']:,} decisions, {status['in_flight']:,} in flight, "
         f"{status['expired']:,} expired unreported, {status['late']:,} reported late",
-        f"{_time(status['spent'])} spent, {left}",
+        f"{figures.duration(status['spent'])} spent, {left}",
     ]
+    if capacity := status.get("capacity"):
+        kept = f", the last {figures.size(status['headroom'])} kept as headroom" if status["headroom"] else ""
+        lines.append(
+            f"size {figures.size(status['size_in_flight'])} in flight of capacity {figures.size(capacity)}{kept}"
+        )
+    if lease := status.get("lease"):
+        lines.append(f"a decision is given up after {figures.duration(lease)} without a heartbeat")
     if status["overrun_seconds"]:
         lines.append(
-            f"{_time(status['overrun_seconds'])} ran past deadlines and was not charged; "
+            f"{figures.duration(status['overrun_seconds'])} ran past deadlines and was not charged; "
             'if tasks cannot be stopped, set overrun to "charge"'
         )
     if listed < status["group_count"]:
         lines.append(f"the {listed:,} worst-served of {status['group_count']:,} groups; --all lists every one")
+    if (listed := len(status.get("parents", {}))) < status.get("parent_count", 0):
+        lines.append(f"{listed:,} of {status['parent_count']:,} parents; --all lists every one")
     return lines
 
 
@@ -164,47 +156,3 @@ def _recent_changes(groups: dict[str, GroupStatus]) -> list[str]:
     if len(lines) > _CHANGES_SHOWN:
         lines[_CHANGES_SHOWN:] = [f"and {len(lines) - _CHANGES_SHOWN:,} more in the last day; --json has them all"]
     return lines
-
-
-def _shortfall(group: GroupStatus) -> float:
-    return (group["entitled_share"] or 0) - (group["recent_share"] or 0)
-
-
-def _row(name: str, group: GroupStatus, policy: str) -> dict[str, str]:
-    mark = " (paused)" if group["paused"] else " (held back)" if group.get("held_back") else ""
-    stopped = group.get("recent_stopped")  # it fades without reaching 0, so its last digits say nothing
-    return {
-        "group": name + mark,
-        "share": _percent(group["time_share"]),
-        "target": _percent(group["target_share"]),
-        "recent": _percent(group["recent_share"]),
-        "due": _percent(group["entitled_share"]),
-        **({"queue": _number(group["queue"])} if policy == "paper" else {"owed": _time(group["queue"])}),
-        "waiting": _UNKNOWN if group["waiting"] is None else f"{group['waiting']:,}",
-        "size held": _number(group["size_in_flight"]),
-        "overrun": _time(group["overrun_seconds"]),
-        "deadline": _time(group["deadline"]),
-        "reward/s": _number(group["reward_rate"]),
-        "on time": _percent(group["on_time"]),
-        "stopped": _percent(stopped and round(stopped, 3)),
-        "success": _percent(group.get("recent_success")),
-    }
-
-
-def _percent(fraction: float | None) -> str:
-    """Among thousands of groups every share is small, and must not read as none."""
-    if fraction is None:
-        return _UNKNOWN
-    return f"{fraction:.3%}" if 0 < fraction < 0.001 else f"{fraction:.1%}"
-
-
-def _number(value: float | str | None) -> str:
-    if value is None or isinstance(value, str):
-        return value or _UNKNOWN
-    return f"{float(f'{value:.3g}'):g}"
-
-
-def _time(seconds: float | None) -> str:
-    if seconds is None:
-        return _UNKNOWN
-    return "-" * (seconds <= -0.0005) + format_time(round(abs(seconds), 3))
