@@ -31,3 +31,4 @@ export async function get(segments, query = {}) {
 
 // As a Map, because a group may be called "constructor".
 export const groupsOf = (body) => new Map(Object.entries(body.groups));
+export const parentsOf = (body) => new Map(Object.entries(body.parents ?? {}));

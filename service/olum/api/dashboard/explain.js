@@ -1,5 +1,6 @@
-// Why a group gets what it gets: what sets its target, and how it stands against what it was due.
+// Why a group or parent gets what it gets: what sets its target, and how it stands against what it was due.
 import * as format from "./format.js";
+import { ancestorAhead, ancestorOwed, hasLimit, obstacle, within } from "./obstacles.js";
 
 const NOTABLE = Math.log(1.1); // a cause is named if it moves the target by a tenth
 const TOLERANCE = 0.1; // of what a group was due
@@ -10,11 +11,14 @@ function geometricMean(values) {
   return Math.exp(logs.reduce((sum, log) => sum + log, 0) / logs.length);
 }
 
-// Targets are proportional to weight^(1/alpha) * rate^(1/alpha - 1).
+// Among siblings, targets are proportional to weight^(1/alpha) * rate^(1/alpha - 1).
 function targetCauses(group, own, alpha, peers) {
-  const near = (bound) => Math.abs(group.target_share - bound) <= 1e-6 * bound + 1e-9;
-  if (own.max_share < 1 && near(own.max_share)) return [`Capped at ${format.percent(own.max_share)}.`];
-  if (own.min_share > 0 && near(own.min_share)) return [`Held up by its floor of ${format.percent(own.min_share)}.`];
+  const here = within(group.parent);
+  if (peers.isAlone) return [`It has no active sibling${here}, so the whole target there is its own.`];
+  const part = (bound) => format.percent(bound) + (here && ` of the time${here}`);
+  const near = (bound) => Math.abs(group.target_share / peers.share - bound) <= 1e-6 * bound + 1e-9;
+  if (own.max_share < 1 && near(own.max_share)) return [`Capped at ${part(own.max_share)}.`];
+  if (own.min_share > 0 && near(own.min_share)) return [`Held up by its floor of ${part(own.min_share)}.`];
   if (own.utility) return ["Its own utility sets its target."];
   if (group.reward_rate == null) return ["Its reward rate is not measured yet."];
   if (group.reward_rate === 0) return ["None of its tasks has earned a reward yet."];
@@ -25,18 +29,18 @@ function targetCauses(group, own, alpha, peers) {
   const causes = [];
   const outweighs = (heavy, light) => power * Math.log(heavy / light) > NOTABLE;
   if (outweighs(peers.heaviest, own.weight)) {
-    causes.push(`Lower weight: ${format.number(own.weight)}, where the highest is ${format.number(peers.heaviest)}.`);
+    causes.push(`Lower weight: ${format.number(own.weight)}, where the highest${here} is ${format.number(peers.heaviest)}.`);
   } else if (outweighs(own.weight, peers.lightest)) {
-    causes.push(`Higher weight: ${format.number(own.weight)}, where the lowest is ${format.number(peers.lightest)}.`);
+    causes.push(`Higher weight: ${format.number(own.weight)}, where the lowest${here} is ${format.number(peers.lightest)}.`);
   }
   const effect = (power - 1) * Math.log(rate);
   if (Math.abs(effect) > NOTABLE) {
     causes.push(
-      `Earns ${format.number(Number(rate.toPrecision(2)))}× the typical reward per second, ` +
+      `Earns ${format.number(Number(rate.toPrecision(2)))}× the typical reward per second${here}, ` +
         `so alpha ${format.alpha(alpha)} gives it ${effect < 0 ? "less" : "more"} time.`,
     );
   }
-  return causes.length ? causes : ["A typical share: neither weight nor reward rate sets it apart."];
+  return causes.length ? causes : [`A typical share${here}: neither weight nor reward rate sets it apart.`];
 }
 
 function whyHeldBack({ recent_success: success }, floor) {
@@ -45,19 +49,21 @@ function whyHeldBack({ recent_success: success }, floor) {
   return `${cause} Until it recovers, it gets only trial tasks while others have work.`;
 }
 
-function standing(group, { status: { policy }, holdsBack }) {
+function standing(group, pool) {
+  const { status: { policy }, holdsBack } = pool;
+  const orLimit = hasLimit(group, pool) ? " or room under a limit" : "";
   const { recent_share: got, entitled_share: due, target_share: target, queue } = group;
   if (got == null || due == null || target == null) return ["No data", "No task has been reported yet."];
   if (group.waiting === 0 && got >= (1 - TOLERANCE) * due && got < IDLE_BELOW * target) {
     return ["Served", "It has nothing waiting, and unused time earns no credit."];
   }
-  if (due < 0.02 * target) return ["Idle", "It has had no work lately, and idle time earns no credit."];
+  if (due < 0.02 * target) return ["Idle", `It has had no work${orLimit} lately, and idle time earns no credit.`];
   if (due < IDLE_BELOW * target && got >= (1 - TOLERANCE) * due) {
-    return ["Partly idle", `Due only ${format.percent(due)} lately: it lacked work at times, or its target has just risen.`];
+    return ["Partly idle", `Due only ${format.percent(due)} lately: it lacked work${orLimit} at times, or its target has just risen.`];
   }
   if (Math.abs(got - due) <= TOLERANCE * due + 1e-6) {
     if (IDLE_BELOW * due > target) {
-      return ["Ahead", `It took time that others ${holdsBack ? "were held back from or " : ""}left unused, or its target has just fallen.`];
+      return ["Ahead", `It took time that others ${holdsBack || pool.hasLimits ? "were held back from or " : ""}left unused, or its target has just fallen.`];
     }
     return Math.abs(due - target) > TOLERANCE * target ? ["On target", `Due ${format.percent(due)} lately.`] : ["On target"];
   }
@@ -65,7 +71,9 @@ function standing(group, { status: { policy }, holdsBack }) {
   const lately = `Due ${format.percent(due)} lately`;
   if (policy === "paper") return [side, `${lately}.`];
   if (got > due) return [side, queue < 0 ? `${lately}; it gives back ${format.duration(-queue)}.` : `${lately}.`];
-  if (queue > 0) return [side, `${lately}, and owed ${format.duration(queue)}, which moves it up the line.`];
+  const owed = ancestorOwed(group, pool);
+  if (owed) return [side, `${lately}, and ${owed}.`];
+  if (queue > 0) return [side, `${lately}, and owed ${format.duration(queue)}, which moves it up the line${within(group.parent)}.`];
   return [side, `${lately}, but tasks in flight or an earlier lead make up for it.`];
 }
 
@@ -79,26 +87,63 @@ function work({ recent_overrun: overrun, waiting, in_flight: running, size_in_fl
   return notes;
 }
 
-// Returns a function from a group's name to its standing, in a word, and the reasons for it.
-export function explainer(pool) {
-  const { status, groups } = pool;
-  const active = [...groups].filter(([name, group]) => !group.paused && pool.settingsOf(name));
-  const weights = active.map(([name]) => pool.settingsOf(name).weight);
-  const peers = {
-    heaviest: Math.max(...weights),
-    lightest: Math.min(...weights),
-    typicalRate: geometricMean(active.map(([, group]) => group.reward_rate)),
+// Weights and rates count only among siblings. Gives those of each parent, and of the top under null.
+function siblings(pool, settingsOf) {
+  const families = new Map();
+  const add = (isParent) => (figures, name) => {
+    const own = settingsOf({ name, isParent });
+    if (figures.paused || !own) return;
+    if (!families.has(figures.parent)) families.set(figures.parent, []);
+    families.get(figures.parent).push({ weight: own.weight, rate: figures.reward_rate });
   };
-  return (name) => {
-    const group = groups.get(name);
-    if (!group) return { standing: "Unlisted", why: "Not among the worst-served. Select it to see its figures." };
-    if (group.paused) return { standing: "Paused", why: "It gets no new tasks until it is resumed." };
-    if (group.held_back) return { standing: "Held back", why: [whyHeldBack(group, pool.minSuccess), ...work(group)].join(" ") };
-    const [word, ...reasons] = standing(group, pool);
-    reasons.push(...work(group));
-    if (group.target_share != null && pool.settingsOf(name)) {
-      reasons.push(...targetCauses(group, pool.settingsOf(name), status.alpha, peers));
+  pool.groups.forEach(add(false));
+  pool.parents.forEach(add(true));
+  return (parent) => {
+    const family = families.get(parent) ?? [];
+    const weights = family.map(({ weight }) => weight);
+    return {
+      isAlone: parent != null && family.length === 1 && pool.groups.size === pool.status.group_count,
+      share: parent == null ? 1 : pool.parents.get(parent).target_share,
+      heaviest: Math.max(...weights),
+      lightest: Math.min(...weights),
+      typicalRate: geometricMean(family.map(({ rate }) => rate)),
+    };
+  };
+}
+
+// The parents that have a listed group somewhere below them with no pause in between.
+function occupiedParents({ groups, parents }) {
+  const occupied = new Set();
+  for (let member of groups.values()) {
+    while (!member.paused && member.parent != null) {
+      occupied.add(member.parent);
+      member = parents.get(member.parent);
     }
-    return { standing: word, why: reasons.join(" ") };
+  }
+  return occupied;
+}
+
+// Returns a function from a group or parent to its standing, in a word, and the reasons for it.
+export function explainer(pool) {
+  const settingsOf = ({ name, isParent }) => (isParent ? pool.parents.get(name) : pool.settingsOf(name));
+  const occupied = occupiedParents(pool);
+  const isVacant = ({ name, isParent }) => isParent && !occupied.has(name) && pool.parents.get(name).target_share === 0;
+  const peersIn = siblings(pool, (member) => !isVacant(member) && settingsOf(member));
+  return (member) => {
+    const figures = pool.figuresOf(member);
+    if (!figures) {
+      return { standing: "Unlisted", why: `Not among the worst-served.${member.isParent ? "" : " Select it to see its figures."}` };
+    }
+    if (figures.paused) return { standing: "Paused", why: "It gets no new tasks until it is resumed." };
+    const held = obstacle(figures, pool);
+    if (figures.limited_by === "paused") return held;
+    if (isVacant(member)) return { standing: "Idle", why: "It has no target, as no group in it is due any time." };
+    const told = (word, ...reasons) => ({ standing: word, why: reasons.flat().filter(Boolean).join(" ") });
+    if (figures.held_back) return told("Held back", whyHeldBack(figures, pool.minSuccess), held?.why, work(figures));
+    if (held?.standing) return told(held.standing, held.why, work(figures));
+    const [word, ...reasons] = standing(figures, pool);
+    const own = figures.target_share != null && settingsOf(member);
+    const causes = own && targetCauses(figures, own, pool.status.alpha, peersIn(figures.parent));
+    return told(word, held?.why, ancestorAhead(figures, pool), reasons, work(figures), causes);
   };
 }

@@ -6,6 +6,7 @@ export const count = known((value) => Math.round(value).toLocaleString("en"));
 export const number = known((value) =>
   value && Math.abs(value) < 1e-4 ? value.toExponential(1) : value.toLocaleString("en", { maximumSignificantDigits: 3 }),
 );
+export const size = known((value) => (Math.abs(value) < 1e-9 ? 0 : value).toLocaleString("en", { maximumSignificantDigits: 7 }));
 export const percent = known((share) => `${(100 * share).toFixed(share >= 5e-6 && share < 0.01 ? 3 : 1)}%`);
 export const ofTasks = known((fraction) => `${(100 * fraction).toFixed(1)}%`); // too few for more digits
 export const points = known((share) => `${(100 * share).toFixed(1)} pts`);

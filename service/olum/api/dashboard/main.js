@@ -4,7 +4,7 @@ import { drawHistory } from "./charts.js";
 import { drawDeadlines, watchKinds } from "./deadlines.js";
 import { byId, write } from "./dom.js";
 import * as format from "./format.js";
-import { drawGroups, resetGroups, rowsInUse, turnPage, watchGroups } from "./groups.js";
+import { drawGroups, resetGroups, rowsInUse, toggleFold, turnPage, watchGroups } from "./groups.js";
 import { Pool } from "./pool.js";
 import { drawDecisions, drawSummary, drawWarnings } from "./summary.js";
 import { drawWhatIf, watchWhatIf } from "./what-if.js";
@@ -118,6 +118,12 @@ function drawAround(reading) {
   reading.then(draw, fail);
 }
 
+function fold(parent) {
+  toggleFold(pool, parent);
+  turnPage(pool);
+  draw();
+}
+
 watchGroups(
   () => {
     turnPage(pool);
@@ -128,6 +134,7 @@ watchGroups(
     link({ pool: pool.name, group });
     drawAround(pool.readSelected());
   },
+  fold,
 );
 watchKinds((kind) => {
   pool.kind = kind;
@@ -139,6 +146,7 @@ watchWhatIf(
     pool.whatIf = alpha;
     drawAround(pool.readPlan());
   },
+  fold,
 );
 byId("span").onchange = matchMedia("(prefers-color-scheme: dark)").onchange = draw;
 byId("pool").onchange = ({ target }) => {

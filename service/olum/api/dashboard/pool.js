@@ -1,5 +1,5 @@
 // What the page knows of one pool, and how often each part is read again.
-import { get, groupsOf } from "./api.js";
+import { get, groupsOf, parentsOf } from "./api.js";
 
 const LISTED = { limit: 1000 };
 const SLOW_MS = 10_000;
@@ -32,10 +32,29 @@ export class Pool {
     return holdsBack(this.status);
   }
 
+  get hasLimits() {
+    const members = [...this.groups.values(), ...this.parents.values()];
+    return this.status.capacity != null || members.some((member) => member.max_in_flight != null);
+  }
+
   // The pool's settings list a group made on first use only if it has settings of its own.
   settingsOf(name) {
     if (this.detail?.name === name) return this.detail.settings;
     return this.settings.get(name) ?? (this.groups.has(name) ? this.newGroups : undefined);
+  }
+
+  // The status of a group or parent, if it is listed.
+  figuresOf({ name, isParent }) {
+    return (isParent ? this.parents : this.groups).get(name);
+  }
+
+  parentOf(member) {
+    const { name, isParent } = member;
+    return (this.figuresOf(member) ?? (isParent ? this.parentSettings.get(name) : this.settingsOf(name)))?.parent ?? null;
+  }
+
+  hasParent(name) {
+    return this.parents.has(name) || this.parentSettings.has(name);
   }
 
   has(name) {
@@ -58,14 +77,16 @@ export class Pool {
     const slow =
       performance.now() - this.#slowAt >= SLOW_MS * Math.max(1, status.group_count / LISTED.limit) ||
       ["alpha", "policy"].some((field) => status[field] !== this.status[field]) ||
+      (status.parent_count !== this.status.parent_count && status.group_count <= LISTED.limit) ||
       (holdsBack(status) && !this.minSuccess) ||
       (status.group_count !== this.status.group_count && !(this.newGroups && status.group_count > LISTED.limit));
     const young = !(Date.parse(this.history.at(-1)?.at) - Date.parse(this.history[0]?.at) > YOUNG_HISTORY_MS);
     const [settings, history] = await Promise.all([slow && this.#get([]), (slow || young) && this.#get(["history"])]);
 
-    Object.assign(this, { status, groups, decisions });
+    Object.assign(this, { status, groups, parents: parentsOf(status), decisions });
     if (settings) {
       Object.assign(this, { settings: groupsOf(settings), newGroups: settings.new_groups, minSuccess: settings.min_success });
+      this.parentSettings = parentsOf(settings);
     }
     if (history) this.history = history.points.map((point) => ({ ...point, groups: groupsOf(point) }));
     if (slow) {
@@ -81,7 +102,7 @@ export class Pool {
       while (alpha !== this.alpha) {
         alpha = this.alpha;
         const plan = await this.#get(["plan"], { alpha, ...LISTED });
-        this.plan = { ...plan, groups: groupsOf(plan) };
+        this.plan = { ...plan, groups: groupsOf(plan), parents: parentsOf(plan) };
       }
     };
     return (this.#planning ??= follow().finally(() => (this.#planning = null)));

@@ -12,10 +12,23 @@ export function drawWarnings({ status: { warnings } }) {
   repeat(byId("warnings"), "warning", warnings, (entry, { message, remedy }) => fill(entry, { message, remedy }));
 }
 
+function drawCapacity({ size_in_flight: size, capacity, headroom }) {
+  byId("capacity-tile").hidden = capacity == null;
+  if (capacity == null) return;
+  write({
+    "size-in-flight": format.size(size),
+    capacity: `of capacity ${format.size(capacity)}${headroom ? `; ${format.size(headroom)} is headroom` : ""}`,
+  });
+  byId("capacity-bar").value = size / capacity;
+}
+
 export function drawSummary({ status }) {
   const groups = `${format.count(status.group_count)} ${status.group_count === 1 ? "group" : "groups"}`;
+  const parents = status.parent_count && `${format.count(status.parent_count)} ${status.parent_count === 1 ? "parent" : "parents"}`;
+  const lease = status.lease && `lease ${format.duration(status.lease)}`;
+  drawCapacity(status);
   write({
-    rules: `${groups} · alpha ${format.alpha(status.alpha)} · policy ${status.policy}`,
+    rules: [groups, parents, `alpha ${format.alpha(status.alpha)}`, `policy ${status.policy}`, lease].filter(Boolean).join(" · "),
     gap: format.points(status.fairness_gap),
     efficiency: format.percent(status.efficiency),
     spent: format.duration(status.spent),
