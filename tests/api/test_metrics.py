@@ -130,6 +130,41 @@ async def test_held_back_groups_get_up_to_half_of_the_cap_and_are_all_counted(po
     assert samples["held_back_groups", "p"] == 3
 
 
+async def test_parents_and_limits_have_series_apart_from_groups_of_the_same_name(api, pool):
+    parents = {"top": {}, "a": {"parent": "top", "max_in_flight": 3}, "off": {"paused": True}}
+    groups = {"a": {"parent": "a"}, "b": {"max_in_flight": 1}, "c": {"parent": "off"}, "free": {}}
+    await pool.configure(groups=groups, parents=parents, capacity=10, headroom=2)
+    await pool.decide_batch(9, {"a": 9, "b": 9})
+    samples = await scrape(api)
+    expected = {
+        ("group_info", "a", "a", "p"): 1,
+        ("parent_info", "a", "p", "top"): 1,
+        ("parent_size_in_flight", "top", "p"): 3,
+        ("parent_max_in_flight", "a", "p"): 3,
+        ("group_max_in_flight", "a", "p"): None,
+        ("group_max_in_flight", "b", "p"): 1,
+        **{("group_limited", name, "p"): name != "free" for name in groups},
+        ("limited_groups", "p", "max_in_flight"): 2,
+        ("limited_groups", "p", "paused"): 1,
+        ("limited_groups", "p", "capacity"): 0,
+        ("size_in_flight", "p"): 4,
+        ("capacity", "p"): 10,
+        ("headroom", "p"): 2,
+        ("parents", "p"): 3,
+    }
+    assert {key: samples.get(key) for key in expected} == expected
+
+
+async def test_the_cap_keeps_the_worst_served_parents(pool, redis_url):
+    await pool.configure(groups={name: {"parent": name} for name in "abc"}, parents={name: {} for name in "abc"})
+    for made in await pool.decide_batch(3):
+        await pool.report(made, duration=1 if made["group"] == "b" else 9)
+    async with client_of(redis_url=redis_url, max_group_series=1) as replica:
+        samples = await scrape(replica)
+    assert {key[1] for key in samples if key[0].startswith("parent_")} == {"b"}
+    assert samples["parents", "p"] == 3
+
+
 async def test_odd_names_stay_text(api, pool):
     await pool.configure(groups=ODD_NAMES)
     assert groups_in(await scrape(api)) == set(ODD_NAMES)

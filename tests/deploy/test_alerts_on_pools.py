@@ -53,9 +53,49 @@ async def test_exactly_the_expected_alerts_fire(case, api, tmp_path):
         for _ in range(4):
             reports = [report(made, *tasks[made["group"]](rng)) for made in await pool.decide_batch(12, eligible)]
             ok(await pool.post("/reports/batch", {"reports": reports}))
-        for line in (await api.get("/metrics")).text.splitlines():
-            if 'pool="p"' in line:
-                name, value = line.rsplit(" ", 1)
-                values[name][scrape] = f"{float(value):f}"
+        await record(api, values, scrape)
+    assert_firing_on(values, firing, tmp_path)
+
+
+IN_TEAM = {"a": {"parent": "team"}, "c": {"parent": "team"}, "b": {}}
+# The pool's settings, and what is changed after an hour.
+LIMITS = {
+    "its own limit": ({"groups": {"a": {"max_in_flight": 1}, "b": {}, "c": {}}}, {}),
+    "a full parent": ({"groups": IN_TEAM, "parents": {"team": {"max_in_flight": 1}}}, {}),
+    "a paused parent": ({"groups": IN_TEAM, "parents": {"team": {}}}, {"parents": {"team": {"paused": True}}}),
+    "a full pool": ({"groups": ["a", "b", "c"], "capacity": 12, "headroom": 2}, {}),
+}
+
+
+@pytest.mark.parametrize("eligible", [None, dict.fromkeys("abc", 900)], ids=["all", "backlogs"])
+@pytest.mark.parametrize("lingers", [False, True], ids=["quick", "lingering"])
+@pytest.mark.parametrize("case", LIMITS)
+async def test_waiting_for_a_limit_or_a_pause_raises_nothing(case, lingers, eligible, api, tmp_path):
+    """Lingering tasks of group a keep their places for five scrapes, while the others' come and go."""
+    (settings, change), running = LIMITS[case], []
+    pool, values = Calls(api, "p"), defaultdict(lambda: ["_"] * SCRAPES)
+    await pool.configure(**settings)
+    for scrape in range(SCRAPES):
+        if scrape == CHANGE_AT:
+            ok(await pool.send("PATCH", "", change))
+        for _ in range(3):
+            running += await pool.decide_batch(24, eligible)
+            staying = [made for made in running if lingers and scrape % 5 and made["group"] == "a"]
+            reports, running = [report(made, "completed", 1) for made in running if made not in staying], staying
+            ok(await pool.post("/reports/batch", {"reports": reports}))
+        await record(api, values, scrape)
+    if case != "a full pool":
+        assert (await pool.read("/groups/a"))["recent_share"] < 0.1
+    assert_firing_on(values, {}, tmp_path)
+
+
+async def record(api, values, scrape):
+    for line in (await api.get("/metrics")).text.splitlines():
+        if 'pool="p"' in line:
+            name, value = line.rsplit(" ", 1)
+            values[name][scrape] = f"{float(value):f}"
+
+
+def assert_firing_on(values, firing, tmp_path):
     series = [{"series": name, "values": " ".join(scraped)} for name, scraped in values.items()]
     assert_firing(firing, series, tmp_path, interval="4m", selector='pool="p"')

@@ -34,7 +34,9 @@ def stack(tmp_path_factory):
     """After 1,200 tasks, half before Prometheus first looked and half after, so that rates are above 0."""
     rng = random.Random(0)
     with Stack(tmp_path_factory.mktemp("stack")) as stack:
-        settings = {"groups": [*BUSY, "idle"], "deadlines": [10], "budget": 6500}
+        groups = {name: {"parent": "staff", "max_in_flight": 100} for name in BUSY} | {"idle": {}}
+        limits = {"parents": {"staff": {"max_in_flight": 100}}, "capacity": 200}
+        settings = {"groups": groups, "deadlines": [10], "budget": 6500} | limits
         stack.up().replicas[0].http.put(POOL, json=settings).raise_for_status()
         for total in (600, 1200):
             for replica in stack.replicas * 6:

@@ -1,4 +1,4 @@
-"""Pool and group metrics, read from Redis at scrape time. Every replica exports the same values: never sum them."""
+"""Metrics of pools, parents and groups, read at scrape time. Every replica exports the same values: never sum them."""
 
 import logging
 import math
@@ -24,8 +24,10 @@ log = logging.getLogger(__name__)
 _LARGE_FAMILY, _REST_SECONDS = 100, 0.003
 _ENOUGH_STOPPED = 10  # tasks, for a fraction of them to mean something
 
+_Columns = dict[str, tuple[str, Callable[[Snapshot], Floats]]]
+
 # A name that ends in _total is a counter. Task time is size times seconds.
-_GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
+_GROUP: _Columns = {
     "queue": ("Seconds owed under policy auto; the paper's Q under policy paper.", lambda pool: pool.queue),
     "time_seconds_total": ("Task time charged, before refunds.", lambda pool: pool["charged"]),
     "refunded_seconds_total": ("Task time given back by late reports.", lambda pool: pool["refunded"]),
@@ -34,6 +36,11 @@ _GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
     "decisions_total": ("Tasks assigned.", lambda pool: pool["decisions"]),
     "in_flight": ("Decisions that await a report.", lambda pool: pool["in_flight"]),
     "size_in_flight": ("The sizes of those tasks, summed.", lambda pool: pool["size_in_flight"]),
+    "max_in_flight": ("The most size that it may hold.", lambda pool: pool["max_in_flight"]),
+    "limited": (
+        "1 if a limit or a paused ancestor holds its next task back.",
+        lambda pool: pool.obstacles[0].astype(bool).astype(float),
+    ),
     "time_share": ("Fraction of all task time so far.", lambda pool: pool.time_share),
     "target_share": ("Optimal fraction of time if every group has work.", lambda pool: pool.target_share),
     "recent_share": ("Fraction of recent task time.", lambda pool: pool.recent_share),
@@ -47,6 +54,22 @@ _GROUP: dict[str, tuple[str, Callable[[Snapshot], Floats]]] = {
     "changes_total": ("Changes noticed in its tasks.", lambda pool: pool["changes"]),
     "last_change_timestamp_seconds": ("When the latest change was noticed.", lambda pool: pool["last_change_at"]),
 }
+_PARENT = {
+    name: _GROUP[name]
+    for name in (
+        "queue",
+        "decisions_total",
+        "in_flight",
+        "size_in_flight",
+        "max_in_flight",
+        "limited",
+        "time_share",
+        "target_share",
+        "recent_share",
+        "entitled_share",
+    )
+}
+_OBSTACLES = ("max_in_flight", "capacity", "headroom", "paused")
 _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "fairness_gap": ("Largest distance between a recent share and its due.", lambda pool: pool.fairness_gap),
     "jain_index": ("Jain's index of recent over entitled share; 1 is even.", lambda pool: pool.jain_index),
@@ -54,6 +77,7 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "budget_seconds": ("The budget.", lambda pool: pool.rules.budget),
     "budget_remaining_seconds": ("The budget less time spent.", lambda pool: pool.budget_remaining),
     "groups": ("Groups, whether or not they have series.", lambda pool: len(pool.names)),
+    "parents": ("Parents, whether or not they have series.", lambda pool: pool.state["parents"]),
     "eligible_groups": (
         "Groups that the latest request left with work.",
         lambda pool: (pool.eligible_shares > 0).sum(),
@@ -63,6 +87,12 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
         lambda pool: pool.state["overrun"],
     ),
     "in_flight": ("Decisions that await a report.", lambda pool: pool.state["in_flight"]),
+    "size_in_flight": ("The sizes of those tasks, summed.", lambda pool: pool.state["size_in_flight"]),
+    "capacity": ("The most size in flight.", lambda pool: pool.rules.capacity),
+    "headroom": (
+        "The part of the capacity that is kept for groups with nothing in flight.",
+        lambda pool: pool.rules.headroom if pool.rules.capacity else None,
+    ),
     "decisions_total": ("Tasks assigned.", lambda pool: pool.state["decisions"]),
     "expired_decisions_total": ("Decisions settled without a report.", lambda pool: pool.state["expired"]),
     "late_reports_total": ("Reports that came after their decision expired.", lambda pool: pool.state["late"]),
@@ -88,12 +118,35 @@ def _family(name: str, meaning: str, *labels: str) -> CounterMetricFamily | Gaug
     return kind(f"olum_{name}", meaning, labels=labels)
 
 
+class _MemberMetrics:
+    """Those of groups, or those of parents. `above` is the label for the parent that one is in."""
+
+    def __init__(self, label: str, above: str, columns: _Columns) -> None:
+        self._readers = [
+            (_family(f"{label}_{name}", meaning, "pool", label), read) for name, (meaning, read) in columns.items()
+        ]
+        self._info = _family(f"{label}_info", "1, with the parent that it is in as a label.", "pool", label, above)
+        self.families = [*(family for family, _ in self._readers), self._info]
+
+    def add(self, pool: str, members: Snapshot, chosen: NDArray[np.intp]) -> None:
+        names = members.names[chosen].tolist()
+        for family, read in self._readers:
+            for name, value in zip(names, read(members)[chosen].tolist(), strict=True):
+                if not math.isnan(value):
+                    family.add_metric([pool, name], value)
+        for name, parent in zip(names, members.parent[chosen].tolist(), strict=True):
+            if parent is not None:
+                self._info.add_metric([pool, name, parent], 1)
+
+
 class PoolMetrics:
     """A figure that is not known yet has no series."""
 
     def __init__(self, most_groups: int) -> None:
         self._most_groups = most_groups
-        self._group = {name: _family(f"group_{name}", about[0], "pool", "group") for name, about in _GROUP.items()}
+        self._groups = _MemberMetrics("group", "parent", _GROUP)
+        self._parents = _MemberMetrics("parent", "within", _PARENT)
+        self._limited = _family("limited_groups", "Groups whose next task this setting holds back.", "pool", "setting")
         self._pool = {name: _family(name, about[0], "pool") for name, about in _POOL.items()}
         self._outcomes = _family(
             "group_outcomes_total", "Reports by outcome, and expiries.", "pool", "group", "outcome"
@@ -117,12 +170,14 @@ class PoolMetrics:
             [pool], list(zip(bounds, accumulate(state["delay_counts"]), strict=True)), state["delay_sum"]
         )
 
+        for setting in _OBSTACLES:
+            self._limited.add_metric([pool, setting], int(np.count_nonzero(snapshot.obstacles[0] == setting)))
+
+        if (parents := snapshot.parents) is not None:
+            self._parents.add(pool, parents, parents.worst_served(self._most_groups))
         chosen = _exported(snapshot, self._most_groups)
+        self._groups.add(pool, snapshot, chosen)
         groups = snapshot.names[chosen].tolist()
-        for name, (_, read_column) in _GROUP.items():
-            for group, value in zip(groups, read_column(snapshot)[chosen].tolist(), strict=True):
-                if not math.isnan(value):
-                    self._group[name].add_metric([pool, group], value)
         for outcome in OUTCOME_FIELDS:
             for group, count in zip(groups, snapshot[outcome][chosen].tolist(), strict=True):
                 self._outcomes.add_metric([pool, group, outcome], count)
@@ -134,7 +189,9 @@ class PoolMetrics:
             self.heartbeat,
             *self._pool.values(),
             self._delay,
-            *self._group.values(),
+            self._limited,
+            *self._parents.families,
+            *self._groups.families,
             self._outcomes,
         ):
             yield family
