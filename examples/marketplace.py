@@ -21,10 +21,30 @@ from olum.client.calls import DEFAULT_URL
 
 # A second stands for a day, so that contracts fall due while you watch.
 DEADLINES = [0.5, 1, 2]
-USUAL_DAYS_AND_FEE = {"newcomers": (0.3, 40), "regulars": (0.15, 60), "agencies": (0.6, 200)}
+# Freelancers together get twice the time of agencies together, however many groups either side has.
+PARENTS = {"freelancers": {"weight": 2}, "agencies": {"weight": 1}}
+MIN_SUCCESS = 0.5
 WEEKS, CONTRACTS_A_WEEK = 6, 20
 HELD_UP_A_WEEK, REPEATED_A_WEEK = 2, 5
 PATIENCE_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Supplier:
+    parent: str
+    usual_days: float
+    usual_fee: int
+    gives_up: bool = False
+
+
+SUPPLIERS = {
+    "newcomers": Supplier("freelancers", 0.3, 40),
+    "regulars": Supplier("freelancers", 0.15, 60),
+    # Giving up takes next to no time, so without min_success a fair share of time would be most of the contracts.
+    "quitters": Supplier("freelancers", 0.01, 40, gives_up=True),
+    "acme": Supplier("agencies", 0.6, 200),
+    "globex": Supplier("agencies", 0.4, 150),
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +52,7 @@ class Contract:
     decision: Decision
     days_needed: float
     fee: int
+    given_up: bool
 
     @property
     def on_time(self) -> bool:
@@ -40,6 +61,8 @@ class Contract:
     def report(self) -> dict[str, object]:
         if not self.on_time:
             return {"decision_id": self.decision.id, "outcome": "timed_out"}
+        if self.given_up:
+            return {"decision_id": self.decision.id, "outcome": "failed", "duration": self.days_needed}
         return {
             "decision_id": self.decision.id,
             "outcome": "completed",
@@ -50,8 +73,9 @@ class Contract:
 
 def assign(decision: Decision, random: Random) -> Contract:
     """Where a real marketplace would offer the work to someone in `decision.group`, due at `decision.deadline`."""
-    days, fee = USUAL_DAYS_AND_FEE[decision.group]
-    return Contract(decision, days * random.lognormvariate(0, 0.7), fee + random.randint(-10, 10))
+    supplier = SUPPLIERS[decision.group]
+    days, fee = supplier.usual_days * random.lognormvariate(0, 0.7), supplier.usual_fee + random.randint(-10, 10)
+    return Contract(decision, days, fee, supplier.gives_up)
 
 
 class Webhooks:
@@ -100,10 +124,10 @@ def wait_until_expired(pool: Pool) -> None:
         time.sleep(0.2)
 
 
-def books(contracts: list[Contract], group: str) -> str:
-    own = [contract for contract in contracts if contract.decision.group == group]
+def books(contracts: list[Contract], groups: list[str]) -> str:
+    own = [contract for contract in contracts if contract.decision.group in groups]
     days = sum(min(contract.days_needed, contract.decision.deadline) for contract in own)
-    return totals(len(own), days, sum(contract.fee for contract in own if contract.on_time))
+    return totals(len(own), days, sum(contract.fee for contract in own if contract.on_time and not contract.given_up))
 
 
 def totals(contracts: int, days: float, fees: float) -> str:
@@ -111,11 +135,20 @@ def totals(contracts: int, days: float, fees: float) -> str:
 
 
 def audit(pool: Pool, contracts: list[Contract]) -> None:
-    for name, group in pool.status()["groups"].items():
-        ours, olums = books(contracts, name), totals(group["decisions"], group["time"], group["reward"])
-        if ours != olums:
-            raise click.ClickException(f"{name}: our books have {ours}, but Olum has {olums}")
-        print(f"{name}: {ours}, in our books and in Olum's")
+    def check(label: str, groups: list[str], olums: str) -> None:
+        if (ours := books(contracts, groups)) != olums:
+            raise click.ClickException(f"{label}: our books have {ours}, but Olum has {olums}")
+        print(f"{label}: {ours}, in our books and in Olum's")
+
+    status = pool.status()
+    for parent_name, parent in status["parents"].items():
+        members = [name for name, supplier in SUPPLIERS.items() if supplier.parent == parent_name]
+        check(parent_name, members, totals(parent["decisions"], parent["time"], parent["reward"]))
+        for name in members:
+            group = status["groups"][name]
+            check(f"  {name}", [name], totals(group["decisions"], group["time"], group["reward"]))
+    held_back = [name for name, group in status["groups"].items() if group["held_back"]]
+    print("Held back for failing:", ", ".join(held_back) or "nobody")
 
 
 @click.command(context_settings={"show_default": True})
@@ -127,7 +160,10 @@ def main(url: str, seed: int) -> None:
     try:
         with Client(url) as client, httpx.Client(base_url=url, timeout=30) as http:
             pool = client.pool(f"marketplace-{secrets.token_hex(3)}")
-            pool.configure(list(USUAL_DAYS_AND_FEE), DEADLINES, min_on_time=0.8, report_grace="2s")
+            groups = {name: {"parent": supplier.parent} for name, supplier in SUPPLIERS.items()}
+            pool.configure(
+                groups, DEADLINES, parents=PARENTS, min_success=MIN_SUCCESS, min_on_time=0.8, report_grace="2s"
+            )
             pool.set_webhook_secrets(secret)
             webhooks = Webhooks(http, f"/v1/pools/{pool.name}/webhooks", secret)
             contracts = trade(pool, webhooks, Random(seed))

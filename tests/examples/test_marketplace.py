@@ -15,8 +15,12 @@ def test_totals_are_exact_despite_late_repeated_and_shuffled_webhooks(example, s
     assert status["in_flight"] == 0
 
     books = re.findall(r"(\w+): (\d+) contracts, (\S+) days, (\S+) in fees", market.output)
-    assert len(books) == 3
+    assert len(books) == 7
     for name, contracts, days, fees in books:
-        group = status["groups"][name]
+        group = (status["groups"] | status["parents"])[name]
         assert (group["decisions"], group["reward"]) == (int(contracts), float(fees))
         assert group["time"] == pytest.approx(float(days), abs=1e-6)
+
+    assert "Held back for failing: quitters\n" in market.output
+    assert status["groups"]["quitters"]["decisions"] < 60
+    assert status["parents"]["freelancers"]["target_share"] == pytest.approx(2 / 3)
