@@ -276,6 +276,11 @@ def _kind_estimate(kind: dict[str, Any]) -> KindEstimate:
     }
 
 
+def _has_run(kind: dict[str, Any]) -> bool:
+    """A kind may have been offered for a task that was cancelled, or turned out to be of another."""
+    return any(kind.get(count) for count in ("weight", "timed", "in_flight"))
+
+
 def _kind(kind: dict[str, Any]) -> Kind:
     rare = kind.get("own") is False
     return {"usual_seconds": kind.get("usual_seconds"), "tasks": kind["timed"], "rare": rare, **_kind_estimate(kind)}
@@ -294,9 +299,7 @@ def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> Gr
         "settings": settings,
         "outcomes": {outcome: int(record[outcome]) for outcome in OUTCOME_FIELDS},
         "estimates": _estimates(estimates["points"]),
-        "kinds": {
-            name: _kind(kinds[name]) for name in sorted(kinds) if kinds[name].get("weight") != 0 or kinds[name]["timed"]
-        },
+        "kinds": {name: _kind(kinds[name]) for name in sorted(kinds) if _has_run(kinds[name])},
         "rare_kinds": rare and _kind_estimate(rare),
     }
     return detail

@@ -3,7 +3,7 @@
 -- In: name.
 -- Out: points, each with samples and perhaps deadline, and with data also mean_time, mean_cost, mean_reward,
 --      reward_rate and on_time; kinds, each an entry of its directory with its name, and if it has a learner, that
---      learner's points, plan and last change, and whether it borrows its deadline.
+--      learner's points, plan, tasks in_flight and last change, and whether it borrows its deadline.
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 local group = roster.get(input.name)
@@ -31,7 +31,7 @@ for name, entry in pairs(roster.kinds(group)) do
   if learner then
     local leader = commons.leader(pool, roster, learner)
     entry.deadline, entry.borrows = pool.rules.deadlines[leader.rung], leader ~= learner
-    entry.points = points_of(learner)
+    entry.points, entry.in_flight = points_of(learner), learner.in_flight
     entry.last_change, entry.last_change_at = learner.last_change, learner.last_change_at
   end
 end
