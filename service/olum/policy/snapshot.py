@@ -105,6 +105,12 @@ class Snapshot:
         size = wide["size"] if wide.get("is_kept") else 0.0
         return np.where(self["next_size"] < size, size, 0.0)
 
+    @cached_property
+    def _may_wait(self) -> NDArray[np.bool_]:
+        """Not only the eligible, as a member at its own limit is in no round."""
+        may_wait: NDArray[np.bool_] = (self.eligible_shares > 0) | (self.active & (self["waiting"] != 0))
+        return may_wait
+
     def _own_obstacles(self) -> NDArray[np.object_]:
         causes = np.full(len(self.names), None)
         has_work = (self.eligible_shares > 0) | (self.active & (self["waiting"] > 0))
@@ -113,8 +119,7 @@ class Snapshot:
             is_busy = (self["in_flight"] > 0) & np.isnan(self["line_id"])
             causes[has_work & is_busy & (needed > capacity - self.rules.headroom)] = "headroom"
             causes[has_work & (needed > capacity)] = "capacity"
-        may_wait = has_work | (self.active & (self["waiting"] != 0))  # at its own limit, it is in no round
-        causes[may_wait & self.is_over(self.groups, self["next_size"])] = "max_in_flight"
+        causes[self._may_wait & self.is_over(self.groups, self["next_size"])] = "max_in_flight"
         return causes
 
     @cached_property

@@ -34,6 +34,7 @@ class Tree:
                 (row, members_of[row]) for row in members[members < len(owner)].tolist() if row in members_of
             ]
         self.records = self._summed_up()
+        self._by_alpha: dict[float, tuple[NDArray[np.void], Floats]] = {}
 
     def _summed_up(self) -> NDArray[np.void]:
         """A parent counts as what its present members are together, and as paused if they all are."""
@@ -83,6 +84,11 @@ class Tree:
 
     def with_rates(self, alpha: float) -> tuple[NDArray[np.void], Floats]:
         """The records with what each parent earns when its members share by this alpha, and those parts."""
+        if alpha not in self._by_alpha:
+            self._by_alpha[alpha] = self._rates_upward(alpha)
+        return self._by_alpha[alpha]
+
+    def _rates_upward(self, alpha: float) -> tuple[NDArray[np.void], Floats]:
         records, parts = self.records.copy(), np.zeros(len(self.names))
         for parent, members in reversed(self._families):
             parts[members] = self._siblings(parent, members, records).optimum(alpha)
@@ -194,10 +200,9 @@ class Members(Snapshot):
     def obstacles(self) -> tuple[NDArray[np.object_], NDArray[np.object_]]:
         causes, tree = self._own_obstacles(), self.tree
         found = np.full(len(self.names), TOP, np.intp)
-        may_wait = (self.eligible_shares > 0) | (self.active & (self["waiting"] != 0))
         for rows in (rows[self.rows] for rows in tree.ancestors()):
             is_full = (rows != TOP) & self.is_over(tree.records[rows], self["next_size"])
-            found = np.where((found == TOP) & may_wait & is_full & (causes != "max_in_flight"), rows, found)
+            found = np.where((found == TOP) & self._may_wait & is_full & (causes != "max_in_flight"), rows, found)
         causes[found != TOP] = "max_in_flight"
         paused_parent = tree.paused_parent[self.rows]
         causes[paused_parent != TOP] = "paused"
