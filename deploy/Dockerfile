@@ -1,12 +1,14 @@
 # From the repository's root: docker build --file deploy/Dockerfile --tag olum:0.1.0 .
 FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
-COPY pyproject.toml requirements.lock README.md LICENSE ./
+COPY pyproject.toml README.md LICENSE ./
+COPY requirements requirements
 COPY service service
 COPY worker worker
+COPY clients clients
 RUN python -m venv /opt/olum
-# As constraints, the lock pins what Olum needs to run and adds none of the development tools.
-RUN /opt/olum/bin/pip install --no-cache-dir --constraint requirements.lock .
+# That lock leaves out the libraries for planning and simulating.
+RUN /opt/olum/bin/pip install --no-cache-dir --no-deps --requirement requirements/service.lock .
 
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --user-group --no-create-home olum && install -d -o olum -g olum /var/lib/olum

@@ -14,10 +14,10 @@ from random import Random
 
 import click
 import httpx
+from olum.client.calls import DEFAULT_URL
 from standardwebhooks import Webhook
 
 from olum.client import Client, Decision, OlumError, Pool
-from olum.client.calls import DEFAULT_URL
 
 # A second stands for a day, so that contracts fall due while you watch.
 DEADLINES = [0.5, 1, 2]

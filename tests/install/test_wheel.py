@@ -7,7 +7,7 @@ from tests.install.conftest import ROOT
 def test_the_wheel_holds_every_file_of_the_packages_and_no_other(wheel):
     files = {
         file.relative_to(package.parent).as_posix()
-        for package in (ROOT / "service/olum", ROOT / "worker/olum_worker")
+        for package in (ROOT / "service/olum", ROOT / "worker/olum_worker", ROOT / "clients/python/olum_client")
         for file in package.rglob("*")
         if file.is_file() and "__pycache__" not in file.parts and not file.name.startswith(".")
     }

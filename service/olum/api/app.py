@@ -14,13 +14,14 @@ from starlette.types import Receive, Scope, Send
 
 from olum.api.config import ServiceConfig
 from olum.api.keyring import Keyring
-from olum.api.problems import Problem, problem_response
+from olum.api.problems import problem_response
 from olum.api.request_metrics import RequestMetrics
 from olum.api.routes import decisions, feedback, heartbeats, history, insight, operations, pages, pools, webhooks
 from olum.api.routing import Route
 from olum.api.service import Service
 from olum.errors import StoreUnavailable, UnknownRoute, WrongMethod
 from olum.store.store import Store
+from olum_client.answers.tasks import Problem
 
 _ABOUT = """Ask which group gets the next task and with what deadline, and report how it ended.
 Times are seconds. Errors are RFC 9457 problems. A request that is refused changes nothing."""

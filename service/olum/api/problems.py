@@ -1,24 +1,14 @@
 """Errors as RFC 9457 problems."""
 
-from typing import Any, NotRequired
+from typing import Any
 
 from starlette.responses import Response
-from typing_extensions import TypedDict
 
 from olum.api.bodies import encode
 from olum.errors import OlumError, Unauthenticated
+from olum_client.answers.tasks import Problem
 
 MEDIA_TYPE = "application/problem+json"
-
-
-class Problem(TypedDict):
-    """`type` is stable, `field` is the input at fault, and `detail` says what to do about it."""
-
-    type: str
-    title: str
-    status: int
-    detail: str
-    field: NotRequired[str]
 
 
 def problem(error: OlumError) -> Problem:

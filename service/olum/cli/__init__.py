@@ -21,6 +21,19 @@ COMMANDS = {
 }
 
 
+def _not_installed(name: str, error: ModuleNotFoundError) -> click.Command:
+    """The container image has only what the service needs."""
+
+    def refuse() -> None:
+        raise click.ClickException(
+            f"`olum {name}` needs {error.name}, which is not installed here. "
+            "Run it where Olum was installed whole, with `pip install .` or `make run`."
+        )
+
+    settings = {"ignore_unknown_options": True, "allow_extra_args": True}
+    return click.Command(name, settings, refuse, help=f"Not installed here: it needs {error.name}.")
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(COMMANDS)
@@ -28,7 +41,10 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = import_module(COMMANDS[cmd_name]).command
+        try:
+            command: click.Command = import_module(COMMANDS[cmd_name]).command
+        except ModuleNotFoundError as error:
+            return _not_installed(cmd_name, error)
         return command
 
     def invoke(self, ctx: click.Context) -> object:

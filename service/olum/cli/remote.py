@@ -3,7 +3,7 @@
 import click
 
 from olum.client import Client, Retry
-from olum.client.calls import DEFAULT_URL
+from olum_client.calls import DEFAULT_URL
 
 
 def service_flags() -> list[click.Option]:

@@ -21,7 +21,7 @@ from olum.errors import StoreUnavailable, Unauthenticated, UnknownPool
 from olum_worker.options import Time
 
 if TYPE_CHECKING:
-    from olum.api.views.status import GroupStatus, Status
+    from olum_client.answers.status import GroupStatus, Status
 
 _GROUPS_SHOWN = 20
 _CHANGES_SHOWN = 5

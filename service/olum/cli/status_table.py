@@ -10,7 +10,7 @@ from olum.cli import figures
 from olum.cli.terminal import print_table
 
 if TYPE_CHECKING:
-    from olum.api.views.status import GroupStatus, MemberStatus, ParentStatus, Status
+    from olum_client.answers.status import GroupStatus, MemberStatus, ParentStatus, Status
 
 _NOTABLE_LEAD = 2  # in a parent's mean tasks; taking turns alone puts it ahead by one
 

@@ -1,7 +1,7 @@
 """What dispatchers ask for and tell about tasks."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, NotRequired, Self
+from typing import Annotated, Any, Self
 
 from pydantic import (
     BeforeValidator,
@@ -12,12 +12,15 @@ from pydantic import (
     StringConstraints,
     model_validator,
 )
-from typing_extensions import TypedDict
 
 from olum.model.names import GroupName, KindName, ParentName
 from olum.model.offers import Names, Offer, Offers, Size, read_eligible
 from olum.model.offers import Waiting as Waiting
 from olum.model.validation import LARGEST, Strict, fault
+from olum_client.answers.tasks import Decision as Decision
+from olum_client.answers.tasks import HeartbeatResult as HeartbeatResult
+from olum_client.answers.tasks import Outcome as Outcome
+from olum_client.answers.tasks import Receipt as Receipt
 
 MAX_BATCH = 1000
 _EXAMPLE_REPORT: dict[str, Any] = {
@@ -27,7 +30,6 @@ _EXAMPLE_REPORT: dict[str, Any] = {
     "reward": 30,
 }
 
-Outcome = Literal["completed", "failed", "timed_out", "cancelled"]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Identifier = Annotated[str, StringConstraints(min_length=1, max_length=255)]
 Eligible = Mapping[str, int | Offer | None]  # None: it has work, and no more is known
@@ -172,33 +174,3 @@ class HeartbeatBatch(Strict):
     )
 
     running: list[Heartbeat] = Field(max_length=MAX_BATCH)
-
-
-class HeartbeatResult(TypedDict):
-    """Only a `running` task still holds its place, which it loses if nothing is heard for `expires_in` seconds."""
-
-    decision_id: str
-    status: Literal["running", "expired", "reported", "unknown"]
-    expires_in: NotRequired[float]
-
-
-class Decision(TypedDict):
-    """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
-
-    In a pool with a `lease`, send a heartbeat or the report within that many seconds.
-    """
-
-    id: str
-    group: str
-    deadline: float | None
-    exploring: bool
-    lease: NotRequired[float]
-
-
-class Receipt(TypedDict):
-    """What became of a report. All but `status` appear only if its duration was past the deadline."""
-
-    status: Literal["applied", "duplicate", "late"]
-    counted_as: NotRequired[Outcome]
-    charged: NotRequired[float]
-    note: NotRequired[str]

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rules, UtilitySettings
+from olum_client.answers.decisions import ChangeName as ChangeName
 
 PARENT = "\x01"  # a parent is stored among the groups, with this before its name
 UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
-ChangeName = Literal["slower", "faster", "fails_more", "fails_less", "pays_less", "pays_more"]
 CHANGE_NAMES: dict[float, ChangeName] = dict(enumerate(get_args(ChangeName), 1))  # by the code that is stored
 OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
 

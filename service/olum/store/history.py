@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 import msgpack
 import numpy as np
 from pydantic_core import from_json, to_json
-from typing_extensions import TypedDict
 
 from olum.policy.snapshot import Snapshot
 from olum.store.refusals import accepted
 from olum.store.runner import Runner
+from olum_client.answers.status import HistoryPoint
 
 MOST_POINTS = 240
 MOST_GROUPS = 20
@@ -19,15 +19,6 @@ MOST_GROUPS = 20
 _PACE = {"shortest": 1, "longest": 60, "age_per_gap": 60, "groups_per_gap": 1000}
 _PLACES = 6
 _SHARES = ("time_share", "target_share", "recent_share", "entitled_share")
-
-
-class HistoryPoint(TypedDict):
-    """Each of `groups` has its `time_share`, `target_share`, `recent_share` and `entitled_share`, as in the status."""
-
-    at: datetime
-    fairness_gap: float | None
-    efficiency: float | None
-    groups: dict[str, dict[str, float | None]]
 
 
 @dataclass(frozen=True)

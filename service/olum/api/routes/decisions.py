@@ -1,6 +1,6 @@
 """Which group next, and with what deadline."""
 
-from typing import Annotated, Literal, NotRequired
+from typing import Annotated, Literal
 
 from fastapi import Header, Path, Query
 from pydantic import BeforeValidator
@@ -12,10 +12,11 @@ from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
-from olum.api.views.decisions import DecisionDetail, decision_detail
+from olum.api.views.decisions import decision_detail
 from olum.model.access import PERMISSIONS
 from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier
 from olum.store.running import CURSOR_PATTERN
+from olum_client.answers.decisions import DecisionDetail, LatestDecisions
 
 routes = router("decisions")
 _DECISIONS = "/v1/pools/{pool}/decisions"
@@ -47,13 +48,6 @@ IdempotencyKey = Annotated[
 
 class Decisions(TypedDict):
     decisions: list[Decision]
-
-
-class LatestDecisions(TypedDict):
-    """With `state`, `next` is the `cursor` of the next page, or null after the last."""
-
-    decisions: list[DecisionDetail]
-    next: NotRequired[str | None]
 
 
 @routes.post(_DECISIONS, status_code=201, responses=_REFUSALS, openapi_extra=needs("decide"))

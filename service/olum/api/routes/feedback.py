@@ -1,36 +1,27 @@
 """How tasks ended: reports on the pool's own decisions, and observations of other tasks."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import TypeAdapter
 from typing_extensions import TypedDict
 
 from olum.api.arguments import TheService
 from olum.api.guard import needs
-from olum.api.problems import Problem, documented, problem
+from olum.api.problems import documented, problem
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
 from olum.errors import ConflictingReport, InvalidInput, OlumError, UnknownDecision, UnknownPool
 from olum.model.tasks import ObservationBatch, Receipt, Report, ReportBatch
 from olum.model.validation import validated
 from olum.store.store import Store
+from olum_client.answers.tasks import Observed, Rejection
 
 routes = router("feedback")
 REPORT = TypeAdapter(Report)
 
 
-class Rejection(TypedDict):
-    status: Literal["rejected"]
-    problem: Problem
-
-
 class Receipts(TypedDict):
     results: list[Receipt | Rejection]
-
-
-class Observed(TypedDict):
-    applied: int
-    duplicates: int
 
 
 async def apply_report(store: Store, pool: str, report: Report) -> Receipt:

@@ -8,7 +8,7 @@ from olum.api.problems import documented
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
 from olum.errors import UnknownPool
-from olum.store.history import HistoryPoint
+from olum_client.answers.status import HistoryPoint
 
 routes = router("insight")
 

@@ -11,10 +11,11 @@ from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
-from olum.api.views.plan import Plan, plan
-from olum.api.views.status import Status, status
+from olum.api.views.plan import plan
+from olum.api.views.status import status
 from olum.errors import UnknownPool
 from olum.model.settings import Alpha, number_or_text
+from olum_client.answers.status import Plan, Status
 
 routes = router("insight")
 

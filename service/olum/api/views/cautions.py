@@ -1,24 +1,17 @@
 """What an operator should know about tasks that a pool stops or withholds, each with its remedy."""
 
 from collections.abc import Iterator
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from typing_extensions import TypedDict
 
 from olum.model.times import format_time
 from olum.policy.snapshot import Snapshot
+from olum_client.answers.status import Caution
 
 _MANY_STOPPED = 0.2
 _ENOUGH_TASKS = 10  # for a fraction of them to mean something
 _MOST_NAMED = 3
-
-
-class Caution(TypedDict):
-    code: Literal["may-stop-many", "deadlines-too-short", "held-back"]
-    message: str
-    remedy: str
 
 
 def _named(snapshot: Snapshot, chosen: NDArray[np.bool_], field: str, highest_first: bool) -> str:

@@ -1,18 +1,13 @@
 """A decision with its state, its report and its reason."""
 
 from datetime import UTC, datetime
-from typing import Any, Literal, NotRequired
+from typing import Any
 
-from typing_extensions import TypedDict
-
-from olum.model.tasks import Decision, Outcome
 from olum.model.times import format_time
 from olum.policy.records import CHANGE_NAMES, DECISION_FIELDS, PARENT, ChangeName
+from olum_client.answers.decisions import DecisionDetail, Reason, Settlement, Standing
 
 _ABSENT: dict[str, Any] = {field.name: None for field in DECISION_FIELDS}  # Lua leaves out what is nil
-DeadlineFrom = Literal[
-    "estimate", "borrowed", "caution", "min_on_time", "min_success", "outlasted", "min_deadline", "max_deadline"
-]
 _CHANGES: dict[ChangeName, str] = {
     "slower": "became slower",
     "faster": "became faster",
@@ -21,68 +16,6 @@ _CHANGES: dict[ChangeName, str] = {
     "pays_less": "began to pay less",
     "pays_more": "began to pay more",
 }
-
-
-class Standing(TypedDict):
-    """A group at the time of the decision. `target_share` is among the siblings then eligible, and null under `paper`.
-
-    A runner-up `is_parent` if it is a sibling with members of its own.
-    """
-
-    group: str
-    is_parent: NotRequired[Literal[True]]
-    queue: float
-    target_share: float | None
-    reward_rate: float | None
-
-
-class Reason(Standing):
-    """`chosen_as` is `lightest` if the group went ahead of one that was owed more.
-
-    `trial` is set if `min_success` held the group back, and `change` if one was noticed in its last 50 decisions.
-    `parents` are its ancestors, from the top down.
-    """
-
-    chosen_as: Literal["most_owed", "lightest"]
-    parents: list[str]
-    deadline_from: DeadlineFrom | None
-    change: ChangeName | None
-    trial: bool
-    waiting: int | None
-    expected_cost: float
-    on_time: float | None
-    samples: float
-    runner_up: Standing | None
-    summary: str
-
-
-class Settlement(TypedDict):
-    """The report as it came, and what it `counted_as`, was `charged` and `earned`."""
-
-    outcome: Outcome
-    duration: float | None
-    reward: float
-    counted_as: Outcome
-    charged: float
-    overrun_seconds: float
-    earned: float
-    late: bool
-
-
-class DecisionDetail(Decision):
-    """`size` and `kind` are as offered, and then as reported. `elapsed` is the most that a heartbeat has told.
-
-    `expired_by` is the setting by which it was given up, also once a late report has come. `lease` is never given.
-    """
-
-    size: float
-    kind: str | None
-    made_at: datetime
-    state: Literal["in_flight", "reported", "expired"]
-    elapsed: float | None
-    expired_by: Literal["lease", "report_grace"] | None
-    report: Settlement | None
-    reason: Reason
 
 
 def _why_this_group(decision: dict[str, Any]) -> str:

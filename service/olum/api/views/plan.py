@@ -3,35 +3,11 @@
 from typing import Any
 
 import numpy as np
-from typing_extensions import TypedDict
 
 from olum import model
 from olum.api.views.status import by_group, listed, listed_parents, shown_alpha
 from olum.policy.snapshot import Snapshot
-
-
-class GroupPlan(TypedDict):
-    """`probability` is how often a randomized policy would pick it. `reward_rate` is per unit of its own cost."""
-
-    deadline: float | None
-    time_share: float | None
-    probability: float | None
-    reward_rate: float | None
-
-
-class ParentPlan(TypedDict):
-    time_share: float | None
-    reward_rate: float | None
-
-
-class Plan(TypedDict):
-    """`price_of_fairness` is the fraction of reward lost against giving all time to the best group."""
-
-    alpha: float | str
-    reward_rate: float | None
-    price_of_fairness: float | None
-    groups: dict[str, GroupPlan]
-    parents: dict[str, ParentPlan]
+from olum_client.answers.status import Plan
 
 
 def _parents(snapshot: Snapshot, alpha: float, chosen: Any, limit: int | None) -> dict[str, Any]:

@@ -2,148 +2,31 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any, Literal, NotRequired
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from typing_extensions import TypedDict
 
-from olum.api.views.cautions import Caution, cautions
+from olum.api.views.cautions import cautions
 from olum.errors import UnknownGroup
 from olum.model.settings import GroupSettings
-from olum.policy.records import CHANGE_NAMES, OUTCOME_FIELDS, ChangeName, group_settings
+from olum.policy.records import CHANGE_NAMES, OUTCOME_FIELDS, group_settings
 from olum.policy.snapshot import Snapshot
+from olum_client.answers.status import (
+    Change,
+    Estimate,
+    GroupFigures,
+    Kind,
+    KindEstimate,
+    Status,
+)
 
 _SHARE_SETTINGS = ("weight", "min_share", "max_share")
 _RARE_KINDS = ""  # the name under which the kinds that share an estimate are stored
 
 
-class Change(TypedDict):
-    """A change in the tasks, and when it was noticed. What had been learned before it was dropped."""
-
-    what: ChangeName
-    at: datetime
-
-
-class MemberStatus(TypedDict):
-    """`queue` is the seconds that it is owed by its siblings under `auto`, and the paper's Q under `paper`.
-
-    Queues, times, shares and rates count size times seconds. Shares are of the whole pool. `limited_by` is the setting
-    that holds its next task back, which is that of `limiting_parent` if there is one.
-    """
-
-    parent: str | None
-    queue: float
-    decisions: int
-    in_flight: int
-    size_in_flight: float
-    max_in_flight: float | None
-    limited_by: Literal["max_in_flight", "capacity", "headroom", "paused"] | None
-    limiting_parent: str | None
-    waiting: int | None
-    time: float
-    overrun_seconds: float
-    reward: float
-    time_share: float | None
-    target_share: float | None
-    recent_share: float | None
-    entitled_share: float | None
-    reward_rate: float | None
-    paused: bool
-    first_use: bool
-
-
-class ParentStatus(MemberStatus):
-    """Its totals are of what ran under it, and its shares are those of the groups that are under it now."""
-
-    weight: float
-    min_share: float
-    max_share: float
-
-
-class GroupStatus(MemberStatus):
-    recent_overrun: float | None
-    deadline: float | None
-    on_time: float | None
-    samples: float
-    recent_stopped: float | None
-    recent_success: float | None
-    held_back: bool
-    borrows: bool
-    changes: int
-    last_change: Change | None
-
-
-class Status(TypedDict):
-    """Totals are undecayed, cover settled tasks, and include groups that were since removed."""
-
-    policy: str
-    alpha: float | str
-    spent: float
-    overrun_seconds: float
-    reward: float
-    budget: float | None
-    budget_remaining: float | None
-    reserved: float
-    decisions: int
-    in_flight: int
-    size_in_flight: float
-    capacity: float | None
-    headroom: float
-    lease: float | None
-    expired: int
-    late: int
-    efficiency: float | None
-    fairness_gap: float | None
-    jain_index: float | None
-    group_count: int
-    warnings: list[Caution]
-    groups: dict[str, GroupStatus]
-    parent_count: int
-    parents: dict[str, ParentStatus]
-
-
-class Estimate(TypedDict):
-    """Only `deadline` and `samples` appear where the data does not reach."""
-
-    deadline: float | None
-    samples: float
-    mean_time: NotRequired[float]
-    mean_cost: NotRequired[float]
-    mean_reward: NotRequired[float]
-    reward_rate: NotRequired[float]
-    on_time: NotRequired[float]
-
-
-class KindEstimate(TypedDict):
-    """The deadline that such a task gets, and the estimates behind it. It `borrows` one that others have found best."""
-
-    deadline: float | None
-    reward_rate: float | None
-    on_time: float | None
-    borrows: bool
-    last_change: Change | None
-    estimates: list[Estimate]
-
-
-class Kind(KindEstimate):
-    """`usual_seconds` is a recent mean of the `tasks` of this kind. A `rare` one goes by the group's `rare_kinds`."""
-
-    usual_seconds: float | None
-    tasks: int
-    rare: bool
-
-
-class GroupDetail(GroupStatus):
-    name: str
-    weight: float
-    min_share: float
-    max_share: float
+class GroupDetail(GroupFigures):
     settings: GroupSettings
-    outcomes: dict[str, int]
-    estimates: list[Estimate]
-    kinds: dict[str, Kind]
-    rare_kinds: KindEstimate | None
 
 
 def shown_alpha(alpha: float) -> float | str:

@@ -1,20 +1,15 @@
 """A task under way: its clock, and which outcome to report for how it ended."""
 
-from __future__ import annotations
-
 import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import monotonic
-from typing import TYPE_CHECKING
 
-from olum.client import operations
-from olum.client.calls import Call
-from olum.errors import OlumError
-
-if TYPE_CHECKING:
-    from olum.model.tasks import Outcome, Receipt
+from olum_client import operations
+from olum_client.answers.tasks import Outcome, Receipt
+from olum_client.calls import Call
+from olum_client.errors import OlumError
 
 log = logging.getLogger("olum.client")
 

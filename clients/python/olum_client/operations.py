@@ -1,27 +1,19 @@
 """Every operation of the API, as the call that does it. The clients turn these into methods of a pool."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from numbers import Integral
 from time import time
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 from urllib.parse import quote
 from uuid import uuid4
 
-from olum.client.calls import Call
-from olum.errors import InvalidInput
-
-if TYPE_CHECKING:
-    from olum.api.routes.decisions import LatestDecisions
-    from olum.api.routes.feedback import Observed, Rejection
-    from olum.api.views.decisions import DecisionDetail
-    from olum.api.views.plan import Plan
-    from olum.api.views.status import GroupDetail, Status
-    from olum.model.tasks import HeartbeatResult, Outcome, Receipt
-    from olum.store.history import HistoryPoint
+from olum_client.answers.decisions import DecisionDetail, LatestDecisions
+from olum_client.answers.status import GroupDetail, HistoryPoint, Plan, Status
+from olum_client.answers.tasks import HeartbeatResult, Observed, Outcome, Receipt, Rejection
+from olum_client.calls import Call
+from olum_client.errors import InvalidInput
 
 T = TypeVar("T")
 

@@ -1,19 +1,14 @@
 """When a running task sends its heartbeats, and what their answers mean. Free of I/O."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import replace
 from time import time
-from typing import TYPE_CHECKING
 
-from olum.client import operations
-from olum.client.calls import Call, Retry
-from olum.client.task import Task
-from olum.errors import InvalidInput, UnknownPool
-
-if TYPE_CHECKING:
-    from olum.model.tasks import HeartbeatResult
+from olum_client import operations
+from olum_client.answers.tasks import HeartbeatResult
+from olum_client.calls import Call, Retry
+from olum_client.errors import InvalidInput, UnknownPool
+from olum_client.task import Task
 
 log = logging.getLogger("olum.client")
 

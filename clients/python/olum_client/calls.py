@@ -11,7 +11,7 @@ from typing import Any, Generic, TypeVar
 
 import httpx
 
-from olum import errors
+from olum_client import errors
 
 T = TypeVar("T")
 

@@ -5,17 +5,15 @@ from contextlib import contextmanager
 from functools import wraps
 from threading import Event, Thread
 from time import sleep
-from typing import TYPE_CHECKING, Concatenate, ParamSpec, Self, TypeVar
+from typing import Concatenate, ParamSpec, Self, TypeVar
 
 import httpx
 
-from olum.client import operations
-from olum.client.calls import Attempts, Call, Retry, http_options
-from olum.client.heartbeats import Heartbeats
-from olum.client.task import Task, closing_report, keeping_first
-
-if TYPE_CHECKING:
-    from olum.api.views.decisions import DecisionDetail
+from olum_client import operations
+from olum_client.answers.decisions import DecisionDetail
+from olum_client.calls import Attempts, Call, Retry, http_options
+from olum_client.heartbeats import Heartbeats
+from olum_client.task import Task, closing_report, keeping_first
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -91,7 +89,7 @@ class Pool:
     plan = _method(operations.plan)
     history = _method(operations.history)
 
-    def decisions_in_flight(self) -> "list[DecisionDetail]":
+    def decisions_in_flight(self) -> list[DecisionDetail]:
         """All that await a report, oldest first."""
         pages = [self.client.send(operations.decisions_in_flight(self.name))]
         while cursor := pages[-1]["next"]:

@@ -4,19 +4,17 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, nullcontext, suppress
 from functools import wraps
-from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import httpx
 
-from olum.client import operations
-from olum.client.calls import Attempts, Call, Retry, http_options
-from olum.client.heartbeats import Heartbeats
-from olum.client.task import GivenUp, Task, closing_report, keeping_first
-from olum.errors import OlumError
-
-if TYPE_CHECKING:
-    from olum.api.views.decisions import DecisionDetail
-    from olum.model.tasks import Receipt
+from olum_client import operations
+from olum_client.answers.decisions import DecisionDetail
+from olum_client.answers.tasks import Receipt
+from olum_client.calls import Attempts, Call, Retry, http_options
+from olum_client.errors import OlumError
+from olum_client.heartbeats import Heartbeats
+from olum_client.task import GivenUp, Task, closing_report, keeping_first
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -117,7 +115,7 @@ class AsyncPool:
     plan = _method(operations.plan)
     history = _method(operations.history)
 
-    async def decisions_in_flight(self) -> "list[DecisionDetail]":
+    async def decisions_in_flight(self) -> list[DecisionDetail]:
         """All that await a report, oldest first."""
         pages = [await self.client.send(operations.decisions_in_flight(self.name))]
         while cursor := pages[-1]["next"]:
@@ -168,7 +166,7 @@ class AsyncPool:
                 if not ended.is_set():
                     beats.note_failure(error)
 
-    async def _finish(self, report: "Call[Receipt]", beating: "asyncio.Task[None]") -> "Receipt":
+    async def _finish(self, report: Call[Receipt], beating: "asyncio.Task[None]") -> Receipt:
         try:
             return await self.client.send(report)
         finally:

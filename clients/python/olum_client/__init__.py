@@ -1,0 +1,21 @@
+"""A client for dispatchers, blocking or async. It needs only httpx, and raises the errors of `olum_client.errors`."""
+
+from olum_client.asynchronous import AsyncClient, AsyncPool
+from olum_client.blocking import Client, Pool
+from olum_client.calls import Retry, Unreachable
+from olum_client.errors import OlumError
+from olum_client.operations import Decision
+from olum_client.task import GivenUp, Task
+
+__all__ = [
+    "AsyncClient",
+    "AsyncPool",
+    "Client",
+    "Decision",
+    "GivenUp",
+    "OlumError",
+    "Pool",
+    "Retry",
+    "Task",
+    "Unreachable",
+]
