@@ -24,6 +24,12 @@ stds.store = {
 files["service/olum/policy"] = { std = "+policy" }
 files["service/olum/store/lua"] = { std = "+policy+store" }
 files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster" } }
+files["clients/python/olum_client/adapters/lua"] = {
+  read_globals = {
+    "redis", "KEYS", "ARGV", "key_of", "line_key", "split", "note_head", "note_heads", "pop_on_terms", "now",
+  },
+}
+files["clients/python/olum_client/adapters/lua/lines.lua"] = { ignore = { "211", "421" } }
 
 -- What a file declares for the later ones is not unused.
 ignore = {}

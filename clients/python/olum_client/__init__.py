@@ -3,6 +3,7 @@
 from olum_client.asynchronous import AsyncClient, AsyncPool
 from olum_client.blocking import Client, Pool
 from olum_client.calls import Retry, Unreachable
+from olum_client.dispatch import Dispatcher, Turn
 from olum_client.errors import OlumError
 from olum_client.operations import Decision
 from olum_client.task import GivenUp, Task
@@ -12,10 +13,12 @@ __all__ = [
     "AsyncPool",
     "Client",
     "Decision",
+    "Dispatcher",
     "GivenUp",
     "OlumError",
     "Pool",
     "Retry",
     "Task",
+    "Turn",
     "Unreachable",
 ]

@@ -1,0 +1,1 @@
+"""Real Celery and RQ workers, with and without Olum."""

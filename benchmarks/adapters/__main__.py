@@ -1,0 +1,120 @@
+"""python -m benchmarks.adapters [sharing] [rate] [limits]"""
+
+import random
+import time
+from statistics import median
+
+import click
+
+from benchmarks.adapters.rig import ORDERS, Rig
+
+SLOTS = 4
+FLOODS = {"slow": 1.0, "quick": 0.1}
+LIGHT = [f"light-{i}" for i in range(50)]
+LIGHT_SECONDS, LIGHT_PER_SECOND = 0.1, 3
+WARM_UP_SECONDS = 4
+EMPTY_TASKS = {"celery": 8000, "celery-threads": 8000, "rq": 600, "rq-simple": 3000}
+LONGEST, HANGING, LIMITED_TASKS, LIMITED_SLOTS = 1.0, 0.02, 1000, 12
+
+
+def sharing(library, order, seconds, seed):
+    """Both floods are queued first, in a random order, and outlast the run. Light tenants then send at random."""
+    rng = random.Random(seed)
+    with Rig(library, order, [*FLOODS, *LIGHT], SLOTS) as rig:
+        flood = [name for name, each in FLOODS.items() for _ in range(int(SLOTS * (seconds + 15) / each))]
+        rng.shuffle(flood)
+        for i, tenant in enumerate(flood):
+            rig.send(tenant, i, FLOODS[tenant])
+        rig.start_workers()
+        rig.wait_until(rig.runs)
+        time.sleep(WARM_UP_SECONDS)
+        begin = due = time.time()
+        end, sent = begin + seconds, {}
+        while (due := due + rng.expovariate(LIGHT_PER_SECOND)) < end:
+            time.sleep(max(0, due - time.time()))
+            sent[name := f"light{len(sent)}"] = time.time()
+            rig.send(rng.choice(LIGHT), name, LIGHT_SECONDS)
+        time.sleep(end + 2 - time.time())
+        runs, stopped = rig.runs(), time.time()
+    used = dict.fromkeys([*FLOODS, *LIGHT], 0.0)
+    for run in runs:
+        used[run.tenant] += max(0, min(run.ended, end) - max(run.started, begin))
+    started = {run.name: run.started for run in runs}
+    waits = [started.get(name, stopped) - at for name, at in sent.items()]
+    at_least = "over " if 2 * len(sent.keys() - started.keys()) >= len(sent) else ""
+    slow = used["slow"] / (used["slow"] + used["quick"])
+    busy = sum(used.values()) / (SLOTS * seconds)
+    return f"{slow:.1%} / {1 - slow:.1%} | {at_least}{median(waits):.2f} s | {busy:.1%}"
+
+
+def rate(library, order):
+    """Empty tasks of ten tenants, queued beforehand, from the first start to the last end."""
+    count = EMPTY_TASKS[library]
+    with Rig(library, order, [], 2) as rig:
+        for i in range(count):
+            rig.send(f"tenant-{i % 10}", i, 0)
+        rig.start_workers()
+        rig.wait_until(lambda: len(rig.runs()) >= count)
+        runs = rig.runs()
+    return count / (max(run.ended for run in runs) - min(run.started for run in runs))
+
+
+def limits(library, hangs, learn, seed):
+    """Slot time as Olum charged it, and how many tasks finished. Every task's own limit is ten times the longest."""
+    rng = random.Random(seed)
+    tasks = [(str(i), min(LONGEST, rng.lognormvariate(-2.5, 0.9))) for i in range(LIMITED_TASKS)]
+    hanging = {name for name, _ in rng.sample(tasks, int(HANGING * LIMITED_TASKS))}
+    with Rig(library, "olum", [], LIMITED_SLOTS, learn) as rig:
+        for name, seconds in tasks:
+            tenant = f"tenant-{rng.randrange(4)}"
+            rig.send(tenant, name, seconds, hangs if name in hanging else None, limit=int(10 * LONGEST))
+        rig.start_workers()
+        rig.wait_until(lambda: len(rig.runs()) >= LIMITED_TASKS - len(hanging))
+        quiet = []
+        rig.wait_until(lambda: quiet.append(not rig.pool.status()["in_flight"]) or quiet[-4:] == [True] * 4)
+        return rig.pool.status()["spent"], [run.name for run in rig.runs()], hanging
+
+
+def print_sharing(libraries, seconds, seed):
+    print("| workers | order | time of the two floods | light tenants' median wait | slots busy |")
+    for library in libraries:
+        for order in ORDERS:
+            print(f"| {library} | {order} | {sharing(library, order, seconds, seed)} |", flush=True)
+
+
+def print_rates(libraries, rounds):
+    print("| workers | empty tasks a second, plain | with Olum | ratio |")
+    for library in (each for each in EMPTY_TASKS if each.partition("-")[0] in libraries):
+        pairs = [(rate(library, "fifo"), rate(library, "olum")) for _ in range(rounds)]
+        plain, fair = map(median, zip(*pairs, strict=True))
+        print(f"| {library} | {plain:,.0f} | {fair:,.0f} | {fair / plain:.2f} |", flush=True)
+
+
+def print_limits(libraries, seed):
+    print("| workers | hangs | slot time, fixed limit | learned | saved | sound tasks finished | hung ones finished |")
+    for library in libraries:
+        fixed = limits(library, "always", False, seed)[0]  # either kind of hang ends there, as nothing retries it
+        for hangs in ("once", "always"):
+            learned, finished, hanging = limits(library, hangs, True, seed)
+            sound = f"{len(set(finished) - hanging)} of {LIMITED_TASKS - len(hanging)}"
+            cells = (f"{fixed:.0f} s", f"{learned:.0f} s", f"{1 - learned / fixed:.0%}", sound)
+            print(f"| {library} | {hangs} | {' | '.join(cells)} | {len(hanging & set(finished))} |", flush=True)
+
+
+@click.command()
+@click.argument("parts", nargs=-1, type=click.Choice(["sharing", "rate", "limits"]))
+@click.option("--library", "libraries", multiple=True, type=click.Choice(["celery", "rq"]), default=["celery", "rq"])
+@click.option("--seconds", default=30, help="How long sharing is measured, for each order.")
+@click.option("--rounds", default=3, help="How often each rate is measured.")
+@click.option("--seed", default=0)
+def main(parts, libraries, seconds, rounds, seed):
+    """Measures Celery and RQ with Olum, beside their own ways to order tasks."""
+    if "sharing" in parts or not parts:
+        print_sharing(libraries, seconds, seed)
+    if "rate" in parts or not parts:
+        print_rates(libraries, rounds)
+    if "limits" in parts or not parts:
+        print_limits(libraries, seed)
+
+
+main()

@@ -1,0 +1,114 @@
+"""The tenants' lines, which are kept in the broker's own Redis."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib.resources import files
+from typing import Any
+
+from redis import Redis
+from redis.commands.core import Script
+
+from olum_client.dispatch import Turn
+from olum_client.dispatch.offers import Offer, Offers, terms
+
+# A request's cost grows with the groups that it names. Of more tenants, each gets a fresh random sample.
+MOST_OFFERED = 256
+_SORTING_MILLISECONDS = 2000
+
+
+@cache
+def _source_code(name: str) -> bytes:
+    folder = files("olum_client.adapters") / "lua"
+    return (folder / "lines.lua").read_bytes() + (folder / f"{name}.lua").read_bytes()
+
+
+@lru_cache(maxsize=4096)
+def read_offer(text: bytes) -> tuple[dict[str, Any], float]:
+    """The offer and the reward in what `Sharing.describe` gave."""
+    offer = json.loads(text.partition(b"\t")[2])
+    return offer, offer.pop("reward", 1.0)
+
+
+def terms_text(offer: Offer) -> str:
+    return json.dumps(terms(offer), separators=(",", ":")) + "\t"
+
+
+def offer_text(description: dict[str, Any]) -> str:
+    """Its terms come first, for the scripts to compare."""
+    return terms_text(description) + json.dumps(description, separators=(",", ":"))
+
+
+def note_task(turn: Turn, text: bytes) -> None:
+    offer, turn.reward = read_offer(text)
+    turn.kind = offer.get("kind")
+
+
+@dataclass(frozen=True)
+class Backlog:
+    source: str
+    unsorted: int
+    offers: Offers
+
+
+class Lines:
+    """A source is the name of one of the broker's lists, without `prefix`."""
+
+    def __init__(self, redis: Redis, prefix: str = "") -> None:
+        self.redis: Any = redis
+        self.prefix = prefix
+        self.sources_key = f"{prefix}olum-lines"  # from each source to its broker: "celery" or "rq"
+        self._scripts: dict[str, Script] = {}
+
+    def base(self, source: str) -> str:
+        return f"{self.sources_key}:{source}"
+
+    def key(self, source: str, part: str) -> str:
+        return f"{self.base(source)}\n{part}"
+
+    def run(self, script: str, keys: Sequence[str], *arguments: Any) -> Any:
+        if script not in self._scripts:
+            self._scripts[script] = self.redis.register_script(_source_code(script))
+        return self._scripts[script](keys, arguments)
+
+    def run_on(self, source: str, script: str, *arguments: Any) -> Any:
+        return self.run(script, [self.prefix + source], self.base(source), *arguments)
+
+    def enlist(self, source: str, broker: str) -> None:
+        self.redis.hset(self.sources_key, source, broker)
+
+    def sources(self) -> dict[str, str]:
+        return {key.decode(): broker.decode() for key, broker in sorted(self.redis.hgetall(self.sources_key).items())}
+
+    def look(self, sources: Sequence[str], most: int = MOST_OFFERED) -> list[Backlog]:
+        found = self.run("look", [self.prefix + source for source in sources], most, *map(self.base, sources))
+        return [
+            Backlog(source, unsorted, dict(map(_offered, heads[::2], heads[1::2])))
+            for source, (unsorted, heads) in zip(sources, found, strict=True)
+        ]
+
+    @contextmanager
+    def sorting(self, source: str) -> Iterator[bool]:
+        """Whether it is this worker's turn to sort. That only spares the others the work: sorting twice is harmless."""
+        key = self.key(source, "sorting")
+        has_turn = bool(self.redis.set(key, "", nx=True, px=_SORTING_MILLISECONDS))
+        try:
+            yield has_turn
+        finally:
+            if has_turn:
+                self.redis.delete(key)
+
+
+def _offered(tenant: bytes, head: bytes) -> tuple[str, dict[str, Any]]:
+    length, _, text = head.partition(b"\n")
+    return tenant.decode(), {"waiting": int(length), **read_offer(text)[0]}
+
+
+def release(lines: Lines, source: str, broker: str) -> int:
+    """Leaves the source as it would be without the adapter, and returns how many tasks were in lines."""
+    released = 0
+    while moved := lines.run_on(source, "release_messages" if broker == "celery" else "forget_jobs"):
+        released += moved
+    return released

@@ -1,0 +1,34 @@
+-- Comes before every script. A source is one of the broker's own lists. Its tasks wait in a line for each tenant, as
+-- "offer\nitem". The hash of heads has "length\noffer of the first" for each line, so that one read gives all offers.
+
+local function key_of(base, part) return base .. "\n" .. part end
+local function line_key(base, tenant) return key_of(base, "line\n" .. tenant) end
+
+local function split(text)
+  local at = string.find(text, "\n", 1, true)
+  return string.sub(text, 1, at - 1), string.sub(text, at + 1)
+end
+
+local function note_head(base, tenant)
+  local line = line_key(base, tenant)
+  local first = redis.call("LINDEX", line, 0)
+  if not first then return redis.call("HDEL", key_of(base, "heads"), tenant) end
+  return redis.call("HSET", key_of(base, "heads"), tenant, redis.call("LLEN", line) .. "\n" .. split(first))
+end
+
+local function note_heads(base, tenants)
+  for tenant in pairs(tenants) do note_head(base, tenant) end
+end
+
+-- The line's first entry, unless it is not such a task as the decision was about.
+local function pop_on_terms(base, tenant, terms)
+  local entry = redis.call("LPOP", line_key(base, tenant))
+  if not entry or string.sub(entry, 1, #terms) == terms then return entry end
+  redis.call("LPUSH", line_key(base, tenant), entry)
+  return false
+end
+
+local function now()
+  local time = redis.call("TIME")
+  return time[1] + time[2] / 1e6
+end

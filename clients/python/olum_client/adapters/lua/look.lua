@@ -1,0 +1,32 @@
+-- What waits in each source. Delayed tasks that are due go back to it, to be sorted next.
+-- In: KEYS, the sources; ARGV, the most tenants to list, and then each source's base.
+-- Out: for each, how many of its tasks are in no line yet, and the heads of its lines.
+local DUE_AT_ONCE = 200
+
+-- RQ's jobs stay in their source, and `known` has those that are in a line. Some of those may have left it since.
+local function unsorted(source, known)
+  local length = redis.call("LLEN", source)
+  local surplus = length - redis.call("HLEN", known)
+  if surplus > 0 or length == 0 then return math.max(surplus, 0) end
+  local ends = redis.call("HMGET", known, redis.call("LINDEX", source, 0), redis.call("LINDEX", source, -1))
+  return ends[1] and ends[2] and 0 or 1
+end
+
+local found = {}
+for i, source in ipairs(KEYS) do
+  local base = ARGV[i + 1]
+  local delayed = key_of(base, "delayed")
+  found[i] = { 0, {} }
+  if redis.call("EXISTS", source, delayed, key_of(base, "heads")) > 0 then
+    local due = redis.call("ZRANGEBYSCORE", delayed, "-inf", now(), "LIMIT", 0, DUE_AT_ONCE)
+    if #due > 0 then
+      redis.call("LPUSH", source, unpack(due))
+      redis.call("ZREM", delayed, unpack(due))
+    end
+    found[i] = {
+      unsorted(source, key_of(base, "known")),
+      redis.call("HRANDFIELD", key_of(base, "heads"), ARGV[1], "WITHVALUES"),
+    }
+  end
+end
+return found

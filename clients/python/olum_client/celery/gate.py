@@ -1,0 +1,160 @@
+"""Lets tasks into a worker in Olum's order. A thread fetches them, and the consumer's own thread hands them over."""
+
+import logging
+from collections import deque
+from threading import Event, RLock, Thread
+from time import monotonic
+from typing import Any
+
+from celery.worker import state
+from redis import RedisError
+
+from olum_client.adapters.polling import pause_after
+from olum_client.adapters.sharing import Sharing
+from olum_client.celery.attempts import Attempt
+from olum_client.celery.broker import Broker, Taken
+from olum_client.celery.messages import Sorter
+from olum_client.celery.presence import Presence
+from olum_client.dispatch import Dispatcher
+from olum_client.dispatch.pace import WINDOW_SECONDS, Pace
+
+log = logging.getLogger("olum.client")
+
+_AFTER_ERROR_SECONDS = 1.0
+
+
+class Gate:
+    """It lasts as long as the consumer's connection to the broker."""
+
+    def __init__(self, consumer: Any, sharing: Sharing, dispatcher: Dispatcher, presence: Presence) -> None:
+        self._consumer, self._sharing, self._dispatcher, self._presence = consumer, sharing, dispatcher, presence
+        worker, channel = consumer.controller, consumer.task_consumer.channel
+        self._pool_limit = min(filter(None, (worker.time_limit, worker.soft_time_limit)), default=None)
+        self.broker = Broker(channel, Sorter(consumer.app, channel, sharing, self._pool_limit), self._hand_over)
+        self._held: deque[tuple[float, Taken]] = deque()
+        self._arriving: Taken | None = None
+        self._attempts: set[Attempt] = set()
+        self._pace, self._lock = Pace(), RLock()
+        self._woken, self._stopping = Event(), Event()
+        self._thread = Thread(target=self._run, name="olum-gate", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Tasks that are running go on, and are reported as they end."""
+        self._stopping.set()
+        self._woken.set()
+        self._thread.join()
+        try:
+            self._put_back(held_before=monotonic())
+        except RedisError as error:
+            log.warning("%d tasks come back only after the visibility timeout: %s", len(self._held) + 1, error)
+        for _, taken in self._held:
+            taken.turn.cancel()
+        self._held.clear()
+        for attempt in tuple(self._attempts):
+            attempt.drop_unless_running()
+
+    def claim(self, request: Any) -> None:
+        """For the signal that a request was made of a message, which comes while that is being delivered."""
+        if taken := self._arriving:
+            self._arriving = None
+            self._attempts.add(
+                Attempt(request, taken, self._sharing, self._consumer, self.broker, self._pool_limit, self._note_end)
+            )
+
+    def _slots(self) -> int:
+        slots: int = getattr(self._consumer.controller, "max_concurrency", None) or self._consumer.pool.num_processes
+        return slots
+
+    def _note_end(self, attempt: Attempt) -> None:
+        self._attempts.discard(attempt)
+        self._pace.count_one()
+        if self._consumer.hub and self._held:
+            self._consumer.call_soon(self._hand_over)
+        else:
+            self._woken.set()
+
+    def _hand_over(self) -> None:
+        with self._lock:
+            while self._held and len(state.reserved_requests) < self._slots() and not self._stopping.is_set():
+                _, taken = self._held.popleft()
+                if self.broker.is_read(taken.queue):
+                    self._deliver(taken)
+                else:
+                    self.broker.put_back(taken)
+            if self._room() > 0:
+                self._woken.set()
+
+    def _deliver(self, taken: Taken) -> None:
+        self._arriving = taken
+        try:
+            self.broker.deliver(taken)
+        finally:
+            if self._arriving:  # it was revoked, expired or unknown, and the worker has dealt with it
+                self._arriving = None
+                taken.turn.cancel()
+
+    def _room(self) -> int:
+        """How many tasks to fetch now. Those that wait for a rate limit hold no slot, up to Celery's prefetch count."""
+        slots, multiplier = self._slots(), self._consumer.prefetch_multiplier
+        with self._lock:
+            held = len(self._held)
+            free = slots - len(state.reserved_requests)
+            if multiplier:
+                free = min(free, slots * multiplier - len(self._attempts))
+        may_prefetch = multiplier != 1 and not self._consumer.app.conf.worker_disable_prefetch
+        ahead = self._pace.ahead() if may_prefetch else 0
+        return 0 if held > max(free, ahead // 2) else free + ahead - held
+
+    def _put_back(self, held_before: float) -> None:
+        with self._lock:
+            if self._held and self._held[0][0] <= held_before:
+                while self._held:
+                    self.broker.put_back(self._held.pop()[1])
+
+    def _run(self) -> None:
+        active_at = monotonic()
+        while not self._stopping.is_set():
+            self._woken.clear()
+            try:
+                if self._step():
+                    active_at = monotonic()
+                    continue
+            except Exception as error:  # the consumer reconnects by itself, and no task starts without this thread
+                log.error(
+                    "Cannot fetch tasks, and will try again: %r", error, exc_info=not isinstance(error, RedisError)
+                )
+                self._stopping.wait(_AFTER_ERROR_SECONDS)
+            if self._woken.wait(WINDOW_SECONDS if self._held else pause_after(monotonic() - active_at)):
+                active_at = monotonic()
+
+    def _step(self) -> bool:
+        """Whether there may be more to do at once."""
+        sources = self.broker.sources()
+        self._presence.show(self.broker.lines, list(sources))
+        for attempt in tuple(self._attempts):
+            attempt.end_if_forgotten()
+        if len(state.reserved_requests) >= self._slots():
+            # The tasks have turned out longer than the last ones, and another worker may be free.
+            self._put_back(held_before=monotonic() - WINDOW_SECONDS)
+        elif self._held:
+            self.broker.ring()
+        if self._held and self._room() <= 0:
+            return False
+        backlogs = self.broker.lines.look(list(sources))
+        if sorted_some := any([self.broker.sort_some(each.source) for each in backlogs if each.unsorted]):  # noqa: C419
+            backlogs = self.broker.lines.look(list(sources))
+        for backlog in backlogs:
+            if backlog.offers and (room := self._room()) > 0:
+                # Queues take turns, so one does not get all the room.
+                rivals = len({sources[each.source] for each in backlogs if each.offers})
+                if turns := self._dispatcher.turns(-(-room // rivals), backlog.offers):
+                    self._hold(self.broker.take(sources[backlog.source], backlog.source, turns))
+                    return self._room() > 0
+        return sorted_some
+
+    def _hold(self, fetched: list[Taken]) -> None:
+        with self._lock:
+            self._held.extend((monotonic(), taken) for taken in fetched)
+        if len(state.reserved_requests) < self._slots():
+            self.broker.ring()

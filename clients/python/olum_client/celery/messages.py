@@ -1,0 +1,82 @@
+"""Reads the broker's messages, to find the line that each belongs in."""
+
+import logging
+from contextlib import suppress
+from dataclasses import dataclass
+from hashlib import sha1
+from time import time
+from typing import Any
+
+from celery.utils.time import maybe_iso8601, maybe_make_aware
+from celery.worker import state
+from kombu.serialization import prepare_accept_content
+from kombu.utils.json import dumps, loads
+
+from olum_client.adapters.lines import offer_text
+from olum_client.adapters.sharing import NO_TENANT, UNREADABLE, Sharing
+
+log = logging.getLogger("olum.client")
+
+TENANT_HEADER = "olum_tenant"  # of the task that sent this one
+OUTLASTED_HEADER = "olum_outlasted"
+# Workers remember a revocation for only three hours, so a delayed task is checked this often.
+_LONGEST_HOLD = 1800.0
+
+
+@dataclass(frozen=True)
+class WaitingTask:
+    name: str
+    args: tuple[Any, ...]
+    kwargs: dict[str, Any]
+    headers: dict[str, Any]
+
+
+def own_limit(task: Any, headers: dict[str, Any]) -> float | None:
+    """The first of the user's time limits to strike."""
+    hard, soft = headers.get("timelimit") or (None, None)
+    limits = (hard or getattr(task, "time_limit", None), soft or getattr(task, "soft_time_limit", None))
+    return min((float(limit) for limit in limits if limit), default=None)
+
+
+class Sorter:
+    def __init__(self, app: Any, channel: Any, sharing: Sharing, pool_limit: float | None) -> None:
+        self._app, self._channel, self._sharing, self._pool_limit = app, channel, sharing, pool_limit
+        self._accepted = prepare_accept_content(app.conf.accept_content)
+
+    def place(self, text: bytes) -> tuple[str, str, str]:
+        """The three arguments that `file_messages.lua` takes for it."""
+        digest = sha1(text, usedforsecurity=False).hexdigest()
+        try:
+            message = self._channel.Message(loads(text.decode()), channel=self._channel, accept=self._accepted)
+            route = dumps([message.delivery_info["exchange"], message.delivery_info["routing_key"]])[1:-1]
+            if not message.delivery_tag.isprintable():
+                raise ValueError("its delivery tag has control characters")
+        except Exception as error:
+            log.error("Set aside something that is no Celery message (%r): %.200r", error, text)
+            return digest, "", ""
+        tenant, description = NO_TENANT, UNREADABLE
+        with suppress(Exception):  # the worker refuses it in its turn, and says why
+            task = _read(message)
+            if (delay := self._delay(task.headers)) > 0:
+                return digest, "", repr(min(delay, _LONGEST_HOLD))
+            tenant, description = self._describe(task)
+        return digest, tenant, f"{offer_text(description)}\n{message.delivery_tag}\n{route}"
+
+    def _delay(self, headers: dict[str, Any]) -> float:
+        if not headers.get("eta") or headers.get("id") in state.revoked:
+            return 0.0
+        due: float = maybe_make_aware(maybe_iso8601(headers["eta"]), self._app.timezone).timestamp()
+        return due - time()
+
+    def _describe(self, task: WaitingTask) -> tuple[str, dict[str, Any]]:
+        tenant = self._sharing.tenant_of(task, task.name, task.headers.get(TENANT_HEADER))
+        outlasted = task.headers.get(OUTLASTED_HEADER)
+        limit = own_limit(self._app.tasks.get(task.name), task.headers) or self._pool_limit
+        return tenant, self._sharing.describe(task, task.name, limit, outlasted and float(outlasted))
+
+
+def _read(message: Any) -> WaitingTask:
+    body, headers = message.decode(), message.headers or {}
+    if isinstance(body, dict):  # Celery's first protocol
+        headers, body = body | headers, (body.get("args", ()), body.get("kwargs", {}))
+    return WaitingTask(headers["task"], tuple(body[0]), body[1], headers)

@@ -1,0 +1,107 @@
+"""Ties the gate into a Celery worker's start and stop."""
+
+import logging
+from typing import Any
+
+from celery import bootsteps, current_task, signals
+from redis import RedisError
+
+from olum_client.adapters.sharing import NO_TENANT, Sharing, Unsupported, require_version
+from olum_client.celery.gate import Gate
+from olum_client.celery.messages import TENANT_HEADER
+from olum_client.celery.presence import Presence
+from olum_client.errors import OlumError
+
+log = logging.getLogger("olum.client")
+
+
+def share_fairly(app: Any, sharing: Sharing) -> None:
+    """Makes the app's workers share their time between tenants. In a process that only sends tasks it does nothing."""
+    if any(issubclass(step, _Dispatching) for step in app.steps["worker"] if isinstance(step, type)):
+        raise Unsupported("share_fairly was already called for this app")
+    app.steps["worker"].add(type("OlumDispatching", (_Dispatching,), {"sharing": sharing, "name": "olum.Dispatching"}))
+    app.steps["consumer"].add(_Gating)
+    signals.before_task_publish.connect(_pass_on_tenant)
+
+
+def _pass_on_tenant(headers: dict[str, Any], **_: object) -> None:
+    """The later tasks of a chain seldom have the tenant among their arguments."""
+    tenant = current_task and getattr(current_task.request, TENANT_HEADER, None)
+    if tenant and tenant != NO_TENANT:
+        headers.setdefault(TENANT_HEADER, tenant)
+
+
+def _check(worker: Any, sharing: Sharing) -> None:
+    for package in ("celery", "kombu"):
+        require_version(package, "5.7")
+    app = worker.app
+    with app.connection_for_read() as connection:
+        if (driver := connection.transport.driver_name) != "redis":
+            raise Unsupported(f"Olum needs a Redis broker, and this one is {driver}")
+    if not app.conf.broker_transport_options.get("ack_emulation", True):
+        raise Unsupported("Olum needs the broker option ack_emulation, which is on by default")
+    pool = worker.pool_cls.__module__.removeprefix("celery.concurrency.")
+    if pool not in ("prefork", "thread"):
+        raise Unsupported(f"Olum works with --pool prefork or threads, not {pool}")
+    if sharing.learn_limits and pool != "prefork":
+        raise Unsupported("learn_limits needs --pool prefork, as a thread cannot be stopped")
+    if unknown := sorted(set(sharing.learn_limits) - set(app.tasks)):
+        raise Unsupported(f"learn_limits names tasks that the app does not have: {', '.join(unknown)}")
+
+
+class _Dispatching(bootsteps.StartStopStep):  # type: ignore[misc]
+    """The dispatcher outlives the consumer's connections, and hears of the last tasks of a warm shutdown."""
+
+    sharing: Sharing
+
+    def include(self, worker: Any) -> bool:
+        try:
+            _check(worker, self.sharing)
+            self.sharing.dispatcher().close()
+        except OlumError as error:
+            raise SystemExit(f"Cannot share this worker between tenants: {error}") from error
+        worker.olum = self
+        worker.steps.insert(0, self)  # so it stops last, after the pool
+        self.presence = Presence()
+        return True
+
+    def start(self, worker: Any) -> None:
+        self.dispatcher = self.sharing.dispatcher()
+
+    def stop(self, worker: Any) -> None:
+        self.dispatcher.close()
+
+    terminate = stop
+
+
+class _Gating(bootsteps.StartStopStep):  # type: ignore[misc]
+    requires = ("celery.worker.consumer.tasks:Tasks",)
+    gate: Gate | None = None
+    _last_gate: Gate | None = None
+
+    def start(self, consumer: Any) -> None:
+        shared = consumer.controller.olum
+        self.gate = self._last_gate = Gate(consumer, shared.sharing, shared.dispatcher, shared.presence)
+        signals.task_received.connect(self._on_received, weak=False, dispatch_uid="olum")
+
+    def stop(self, consumer: Any) -> None:
+        if gate := self.gate:
+            self.gate = None
+            gate.stop()
+            gate.broker.close()
+
+    def close(self, consumer: Any) -> None:
+        """Unlike `stop`, this comes only with a shutdown, and before the wait for the running tasks."""
+        self.stop(consumer)
+        if gate := self._last_gate:
+            self._last_gate = None
+            try:
+                consumer.controller.olum.presence.leave(gate.broker.lines)
+            except RedisError as error:
+                log.warning("Tasks may still wait in lines. `olum-tasks release` moves them back: %s", error)
+
+    shutdown = close  # for a consumer that was between two connections
+
+    def _on_received(self, request: Any, **_: object) -> None:
+        if self.gate:
+            self.gate.claim(request)

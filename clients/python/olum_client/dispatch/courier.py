@@ -1,0 +1,101 @@
+"""The dispatcher's thread. It sends the outbox and the heartbeats, and finds out when Olum is back."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import replace
+from threading import Event, Thread
+from time import monotonic
+
+from olum_client import errors, operations
+from olum_client.blocking import Pool
+from olum_client.calls import Unreachable
+from olum_client.dispatch.outbox import Outbox
+from olum_client.dispatch.pace import WINDOW_SECONDS
+from olum_client.dispatch.turn import Turn
+from olum_client.heartbeats import BEATS_PER_LEASE, FIRST_WAIT
+
+log = logging.getLogger("olum.client")
+
+OUTAGES = (Unreachable, errors.StoreUnavailable, errors.InternalError, errors.NewerFormat)
+_RETRY_SECONDS = 1.0
+_GATHER_SECONDS = 0.04  # between sendings, so that quick tasks share one
+_HEARTBEAT_BATCH = 1000
+
+
+class Courier:
+    def __init__(
+        self,
+        pool: Pool,
+        outbox: Outbox,
+        timeout: float,
+        tend: Callable[[], tuple[list[Turn], bool]],
+        prepare: Callable[[], None],
+    ) -> None:
+        self._pool, self._outbox, self._timeout, self._tend, self._prepare = pool, outbox, timeout, tend, prepare
+        self._woken, self._closing = Event(), Event()
+        self._beat_interval, self._beaten_at = FIRST_WAIT, monotonic()
+        self._logged: type[Exception] | None = None
+        self.trouble: Exception | None = None
+        try:
+            prepare()
+        except OUTAGES as error:
+            self.note_trouble(error)
+        self._thread = Thread(target=self._run, name="olum-courier", daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        if not self._woken.is_set():
+            self._woken.set()
+
+    def note_trouble(self, error: Exception) -> None:
+        if self._logged is not type(error):
+            log.warning("Going on without Olum, with equal time for all: %s", error)
+        self.trouble, self._logged = error, type(error)
+        self.wake()
+
+    def note_decision(self, lease: float | None) -> None:
+        if self._logged:
+            self._logged = None
+            log.warning("Olum decides again.")
+        interval = min(FIRST_WAIT, lease / BEATS_PER_LEASE) if lease else FIRST_WAIT
+        if interval != self._beat_interval:
+            self._beat_interval = interval
+            self.wake()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._woken.set()
+        self._thread.join()
+        try:
+            self._outbox.send()
+        except errors.OlumError as error:
+            log.warning("%d tasks have run but will not be charged: %s", len(self._outbox), error)
+
+    def _run(self) -> None:
+        while not self._closing.wait(_RETRY_SECONDS if self.trouble else _GATHER_SECONDS):
+            if not self.trouble:
+                _, soon = self._tend()
+                self._woken.wait(WINDOW_SECONDS if soon else self._beaten_at + self._beat_interval - monotonic())
+            self._woken.clear()
+            try:
+                self._catch_up()
+            except Exception as error:  # whatever it is, this thread must live on
+                self.note_trouble(error)
+
+    def _catch_up(self) -> None:
+        if trouble := self.trouble:
+            self._prepare()  # it may have come back empty
+        self._beat(self._tend()[0])
+        self._outbox.send()
+        if trouble:
+            # An Olum that is up, but too slow to decide, should not hold up a turn every second.
+            self._pool.client.send(replace(operations.heartbeat(self._pool.name, {}), timeout=self._timeout))
+            self.trouble = None
+
+    def _beat(self, turns: list[Turn]) -> None:
+        if (now := monotonic()) < self._beaten_at + self._beat_interval:
+            return
+        running = [(turn.decision.id, turn.elapsed) for turn in turns if turn.decision]
+        for start in range(0, len(running), _HEARTBEAT_BATCH):
+            self._pool.heartbeat(dict(running[start : start + _HEARTBEAT_BATCH]))
+        self._beaten_at = now

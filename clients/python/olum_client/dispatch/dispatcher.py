@@ -1,0 +1,182 @@
+"""Hands out turns: by Olum's decisions while it answers, and in a local fair order while it does not."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from threading import RLock
+from time import monotonic
+from typing import Any, Self
+
+from olum_client import errors, operations
+from olum_client.blocking import Client
+from olum_client.calls import Retry
+from olum_client.dispatch.courier import OUTAGES, Courier
+from olum_client.dispatch.fallback import LocalOrder
+from olum_client.dispatch.names import acceptable
+from olum_client.dispatch.offers import Offer, Offers, as_sent, less_one, offers_of, terms
+from olum_client.dispatch.outbox import NO_TURN_NOW, Outbox
+from olum_client.dispatch.pace import WINDOW_SECONDS, Pace
+from olum_client.dispatch.setup import NEW_POOL, prepare
+from olum_client.dispatch.turn import Turn
+from olum_client.operations import Decision, Eligible
+
+log = logging.getLogger("olum.client")
+
+_BACKGROUND_TIMEOUT = 3.0
+_LARGEST_BATCH = 1000
+
+
+def _is_not_routine(record: logging.LogRecord) -> bool:
+    """httpx logs every request at INFO, which would be two lines a task in a worker's log."""
+    return record.levelno > logging.INFO or log.isEnabledFor(logging.DEBUG) or "/v1/pools/" not in record.getMessage()
+
+
+class Dispatcher:
+    """May be shared between threads. `timeout` is the longest that a turn waits for Olum, in seconds.
+
+    A pool that does not exist is made with `settings`. One that does gets those of `needs` that it has no value for.
+    If Olum refuses that, or the key, the error is raised here. Later no call raises for Olum's sake.
+    """
+
+    def __init__(
+        self,
+        pool: str,
+        url: str | None = None,
+        api_key: str | None = None,
+        *,
+        timeout: float = 0.5,
+        outbox: int = 100_000,
+        settings: Mapping[str, Any] = NEW_POOL,
+        needs: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not (timeout > 0 and outbox > 0):
+            raise errors.InvalidInput("timeout and outbox should be above 0")
+        client = Client(url, api_key, timeout=max(timeout, _BACKGROUND_TIMEOUT), retry=Retry(attempts=1))
+        self.pool = client.pool(pool)
+        logging.getLogger("httpx").addFilter(_is_not_routine)
+        self._timeout, self._lock = timeout, RLock()
+        self._open: set[Turn] = set()
+        self._spare: list[Turn] = []
+        self._moved: set[str] = set()  # groups that Olum has under another parent than their tasks name
+        self._local, self._pace = LocalOrder(), Pace()
+        self.outbox = Outbox(self.pool, outbox)
+        try:
+            self._courier = Courier(
+                self.pool, self.outbox, timeout, self._tend, lambda: prepare(self.pool, settings, needs or {})
+            )
+        except BaseException:
+            client.close()
+            raise
+
+    @property
+    def trouble(self) -> Exception | None:
+        """Why turns are being given without Olum, or None."""
+        return self._courier.trouble
+
+    def next(self, eligible: Eligible) -> Turn | None:
+        """Whose task to start. None if nothing may start now, as under a limit: ask again shortly."""
+        turns = self.turns(1, eligible)
+        return turns[0] if turns else None
+
+    def turns(self, count: int, eligible: Eligible) -> list[Turn]:
+        """Up to `count` turns, in order."""
+        offers = offers_of(eligible)
+        turns = self._from_spare(count, offers)
+        if (wanted := count - len(turns)) > 0 and offers:
+            made = None if self.trouble else self._from_olum(wanted + self._pace.ahead(), offers)
+            if made is None:
+                made = self._from_local_order(wanted, offers)
+            turns += made[:wanted]
+            if made[wanted:]:
+                with self._lock:
+                    self._spare += made[wanted:]
+                self._courier.wake()
+        return turns
+
+    def close(self) -> None:
+        """Cancels the turns that are still open, and tries once more to send the outbox."""
+        with self._lock:
+            for turn in tuple(self._open):
+                turn.cancel()
+        self._courier.close()
+        self.pool.client.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _give(self, group: str, offer: Offer, decision: Decision | None) -> Turn:
+        turn = Turn(group, offer, decision, self._settle)
+        with self._lock:
+            self._open.add(turn)
+        return turn
+
+    def _settle(self, turn: Turn) -> None:
+        with self._lock:
+            self._open.discard(turn)
+            self._local.charge(turn)
+        if turn.started:
+            self._pace.count_one()
+        self.outbox.add(turn)
+        self._courier.wake()
+
+    def _from_spare(self, count: int, offers: Offers) -> list[Turn]:
+        turns: list[Turn] = []
+        with self._lock:
+            self._cancel_stale_spares()
+            while self._spare and offers and len(turns) < count:
+                turn = self._spare.pop(0)
+                if turn.group in offers and terms(turn.offer) == terms(offers[turn.group]):
+                    turn.kind = offers[turn.group].get("kind")
+                    less_one(offers, turn.group)
+                    turns.append(turn)
+                else:
+                    turn.cancel()
+        return turns
+
+    def _from_olum(self, count: int, offers: Offers) -> list[Turn] | None:
+        call = operations.decide_batch(self.pool.name, min(count, _LARGEST_BATCH), as_sent(offers, self._moved))
+        try:
+            decisions = self.pool.client.send(replace(call, timeout=self._timeout))
+        except NO_TURN_NOW:
+            return []
+        except errors.OlumError as error:
+            if self._note_moved_group(error):
+                return self._from_olum(count, offers)
+            if isinstance(error, OUTAGES):
+                self.outbox.add_unanswered(call)
+            self._courier.note_trouble(error)
+            return None
+        self._courier.note_decision(decisions[0].lease if decisions else None)
+        groups = {acceptable(group): group for group in offers}
+        return [self._give(groups[each.group], offers[groups[each.group]], each) for each in decisions]
+
+    def _note_moved_group(self, error: errors.OlumError) -> bool:
+        field = error.field or ""
+        name = field.removeprefix("eligible.").removesuffix(".parent")
+        if field != f"eligible.{name}.parent" or name in self._moved:
+            return False
+        log.warning("%r stays where Olum has it: %s", name, error)
+        self._moved.add(name)
+        return True
+
+    def _from_local_order(self, count: int, offers: Offers) -> list[Turn]:
+        turns: list[Turn] = []
+        with self._lock:
+            while offers and len(turns) < count:
+                group = self._local.choose(offers, self._open)
+                turns.append(self._give(group, offers[group], None))
+                less_one(offers, group)
+        return turns
+
+    def _cancel_stale_spares(self) -> None:
+        while self._spare and monotonic() - self._spare[0].given_at > WINDOW_SECONDS:
+            self._spare.pop(0).cancel()
+
+    def _tend(self) -> tuple[list[Turn], bool]:
+        """For the courier: the open turns, and whether to look again soon."""
+        with self._lock:
+            self._cancel_stale_spares()
+            return list(self._open), bool(self._spare)

@@ -1,0 +1,52 @@
+"""The waiting work, as a dispatcher is told it and as it tells Olum."""
+
+from collections.abc import Container, Mapping
+from typing import Any
+
+from olum_client.dispatch.names import acceptable
+from olum_client.errors import InvalidInput
+from olum_client.operations import Eligible
+
+Offer = Mapping[str, Any]
+Offers = dict[str, Offer]
+
+NO_LIMIT = 1e9  # as a `min_deadline`: the task is never late, so all of its time is charged
+_BINDING = ("size", "outlasted", "min_deadline", "max_deadline")
+
+
+def offers_of(eligible: Eligible) -> Offers:
+    """Only the groups that have work."""
+    if isinstance(eligible, str):
+        raise InvalidInput("eligible: should be a list of names, or a mapping from name to waiting tasks", "eligible")
+    if not isinstance(eligible, Mapping):
+        return {group: {} for group in eligible}
+    offers = {group: work if isinstance(work, Mapping) else {"waiting": work} for group, work in eligible.items()}
+    return {group: offer for group, offer in offers.items() if offer.get("waiting") != 0}
+
+
+def less_one(offers: Offers, group: str) -> None:
+    if (waiting := offers[group].get("waiting")) == 1:
+        del offers[group]
+    elif waiting:
+        offers[group] = {**offers[group], "waiting": waiting - 1}
+
+
+def terms(offer: Offer) -> list[Any]:
+    """A decision about one task holds for any other with the same terms."""
+    sets_deadline = offer.get("min_deadline") != NO_LIMIT
+    return [*map(offer.get, _BINDING), offer.get("kind") if sets_deadline else None]
+
+
+def with_acceptable_names(fields: Mapping[str, Any]) -> dict[str, Any]:
+    named = ("group", "kind", "parent")
+    return {
+        field: acceptable(value) if field in named else value for field, value in fields.items() if value is not None
+    }
+
+
+def as_sent(offers: Offers, without_parent: Container[str]) -> dict[str, dict[str, Any]]:
+    sent = {acceptable(group): with_acceptable_names(offer) for group, offer in offers.items()}
+    for name, offer in sent.items():
+        if name in without_parent:
+            offer.pop("parent", None)
+    return sent

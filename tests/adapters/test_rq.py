@@ -1,0 +1,95 @@
+import os
+import signal
+from collections import Counter
+from datetime import timedelta
+
+import pytest
+from rq import Queue
+
+from olum_client.adapters.sharing import Unsupported, require_version
+from tests.support.processes import wait_until
+
+
+@pytest.mark.parametrize("kind", ["Worker", "SimpleWorker"])
+def test_a_burst_runs_the_queues_in_their_order_with_dependents_and_ends(rq, kind):
+    first = rq.send("first", "acme")
+    rq.send("dependent", "acme", options={"depends_on": first, "result_ttl": 0})
+    rq.send("urgent", "globex", queue=Queue("high", connection=rq.redis))
+    rq.redis.rpush(rq.queue.key, "a-job-that-has-expired")
+    assert rq.worker("--burst", "high", "default", kind=kind).wait() == 0
+    assert rq.names("end") == ["urgent", "first", "dependent"]
+    assert rq.outcomes("acme") == {"completed": 2}
+    assert (len(rq.queue), rq.command("waiting")) == (0, "Nothing waits.\n")
+
+
+def test_a_scheduled_job_runs_when_it_is_due(rq):
+    rq.queue.enqueue_in(timedelta(seconds=1), rq.task, kwargs={"name": "later", "tenant": "acme"})
+    rq.worker("--with-scheduler")
+    rq.wait_for(1)
+    assert rq.outcomes("acme") == {"completed": 1}
+
+
+def test_waiting_jobs_are_still_in_their_queue_and_follow_what_is_done_to_it(rq):
+    rq.send("running", "acme", until="go")
+    jobs = [rq.send(f"emptied {i}", "acme") for i in range(5)]
+    rq.worker()
+    rq.wait_for(1, "start")
+    assert rq.queue.job_ids == [job.id for job in jobs]
+    rq.queue.empty()
+    rq.send("back", "acme")
+    rq.send("front", "globex", options={"at_front": True})
+    rq.send("again", "acme", options={"job_id": jobs[0].id})
+    rq.redis.set("go", 1)
+    rq.wait_for(4)
+    assert sorted(rq.names("start")) == ["again", "back", "front", "running"]
+    wait_until(lambda: rq.command("waiting") == "Nothing waits.\n", "the index to be clean")
+
+
+def test_a_job_at_the_front_goes_first_for_its_tenant(rq):
+    rq.send("running", "acme", until="go")
+    rq.send("waiting", "acme")
+    rq.worker()
+    rq.wait_for(1, "start")
+    rq.send("back", "acme")
+    for name in ("second", "first"):
+        rq.send(name, "acme", options={"at_front": True})
+    rq.redis.set("go", 1)
+    rq.wait_for(5)
+    assert rq.names("start") == ["running", "first", "second", "waiting", "back"]
+
+
+def test_with_a_killed_and_a_plain_worker_beside_it_no_job_runs_twice(rq):
+    rq.pool.configure(new_groups={}, lease=1)
+    rq.send("interrupted", "a", hangs=1)
+    doomed = rq.worker()
+    rq.wait_for(1, "start")
+    rq.worker()
+    rq.worker(plain=True)
+    names = [f"{tenant} {i}" for tenant in "abc" for i in range(25)]
+    for name in names:
+        rq.send(name, name[0], seconds=0.02)
+    doomed.stop(signal.SIGKILL)
+    os.kill(rq.events("start")[0]["pid"], signal.SIGKILL)
+    rq.wait_for(len(names))
+    assert rq.counts("start") == Counter(["interrupted", *names])
+    assert rq.settled()["expired"] == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"kind": "olum_client.rq.FairWorker"}, "give it `sharing = Sharing(tenant=...)`"),
+        ({"kind": "SimpleWorker", "learn_limits": ["work"]}, "learn_limits needs FairWorker"),
+    ],
+)
+def test_what_it_cannot_serve_is_refused_at_start(rq, options, cause):
+    worker = rq.worker(wait=False, **options)
+    assert worker.wait() != 0
+    assert cause in worker.output
+
+
+@pytest.mark.parametrize("found", ["2.12.0", "3.10.0", "3.2.0"])
+def test_another_version_is_refused(monkeypatch, found):
+    monkeypatch.setattr("olum_client.adapters.sharing.version", lambda _: found)
+    with pytest.raises(Unsupported, match=f"works with rq 3.1, not {found}"):
+        require_version("rq", "3.1")
