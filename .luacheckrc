@@ -27,6 +27,7 @@ files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster" 
 files["clients/python/olum_client/adapters/lua"] = {
   read_globals = {
     "redis", "KEYS", "ARGV", "key_of", "line_key", "split", "note_head", "note_heads", "pop_on_terms", "now",
+    "forget_jobs",
   },
 }
 files["clients/python/olum_client/adapters/lua/lines.lua"] = { ignore = { "211", "421" } }

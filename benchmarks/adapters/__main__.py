@@ -1,6 +1,7 @@
 """python -m benchmarks.adapters [sharing] [rate] [limits]"""
 
 import random
+import signal
 import time
 from statistics import median
 
@@ -60,19 +61,25 @@ def rate(library, order):
 
 
 def limits(library, hangs, learn, seed):
-    """Slot time as Olum charged it, and how many tasks finished. Every task's own limit is ten times the longest."""
-    rng = random.Random(seed)
-    tasks = [(str(i), min(LONGEST, rng.lognormvariate(-2.5, 0.9))) for i in range(LIMITED_TASKS)]
-    hanging = {name for name, _ in rng.sample(tasks, int(HANGING * LIMITED_TASKS))}
+    """For each of two rounds of tasks: the slot time as Olum charged it, and how many sound and hanging ones finished.
+
+    Every task's own limit is ten times the longest task.
+    """
+    rng, rounds = random.Random(seed), []
     with Rig(library, "olum", [], LIMITED_SLOTS, learn) as rig:
-        for name, seconds in tasks:
-            tenant = f"tenant-{rng.randrange(4)}"
-            rig.send(tenant, name, seconds, hangs if name in hanging else None, limit=int(10 * LONGEST))
-        rig.start_workers()
-        rig.wait_until(lambda: len(rig.runs()) >= LIMITED_TASKS - len(hanging))
-        quiet = []
-        rig.wait_until(lambda: quiet.append(not rig.pool.status()["in_flight"]) or quiet[-4:] == [True] * 4)
-        return rig.pool.status()["spent"], [run.name for run in rig.runs()], hanging
+        for first in (0, LIMITED_TASKS):
+            names = [str(first + i) for i in range(LIMITED_TASKS)]
+            hanging = set(rng.sample(names, int(HANGING * LIMITED_TASKS)))
+            for name in names:
+                tenant, seconds = f"tenant-{rng.randrange(4)}", min(LONGEST, rng.lognormvariate(-2.5, 0.9))
+                rig.send(tenant, name, seconds, hangs if name in hanging else None, limit=int(10 * LONGEST))
+            if not first:
+                rig.start_workers()
+            rig.wait_until_idle()
+            finished = {run.name for run in rig.runs()}.intersection(names)
+            spent = rig.pool.status()["spent"] - sum(each[0] for each in rounds)
+            rounds.append((spent, len(finished - hanging), len(finished & hanging)))
+    return rounds
 
 
 def print_sharing(libraries, seconds, seed):
@@ -91,14 +98,13 @@ def print_rates(libraries, rounds):
 
 
 def print_limits(libraries, seed):
-    print("| workers | hangs | slot time, fixed limit | learned | saved | sound tasks finished | hung ones finished |")
+    print("| workers | a task hangs | round | fixed limit | learned | saved | sound finished | hung finished |")
     for library in libraries:
-        fixed = limits(library, "always", False, seed)[0]  # either kind of hang ends there, as nothing retries it
+        fixed = limits(library, "always", False, seed)  # either kind of hang ends there, as nothing retries it
         for hangs in ("once", "always"):
-            learned, finished, hanging = limits(library, hangs, True, seed)
-            sound = f"{len(set(finished) - hanging)} of {LIMITED_TASKS - len(hanging)}"
-            cells = (f"{fixed:.0f} s", f"{learned:.0f} s", f"{1 - learned / fixed:.0%}", sound)
-            print(f"| {library} | {hangs} | {' | '.join(cells)} | {len(hanging & set(finished))} |", flush=True)
+            for i, (spent, sound, hung) in enumerate(limits(library, hangs, True, seed)):
+                times = f"{fixed[i][0]:.0f} s | {spent:.0f} s | {1 - spent / fixed[i][0]:.0%}"
+                print(f"| {library} | {hangs} | {i + 1} | {times} | {sound} | {hung} |", flush=True)
 
 
 @click.command()
@@ -109,6 +115,7 @@ def print_limits(libraries, seed):
 @click.option("--seed", default=0)
 def main(parts, libraries, seconds, rounds, seed):
     """Measures Celery and RQ with Olum, beside their own ways to order tasks."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its processes end with it
     if "sharing" in parts or not parts:
         print_sharing(libraries, seconds, seed)
     if "rate" in parts or not parts:
@@ -117,4 +124,5 @@ def main(parts, libraries, seconds, rounds, seed):
         print_limits(libraries, seed)
 
 
-main()
+if __name__ == "__main__":
+    main()

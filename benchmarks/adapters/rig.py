@@ -30,7 +30,7 @@ class Run(NamedTuple):
 
 
 class Rig(ExitStack):
-    """`library` is celery, celery-threads, rq or rq-simple. The broker keeps nothing on disk, and Olum syncs its log."""
+    """`library` is celery, celery-threads, rq or rq-simple. Olum syncs its log, and the broker keeps none."""
 
     def __init__(self, library, order, tenants, slots, learn=False):
         super().__init__()
@@ -81,6 +81,18 @@ class Rig(ExitStack):
     def runs(self):
         lines = (line.split() for line in self._journal.read_text().split("\n")[:-1])
         return [Run(tenant, name, float(started), float(ended)) for tenant, name, started, ended in lines]
+
+    def wait_until_idle(self):
+        """Until Olum has had nothing in flight, and no new decision, for a second."""
+        self.wait_until(self.runs)
+        seen = []
+
+        def is_idle():
+            status = self.pool.status()
+            seen.append((status["decisions"], status["in_flight"]))
+            return seen[-5:] == [(status["decisions"], 0)] * 5
+
+        self.wait_until(is_idle)
 
     def wait_until(self, condition):
         give_up_at = time.monotonic() + PATIENCE_SECONDS

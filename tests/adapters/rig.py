@@ -69,8 +69,13 @@ class CeleryRig(Rig):
 
     def __init__(self, *arguments):
         super().__init__(*arguments)
-        self.app = make_app(self.url)
         self._workers = 0
+        self.configure()
+
+    def configure(self, **settings):
+        self.app = make_app(self.url, **settings)
+        # Results are polled for. One that had subscribed would try to unsubscribe long after its broker has gone.
+        self.app.backend.result_consumer.consume_from = lambda _: None
 
     def close(self):
         self.app.close()
@@ -113,6 +118,8 @@ class RqRig(Rig):
         worker = self.processes.start(
             "rq", "worker", "--url", self.url, "--worker-class", named, *arguments, env=self.environment(options)
         )
+        if options.get("plain"):
+            self.processes.callback(worker.process.kill)  # RQ's own worker can take a minute to stop
         if wait:
             worker.wait_for_output("Listening on")
         return worker

@@ -161,6 +161,21 @@ def test_a_task_stopped_at_a_learned_limit_runs_again_and_keeps_its_retries(rig)
     ]
 
 
+def test_a_stopped_task_does_not_expire_while_it_waits_again(rig):
+    rig.pool.configure(new_groups={}, deadlines=[2.2], min_on_time=0.9)
+    rig.worker(learn_limits=[rig.task])
+    rig.send("hung", "acme", hangs=1, options={"expires": 2} if rig.task == "work" else {"ttl": 2})
+    rig.send("ahead of its second attempt", "acme", seconds=2.1 if rig.task != "work" else 0)
+    wait_until(lambda: "hung" in rig.names("end"), "the second attempt")
+
+
+def test_a_broker_that_forbids_scripts_is_refused_at_start(rig):
+    rig.broker.ask("ACL", "SETUSER", "default", "-eval")
+    worker = rig.worker(wait=False)
+    assert worker.wait() != 0
+    assert "the right to run scripts" in worker.output
+
+
 def test_the_users_own_limit_ends_a_task_that_always_hangs(rig):
     rig.pool.configure(new_groups={}, deadlines=[0.3], min_on_time=0.9)
     hung = rig.send("hung", "acme", hangs=99, limit=1)

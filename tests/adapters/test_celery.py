@@ -7,7 +7,6 @@ from collections import Counter
 import pytest
 from celery import chain, chord
 
-from tests.adapters.celery_app import make_app
 from tests.support.processes import wait_until
 
 LATE_ACKS = {
@@ -22,7 +21,7 @@ def test_chains_and_chords_stay_with_their_tenant(celery, pool):
     celery.worker("--pool", pool, slots=3)
     parts = [work.s(name=f"part {i}") for i in range(30)]
     result = chain(work.s(name="first", tenant="acme"), chord(parts, work.s(name="last"))).delay()
-    assert result.get(timeout=60) == "last"
+    wait_until(lambda: result.result == "last", "the result")
     assert set(celery.counts("start").values()) == {1}
     wait_until(lambda: celery.pool.status()["reward"] == 32, "the reports")
     assert list(celery.settled()["groups"]) == ["acme"]
@@ -44,8 +43,8 @@ def test_a_delayed_task_waits_in_the_broker_and_holds_no_slot(celery):
 
 
 def test_priorities_queues_and_a_key_prefix_work_as_without_olum(celery):
-    settings = {"broker_transport_options": {"global_keyprefix": "shop:"}}
-    celery.app = make_app(celery.url, **settings)
+    settings = {"broker_transport_options": {"global_keyprefix": "shop:", "sep": ":"}}
+    celery.configure(**settings)
     celery.send("unread", "acme", options={"queue": "other"})
     celery.send("low", "acme", options={"priority": 9})
     for queue in ("celery", "celery", "mail", "mail"):
@@ -61,16 +60,17 @@ def test_what_a_worker_will_not_run_blocks_nothing(celery):
     celery.redis.lpush("celery", "not a message")
     celery.app.send_task("no such task", kwargs={"tenant": "acme"})
     celery.send("expired", "acme", options={"expires": 0.01})
-    for i in range(3):
+    for i in range(10):
         celery.app.tasks["rationed"].delay(name=f"rationed {i}", tenant="acme")
-    celery.send("sound", "acme")
     worker = celery.worker()
+    wait_until(lambda: "6  acme" in celery.command("waiting"), "the worker to take what it may")
+    celery.send("sound", "globex")
     wait_until(lambda: "sound" in celery.names("end"), "the sound task")
     assert celery.names("start") == ["rationed 0", "sound"]
     assert "set aside as unreadable" in celery.command("waiting")
     worker.stop()
-    assert celery.outcomes("acme") == {"completed": 2, "cancelled": 4}
-    assert celery.redis.llen("celery") == 2
+    assert celery.outcomes("acme")["completed"] == 1
+    assert celery.redis.llen("celery") == 9
 
 
 def test_a_running_task_can_be_revoked(celery):
@@ -124,6 +124,18 @@ def test_lines_stay_while_another_worker_serves_them(celery):
     wait_until(lambda: not celery.redis.llen("celery"), "the sorting")
     leaving.stop()
     assert "Moved" not in leaving.output
+
+
+def test_remote_control_can_grow_the_pool_and_drop_a_queue(celery):
+    for i in range(5):
+        celery.send(f"task {i}", "acme", until="go")
+    celery.worker("--autoscale", "1,1")
+    celery.wait_for(1, "start")
+    celery.app.control.autoscale(3, 3)
+    celery.wait_for(3, "start")
+    celery.app.control.cancel_consumer("celery")
+    wait_until(lambda: celery.redis.llen("celery") == 2, "the lines to be moved back")
+    celery.redis.set("go", 1)
 
 
 def test_a_worker_goes_on_after_losing_its_broker(celery):

@@ -45,6 +45,15 @@ def test_waiting_jobs_are_still_in_their_queue_and_follow_what_is_done_to_it(rq)
     wait_until(lambda: rq.command("waiting") == "Nothing waits.\n", "the index to be clean")
 
 
+def test_a_burst_ends_when_a_paused_tenants_jobs_are_withdrawn(rq):
+    rq.pool.configure({"acme": {"paused": True}}, new_groups={}, lease=30)
+    job = rq.send("held", "acme")
+    worker = rq.worker("--burst")
+    wait_until(lambda: rq.redis.exists("olum-lines") and "acme" in rq.command("waiting"), "the sorting")
+    job.cancel()
+    assert (worker.wait(), rq.names("start")) == (0, [])
+
+
 def test_a_job_at_the_front_goes_first_for_its_tenant(rq):
     rq.send("running", "acme", until="go")
     rq.send("waiting", "acme")

@@ -5,26 +5,21 @@ import os
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from olum.model import alpha_fair_shares
+from tests.docs.pages import ROOT, blocks
 from tests.support.processes import Service
 from tests.support.servers import free_port
 from tests.support.tools import need
 
-ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def test_the_readme_goes_from_nothing_to_a_report(processes, tmp_path):
     need("curl")
-    start, calls = blocks("README.md", "sh")[:2]
+    start, calls = blocks("README.md", "sh")[0], blocks("docs/quickstart.md", "sh")[1]
     program, *arguments = start.partition("#")[0].split()
     env = {"OLUM_PORT": str(free_port()), "OLUM_DATA_DIR": str(tmp_path / "data"), "MAKEFLAGS": "", "ARGS": ""}
     service = processes.start(need(program), "-C", ROOT, *arguments, env=env, kind=Service)
@@ -36,9 +31,9 @@ def test_the_readme_goes_from_nothing_to_a_report(processes, tmp_path):
     service.press_ctrl_c()
 
 
-def run_code(page, processes, redis_url):
+def run_code(page, processes, redis_url, position=0):
     service = processes.serve("--redis-url", redis_url)
-    (code,) = blocks(page, "python")
+    code = blocks(page, "python")[position]
     env = os.environ | {"OLUM_URL": service.url}
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, env=env).stdout
 
@@ -52,6 +47,10 @@ def test_the_quickstart_shares_time_evenly(processes, redis_url):
 
 def test_the_async_example_reports_its_task(processes, redis_url):
     assert run_code("docs/integrating.md", processes, redis_url) == "completed {'status': 'applied'}\n"
+
+
+def test_the_dispatcher_example_runs_every_job(processes, redis_url):
+    assert sorted(run_code("docs/outages.md", processes, redis_url).split()) == ["export", "import", "invoice"]
 
 
 def test_the_table_of_alphas_is_right():

@@ -1,8 +1,10 @@
 import re
+import subprocess
 import sys
 
 import pytest
 
+from tests.docs.pages import blocks
 from tests.install.conftest import ROOT, run
 from tests.support.processes import Processes
 
@@ -65,4 +67,40 @@ def test_a_clean_install_serves(source, request, tmp_path, monkeypatch):
         assert http.get("/v1/pools/p/status").json()["spent"] == 5
         assert {"/assets/charts.js", "/assets/plotly.min.js"} <= files_loaded_by("/", http)
         assert "/assets/swagger-ui-bundle.js" in files_loaded_by("/docs", http)
+        olum.wait_for_output("Worker started")
+
+
+def bare_environment(folder, *install):
+    """With nothing in it but what is installed, not even pip."""
+    run(sys.executable, "-m", "venv", "--without-pip", folder, cwd=ROOT)
+    run(sys.executable, "-m", "pip", "--python", folder / "bin/python", "install", *install, cwd=ROOT)
+    return folder / "bin"
+
+
+def test_the_client_alone_is_small_and_runs_the_quickstart(tmp_path, processes, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    programs = bare_environment(tmp_path / "venv", ROOT / "clients/python")
+    assert sum(file.stat().st_size for file in (tmp_path / "venv/lib").rglob("*") if file.is_file()) < 10e6
+    monkeypatch.setenv("OLUM_URL", processes.serve().url)
+    (code,) = blocks("docs/quickstart.md", "python")
+    assert "of the time" in subprocess.check_output([programs / "python", "-c", code], cwd=tmp_path, text=True)
+
+
+def test_what_the_image_installs_serves_and_has_no_planning_library(tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    install = re.search(r"pip install --no-cache-dir (.*)", (ROOT / "deploy/Dockerfile").read_text())[1].split()
+    programs = bare_environment(tmp_path / "venv", "--no-compile", *install)
+    installed = {folder.name for folder in (tmp_path / "venv/lib").glob("*/site-packages/*")}
+    assert "fastapi" in installed
+    assert not installed & {"polars", "matplotlib", "lupa", "scipy", "pytest"}
+    assert "Not installed here" in subprocess.check_output([programs / "olum", "--help"], text=True)
+    refused = subprocess.run([programs / "olum", "plan", "jobs.csv", "--json"], capture_output=True, text=True)
+    assert "which is not installed here" in refused.stderr
+
+    monkeypatch.setattr(sys, "executable", str(programs / "python"))
+    with Processes(tmp_path) as processes:
+        olum = processes.serve()
+        olum.http.put("/v1/pools/p", json={"groups": ["a"]}).raise_for_status()
+        assert "/assets/plotly.min.js" in files_loaded_by("/", olum.http)
+        assert "p" in subprocess.check_output([programs / "olum", "status", "--url", olum.url], text=True)
         olum.wait_for_output("Worker started")

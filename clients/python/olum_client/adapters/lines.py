@@ -8,9 +8,10 @@ from functools import cache, lru_cache
 from importlib.resources import files
 from typing import Any
 
-from redis import Redis
+from redis import Redis, ResponseError
 from redis.commands.core import Script
 
+from olum_client.adapters.sharing import Unsupported
 from olum_client.dispatch import Turn
 from olum_client.dispatch.offers import Offer, Offers, terms
 
@@ -104,6 +105,13 @@ class Lines:
 def _offered(tenant: bytes, head: bytes) -> tuple[str, dict[str, Any]]:
     length, _, text = head.partition(b"\n")
     return tenant.decode(), {"waiting": int(length), **read_offer(text)[0]}
+
+
+def require_scripts(redis: Redis, prefix: str = "") -> None:
+    try:
+        redis.eval('return redis.call("HRANDFIELD", KEYS[1])', 1, Lines(redis, prefix).sources_key)
+    except ResponseError as error:
+        raise Unsupported(f"Olum needs Redis 6.2 or later, and the right to run scripts there: {error}") from error
 
 
 def release(lines: Lines, source: str, broker: str) -> int:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from time import time
 from typing import Any
 from uuid import uuid4
 
+from kombu.transport.virtual import QoS
 from kombu.utils.json import dumps, loads
-from redis import Redis
+from redis import ConnectionPool, Redis
 
 from olum_client.adapters.lines import Lines, note_task, terms_text
 from olum_client.celery.messages import OUTLASTED_HEADER, Sorter
@@ -15,6 +17,7 @@ from olum_client.dispatch import Turn
 
 _SORTED_AT_ONCE = 200
 _BELL_SECONDS = 60
+_SILENCE_SECONDS = 10  # or a broker that vanished would hold up reconnecting and shutting down
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +50,16 @@ class Broker:
         self._channel, self._sorter = channel, sorter
         prefix = channel.global_keyprefix
         # Connections of its own, as kombu allows a channel only ten.
-        self.lines = Lines(Redis(connection_pool=channel._get_pool()), prefix)
+        options = channel._connparams()
+        options["socket_timeout"] = options.get("socket_timeout") or _SILENCE_SECONDS
+        self.lines = Lines(Redis(connection_pool=ConnectionPool(**options)), prefix)
         self._unacknowledged = [prefix + channel.unacked_key, prefix + channel.unacked_index_key]
-        self._order, self._bell = channel._queue_cycle, f"olum-bell:{uuid4().hex}"
+        self._order, self._bell = channel._queue_cycle, f"olumbell{uuid4().hex}"  # kombu cuts a key at `sep`
         channel._queue_cycle = _BellOnly(self._order, self._bell)
         channel.connection._callbacks[self._bell] = lambda _: on_bell()
         channel.qos.can_consume = lambda: True  # the gate hands over only what can start
+        # Taking a message has entered it in Redis already, which leaves only the channel's own list.
+        channel.qos.append = partial(QoS.append, channel.qos)
 
     def close(self) -> None:
         self.lines.redis.connection_pool.disconnect()
@@ -103,7 +110,7 @@ class Broker:
     def send_again(self, taken: Taken, outlasted: float) -> None:
         """The same task with the same count of retries, in place of this delivery."""
         message = loads(taken.message.decode())
-        message["headers"][OUTLASTED_HEADER] = outlasted
+        message["headers"] |= {OUTLASTED_HEADER: outlasted, "expires": None}  # it did start in time
         message["properties"]["delivery_tag"] = str(uuid4())
         with self.lines.redis.pipeline() as together:
             together.lpush(self.lines.prefix + taken.source, dumps(message))

@@ -16,7 +16,8 @@ from olum_client.celery.broker import Broker, Taken
 from olum_client.celery.messages import Sorter
 from olum_client.celery.presence import Presence
 from olum_client.dispatch import Dispatcher
-from olum_client.dispatch.pace import WINDOW_SECONDS, Pace
+from olum_client.dispatch.offers import Offers
+from olum_client.dispatch.pace import WINDOW_SECONDS
 
 log = logging.getLogger("olum.client")
 
@@ -34,7 +35,7 @@ class Gate:
         self._held: deque[tuple[float, Taken]] = deque()
         self._arriving: Taken | None = None
         self._attempts: set[Attempt] = set()
-        self._pace, self._lock = Pace(), RLock()
+        self._lock = RLock()
         self._woken, self._stopping = Event(), Event()
         self._thread = Thread(target=self._run, name="olum-gate", daemon=True)
         self._thread.start()
@@ -63,12 +64,12 @@ class Gate:
             )
 
     def _slots(self) -> int:
-        slots: int = getattr(self._consumer.controller, "max_concurrency", None) or self._consumer.pool.num_processes
+        autoscaler = getattr(self._consumer.controller, "autoscaler", None)
+        slots: int = autoscaler.max_concurrency if autoscaler else self._consumer.pool.num_processes
         return slots
 
     def _note_end(self, attempt: Attempt) -> None:
         self._attempts.discard(attempt)
-        self._pace.count_one()
         if self._consumer.hub and self._held:
             self._consumer.call_soon(self._hand_over)
         else:
@@ -95,16 +96,20 @@ class Gate:
                 taken.turn.cancel()
 
     def _room(self) -> int:
-        """How many tasks to fetch now. Those that wait for a rate limit hold no slot, up to Celery's prefetch count."""
-        slots, multiplier = self._slots(), self._consumer.prefetch_multiplier
+        """How many tasks to fetch now."""
         with self._lock:
-            held = len(self._held)
-            free = slots - len(state.reserved_requests)
-            if multiplier:
-                free = min(free, slots * multiplier - len(self._attempts))
-        may_prefetch = multiplier != 1 and not self._consumer.app.conf.worker_disable_prefetch
-        ahead = self._pace.ahead() if may_prefetch else 0
+            held, free = len(self._held), self._slots() - len(state.reserved_requests)
+        may_prefetch = self._consumer.prefetch_multiplier != 1 and not self._consumer.app.conf.worker_disable_prefetch
+        ahead = self._dispatcher.pace.ahead() if may_prefetch else 0
         return 0 if held > max(free, ahead // 2) else free + ahead - held
+
+    def _startable(self, offers: Offers) -> Offers:
+        """Tasks that wait here for a rate limit hold no slot. Past Celery's prefetch count, no more come in."""
+        buckets = tuple(self._consumer.task_buckets.items())
+        waiting = {name: len(bucket.contents) for name, bucket in buckets if bucket and bucket.contents}
+        if sum(waiting.values()) < max(1, self._slots() * (self._consumer.prefetch_multiplier - 1)):
+            return offers
+        return {tenant: offer for tenant, offer in offers.items() if offer.get("kind") not in waiting}
 
     def _put_back(self, held_before: float) -> None:
         with self._lock:
@@ -131,7 +136,9 @@ class Gate:
     def _step(self) -> bool:
         """Whether there may be more to do at once."""
         sources = self.broker.sources()
-        self._presence.show(self.broker.lines, list(sources))
+        if dropped := self._presence.show(self.broker.lines, list(sources)):
+            self._put_back(held_before=monotonic())
+            self._presence.leave(self.broker.lines, dropped)
         for attempt in tuple(self._attempts):
             attempt.end_if_forgotten()
         if len(state.reserved_requests) >= self._slots():
@@ -145,10 +152,12 @@ class Gate:
         if sorted_some := any([self.broker.sort_some(each.source) for each in backlogs if each.unsorted]):  # noqa: C419
             backlogs = self.broker.lines.look(list(sources))
         for backlog in backlogs:
-            if backlog.offers and (room := self._room()) > 0:
+            if backlog.unsorted and not backlog.offers:
+                break  # it goes before the later ones, and will be sorted in a moment
+            if (offers := self._startable(backlog.offers)) and (room := self._room()) > 0:
                 # Queues take turns, so one does not get all the room.
                 rivals = len({sources[each.source] for each in backlogs if each.offers})
-                if turns := self._dispatcher.turns(-(-room // rivals), backlog.offers):
+                if turns := self._dispatcher.turns(-(-room // rivals), offers):
                     self._hold(self.broker.take(sources[backlog.source], backlog.source, turns))
                     return self._room() > 0
         return sorted_some

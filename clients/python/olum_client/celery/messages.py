@@ -49,7 +49,7 @@ class Sorter:
         try:
             message = self._channel.Message(loads(text.decode()), channel=self._channel, accept=self._accepted)
             route = dumps([message.delivery_info["exchange"], message.delivery_info["routing_key"]])[1:-1]
-            if not message.delivery_tag.isprintable():
+            if not str(message.delivery_tag).isprintable():
                 raise ValueError("its delivery tag has control characters")
         except Exception as error:
             log.error("Set aside something that is no Celery message (%r): %.200r", error, text)

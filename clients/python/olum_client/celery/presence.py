@@ -20,23 +20,27 @@ class Presence:
         self._served: set[str] = set()
         self._shown_at = 0.0
 
-    def show(self, lines: Lines, sources: list[str]) -> None:
+    def show(self, lines: Lines, sources: list[str]) -> set[str]:
+        """Returns the sources that the worker has ceased to read."""
+        dropped = self._shown.difference(sources)
         if monotonic() - self._shown_at < _BEAT_SECONDS and self._shown == set(sources):
-            return
+            return dropped
         self._served.update(sources)
         with lines.redis.pipeline(transaction=False) as together:
             for source in sources:
                 together.hset(lines.sources_key, source, "celery")
                 together.zadd(lines.key(source, "workers"), {self._name: time()})
                 together.zremrangebyscore(lines.key(source, "workers"), "-inf", time() - _FORGET_SECONDS)
-            together.execute(raise_on_error=False)  # a full server refuses these, and tasks must still be taken
+            together.execute()
         self._shown, self._shown_at = set(sources), monotonic()
+        return dropped
 
-    def leave(self, lines: Lines) -> None:
+    def leave(self, lines: Lines, sources: set[str] | None = None) -> None:
         """A killed worker stays on the list, so another counts only once it has shown itself anew."""
-        for source in self._served:
+        sources = sources or self._served
+        for source in sources:
             lines.redis.zrem(lines.key(source, "workers"), self._name)
-        in_doubt = {source: _workers(lines, source) for source in self._served if _holds_tasks(lines, source)}
+        in_doubt = {source: _workers(lines, source) for source in sources if _holds_tasks(lines, source)}
         give_up_at = monotonic() + _PROOF_SECONDS
         while in_doubt:
             for source, before in tuple(in_doubt.items()):

@@ -4,8 +4,10 @@ import logging
 from typing import Any
 
 from celery import bootsteps, current_task, signals
-from redis import RedisError
+from celery.exceptions import WorkerShutdown
+from redis import Redis, RedisError
 
+from olum_client.adapters.lines import require_scripts
 from olum_client.adapters.sharing import NO_TENANT, Sharing, Unsupported, require_version
 from olum_client.celery.gate import Gate
 from olum_client.celery.messages import TENANT_HEADER
@@ -81,6 +83,12 @@ class _Gating(bootsteps.StartStopStep):  # type: ignore[misc]
 
     def start(self, consumer: Any) -> None:
         shared = consumer.controller.olum
+        channel = consumer.task_consumer.channel
+        try:
+            require_scripts(Redis(connection_pool=channel.pool), channel.global_keyprefix)
+        except Unsupported as error:
+            log.critical("Cannot share this worker between tenants: %s", error)
+            raise WorkerShutdown(1) from error
         self.gate = self._last_gate = Gate(consumer, shared.sharing, shared.dispatcher, shared.presence)
         signals.task_received.connect(self._on_received, weak=False, dispatch_uid="olum")
 

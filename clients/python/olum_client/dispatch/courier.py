@@ -18,7 +18,7 @@ log = logging.getLogger("olum.client")
 
 OUTAGES = (Unreachable, errors.StoreUnavailable, errors.InternalError, errors.NewerFormat)
 _RETRY_SECONDS = 1.0
-_GATHER_SECONDS = 0.04  # between sendings, so that quick tasks share one
+_GATHER_SECONDS = 0.15  # between sendings, so that quick tasks share one
 _HEARTBEAT_BATCH = 1000
 
 
@@ -32,7 +32,7 @@ class Courier:
         prepare: Callable[[], None],
     ) -> None:
         self._pool, self._outbox, self._timeout, self._tend, self._prepare = pool, outbox, timeout, tend, prepare
-        self._woken, self._closing = Event(), Event()
+        self._woken, self._hurried, self._closing = Event(), Event(), Event()
         self._beat_interval, self._beaten_at = FIRST_WAIT, monotonic()
         self._logged: type[Exception] | None = None
         self.trouble: Exception | None = None
@@ -46,6 +46,9 @@ class Courier:
     def wake(self) -> None:
         if not self._woken.is_set():
             self._woken.set()
+
+    def hurry(self) -> None:
+        self._hurried.set()
 
     def note_trouble(self, error: Exception) -> None:
         if self._logged is not type(error):
@@ -64,6 +67,7 @@ class Courier:
 
     def close(self) -> None:
         self._closing.set()
+        self._hurried.set()
         self._woken.set()
         self._thread.join()
         try:
@@ -72,10 +76,12 @@ class Courier:
             log.warning("%d tasks have run but will not be charged: %s", len(self._outbox), error)
 
     def _run(self) -> None:
-        while not self._closing.wait(_RETRY_SECONDS if self.trouble else _GATHER_SECONDS):
+        while not self._closing.wait(_RETRY_SECONDS if self.trouble else 0):
             if not self.trouble:
+                self._hurried.wait(_GATHER_SECONDS)
                 _, soon = self._tend()
                 self._woken.wait(WINDOW_SECONDS if soon else self._beaten_at + self._beat_interval - monotonic())
+            self._hurried.clear()
             self._woken.clear()
             try:
                 self._catch_up()

@@ -58,7 +58,7 @@ class Dispatcher:
         self._open: set[Turn] = set()
         self._spare: list[Turn] = []
         self._moved: set[str] = set()  # groups that Olum has under another parent than their tasks name
-        self._local, self._pace = LocalOrder(), Pace()
+        self._local, self.pace = LocalOrder(), Pace()
         self.outbox = Outbox(self.pool, outbox)
         try:
             self._courier = Courier(
@@ -83,7 +83,7 @@ class Dispatcher:
         offers = offers_of(eligible)
         turns = self._from_spare(count, offers)
         if (wanted := count - len(turns)) > 0 and offers:
-            made = None if self.trouble else self._from_olum(wanted + self._pace.ahead(), offers)
+            made = None if self.trouble else self._from_olum(wanted + self.pace.ahead(), offers)
             if made is None:
                 made = self._from_local_order(wanted, offers)
             turns += made[:wanted]
@@ -118,7 +118,7 @@ class Dispatcher:
             self._open.discard(turn)
             self._local.charge(turn)
         if turn.started:
-            self._pace.count_one()
+            self.pace.count(turn.elapsed)
         self.outbox.add(turn)
         self._courier.wake()
 
@@ -141,6 +141,7 @@ class Dispatcher:
         try:
             decisions = self.pool.client.send(replace(call, timeout=self._timeout))
         except NO_TURN_NOW:
+            self._courier.hurry()  # a report in the outbox may free a place
             return []
         except errors.OlumError as error:
             if self._note_moved_group(error):
@@ -150,7 +151,7 @@ class Dispatcher:
             self._courier.note_trouble(error)
             return None
         self._courier.note_decision(decisions[0].lease if decisions else None)
-        groups = {acceptable(group): group for group in offers}
+        groups = {acceptable(str(group)): group for group in offers}
         return [self._give(groups[each.group], offers[groups[each.group]], each) for each in decisions]
 
     def _note_moved_group(self, error: errors.OlumError) -> bool:

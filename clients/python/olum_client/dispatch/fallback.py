@@ -11,6 +11,10 @@ _MOST_REMEMBERED = 10_000
 _FIRST_GUESS = 0.001  # seconds; above 0, so that a batch is spread over groups that have run nothing yet
 
 
+def _size(turn: Turn) -> float:
+    return turn.size if isinstance(turn.size, int | float) and 0 < turn.size < inf else 1.0
+
+
 class LocalOrder:
     def __init__(self) -> None:
         self._level = 0.0  # the least cost used among groups with work; a group that was idle joins here
@@ -20,7 +24,7 @@ class LocalOrder:
     def choose(self, offers: Offers, open_turns: Iterable[Turn]) -> str:
         held: defaultdict[str, float] = defaultdict(float)
         for turn in open_turns:
-            held[turn.group] += turn.size * max(turn.elapsed, self._last_seconds.get(turn.group, _FIRST_GUESS))
+            held[turn.group] += _size(turn) * max(turn.elapsed, self._last_seconds.get(turn.group, _FIRST_GUESS))
         used = {group: max(self._used.get(group, 0.0), self._level) for group in offers}
         self._level = min(used.values())
         chosen = min(offers, key=lambda group: (used[group] + held[group], offers[group].get("waiting") or inf))
@@ -28,7 +32,7 @@ class LocalOrder:
         return chosen
 
     def charge(self, turn: Turn) -> None:
-        self._used[turn.group] = self._used.get(turn.group, self._level) + turn.size * turn.elapsed
+        self._used[turn.group] = self._used.get(turn.group, self._level) + _size(turn) * turn.elapsed
         if turn.started:
             self._last_seconds[turn.group] = turn.elapsed
         if len(self._used) > _MOST_REMEMBERED:

@@ -40,12 +40,14 @@ def terms(offer: Offer) -> list[Any]:
 def with_acceptable_names(fields: Mapping[str, Any]) -> dict[str, Any]:
     named = ("group", "kind", "parent")
     return {
-        field: acceptable(value) if field in named else value for field, value in fields.items() if value is not None
+        field: acceptable(str(value)) if field in named else value
+        for field, value in fields.items()
+        if value is not None
     }
 
 
 def as_sent(offers: Offers, without_parent: Container[str]) -> dict[str, dict[str, Any]]:
-    sent = {acceptable(group): with_acceptable_names(offer) for group, offer in offers.items()}
+    sent = {acceptable(str(group)): with_acceptable_names(offer) for group, offer in offers.items()}
     for name, offer in sent.items():
         if name in without_parent:
             offer.pop("parent", None)

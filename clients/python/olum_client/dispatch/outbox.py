@@ -5,6 +5,7 @@ import re
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from math import isfinite
 from threading import Lock
 from typing import Any
 from uuid import uuid4
@@ -27,6 +28,14 @@ NO_TURN_NOW = (errors.AtLimit, errors.NoEligibleGroup, errors.BudgetReserved, er
 Entry = dict[str, Any]
 
 
+def _number(value: Any) -> float | str:
+    """Or else text, which Olum refuses for this task alone."""
+    try:
+        return number if isfinite(number := float(value)) else str(value)
+    except (TypeError, ValueError):
+        return str(value)
+
+
 def _entry(turn: Turn) -> Entry:
     """As an observation, which a report becomes if Olum has lost its decision."""
     return with_acceptable_names(
@@ -34,10 +43,10 @@ def _entry(turn: Turn) -> Entry:
             "id": turn.decision.id if turn.decision else uuid4().hex,
             "group": turn.group,
             "parent": turn.offer.get("parent"),
-            "outcome": turn.outcome,
+            "outcome": str(turn.outcome),
             "duration": turn.elapsed,
-            "reward": turn.reward if turn.outcome == "completed" else None,
-            "size": turn.size,
+            "reward": _number(turn.reward) if turn.outcome == "completed" else None,
+            "size": _number(turn.size),
             "kind": turn.kind,
             "charge": True,
         }

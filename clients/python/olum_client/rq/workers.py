@@ -6,17 +6,17 @@ from threading import Timer
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any
 
-from redis import ResponseError
 from rq import Queue, SimpleWorker, Worker
 from rq.exceptions import DequeueTimeout, DeserializationError, NoSuchJobError, StopRequested
 from rq.executions import Execution
 from rq.job import Job, JobStatus
 
-from olum_client.adapters.lines import Lines, note_task, terms_text
+from olum_client.adapters.lines import Backlog, Lines, note_task, require_scripts, terms_text
 from olum_client.adapters.polling import pause_after
 from olum_client.adapters.sharing import Sharing, Unsupported, require_version
 from olum_client.answers.tasks import Outcome
 from olum_client.dispatch import Turn
+from olum_client.dispatch.offers import less_one
 from olum_client.errors import OlumError
 from olum_client.rq.index import OUTLASTED, Index, own_limit
 
@@ -26,6 +26,7 @@ else:
     BaseWorker = object
 
 _RUNNING, _ENDED, _SUCCEEDED = range(3)
+_FRESH_SECONDS = 0.03
 
 
 class _Fair(BaseWorker):
@@ -33,6 +34,7 @@ class _Fair(BaseWorker):
     _turn: Turn | None = None
     _deadline: float | None = None
     _may_be_interrupted = True
+    _last_look, _looked_at = Backlog("", 0, {}), 0.0
 
     def work(self, *arguments: Any, **options: Any) -> bool:
         try:
@@ -58,8 +60,7 @@ class _Fair(BaseWorker):
         require_version("rq", "3.1")
         if not isinstance(getattr(self, "sharing", None), Sharing):
             raise Unsupported(f"subclass {type(self).__name__}, and give it `sharing = Sharing(tenant=...)`")
-        if self.get_redis_server_version() < (6, 2, 0):  # type: ignore[no-untyped-call]
-            raise Unsupported("Olum needs Redis 6.2 or later")
+        require_scripts(self.connection)
 
     def _shutdown(self) -> None:
         """RQ stops an idle worker by raising wherever it is, which could lose a job or leave a lock held."""
@@ -67,6 +68,12 @@ class _Fair(BaseWorker):
             super()._shutdown()  # type: ignore[no-untyped-call]
         else:
             self._stop_requested = True
+
+    def unsubscribe(self) -> None:
+        """RQ unsubscribes before it tells this thread to stop, and then at times waits a minute for it."""
+        if self.pubsub_thread:
+            self.pubsub_thread._running.clear()
+        super().unsubscribe()  # type: ignore[no-untyped-call]
 
     def _dequeue(self, queues: list[Queue], timeout: int | None, **_: object) -> tuple[Job, Queue] | None:
         found, self._may_be_interrupted = None, False
@@ -80,17 +87,26 @@ class _Fair(BaseWorker):
         """Without a timeout, as in burst mode, it gives up once the queues are empty."""
         began = monotonic()
         sources = [queue.key for queue in queues]
+        # After a job of a few milliseconds, the last look at the first queue is still good.
+        is_fresh = self._last_look.source == sources[0] and began - self._looked_at < _FRESH_SECONDS
+        if (
+            is_fresh
+            and (turn := self._dispatcher.next(self._last_look.offers))
+            and (job := self._take(queues[0], turn))
+        ):
+            less_one(self._last_look.offers, turn.group)
+            return job, queues[0]
         while not self._stop_requested:
             backlogs = self._lines.look(sources)
-            for queue, backlog in zip(queues, backlogs, strict=True):
-                if backlog.unsorted:
-                    try:
-                        if self._index.catch_up(queue, backlog.unsorted, self.heartbeat):
-                            (backlog,) = self._lines.look([queue.key])
-                    except ResponseError as error:
-                        self.log.warning("Worker %s: cannot sort the jobs of %s: %s", self.name, queue.name, error)
+            for queue, seen in zip(queues, backlogs, strict=True):
+                backlog = self._sorted(queue, seen)
+                if backlog is None:
+                    sleep(pause_after(0))
+                    break
                 if backlog.offers and (turn := self._dispatcher.next(backlog.offers)):
                     if job := self._take(queue, turn):
+                        less_one(backlog.offers, turn.group)
+                        self._last_look, self._looked_at = backlog, monotonic()
                         return job, queue
                     break
             else:
@@ -100,6 +116,14 @@ class _Fair(BaseWorker):
                     raise DequeueTimeout(timeout, sources)
                 sleep(pause_after(monotonic() - began))
         raise StopRequested
+
+    def _sorted(self, queue: Queue, backlog: Backlog) -> Backlog | None:
+        """None while another worker sorts its first jobs, as those go before any of a later queue."""
+        if not backlog.unsorted:
+            return backlog
+        if self._index.catch_up(queue, backlog.unsorted, self.heartbeat):
+            return self._lines.look([queue.key])[0]
+        return backlog if backlog.offers else None
 
     def _take(self, queue: Queue, turn: Turn) -> Job | None:
         # As RQ does: with one queue, a job whose worker dies before it starts is found in the intermediate queue.
@@ -191,8 +215,9 @@ class FairWorker(_Fair, Worker):
             super().handle_job_failure(job, queue, *arguments, **options)
             return
         job.refresh()
-        job.meta[OUTLASTED] = self._stopped_after
+        job.meta[OUTLASTED], job.ttl = self._stopped_after, None  # it did start in time
         with self.connection.pipeline() as together:
+            together.hdel(job.key, "ttl")
             self.cleanup_execution(job, pipeline=together, execution=options["execution"])
             if job.get_status(refresh=False) != JobStatus.CANCELED:
                 queue._enqueue_job(job, pipeline=together)

@@ -1,7 +1,6 @@
 -- Enters RQ jobs in their tenants' lines. They stay in their queue, and the lines are only an index of it.
 -- In: ARGV, the queue's base, "LPUSH" or "RPUSH", and then for each job its id, tenant and offer.
 local base, touched = ARGV[1], {}
-redis.call("DEL", key_of(base, "none")) -- a full server lets a script go on once it has written
 for i = 3, #ARGV, 3 do
   local id, tenant = ARGV[i], ARGV[i + 1]
   if redis.call("HSETNX", key_of(base, "known"), id, "") == 1 then

@@ -28,6 +28,19 @@ local function pop_on_terms(base, tenant, terms)
   return false
 end
 
+-- Drops some of the index of an RQ queue, and returns how many entries that was. No job is touched.
+local function forget_jobs(base)
+  local AT_ONCE, dropped = 1000, 0
+  for _, tenant in ipairs(redis.call("HRANDFIELD", key_of(base, "heads"), AT_ONCE)) do
+    for _, entry in ipairs(dropped < AT_ONCE and redis.call("RPOP", line_key(base, tenant), AT_ONCE) or {}) do
+      redis.call("HDEL", key_of(base, "known"), (select(2, split(entry))))
+      dropped = dropped + 1
+    end
+    note_head(base, tenant)
+  end
+  return dropped
+end
+
 local function now()
   local time = redis.call("TIME")
   return time[1] + time[2] / 1e6

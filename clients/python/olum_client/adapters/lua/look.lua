@@ -20,9 +20,10 @@ for i, source in ipairs(KEYS) do
   if redis.call("EXISTS", source, delayed, key_of(base, "heads")) > 0 then
     local due = redis.call("ZRANGEBYSCORE", delayed, "-inf", now(), "LIMIT", 0, DUE_AT_ONCE)
     if #due > 0 then
-      redis.call("LPUSH", source, unpack(due))
       redis.call("ZREM", delayed, unpack(due))
+      redis.call("LPUSH", source, unpack(due))
     end
+    if redis.call("EXISTS", source) < redis.call("EXISTS", key_of(base, "known")) then forget_jobs(base) end
     found[i] = {
       unsorted(source, key_of(base, "known")),
       redis.call("HRANDFIELD", key_of(base, "heads"), ARGV[1], "WITHVALUES"),

@@ -1,0 +1,145 @@
+import logging
+import random
+from collections import Counter
+from decimal import Decimal
+
+import pytest
+
+from olum import errors
+from olum.client import Client, Dispatcher
+from tests.support.processes import wait_until
+from tests.support.proxy import lossy_proxy
+from tests.support.servers import free_port
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = [1.0]
+    monkeypatch.setattr("olum_client.dispatch.turn.monotonic", lambda: now[0])
+    return now
+
+
+@pytest.fixture
+def port():
+    return free_port()
+
+
+@pytest.fixture
+def alone(port):
+    with Dispatcher("p", f"http://127.0.0.1:{port}", outbox=500) as dispatcher:
+        yield dispatcher
+
+
+@pytest.fixture
+def pool(url):
+    with Client(url) as client:
+        yield client.pool("p")
+
+
+def run(dispatcher, clock, eligible, seconds, count):
+    used = Counter()
+    for _ in range(count):
+        with dispatcher.next(eligible) as turn:
+            clock[0] += seconds[turn.group]
+        used[turn.group] += turn.size * turn.elapsed
+    return used
+
+
+def test_without_olum_many_groups_get_equal_cost_and_idling_earns_nothing(alone, clock):
+    rng = random.Random(0)
+    seconds = {f"g{i}": rng.uniform(0.1, 1) for i in range(40)}
+    offers = {name: {"size": rng.choice([1, 2])} for name in seconds}
+    early = dict(list(offers.items())[:20])
+    for eligible in (early, offers, early, offers):
+        used = run(alone, clock, eligible, seconds, 2000)
+        assert used.keys() == eligible.keys()
+        assert max(used.values()) - min(used.values()) <= 4  # twice the costliest task
+    assert isinstance(alone.trouble, errors.OlumError)
+
+
+def test_without_olum_a_batch_is_spread_and_no_longer_than_the_work(alone):
+    assert Counter(turn.group for turn in alone.turns(9, {"a": 100, "b": 100, "c": 1, "d": 0})) == Counter(
+        a=4, b=4, c=1
+    )
+    assert len(alone.turns(9, {"a": 2})) == 2
+    assert alone.next({}) is None
+
+
+def test_a_full_outbox_drops_the_oldest_and_the_rest_is_charged_once(alone, clock, port, processes, redis_url, caplog):
+    run(alone, clock, ["old"], {"old": 1}, 100)
+    run(alone, clock, {"new": {"parent": "gold", "size": 3}}, {"new": 2}, 500)
+    assert (len(alone.outbox), alone.outbox.dropped) == (500, 100)
+    assert caplog.text.count("outbox is full") == 1
+    processes.serve("--redis-url", redis_url, "--port", port)
+    wait_until(lambda: alone.trouble is None, "Olum to be found")
+    groups = alone.pool.status()["groups"]
+    assert {name: (each["time"], each["parent"]) for name, each in groups.items()} == {"new": (3000, "gold")}
+    assert alone.next(["new"]).decision
+
+
+@pytest.mark.parametrize("lost", ["/decisions/batch", "/reports/batch"])
+def test_a_lost_answer_leaks_no_place_and_counts_nothing_twice(url, pool, lost):
+    with lossy_proxy(int(url.rpartition(":")[2])) as proxy, Dispatcher("p", proxy.url.replace("redis", "http")) as via:
+        proxy.lose_reply_to_request(lost)
+        via.next(["a"]).end()
+        wait_until(lambda: proxy.lost and via.trouble, "the loss")
+        wait_until(lambda: not via.trouble, "the catching up")
+        status = pool.status()
+    assert (status["decisions"], status["in_flight"], status["reward"]) == (1, 0, 1)
+
+
+def test_a_pool_that_vanishes_is_made_again_and_charged_the_running_task(url, pool):
+    with Dispatcher("p", url) as dispatcher:
+        with dispatcher.next(["a"]) as turn:
+            turn.reward = 7
+            pool.delete()
+        wait_until(lambda: "p" in pool.client.pools() and pool.status()["reward"] == 7, "the charge")
+
+
+def test_limits_are_no_outage(url, pool):
+    pool.configure(new_groups={}, capacity=1)
+    with Dispatcher("p", url) as dispatcher:
+        first = dispatcher.next(["a"])
+        assert (dispatcher.next(["b"]), dispatcher.trouble) == (None, None)
+        first.end()
+        wait_until(lambda: dispatcher.next(["b"]), "the place")
+    assert pool.status()["in_flight"] == 0
+
+
+def test_quick_tasks_share_requests_and_spare_decisions_are_given_back(url, pool, caplog):
+    caplog.set_level(logging.DEBUG)
+    with Dispatcher("p", url) as dispatcher:
+        for _ in range(300):
+            dispatcher.next(["a", "b"]).end()
+        wait_until(lambda: pool.status()["in_flight"] == 0, "the spare decisions to go")
+        assert pool.status()["reward"] == 300
+    assert 0 < caplog.text.count("POST " + url + "/v1/pools/p/decisions") < 200
+
+
+def test_one_bad_task_costs_only_its_own_charge(url, pool, caplog):
+    pool.configure({"known": {}}, lease=30)
+    with Dispatcher("p", url) as dispatcher:
+        for turn in dispatcher.turns(3, {"known": {"waiting": 2, "parent": "other"}, "stranger": 1}):
+            turn.end()
+    assert pool.status()["reward"] == 2
+    assert "A task of 'stranger' is not charged" in caplog.text
+
+
+def test_any_number_is_a_reward_and_other_values_cost_only_their_own_charge(url, pool):
+    with Dispatcher("p", url) as dispatcher:
+        for reward in (Decimal("9.5"), object(), float("nan"), 1):
+            with dispatcher.next([7]) as turn:
+                turn.reward = reward
+    assert pool.status()["groups"]["7"]["reward"] == 10.5
+
+
+def test_an_existing_pool_gets_only_what_it_lacks(url, pool):
+    pool.configure({"a": {"weight": 3}}, lease=7)
+    Dispatcher("p", url, needs={"lease": 30, "new_groups": {}}).close()
+    settings = pool.settings()
+    assert (settings["lease"], settings["groups"]["a"]["weight"], settings["new_groups"]["weight"]) == (7, 3, 1)
+
+
+def test_a_wrong_key_is_refused_at_once(url):
+    with pytest.raises(errors.Unauthenticated):
+        Dispatcher("p", url, "another-key-than-the-services")
