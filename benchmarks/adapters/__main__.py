@@ -37,14 +37,13 @@ def sharing(library, order, seconds, seed):
             rig.send(rng.choice(LIGHT), name, LIGHT_SECONDS)
         time.sleep(end + 2 - time.time())
         runs, stopped = rig.runs(), time.time()
-    used = dict.fromkeys([*FLOODS, *LIGHT], 0.0)
-    for run in runs:
-        used[run.tenant] += max(0, min(run.ended, end) - max(run.started, begin))
+    # Shares count from the cold start. Busy slots count from the time when all workers are surely up.
+    used = {name: sum(run.ended - run.started for run in runs if run.tenant == name) for name in FLOODS}
     started = {run.name: run.started for run in runs}
     waits = [started.get(name, stopped) - at for name, at in sent.items()]
     at_least = "over " if 2 * len(sent.keys() - started.keys()) >= len(sent) else ""
     slow = used["slow"] / (used["slow"] + used["quick"])
-    busy = sum(used.values()) / (SLOTS * seconds)
+    busy = sum(max(0, min(run.ended, end) - max(run.started, begin)) for run in runs) / (SLOTS * seconds)
     return f"{slow:.1%} / {1 - slow:.1%} | {at_least}{median(waits):.2f} s | {busy:.1%}"
 
 
