@@ -23,7 +23,7 @@ stds.store = {
 
 files["service/olum/policy"] = { std = "+policy" }
 files["service/olum/store/lua"] = { std = "+policy+store" }
-files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster" } }
+files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster", "orders" } }
 files["clients/python/olum_client/adapters/lua"] = {
   read_globals = {
     "redis", "KEYS", "ARGV", "key_of", "line_key", "split", "note_head", "note_heads", "pop_on_terms", "now",
@@ -36,7 +36,7 @@ files["clients/python/olum_client/adapters/lua/lines.lua"] = { ignore = { "211",
 ignore = {}
 local shared = { "order", "roster", "memory_roster", "unpack_decision", "read_decisions_of", "pack_sums", "unpack_sums" }
 for _, name in ipairs(parts) do shared[#shared + 1] = name end
-for _, name in ipairs({ "schedulers", unpack(shared) }) do
+for _, name in ipairs({ "schedulers", "orders", unpack(shared) }) do
   ignore[#ignore + 1] = "2[14]1/^" .. name .. "$"
 end
 

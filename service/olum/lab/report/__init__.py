@@ -1,6 +1,7 @@
 """Self-contained HTML reports. Matplotlib is imported only when a figure is asked for."""
 
+from olum.lab.report.figures import figure
 from olum.lab.report.page import Section, Table, write_html
-from olum.lab.report.style import COLOURS, MUTED, figure
+from olum.lab.report.style import COLOURS, MUTED
 
 __all__ = ["COLOURS", "MUTED", "Section", "Table", "figure", "write_html"]

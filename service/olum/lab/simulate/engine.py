@@ -3,13 +3,13 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from importlib import import_module
 from importlib.resources import files
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from olum.lab.lua import lua_runtime
 from olum.model.arrays import Floats
 from olum.model.settings import PoolSettings
 from olum.policy import policy_source
@@ -59,17 +59,10 @@ def service_scheduler(settings: PoolSettings) -> Scheduler:
     return Scheduler({"kind": "service", **pool_record(settings)})
 
 
-def _lua_runtime() -> Any:
-    try:
-        return import_module("lupa.luajit21").LuaRuntime()
-    except ImportError:  # some wheels have no LuaJIT
-        return import_module("lupa.lua51").LuaRuntime()
-
-
 class Engine:
     def __init__(self, run: Run, scheduler: Scheduler) -> None:
         own = [files(__package__).joinpath(name).read_text("utf-8") for name in _OWN_LUA]
-        self._lua = _lua_runtime()
+        self._lua = lua_runtime()
         self._trial = self._lua.execute("\n".join([policy_source(), *own]))
         self._run = self._lua.table_from(asdict(run), recursive=True)
         self._schedulers = [scheduler, *scheduler.successors]

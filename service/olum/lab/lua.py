@@ -1,0 +1,11 @@
+"""The embedded Lua in which the policy runs outside Redis."""
+
+from importlib import import_module
+from typing import Any
+
+
+def lua_runtime() -> Any:
+    try:
+        return import_module("lupa.luajit21").LuaRuntime()
+    except ImportError:  # some wheels have no LuaJIT
+        return import_module("lupa.lua51").LuaRuntime()

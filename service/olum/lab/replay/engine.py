@@ -1,0 +1,72 @@
+"""Runs one policy in an embedded Lua. Olum's is the source that the service loads into Redis."""
+
+from collections.abc import Callable
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from olum.errors import InvalidInput
+from olum.lab.lua import lua_runtime
+from olum.lab.replay.figures import Fates, Result, summarise
+from olum.lab.replay.machine import Jobs, Machine, jobs_of
+from olum.lab.tasklog import TaskLog
+from olum.model.settings import GroupSettings, PoolSettings
+from olum.policy import policy_source
+from olum.policy.records import pool_record
+
+PEERS = ("fifo", "round-robin", "fewest-running", "decayed-usage")
+POLICIES = ("olum", *PEERS)
+SHARING_ONLY = PoolSettings.model_validate({"new_groups": {}})
+_LUA = ("simulate/roster.lua", "replay/orders.lua", "replay/machine.lua")
+
+
+def _with_every_group(settings: PoolSettings, names: list[str]) -> PoolSettings:
+    """A group that the settings do not name gets the defaults."""
+    if settings.policy == "paper":
+        return settings.model_copy(update={"groups": dict.fromkeys(names, GroupSettings()) | settings.groups})
+    return settings.model_copy(update={"new_groups": settings.new_groups or GroupSettings()})
+
+
+def _columns(log: TaskLog, jobs: Jobs) -> dict[str, Any]:
+    failed = log.cut_off if log.failed is None else log.cut_off | log.failed
+    return {
+        "submit": jobs.submit,
+        "duration": jobs.duration,
+        "size": jobs.size,
+        "group": log.group[jobs.rows] + 1,
+        "kind": np.zeros(0) if log.kind is None else log.kind.codes[jobs.rows] + 1,
+        "reward": np.where(failed, -1.0, log.reward)[jobs.rows],  # below 0 for a failure
+    }
+
+
+def replay(
+    log: TaskLog,
+    policy: str,
+    machine: Machine,
+    settings: PoolSettings | None = None,
+    advance: Callable[[int], object] = lambda _: None,
+) -> Result:
+    """`settings` are those of Olum's pool, which by default only shares. `advance` is told of jobs as they start."""
+    jobs = jobs_of(log)
+    if (widest := jobs.size.max()) > machine.capacity:
+        raise InvalidInput(f"the log has a job of size {widest:g}, which never fits a capacity of {machine.capacity:g}")
+    lua = lua_runtime()
+    run = lua.execute(
+        "\n".join([policy_source(), *(files("olum.lab").joinpath(name).read_text("utf-8") for name in _LUA)])
+    )
+    spec = {
+        "policy": policy,
+        "names": log.names,
+        "kinds": log.kind.names if log.kind else [],
+        "parent_of": log.parents_of_groups() if machine.nest else {},
+        **vars(machine),
+        **pool_record(_with_every_group(settings or SHARING_ONLY, log.names)),
+    }
+    columns = {name: lua.table_from(values.tolist()) for name, values in _columns(log, jobs).items()}
+    *fates, span = run(lua.table_from(spec, recursive=True), lua.table_from(columns), advance)
+    if fates[0] is None:
+        raise InvalidInput(f"the settings' parents cannot be arranged: {fates[1].replace('_', ' ')} ({span})")
+    start, stops, lost, finished = (np.fromiter(each.values(), float, len(jobs.rows)) for each in fates)
+    del lua, run, columns, fates
+    return summarise(log, jobs, Fates(start, stops, lost, finished > 0, span), machine.capacity)

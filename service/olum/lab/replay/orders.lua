@@ -1,0 +1,104 @@
+-- Whose job starts next. Follows the service's policy source and the roster in one chunk.
+--
+-- An order has `choose(now, queues)`, which returns one of the queues, a deadline and a ticket, or nothing. The queues
+-- come in order of name. Each has its `group` number, its `length`, its `head` job and the count at which it `formed`.
+-- An order also has `started(now, job)` and `ended(now, job, ticket, seconds, finished)`.
+local orders = {}
+
+local function nothing() end
+
+function orders.olum(spec, jobs)
+  local pool, roster, is_auto = new_pool(), memory_roster(), spec.rules.policy == "auto"
+  local cause, about = setup.configure(pool, roster, spec.rules, spec.groups, {}, spec.parents)
+  if cause then return nil, cause, type(about) == "table" and table.concat(about, ", ") or about end
+  local order = { started = nothing }
+
+  function order.choose(_, waiting)
+    local offers = {}
+    for i = 1, #waiting do
+      local job, name = waiting[i].head, spec.names[waiting[i].group]
+      offers[i] = not is_auto and { name = name, waiting = waiting[i].length } or {
+        name = name, waiting = waiting[i].length, size = jobs.size[job], kind = spec.kinds[jobs.kind[job]],
+        parent = spec.parent_of[name], outlasted = jobs.outlasted[job],
+      }
+    end
+    local decisions = assign.decide(pool, roster, 1, offers)
+    for i = 1, decisions and #offers or 0 do
+      local decision = decisions[1]
+      if offers[i].name == decision.group then
+        return waiting[i], not decision.charges_overrun and decision.deadline or math.huge, decision
+      end
+    end
+  end
+
+  function order.ended(_, job, decision, seconds, finished)
+    local report, reward = { outcome = "timed_out", reward = 0 }, jobs.reward[job]
+    if finished then
+      report.outcome, report.duration, report.reward = reward < 0 and "failed" or "completed", seconds, max(reward, 0)
+    end
+    settle.report(pool, roster, decision, report)
+  end
+
+  return order
+end
+
+-- Takes the group of the lowest `rank`, then that with the oldest job, then that which has had a queue for longest.
+local function by_rank(jobs, rank)
+  local order = { started = nothing, ended = nothing }
+  function order.choose(now, waiting)
+    local best, least, oldest
+    for i = 1, #waiting do
+      local queue = waiting[i]
+      local mine, submit = rank(now, queue.group), jobs.submit[queue.head]
+      local wins_tie = mine == least and (submit < oldest or (submit == oldest and queue.formed < best.formed))
+      if not best or mine < least or wins_tie then best, least, oldest = queue, mine, submit end
+    end
+    return best, math.huge
+  end
+  return order
+end
+
+function orders.fifo(_, jobs)
+  return by_rank(jobs, function() return 0 end)
+end
+
+orders["round-robin"] = function(_, jobs)
+  local last_turn, turns = {}, 0
+  local order = by_rank(jobs, function(_, group) return last_turn[group] or 0 end)
+  local choose = order.choose
+  function order.choose(now, waiting)
+    local queue = choose(now, waiting)
+    turns = turns + 1
+    last_turn[queue.group] = turns
+    return queue, math.huge
+  end
+  return order
+end
+
+-- Has `change(now, group, size)` called as a group's size in use goes up or down.
+local function following_use(order, jobs, change)
+  function order.started(now, job) change(now, jobs.group[job], jobs.size[job]) end
+  function order.ended(now, job) change(now, jobs.group[job], -jobs.size[job]) end
+  return order
+end
+
+orders["fewest-running"] = function(_, jobs)
+  local in_use = {}
+  local order = by_rank(jobs, function(_, group) return in_use[group] or 0 end)
+  return following_use(order, jobs, function(_, group, size) in_use[group] = (in_use[group] or 0) + size end)
+end
+
+-- Slurm's fair-share with its default half-life of a week, but always up to date.
+orders["decayed-usage"] = function(_, jobs)
+  local MEAN_LIFE, accounts = 7 * 86400 / log(2), {}
+  local function usage(now, group)
+    local account = accounts[group]
+    if not account then return 0 end
+    local left = exp((account.at - now) / MEAN_LIFE)
+    return account.usage * left + account.in_use * MEAN_LIFE * (1 - left)
+  end
+  return following_use(by_rank(jobs, usage), jobs, function(now, group, size)
+    local in_use = accounts[group] and accounts[group].in_use or 0
+    accounts[group] = { usage = usage(now, group), at = now, in_use = in_use + size }
+  end)
+end
