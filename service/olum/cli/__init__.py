@@ -13,6 +13,7 @@ COMMANDS = {
     "import": "olum.cli.import_log",
     "keys": "olum.cli.keys",
     "plan": "olum.cli.plan",
+    "replay": "olum.cli.replay",
     "reproduce": "olum.cli.reproduce",
     "restore": "olum.cli.restore",
     "serve": "olum.cli.serve",

@@ -38,11 +38,12 @@ class Figures:
 
 @dataclass(frozen=True)
 class Result:
-    """`waits` has an entry for each job, in the order of arrival."""
+    """`waits` and `stops` have an entry for each job, in the order of arrival."""
 
     overall: Figures
     by_group: dict[str, Figures]
     waits: Floats
+    stops: Floats
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def summarise(log: TaskLog, jobs: Jobs, fates: Fates, capacity: float) -> Result
     by_group = {name: each for name, each in groups if each.jobs}
     means = [each.mean_wait for each in by_group.values() if not np.isnan(each.mean_wait)]
     (overall,) = figures(np.zeros(len(waits), np.int32), 1, float(np.mean(means)) if means else np.nan)
-    return Result(overall, by_group, waits)
+    return Result(overall, by_group, waits, fates.stops)
 
 
 def as_logged(log: TaskLog, capacity: float) -> Result:
@@ -106,4 +107,4 @@ def as_logged(log: TaskLog, capacity: float) -> Result:
     result = summarise(log, jobs, Fates(start, none, none, none == 0, span), capacity)
     # All of them ran, whether or not the log says when.
     by_group = {name: replace(each, never_started=0) for name, each in result.by_group.items()}
-    return Result(replace(result.overall, never_started=0), by_group, result.waits)
+    return replace(result, overall=replace(result.overall, never_started=0), by_group=by_group)

@@ -1,0 +1,76 @@
+import json
+
+import pytest
+from click.testing import CliRunner
+
+from olum.cli import main
+
+LOG = """submit,group,size,duration,wait
+0,acme,2,100,0
+0,acme,2,100,100
+0,acme,2,100,200
+1,<b>globex</b>,1,10,299
+"""
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*flags, log=LOG, settings=None):
+        (tmp_path / "log.csv").write_text(log)
+        if settings is not None:
+            (tmp_path / "pool.json").write_text(settings, "utf-16")
+            flags += ("--settings", "pool.json")
+        return CliRunner().invoke(main, ["replay", "log.csv", *flags])
+
+    return run
+
+
+def test_json_has_every_policy_and_the_log(run):
+    document = json.loads(run("--json").stdout)
+    waits = {name: each["groups"]["<b>globex</b>"]["mean_wait"] for name, each in document["policies"].items()}
+    assert waits == {"olum": 99, "fifo": 299, "round-robin": 99, "fewest-running": 299, "decayed-usage": 99, "log": 299}
+    assert (document["capacity"], document["capacity_estimated_as"]) == (
+        2,
+        "the most that the log shows running at once",
+    )
+
+
+def test_the_terminal_says_what_was_estimated_and_sums_up_the_rest(run):
+    printed = run("--top", "1").stdout
+    assert "capacity of 2, which is an estimate" in printed
+    assert ["1", "others", "1"] in [line.split()[:3] for line in printed.splitlines()]
+    assert "estimate" not in run("--capacity", "3").stdout
+
+
+def test_a_settings_file_rules_olum_alone(run):
+    document = json.loads(run("--json", settings='{"deadlines": ["50s"], "capacity": 4}').stdout)
+    stopped = {name: each["overall"]["stopped"] for name, each in document["policies"].items()}
+    assert (document["capacity"], stopped["olum"], stopped["fifo"]) == (4, 3, 0)
+    assert any("never finish" in note for note in document["notes"])
+
+
+@pytest.mark.parametrize("log", [LOG, "submit,group,duration\n5,<b>globex</b>,0\n"])
+def test_the_report_has_plots_and_keeps_names_as_text(run, tmp_path, log):
+    assert run("--html", "report.html", log=log).exit_code == 0
+    page = (tmp_path / "report.html").read_text()
+    assert (page.count("<svg"), "<b>globex" in page, "&lt;b&gt;globex" in page) == (2, False, True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "given", "cause"),
+    [
+        ((), {"log": "group,duration\na,5\n"}, "--submit-column"),
+        (("--capacity", "1"), {}, "size 2, which never fits"),
+        (("--nest",), {}, "--parent-column"),
+        ((), {"settings": "{"}, "pool.json is not JSON"),
+        ((), {"settings": '{"alpa": 2}'}, 'the nearest known one is "alpha"'),
+        ((), {"settings": '{"parents": {"a": {"parent": "b"}, "b": {"parent": "a"}}}'}, "cycle"),
+        (("--html", "pool.json"), {"settings": "{}"}, "would overwrite"),
+    ],
+)
+def test_bad_input_names_its_cause(run, flags, given, cause):
+    result = run(*flags, **given)
+    assert result.exit_code != 0
+    assert cause in result.stderr
