@@ -17,7 +17,7 @@ import click
 import psutil
 
 from olum.model.settings import PoolSettings
-from olum.store.embedded import EmbeddedServer
+from olum.redis_link.embedded import EmbeddedServer
 from olum.store.store import Store
 
 POLL_SECONDS = 0.05

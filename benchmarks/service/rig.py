@@ -15,7 +15,7 @@ import psutil
 import redis
 
 from olum.client import Client
-from olum.store.embedded import EmbeddedServer, running_url
+from olum.redis_link.embedded import EmbeddedServer, running_url
 
 DEADLINES = [1.5, 2, 3, 4, 5, 6, 8, 10, 15, 20, 50, 100]
 

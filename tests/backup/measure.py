@@ -10,7 +10,7 @@ import redis
 
 from olum.model.settings import PoolSettings
 from olum.model.tasks import Observation, Report
-from olum.store.embedded import EmbeddedServer
+from olum.redis_link.embedded import EmbeddedServer
 from olum.store.store import Store
 from tests.backup.helpers import load, save
 

@@ -4,7 +4,7 @@ import sys
 
 import redis
 
-from olum.store.embedded import EmbeddedServer
+from olum.redis_link.embedded import EmbeddedServer
 from tests.backup.helpers import everything
 from tests.support.processes import wait_until
 

@@ -16,7 +16,7 @@ import pytest
 import redis
 
 from olum.model.access import Grant
-from olum.store.embedded import EmbeddedServer
+from olum.redis_link.embedded import EmbeddedServer
 from olum.store.keys import FORMAT, FORMAT_KEY, pool_key
 from olum.store.store import Store
 from olum.store.upkeep import Retention

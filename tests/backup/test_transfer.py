@@ -7,11 +7,11 @@ import redis
 from olum import errors
 from olum.model.settings import PoolSettings
 from olum.model.tasks import Report
+from olum.redis_link.embedded import EmbeddedServer
 from olum.store.backup import stage as staging
 from olum.store.backup.records import BackupError, ListPage
 from olum.store.backup.stage import Stage
 from olum.store.backup.transfer import back_up
-from olum.store.embedded import EmbeddedServer
 from olum.store.keys import API_KEYS_KEY, FORMAT, FORMAT_KEY, POOL_PARTS, POOLS_KEY, pool_key
 from olum.store.store import Store
 from tests.backup.helpers import everything, load, save

@@ -3,9 +3,9 @@
 import pytest
 
 from olum.errors import InvalidInput
-from olum.store.server_check import UnsuitableServer, server_risks
+from olum.redis_link.server_check import UnsuitableServer, server_risks
+from olum.redis_link.urls import parse_url
 from olum.store.store import Store
-from olum.store.urls import parse_url
 from tests.support.servers import free_port
 
 SAFE = ("appendonly yes", "appendfsync always")

@@ -10,7 +10,7 @@ import psutil
 import pytest
 import redis
 
-from olum.store.embedded import EmbeddedServer, EmbeddedServerError, running_url
+from olum.redis_link.embedded import EmbeddedServer, EmbeddedServerError, running_url
 from tests.support.processes import is_alive, wait_until
 
 
@@ -54,7 +54,7 @@ def test_a_folder_has_one_owner(tmp_path):
 
 def test_an_orphan_is_ended_and_its_data_kept(tmp_path):
     owner = (
-        "import os, sys, redis; from olum.store.embedded import EmbeddedServer\n"
+        "import os, sys, redis; from olum.redis_link.embedded import EmbeddedServer\n"
         "with EmbeddedServer(sys.argv[1]) as server:\n"
         "    redis.Redis.from_url(server.url).set('key', 'kept'); print(server.pid, flush=True); os._exit(0)"
     )

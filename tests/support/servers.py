@@ -10,7 +10,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from olum.store.embedded import EmbeddedServer, bundled_binary
+from olum.redis_link.embedded import EmbeddedServer, bundled_binary
 from tests.support.processes import PATIENCE_SECONDS, wait_until
 
 # Below the range that the system hands out, so that a port stays free while its server restarts.

@@ -1,7 +1,7 @@
 import os
 import signal
 
-from olum.store.embedded import EmbeddedServer
+from olum.redis_link.embedded import EmbeddedServer
 from tests.support.processes import wait_until
 
 POOL = "/v1/pools/p"

@@ -10,7 +10,7 @@ import threading
 import click
 
 from olum.errors import OlumError
-from olum.logs import start_logging
+from olum.process_log import start_logging
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.options import RedisUrl, Time, retention_flags, setting

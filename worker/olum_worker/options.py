@@ -7,8 +7,8 @@ import click
 
 from olum.errors import InvalidInput
 from olum.model.times import parse_time
+from olum.redis_link.urls import parse_url
 from olum.store.upkeep import Retention
-from olum.store.urls import parse_url
 
 
 def flag_name(name: str) -> str:

@@ -3,7 +3,7 @@
 import logging
 
 from olum.errors import StoreUnavailable
-from olum.store.server_check import server_risks
+from olum.redis_link.server_check import server_risks
 from olum.store.store import Store
 
 log = logging.getLogger(__name__)

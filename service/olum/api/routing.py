@@ -19,7 +19,7 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
-from olum import errors, logs
+from olum import errors, process_log
 from olum.api.arguments import Incoming, reader
 from olum.api.bodies import encode, receive_body
 from olum.api.guard import admit
@@ -61,7 +61,7 @@ class Route(APIRoute):
         request_id = request.headers.get(b"x-request-id")
         if not (request_id and _USABLE_REQUEST_ID.fullmatch(request_id)):
             request_id = os.urandom(8).hex().encode()
-        logs.request_id.set(request_id.decode())
+        process_log.request_id.set(request_id.decode())
         error: errors.OlumError | None = None
         try:
             request.grant = await admit(service, scope, request.headers, self._roles)

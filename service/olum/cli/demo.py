@@ -15,7 +15,7 @@ from olum.cli import http_server
 from olum.cli.serve import own_store, port_flag, unwind_on_signal
 from olum.client import Client, Retry, Unreachable
 from olum.demo.dispatcher import Dispatcher
-from olum.logs import start_logging
+from olum.process_log import start_logging
 from olum.store.upkeep import Retention
 
 HOST = "127.0.0.1"

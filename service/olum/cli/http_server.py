@@ -22,7 +22,7 @@ from uvicorn.supervisors import Multiprocess
 from olum.api.app import create_app
 from olum.cli.config_flags import parse_config
 from olum.errors import OlumError
-from olum.logs import start_logging
+from olum.process_log import start_logging
 
 log = logging.getLogger(__name__)
 

@@ -17,8 +17,8 @@ from olum.cli.config_flags import config_flags, given_values, parse_config
 from olum.cli.exposure import refuse_open_access
 from olum.cli.supervisor import WorkerProcess, supervise
 from olum.cli.target import target_flags
-from olum.logs import start_logging
-from olum.store.embedded import EmbeddedServer
+from olum.process_log import start_logging
+from olum.redis_link.embedded import EmbeddedServer
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.options import retention_flags, setting

@@ -8,7 +8,7 @@ import click
 import platformdirs
 
 from olum.errors import InvalidInput
-from olum.store.embedded import EmbeddedServer, running_url
+from olum.redis_link.embedded import EmbeddedServer, running_url
 from olum_worker.options import RedisUrl, setting
 
 

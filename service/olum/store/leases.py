@@ -8,7 +8,7 @@ from contextlib import suppress
 import msgpack
 
 from olum.errors import StoreUnavailable
-from olum.store.connection import Connection
+from olum.redis_link.connection import Connection
 from olum.store.keys import POOLS_KEY, pool_key
 
 # hash: pool -> its lease. In a Cluster it is on the shard of the list of pools, which a worker needs anyway.

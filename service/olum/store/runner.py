@@ -7,7 +7,8 @@ from typing import Any
 
 import msgpack
 
-from olum.store.connection import Call, Connection
+from olum.redis_link.connection import Connection
+from olum.store.calls import Call
 from olum.store.keys import FORMAT, FORMAT_KEY
 from olum.store.refusals import accepted, refusal
 from olum.store.scripts import script

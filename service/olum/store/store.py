@@ -4,8 +4,8 @@ import asyncio
 from typing import Self
 
 from olum.errors import StoreUnavailable
+from olum.redis_link.connection import Connection
 from olum.store.api_keys import ApiKeys
-from olum.store.connection import Connection
 from olum.store.history import History
 from olum.store.keys import FORMAT, FORMAT_KEY
 from olum.store.leases import Leases

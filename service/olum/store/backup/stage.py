@@ -14,8 +14,8 @@ from typing import Any, Self
 import msgpack
 
 from olum.errors import StoreUnavailable
+from olum.redis_link.connection import Connection
 from olum.store.backup.records import PAGE_ENTRIES, RECORD, BackupError, HashPage, Page, PoolRecord, Record, ZsetPage
-from olum.store.connection import Connection
 from olum.store.keys import FORMAT, POOL_PARTS, pool_key, pool_keys
 from olum.store.refusals import refusal
 

@@ -10,8 +10,8 @@ from redis import exceptions
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from olum.errors import StoreUnavailable
-from olum.store.node import Command, Node
-from olum.store.urls import Address, Location
+from olum.redis_link.node import Command, Node
+from olum.redis_link.urls import Address, Location
 
 _REST_SECONDS = 0.05  # between look-ups, however many requests fail
 _STRAGGLER_SECONDS = 0.1  # how long the other answers may take once one is in

@@ -6,7 +6,7 @@ from typing import Any
 from redis import exceptions
 
 from olum.errors import OlumError, StoreUnavailable
-from olum.store.connection import Connection
+from olum.redis_link.connection import Connection
 
 OLDEST_VERSION = 7
 

@@ -11,7 +11,7 @@ from redis.asyncio.connection import AbstractConnection, Connection, SSLConnecti
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from olum.store.urls import Address
+from olum.redis_link.urls import Address
 
 Command = tuple[Any, ...]
 

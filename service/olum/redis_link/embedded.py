@@ -12,7 +12,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from olum.errors import OlumError
-from olum.store.data_folder import DataFolder, socket_url, try_lock
+from olum.redis_link.data_folder import DataFolder, socket_url, try_lock
 
 log = logging.getLogger(__name__)
 

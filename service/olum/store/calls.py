@@ -1,0 +1,29 @@
+"""A transition, its pool and its argument, as the command that Redis runs."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+from olum.redis_link.node import Command
+from olum.store.keys import pool_keys
+from olum.store.scripts import Script
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    script: Script
+    pool: str
+    argument: bytes
+
+    @property
+    def writes(self) -> bool:
+        return self.script.writes
+
+    def command(self, cached: bool) -> Command:
+        start = ("EVALSHA", self.script.sha) if cached else ("EVAL", self.script.source)
+        return (*start, *_declared_keys(self.pool), self.argument)
+
+
+@lru_cache(maxsize=10_000)
+def _declared_keys(pool: str) -> tuple[bytes, ...]:
+    keys = pool_keys(pool)
+    return (b"%d" % len(keys), *(key.encode() for key in keys))
