@@ -1,4 +1,4 @@
-"""A loopback proxy to one test server, which can lose a reply."""
+"""A loopback proxy to a test server, which can lose a reply. A new `target_port` holds for new connections only."""
 
 import selectors
 import socket

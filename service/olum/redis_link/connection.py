@@ -19,6 +19,7 @@ from olum.redis_link.urls import Address, parse_url
 PATIENCE = 15  # a heavy transition gets this many times the timeout
 
 _PAUSE_SECONDS = 0.02
+_SIGNS_OF_A_FAILOVER = {"MASTERDOWN", "NOREPLICAS"}
 _KEYLESS = {"CONFIG", "DBSIZE", "INFO", "KEYS", "PING", "SCAN", "SCRIPT", "TIME"}
 # Any other command counts as a write: waiting for replicas in vain is slow, but never wrong.
 _READS = _KEYLESS | {
@@ -27,6 +28,7 @@ _READS = _KEYLESS | {
 }
 # It declares that it may write, so a server that is full, read-only or unable to save refuses it.
 _PROBE = "#!lua\nreturn 1"
+_PROBE_EVEN_IF_FULL = "#!lua flags=allow-oom\nreturn 1"
 # WAIT covers what this socket wrote and all before it. A duplicate writes nothing, so this writes in its stead.
 _BARRIER = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], '') return redis.call('DEL', KEYS[1])"
 
@@ -92,17 +94,18 @@ class Connection:
                 replies[i] = reply
         return [failure(reply) if isinstance(reply, Exception) else reply for reply in replies]
 
-    async def check_writable(self) -> None:
+    async def check_writable(self, every_shard: bool = False, full_will_do: bool = False) -> None:
         """Raises StoreUnavailable unless a write would be acknowledged now; in a Cluster, by at least one shard."""
+        probe = _PROBE_EVEN_IF_FULL if full_will_do else _PROBE
         outcomes = await asyncio.gather(
             *(
-                self.command_at(slot, ("EVAL", _PROBE, 1, _spare_key(slot)), writes=True)
+                self.command_at(slot, ("EVAL", probe, 1, _spare_key(slot)), writes=True)
                 for slot in await self.topology.shards()
             ),
             return_exceptions=True,
         )
         errors = [outcome for outcome in outcomes if isinstance(outcome, BaseException)]
-        if len(errors) == len(outcomes):
+        if errors and (every_shard or len(errors) == len(outcomes)):
             raise errors[0]
 
     async def _deliver(self, slot: int, commands: list[Command], writes: bool, quick: bool) -> list[Any]:
@@ -126,6 +129,7 @@ class Connection:
 
     async def _follow(self, node: Node, slot: int, command: Command, writes: bool, reply: Any) -> Any:
         """Chases a command that was turned away unrun to the server that will take it, until the deadline."""
+        reconnected = False
         while True:
             asking = False
             if self.topology.sharded and isinstance(reply, exceptions.AskError):
@@ -138,9 +142,13 @@ class Connection:
             elif isinstance(reply, exceptions.ReadOnlyError | exceptions.ClusterDownError):
                 await self.topology.refresh()
                 if (successor := await self.topology.primary(slot)) is node:
-                    return reply
+                    if reconnected or self.location.topology in ("sentinel", "cluster"):
+                        return reply
+                    reconnected = True  # Behind one address, a new socket may lead to the new primary.
                 node = successor
             else:
+                if getattr(reply, "status_code", None) in _SIGNS_OF_A_FAILOVER:
+                    self.topology.doubt()
                 return reply
             (reply,) = await self._send(node, slot, [command], writes, asking)
             if isinstance(reply, exceptions.AskError):

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Sequence
 from functools import cache
+from time import monotonic
 from typing import Any
 
 from redis import exceptions
@@ -16,6 +17,8 @@ from olum.redis_link.urls import Address
 Command = tuple[Any, ...]
 
 MAX_CONNECTIONS = 64
+MAX_SOCKET_AGE = 60.0  # seconds; an address may have come to mean another server without any error to show it
+_SECONDS_BETWEEN_RENEWALS = 0.05  # or a server that stays read-only would get a new connection for each request
 
 
 class Unreachable(exceptions.ConnectionError):
@@ -33,14 +36,15 @@ class Node:
         self.address = address
         self._login = login
         self._tls = tls
-        self._idle: list[AbstractConnection] = []
+        self._idle: list[tuple[AbstractConnection, float]] = []  # each with when it was opened
+        self._renewed_at = -float("inf")
         self._room = asyncio.Semaphore(MAX_CONNECTIONS)
         self._closed = False
 
     async def exchange(self, commands: Sequence[Command]) -> list[Any]:
         """Sends the commands once, on one socket. One that the server refuses has its error as its reply."""
         async with self._room:
-            socket = await self._take()
+            socket, opened_at = await self._take()
             try:
                 await socket.send_packed_command(socket.pack_commands(commands), check_health=False)
                 replies = [await _reply(socket, command) for command in commands]
@@ -48,10 +52,15 @@ class Node:
                 await socket.disconnect(nowait=True)
                 await self._drop_idle()  # if the host has vanished, each of them would cost a request
                 raise
-            self._idle.append(socket)
+            self._idle.append((socket, opened_at))
             if self._closed:
                 await self._drop_idle()
             return replies
+
+    def renew_sockets(self) -> None:
+        """No socket that is open now is used again, so the next request finds whom the address means today."""
+        if monotonic() > self._renewed_at + _SECONDS_BETWEEN_RENEWALS:
+            self._renewed_at = monotonic()
 
     async def close(self) -> None:
         self._closed = True
@@ -59,23 +68,23 @@ class Node:
 
     async def _drop_idle(self) -> None:
         while self._idle:
-            await self._idle.pop().disconnect(nowait=True)
+            await self._idle.pop()[0].disconnect(nowait=True)
 
-    async def _take(self) -> AbstractConnection:
+    async def _take(self) -> tuple[AbstractConnection, float]:
         while self._idle:
-            socket = self._idle.pop()
+            socket, opened_at = self._idle.pop()
             try:
-                if not await socket.can_read():
-                    return socket
+                if opened_at > max(self._renewed_at, monotonic() - MAX_SOCKET_AGE) and not await socket.can_read():
+                    return socket, opened_at
             except exceptions.ConnectionError:
                 pass  # The server closed it while it was idle.
             await socket.disconnect(nowait=True)
-        socket = self._new_socket()
+        socket, opened_at = self._new_socket(), monotonic()
         try:
             await socket.connect()  # type: ignore[no-untyped-call]
         except exceptions.RedisError as error:
             raise Unreachable(str(error)) from error
-        return socket
+        return socket, opened_at
 
     def _new_socket(self) -> AbstractConnection:
         settings: dict[str, Any] = self._login | {

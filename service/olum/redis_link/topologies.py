@@ -20,7 +20,7 @@ _CLUSTER_NODES_ASKED = 5
 
 
 class Topology:
-    """One fixed server. The others build on it."""
+    """One address, behind which a failover may put another server. The others build on it."""
 
     sharded = False
 
@@ -46,9 +46,12 @@ class Topology:
 
     def doubt(self) -> None:
         """A request failed, so the primary may have changed."""
+        for node in self._nodes.values():
+            node.renew_sockets()
 
     async def refresh(self) -> None:
         """Waits until it is known whether the primary has changed."""
+        self.doubt()
 
     async def close(self) -> None:
         await self._keep_only(set())
