@@ -14,6 +14,7 @@ COMMANDS = {
     "keys": "olum.cli.keys",
     "plan": "olum.cli.plan",
     "replay": "olum.cli.replay",
+    "repair": "olum.cli.repair",
     "reproduce": "olum.cli.reproduce",
     "restore": "olum.cli.restore",
     "serve": "olum.cli.serve",

@@ -12,14 +12,18 @@ from olum.redis_link.embedded import EmbeddedServer, running_url
 from olum_worker.options import RedisUrl, setting
 
 
+def data_dir_flag() -> click.Option:
+    return setting(
+        "data_dir",
+        default=platformdirs.user_data_dir("olum", appauthor=False),
+        type=click.Path(file_okay=False, path_type=Path),
+        help="Where the embedded server keeps its data. `make run` uses ./data.",
+    )
+
+
 def target_flags() -> list[click.Option]:
     return [
-        setting(
-            "data_dir",
-            default=platformdirs.user_data_dir("olum", appauthor=False),
-            type=click.Path(file_okay=False, path_type=Path),
-            help="Where the embedded server keeps its data. `make run` uses ./data.",
-        ),
+        data_dir_flag(),
         setting("redis_url", type=RedisUrl(), help="Use this Redis 7+ or Valkey instead of the embedded server."),
     ]
 

@@ -39,6 +39,7 @@ class DataFolder:
         self.server_lock = self.path / "server.lock"
         self.server_pid = self.path / "server.pid"
         self.server_log = self.path / "server.log"
+        self.damaged_logs = self.path / "damaged"
         self._address = self.path / "server.url"
 
     def recorded_url(self) -> str | None:

@@ -1,8 +1,11 @@
 """A private, persistent Valkey server that lives in a data folder."""
 
 import logging
+import re
+import shlex
 import subprocess
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import IO, Self
@@ -13,12 +16,15 @@ from redis.retry import Retry
 
 from olum.errors import OlumError
 from olum.redis_link.data_folder import DataFolder, socket_url, try_lock
+from olum.redis_link.write_log import Damage, first_damage, zero_tail
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.02
 _STOP_SECONDS = 30.0
 _LOG_LINES_SHOWN = 4
+_ABOUT_THE_DATA = re.compile(r"\b(?:AOF|RDB)\b|append.only file", re.IGNORECASE)
+_ADVICE_OF_A_MISSING_TOOL = re.compile(r"[:.]? *(?:make a backup|You can: 1\)).*", re.IGNORECASE)
 
 
 class EmbeddedServerError(OlumError):
@@ -53,12 +59,21 @@ class EmbeddedServer:
     """Runs a server on `data_dir` for the length of a `with` block, reachable by this user alone at `url`.
 
     Every write is on disk before it is answered. `durable=False` keeps the data in memory only, and `binary` names
-    a server to run in place of the bundled one.
+    a server to run in place of the bundled one. With `confirm_cut`, a damaged log is cut off, unless that
+    function raises.
     """
 
     url: str
 
-    def __init__(self, data_dir: Path | str, *, durable: bool = True, binary: Path | str | None = None) -> None:
+    def __init__(
+        self,
+        data_dir: Path | str,
+        *,
+        durable: bool = True,
+        binary: Path | str | None = None,
+        confirm_cut: Callable[[Damage], None] | None = None,
+    ) -> None:
+        self._confirm_cut = confirm_cut
         self._folder = DataFolder(data_dir)
         self._durable = durable
         self._binary = binary or bundled_binary()
@@ -73,6 +88,9 @@ class EmbeddedServer:
                     f"Cannot use the data folder {self._folder.path}: {error.strerror or error}. "
                     "Choose another with --data-dir."
                 ) from error
+            if self._confirm_cut and (damage := first_damage(self._folder.path, self._binary)):
+                self._confirm_cut(damage)
+                self._cut(damage, "damage")
             self.launch()
             cleanup.callback(self._stop)
             self._wait_until_ready()
@@ -104,6 +122,8 @@ class EmbeddedServer:
         }
         arguments = [word for name, value in settings.items() for word in (f"--{name}", value)]
         try:
+            if self._durable and (torn := zero_tail(self._folder.path)):
+                self._cut(torn, "the zeros that a power loss leaves")
             with self._folder.server_log.open("ab") as output:
                 self._log_offset = output.tell()
                 self._process = subprocess.Popen(
@@ -119,6 +139,16 @@ class EmbeddedServer:
                 )
         except OSError as error:
             raise EmbeddedServerError(f"Cannot run the embedded server: {error}. Pass --redis-url instead.") from error
+
+    def _cut(self, damage: Damage, cause: str) -> None:
+        try:
+            copy = damage.cut(self._folder.damaged_logs)
+        except OSError as error:
+            raise EmbeddedServerError(
+                f"Cannot keep a copy of the damaged {damage.log} in {self._folder.damaged_logs} and cut it: "
+                f"{error.strerror or error}. Make room there, then start again."
+            ) from error
+        log.warning("Cut %d bytes off %s for %s; a copy is at %s", damage.size - damage.sound, damage.log, cause, copy)
 
     def _claim_folder(self, cleanup: ExitStack) -> None:
         self._folder.path.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -163,15 +193,26 @@ class EmbeddedServer:
                 except (redis.ConnectionError, redis.TimeoutError):
                     pass
                 time.sleep(_POLL_SECONDS)
+        said = self._log_of_this_start()
+        last_words = " | ".join(_ADVICE_OF_A_MISSING_TOOL.sub("", line) for line in said[-_LOG_LINES_SHOWN:])
+        remedy = self._remedy() if any(map(_ABOUT_THE_DATA.search, said)) else ""
         raise EmbeddedServerError(
-            f"The embedded server stopped while starting. {self._folder.server_log} ends with: {self._last_words()}"
+            f"The embedded server stopped while starting. {remedy}{self._folder.server_log} ends with: {last_words}"
         )
 
-    def _last_words(self) -> str:
+    def _remedy(self) -> str:
+        where = f"--data-dir {shlex.quote(str(self._folder.path))}"
+        if first_damage(self._folder.path, self._binary):
+            return f"Its log of writes is damaged: `olum repair {where}` says how much would be lost, and cuts it off. "
+        return (
+            "It cannot load its data. If the files are damaged, move the folder aside and run "
+            f"`olum restore BACKUP {where}`. "
+        )
+
+    def _log_of_this_start(self) -> list[str]:
         with self._folder.server_log.open("rb") as output:
             output.seek(self._log_offset)
-            lines = output.read().decode(errors="replace").splitlines()
-        return " | ".join(lines[-_LOG_LINES_SHOWN:])
+            return output.read().decode(errors="replace").splitlines()
 
     def _stop(self) -> None:
         self._process.terminate()
