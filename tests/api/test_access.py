@@ -15,6 +15,7 @@ POOL = "/v1/pools/{pool}"
 ALLOWED = {
     **dict.fromkeys(["GET /healthz", "HEAD /healthz", "GET /readyz", "HEAD /readyz"], EVERYONE),
     **dict.fromkeys(["GET /", "GET /assets/{name}", "GET /docs", "GET /openapi.json"], EVERYONE),
+    f"OPTIONS {POOL}/webhooks": EVERYONE,
     f"POST {POOL}/webhooks": set(),  # only a signature opens it
     **{f"POST {POOL}/{path}": {"admin", "dispatch"} for path in ("decisions", "decisions/batch")},
     **{f"POST {POOL}/{path}": {"admin", "dispatch", "report"} for path in ("reports", "reports/batch", "observations")},
@@ -50,7 +51,9 @@ async def test_every_route_admits_just_its_roles(redis_url, store, role):
     key = role and await store.api_keys.create(Grant("k", role))
     async with client_of(redis_url=redis_url, api_key=ADMIN) as api:
         for method, path in every_route():
-            status = (await call(api, method, path, bearer(key))).status_code
+            answer = await call(api, method, path, bearer(key))
+            status = answer.status_code
+            assert ("WWW-Authenticate" in answer.headers) == (status == 401), (method, path)
             if role in ALLOWED[f"{method} {path}"]:
                 assert status not in (401, 403, 500), (method, path)
             else:
@@ -86,7 +89,7 @@ async def test_a_limited_key_sees_and_drives_only_its_pools(api, redis_url, stor
         assert "theirs" not in metrics
         await Calls(limited, "mine").decide()
         for method, path in every_route():
-            if "{pool}" in path and ALLOWED[f"{method} {path}"]:
+            if "{pool}" in path and not path.endswith("webhooks"):
                 answer = await call(limited, method, path.replace("{pool}", "theirs"), {})
                 refused(answer, 403, "forbidden", "Authorization")
 

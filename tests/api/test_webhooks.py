@@ -125,3 +125,20 @@ async def test_the_standards_own_envelope_works(pool):
 )
 async def test_a_signed_body_that_holds_no_report_is_refused(pool, body, status):
     assert (await deliver(pool, body)).status_code == status
+
+
+async def test_a_refused_delivery_names_the_scheme_that_it_lacks(api):
+    answer = await api.post("/v1/pools/p/webhooks", content=b"{}")
+    assert (answer.status_code, answer.headers["WWW-Authenticate"]) == (401, "Webhook-Signature")
+
+
+async def test_the_cloudevents_handshake_consents_only_where_a_secret_is_set(api, redis_url):
+    path, asking = "/v1/pools/p/webhooks", {"WebHook-Request-Origin": "events.example.org"}
+    answer = await api.options(path, headers=asking | {"WebHook-Request-Rate": "120"})
+    consent = [answer.headers[name] for name in ("WebHook-Allowed-Origin", "WebHook-Allowed-Rate", "Allow")]
+    assert (answer.status_code, consent) == (200, ["events.example.org", "*", "OPTIONS, POST"])
+    assert "WebHook-Allowed-Origin" not in (await api.options(path)).headers
+    assert (await api.options(path, headers={"WebHook-Request-Origin": "two words"})).status_code == 422
+    async with client_of(redis_url=redis_url) as without_secret:
+        answer = await without_secret.options(path, headers=asking)
+    assert (answer.status_code, "WebHook-Allowed-Origin" in answer.headers) == (403, False)

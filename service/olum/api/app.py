@@ -19,6 +19,7 @@ from olum.api.request_metrics import RequestMetrics
 from olum.api.routes import decisions, feedback, heartbeats, history, insight, operations, pages, pools, webhooks
 from olum.api.routing import Route
 from olum.api.service import Service
+from olum.api.trailing_slash import redirect_without_slash
 from olum.errors import StoreUnavailable, UnknownRoute, WrongMethod
 from olum.store.store import Store
 from olum_client.answers.tasks import Problem
@@ -48,7 +49,7 @@ class _Api(FastAPI):
 
 
 async def _unknown_route(request: Request, _: Exception) -> Response:
-    return problem_response(UnknownRoute("no route has this path; /docs lists them"))
+    return redirect_without_slash(request) or problem_response(UnknownRoute("no route has this path; /docs lists them"))
 
 
 async def _wrong_method(request: Request, _: Exception) -> Response:
@@ -73,6 +74,7 @@ def create_app(config: ServiceConfig) -> FastAPI:
         description=_ABOUT,
         lifespan=lifespan,
         openapi_url=None,
+        redirect_slashes=False,
         exception_handlers={404: _unknown_route, 405: _wrong_method},
     )
     # Paths are tried in order, so the busiest come first.

@@ -5,7 +5,7 @@ from typing import Any
 from starlette.responses import Response
 
 from olum.api.bodies import encode
-from olum.errors import OlumError, Unauthenticated
+from olum.errors import BadSignature, OlumError
 from olum_client.answers.tasks import Problem
 
 MEDIA_TYPE = "application/problem+json"
@@ -27,8 +27,8 @@ def problem_response(error: OlumError, headers: dict[str, str] | None = None) ->
     headers = dict(headers or {})
     if error.retry_after is not None:
         headers["Retry-After"] = str(error.retry_after)
-    if isinstance(error, Unauthenticated):
-        headers["WWW-Authenticate"] = "Bearer"
+    if error.status == 401:
+        headers["WWW-Authenticate"] = "Webhook-Signature" if isinstance(error, BadSignature) else "Bearer"
     return Response(encode(problem(error)), error.status, headers, MEDIA_TYPE)
 
 

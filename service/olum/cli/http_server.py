@@ -4,6 +4,7 @@ import errno
 import gc
 import json
 import logging
+import math
 import multiprocessing
 import os
 import signal
@@ -28,6 +29,8 @@ log = logging.getLogger(__name__)
 
 _CONFIG_VARIABLE = "_OLUM_SERVICE_CONFIG"
 _DRAIN_SECONDS = 20
+# Longer than the 60 s of common load balancers, which answer 502 if the service closes a connection as they reuse it.
+KEEP_ALIVE_SECONDS = 75
 
 
 class ServeError(OlumError):
@@ -58,7 +61,9 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def run(listener: socket.socket, config: Mapping[str, Any], workers: int) -> None:
+def run(
+    listener: socket.socket, config: Mapping[str, Any], workers: int, keep_alive: float = KEEP_ALIVE_SECONDS
+) -> None:
     """Serve until SIGINT or SIGTERM, then finish the requests under way."""
     os.environ[_CONFIG_VARIABLE] = json.dumps(config)
     settings = uvicorn.Config(
@@ -71,6 +76,7 @@ def run(listener: socket.socket, config: Mapping[str, Any], workers: int) -> Non
         server_header=False,
         log_config=None,
         log_level="warning",
+        timeout_keep_alive=math.ceil(keep_alive),
         timeout_graceful_shutdown=_DRAIN_SECONDS,
     )
     host, port = listener.getsockname()[:2]

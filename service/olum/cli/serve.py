@@ -21,7 +21,7 @@ from olum.process_log import start_logging
 from olum.redis_link.embedded import EmbeddedServer
 from olum.store.store import Store
 from olum.store.upkeep import Retention
-from olum_worker.options import retention_flags, setting
+from olum_worker.options import Time, retention_flags, setting
 from olum_worker.startup import check_store
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,12 @@ def port_flag() -> click.Option:
         port_flag(),
         *target_flags(),
         setting("workers", default=1, type=click.IntRange(min=1), help="The number of processes that answer HTTP."),
+        setting(
+            "keep_alive",
+            type=Time(),
+            default=f"{http_server.KEEP_ALIVE_SECONDS}s",
+            help="Close an idle HTTP connection after this long. Keep it above your proxy's idle timeout.",
+        ),
         *retention_flags(),
         *config_flags(),
     ],
@@ -50,6 +56,7 @@ def command(
     data_dir: Path,
     redis_url: str | None,
     workers: int,
+    keep_alive: float,
     keep_age: float,
     keep_count: int,
     keep_observation_ids: int,
@@ -73,7 +80,7 @@ def command(
             log.info("Run olum-worker against the same Redis, with any --keep flags: without it nothing expires")
         config |= {"redis_url": redis_url}
         asyncio.run(refuse_open_access(host, parse_config(config)))
-        http_server.run(listener, config, workers)
+        http_server.run(listener, config, workers, keep_alive)
 
 
 @contextmanager

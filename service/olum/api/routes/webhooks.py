@@ -2,7 +2,9 @@
 
 from typing import Annotated
 
+from fastapi import Header
 from pydantic import AfterValidator, Field, StringConstraints
+from starlette.responses import Response
 
 from olum import errors
 from olum.api.arguments import TheRequest, TheService
@@ -12,11 +14,13 @@ from olum.api.problems import documented
 from olum.api.routes.feedback import REPORT, Receipts, apply_report, apply_reports
 from olum.api.routes.parameters import Pool
 from olum.api.routing import router
+from olum.api.service import Service
 from olum.api.signatures import checked_secret, split_secrets, verify
 from olum.model.tasks import MAX_BATCH, Receipt
 from olum.model.validation import StrictSettings, validated
 
 routes = router("webhooks")
+_WEBHOOKS = "/v1/pools/{pool}/webhooks"
 _SECRETS = "/v1/pools/{pool}/webhook-secrets"
 
 _REPORTS = {"anyOf": [{"$ref": f"#/components/schemas/{name}"} for name in ("Report", "ReportBatch")]}
@@ -43,15 +47,36 @@ class WebhookSecrets(StrictSettings):
     )
 
 
+_Sender = Annotated[
+    str | None,
+    Header(alias="WebHook-Request-Origin", pattern=r"^[!-~]{1,253}$", description="The DNS name of the sender."),
+]
+
+
+async def _secrets_of(service: Service, pool: str) -> list[str]:
+    return split_secrets(await service.store.pools.webhook_secrets(pool) or service.config.webhook_secret)
+
+
+@routes.options(_WEBHOOKS, response_class=Response, openapi_extra=PUBLIC)
+async def consent_to_webhooks(service: TheService, pool: Pool, sender: _Sender = None) -> Response:
+    """The CloudEvents handshake. Any sender may deliver if a secret is set, as each delivery must still be signed."""
+    headers = {"Allow": "OPTIONS, POST"}
+    if sender is not None:
+        if not await _secrets_of(service, pool):
+            raise errors.Forbidden("this pool takes no webhooks; set OLUM_WEBHOOK_SECRET or give the pool a secret")
+        headers |= {"WebHook-Allowed-Origin": sender, "WebHook-Allowed-Rate": "*"}
+    return Response(headers=headers)
+
+
 @routes.post(
-    "/v1/pools/{pool}/webhooks",
+    _WEBHOOKS,
     responses=documented(errors.BadSignature, errors.UnknownPool, errors.UnknownDecision, errors.ConflictingReport),
     openapi_extra=PUBLIC | _DELIVERY,
 )
 async def receive_webhook(request: TheRequest, pool: Pool) -> Receipt | Receipts:
     """Takes one report or a batch, bare or as the data of CloudEvents. The signature stands in for a key."""
     store = request.service.store
-    secrets = split_secrets(await store.pools.webhook_secrets(pool) or request.service.config.webhook_secret)
+    secrets = await _secrets_of(request.service, pool)
     headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in request.headers.items()}
     verify(secrets, request.body, headers)
     reports = unwrap(request.body)
