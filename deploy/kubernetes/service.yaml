@@ -52,7 +52,8 @@ spec:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            # A full Redis empties only if reports still reach it.
+            httpGet: {path: "/readyz?if_full=pass", port: http}
             periodSeconds: 5
             timeoutSeconds: 5
           lifecycle:

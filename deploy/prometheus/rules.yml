@@ -107,8 +107,9 @@ groups:
 
   - name: olum-service
     rules:
+      # A worker cannot show that it lives to a Redis that takes no writes.
       - alert: OlumWorkerDead
-        expr: time() - max(olum_worker_heartbeat_timestamp_seconds) > 60
+        expr: time() - max(olum_worker_heartbeat_timestamp_seconds) > 60 unless max(olum_store_writable) == 0
         for: 3m
         labels:
           severity: critical
@@ -124,6 +125,25 @@ groups:
         annotations:
           summary: Replica {{ $labels.instance }} cannot read every pool from Redis.
           runbook: docs/runbook.md#olumstoreunreadable
+
+      # A Redis that cannot be read either raises OlumStoreUnreadable alone.
+      - alert: OlumStoreUnwritable
+        expr: max by (instance) (olum_store_writable) == 0 and max by (instance) (olum_store_up) == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: Redis refuses writes from replica {{ $labels.instance }}, so decisions fail.
+          runbook: docs/runbook.md#olumstoreunwritable
+
+      - alert: OlumStoreNearlyFull
+        expr: max(olum_store_memory_used_ratio) > 0.8
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Redis uses {{ $value | humanizePercentage }} of its maxmemory.
+          runbook: docs/runbook.md#olumstorenearlyfull
 
       - alert: OlumReplicaDown
         expr: up{job="olum"} == 0 or absent(up{job="olum"})

@@ -10,6 +10,8 @@ from tests.deploy.files import ALERTS, DEPLOY, ROOT, assert_firing, promtool
 HEALTHY = {
     "up": 1,
     "olum_store_up": 1,
+    "olum_store_writable": 1,
+    "olum_store_memory_used_ratio": 0.5,
     "olum_worker_heartbeat_timestamp_seconds": "0+60x240",
     'olum_http_requests_total{route="/v1/pools",status="200"}': "0+100x240",
     'olum_http_requests_total{route="/v1/pools",status="503"}': 0,
@@ -83,7 +85,21 @@ CASES = {
     "spent budget": ({"budget_remaining_seconds": "100-1x100 0x140"}, {"OlumBudgetNearlySpent": 1}),
     "dead worker": ({"olum_worker_heartbeat_timestamp_seconds": "0+60x230 13800x10"}, {"OlumWorkerDead": 1}),
     "worker never started": ({"olum_worker_heartbeat_timestamp_seconds": 0}, {"OlumWorkerDead": 1}),
-    "Redis down": ({"olum_store_up": 0, "olum_worker_heartbeat_timestamp_seconds": "_"}, {"OlumStoreUnreadable": 2}),
+    "Redis read-only, which also stops the worker's heartbeat": (
+        {"olum_store_writable": "1x230 0x10", "olum_worker_heartbeat_timestamp_seconds": "0+60x230 13800x10"},
+        {"OlumStoreUnwritable": 2},
+    ),
+    "Redis full": (
+        {"olum_store_writable": 0, "olum_store_memory_used_ratio": 1},
+        {"OlumStoreUnwritable": 2, "OlumStoreNearlyFull": 1},
+    ),
+    "Redis filling up": ({"olum_store_memory_used_ratio": 0.85}, {"OlumStoreNearlyFull": 1}),
+    "Redis nearly full during a backup": ({"olum_store_memory_used_ratio": "0.45x235 0.9x5"}, {}),
+    "Redis failing over": ({"olum_store_writable": "1x239 0x1"}, {}),
+    "Redis down": (
+        {"olum_store_up": 0, "olum_store_writable": 0, "olum_worker_heartbeat_timestamp_seconds": "_"},
+        {"OlumStoreUnreadable": 2},
+    ),
     "replicas down": ({"up": 0}, {"OlumReplicaDown": 2}),
     "no replica at all": ({"up": "_"}, {"OlumReplicaDown": 1}),
     "failing requests": (

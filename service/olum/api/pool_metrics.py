@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from asyncio import to_thread
+from asyncio import gather, to_thread
 from collections.abc import Callable, Iterable
 from itertools import accumulate
 
@@ -17,6 +17,7 @@ from olum.errors import NewerFormat, StoreUnavailable, UnknownPool
 from olum.model.arrays import Floats
 from olum.policy.records import OUTCOME_FIELDS
 from olum.policy.snapshot import Snapshot
+from olum.redis_link.health import memory_used_ratio, takes_writes
 from olum.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -155,6 +156,8 @@ class PoolMetrics:
             "olum_report_delay_seconds", "Time from the end of a task to its report.", labels=["pool"]
         )
         self.up = _family("store_up", "1 if this replica could read every pool.")
+        self.writable = _family("store_writable", "1 if every shard would acknowledge a write from this replica.")
+        self.memory = _family("store_memory_used_ratio", "Memory in use over maxmemory, on the fullest primary.")
         self.heartbeat = _family(
             "worker_heartbeat_timestamp_seconds", "When a worker last finished a pass; 0 if never."
         )
@@ -186,6 +189,8 @@ class PoolMetrics:
         """Call it on a thread: it rests after each large family, which leaves the interpreter to decisions."""
         for family in (
             self.up,
+            self.writable,
+            self.memory,
             self.heartbeat,
             *self._pool.values(),
             self._delay,
@@ -201,7 +206,20 @@ class PoolMetrics:
 
 async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[str], bool]) -> PoolMetrics:
     """An outage shows as `olum_store_up 0`, so that the scrape still brings the request metrics."""
-    metrics, whole = PoolMetrics(most_groups), True
+    metrics = PoolMetrics(most_groups)
+    whole, writable, memory = await gather(
+        _add_pools(metrics, store, wanted), takes_writes(store.connection), memory_used_ratio(store.connection)
+    )
+    metrics.up.add_metric([], whole)
+    metrics.writable.add_metric([], writable)
+    if memory is not None:
+        metrics.memory.add_metric([], memory)
+    return metrics
+
+
+async def _add_pools(metrics: PoolMetrics, store: Store, wanted: Callable[[str], bool]) -> bool:
+    """Whether all of them could be read."""
+    whole = True
     down: set[object] = set()
     try:
         metrics.heartbeat.add_metric([], await store.upkeep.last_beat() or 0)
@@ -222,5 +240,4 @@ async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[st
                 whole = False
     except StoreUnavailable:
         whole = False
-    metrics.up.add_metric([], whole)
-    return metrics
+    return whole

@@ -50,10 +50,10 @@ class Store:
         if stored is not None and int(stored) > FORMAT:
             raise newer_format(int(stored), "the stored state")
 
-    async def check_ready(self) -> None:
+    async def check_ready(self, full_will_do: bool = False) -> None:
         """Raises StoreUnavailable unless a write would be acknowledged now, or NewerFormat."""
         writable, known_format = await asyncio.gather(
-            self.connection.check_writable(), self.check_format(), return_exceptions=True
+            self.connection.check_writable(full_will_do=full_will_do), self.check_format(), return_exceptions=True
         )
         if writable is not None:
             raise writable

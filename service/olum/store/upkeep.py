@@ -6,6 +6,7 @@ from olum.store.keys import HEARTBEAT_KEY
 from olum.store.runner import Runner
 
 MOST_GROUP_VISITS = 50_000
+_SET_EVEN_IF_FULL = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], ARGV[1])"
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,10 @@ class Upkeep:
 
     async def beat(self) -> None:
         connection = self._runner.connection
-        seconds, microseconds = await connection.command_at(connection.topology.slot(HEARTBEAT_KEY), ("TIME",))
-        await self._command("SET", HEARTBEAT_KEY, seconds + microseconds / 1e6)
+        slot = connection.topology.slot(HEARTBEAT_KEY)
+        seconds, microseconds = await connection.command_at(slot, ("TIME",))
+        beat = ("EVAL", _SET_EVEN_IF_FULL, 1, HEARTBEAT_KEY, seconds + microseconds / 1e6)
+        await connection.command_at(slot, beat, writes=True)
 
     async def last_beat(self) -> float | None:
         """When a worker last finished a pass, in Unix seconds."""

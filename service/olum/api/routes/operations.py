@@ -1,8 +1,9 @@
 """Health and metrics."""
 
 from asyncio import to_thread
-from typing import Literal
+from typing import Annotated, Literal
 
+from fastapi import Query
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from starlette.responses import PlainTextResponse, Response
 from typing_extensions import TypedDict
@@ -13,6 +14,12 @@ from olum.api.pool_metrics import read_pool_metrics
 from olum.api.routing import router
 
 routes = router("operations")
+
+
+_IfFull = Annotated[
+    Literal["fail", "pass"],
+    Query(description="With `pass` a full Redis counts as ready, so that the reports which empty it still get here."),
+]
 
 
 class Health(TypedDict):
@@ -28,9 +35,9 @@ async def healthz() -> Health:
 
 @routes.head("/readyz", include_in_schema=False, openapi_extra=PUBLIC)
 @routes.get("/readyz", openapi_extra=PUBLIC)
-async def readyz(service: TheService) -> Health:
+async def readyz(service: TheService, if_full: _IfFull = "fail") -> Health:
     """Redis answers, can take writes, and holds a format that this version reads."""
-    await service.store.check_ready()
+    await service.store.check_ready(full_will_do=if_full == "pass")
     return {"status": "ok"}
 
 

@@ -1,5 +1,5 @@
-#!lua
--- Settles overdue decisions as timeouts, the oldest first.
+#!lua flags=allow-oom
+-- Settles overdue decisions as timeouts, the oldest first. It runs on a full server, for the reason that `report` does.
 -- In: limit, most_visits (groups touched, which bounds the work under `paper`). Out: count.
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end

@@ -1,5 +1,7 @@
-#!lua
+#!lua flags=allow-oom
 -- Settles decisions by their reports, in order and each at most once.
+-- It runs on a full server, as only a settled decision can be forgotten. What it may add there is bounded: each stored
+-- decision takes one report, and no new decision is made.
 -- In: requests, each a list of reports as `settle.report` takes them, with their id.
 -- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown"; "size" or "kind" if
 --      `paper` cannot honour that field; or, if the duration was past the deadline, { status, the outcome counted,
