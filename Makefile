@@ -4,7 +4,7 @@ RUNNABLE := .venv/.run
 READY := .venv/.dev
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: run demo test bench lint format lock setup
+.PHONY: run demo test bench soak lint format lock setup
 
 run: $(RUNNABLE)
 	OLUM_DATA_DIR="$${OLUM_DATA_DIR:-data}" exec $(BIN)/olum serve $(ARGS)
@@ -17,6 +17,9 @@ test: $(READY)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.service $(ARGS)
+
+soak: $(READY)
+	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

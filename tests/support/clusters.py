@@ -3,7 +3,7 @@
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from tests.support.processes import wait_until
-from tests.support.servers import free_port
+from tests.support.servers import Server, free_port
 
 SHARDS = 3
 
@@ -56,7 +56,7 @@ class Cluster:
             moved += 1
             if moved == 2:
                 halfway()
-        for node in dict.fromkeys([target, source, *self.primaries]):
+        for node in dict.fromkeys([target, source, *filter(Server.is_primary, self.nodes)]):
             node.ask("CLUSTER", "SETSLOT", slot, "NODE", self._ids[target])
 
 

@@ -5,6 +5,7 @@ import re
 import socket
 import subprocess
 from contextlib import ExitStack
+from itertools import count
 
 import redis
 from redis.backoff import NoBackoff
@@ -15,7 +16,7 @@ from tests.support.processes import PATIENCE_SECONDS, wait_until
 
 # Below the range that the system hands out, so that a port stays free while its server restarts.
 _PORTS = range(20000, 32000)
-_ports_tried = 0
+_attempts = count(1)
 
 
 def scratch_server(folder):
@@ -24,10 +25,8 @@ def scratch_server(folder):
 
 
 def free_port():
-    global _ports_tried
     while True:
-        _ports_tried += 1
-        port = _PORTS[(os.getpid() * 101 + _ports_tried) % len(_PORTS)]
+        port = _PORTS[(os.getpid() * 101 + next(_attempts)) % len(_PORTS)]
         with socket.socket() as probe:
             try:
                 probe.bind(("127.0.0.1", port))
@@ -71,6 +70,11 @@ class Server:
             return re.search(ready, log.read_text())
 
         wait_until(listening, "the server to listen")
+
+    def add_setting(self, line):
+        """It holds from the next launch."""
+        with (self._folder / "server.conf").open("a") as file:
+            file.write(f"{line}\n")
 
     def kill(self):
         self.process.kill()

@@ -1,0 +1,115 @@
+"""A service, a worker and a load on some set-up of Redis, and the clock that times their recovery."""
+
+import asyncio
+import os
+import random
+import signal
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+
+from benchmarks.soak.load import PATIENCE, Load
+from olum.errors import StoreUnavailable
+from olum.store.store import Store
+from tests.support.processes import Processes
+from tests.support.servers import Servers, free_port
+
+TIMEOUT = 0.3
+WORKER_INTERVAL = 0.5
+LONGEST_REST = 0.8  # between faults
+
+
+@dataclass(frozen=True)
+class Recovery:
+    """Seconds from the strike to the end of the cause, and from there to a decision and to a worker's whole pass."""
+
+    cause: float
+    decisions: float
+    worker: float
+
+
+class Rig(ExitStack):
+    """A subclass starts the servers. Each of its faults is a method that returns once the cause is over."""
+
+    def __init__(self, folder, seed, stopping):
+        super().__init__()
+        self.folder, self.draw, self.pool = folder, random.Random(seed), "soak"
+        self._seed, self._stopping, self._port = seed, stopping, free_port()
+
+    def start_redis(self):
+        """Returns the URL, which ends in a query."""
+        raise NotImplementedError
+
+    def settle(self):
+        """Waits until the set-up could take the next fault without loss."""
+
+    def start(self):
+        self.folder.mkdir()
+        self.servers = self.enter_context(Servers(self.folder))
+        self.url = f"{self.start_redis()}timeout={TIMEOUT}"
+        self._processes = self.enter_context(Processes(self.folder))
+        self.start_service()
+        self.start_worker()
+        self._loop = self.enter_context(asyncio.Runner())
+        self._store = Store.connect(self.url)
+        self.callback(lambda: self._loop.run(self._store.close()))
+        self.service.wait_until_ready()
+        self.load = self.enter_context(Load(self._port, self.pool, self._seed))
+        self._recover()
+
+    def start_service(self):
+        self.service = self._processes.serve("--redis-url", self.url, "--port", self._port, wait=False)
+
+    def start_worker(self):
+        self.worker = self._processes.start("olum-worker", "--redis-url", self.url, "--interval", WORKER_INTERVAL)
+
+    def strike(self, fault):
+        self.pause(LONGEST_REST)
+        struck_at = time.monotonic()
+        fault(self)
+        recovery = Recovery(time.monotonic() - struck_at, *self._recover())
+        self.settle()
+        return recovery
+
+    def pause(self, longest, shortest=0.0):
+        time.sleep(self.draw.uniform(shortest, longest))
+
+    def until(self, condition, what):
+        give_up_at = time.monotonic() + PATIENCE
+        while not condition():
+            self.load.raise_if_broken()
+            if self._stopping.wait(0.05):
+                raise InterruptedError
+            if time.monotonic() > give_up_at:
+                raise TimeoutError(f"gave up waiting for {what}")
+
+    @contextmanager
+    def felt(self):
+        """The block lasts until a dispatcher has had to repeat a request."""
+        before = self.load.books.retries
+        yield
+        self.until(lambda: self.load.books.retries > before, "a request to fail")
+
+    @contextmanager
+    def frozen(self, pid):
+        os.kill(pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.kill(pid, signal.SIGCONT)
+
+    def _recover(self):
+        over_at, over_on_the_clock, took = time.monotonic(), time.time(), {}
+
+        def recovered():
+            sent_at, answered_at = self.load.decided
+            if sent_at > over_at:
+                took.setdefault("decisions", answered_at - over_at)
+            if "worker" not in took:
+                with suppress(StoreUnavailable):
+                    if (beat := self._loop.run(self._store.upkeep.last_beat()) or 0) > over_on_the_clock:
+                        took["worker"] = beat - over_on_the_clock
+            return len(took) == 2
+
+        self.until(recovered, "a decision and a worker's pass")
+        return took["decisions"], took["worker"]

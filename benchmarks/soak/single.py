@@ -1,0 +1,96 @@
+"""Faults around one server."""
+
+import os
+import signal
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from benchmarks.soak.books import LEASE
+from benchmarks.soak.rig import Rig
+from olum.redis_link.embedded import EmbeddedServer
+from olum.store.scripts import script
+from tests.support.proxy import lossy_proxy
+
+
+class Outside(Rig):
+    """A server behind a proxy that can lose replies."""
+
+    def start_redis(self):
+        self.server = self.servers.start()
+        self.proxy = self.enter_context(lossy_proxy(self.server.port))
+        return f"{self.proxy.url}?"
+
+    def kill_service(self):
+        with self.felt():
+            self.service.stop(signal.SIGKILL)
+        self.start_service()
+
+    def freeze_service(self):
+        with self.frozen(self.service.process.pid), self.felt():
+            self.pause(LEASE)
+
+    def freeze_redis(self):
+        with self.frozen(self.server.process.pid), self.felt():
+            self.pause(LEASE)
+
+    def lose_reply(self):
+        lost = self.proxy.lost
+        self.proxy.lose_reply_to(
+            script(self.draw.choice(["decide", "decide", "report", "report", "heartbeat", "expire"]))
+        )
+        self.until(lambda: self.proxy.lost > lost, "a reply to be lost")
+
+
+class Embedded(Rig):
+    """The embedded server, which syncs each write. It is launched again as `olum serve` does it, without the rest."""
+
+    def start_redis(self):
+        self.data = self.folder / "data"
+        self.server = self.enter_context(EmbeddedServer(self.data, binary=os.environ.get("OLUM_TEST_SERVER")))
+        self.admin = self.enter_context(redis.Redis.from_url(self.server.url, retry=Retry(NoBackoff(), 0)))
+        return f"{self.server.url}?"
+
+    def settle(self):
+        """Keeps the log short, so that the time to load it does not grow through the run."""
+        self.admin.connection_pool.disconnect()
+        if self.admin.info("persistence")["aof_current_size"] > 4 * 2**20:
+            self.admin.bgrewriteaof()
+            self.until(lambda: not self.admin.info("persistence")["aof_rewrite_in_progress"], "the log's rewrite")
+
+    def kill_redis(self):
+        self._kill()
+        self.server.launch()
+
+    def tear_log(self):
+        """As after a power loss: part of a write that would wreck the pool, and then zeros."""
+        self._kill()
+        key = b"olum:{%b}:groups" % self.pool.encode()
+        write = b"*1\r\n$5\r\nMULTI\r\n*2\r\n$3\r\nDEL\r\n$%d\r\n%b\r\n*1\r\n$4\r\nEXEC\r\n" % (len(key), key)
+        newest = max(self.data.glob("appendonlydir/*.incr.aof"), key=lambda log: int(log.name.split(".")[2]))
+        with newest.open("ab") as log:
+            log.write(write[: self.draw.randrange(len(write))] + bytes(self.draw.choice([1, 512, 4096, 65536])))
+        self.server.launch()
+        (copy,) = self.data.glob("damaged/*")
+        copy.unlink()
+
+    def fill_memory(self):
+        """It lasts until reports and expiry have emptied the pool, which they must do on a full server."""
+        with self.felt():
+            self.admin.config_set("maxmemory", 1)
+        self.until(lambda: self.load.status()["in_flight"] == 0, "the decisions in flight to settle")
+        self.admin.config_set("maxmemory", 0)
+
+    def kill_worker(self):
+        self.worker.stop(signal.SIGKILL)
+        self.start_worker()
+
+    def freeze_worker(self):
+        with self.frozen(self.worker.process.pid):
+            self.pause(2 * LEASE, LEASE)
+
+    def _kill(self):
+        with self.felt():
+            os.kill(self.server.pid, signal.SIGKILL)
+            self.until(lambda: not self.server.is_running(), "the server to die")

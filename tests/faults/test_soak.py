@@ -1,0 +1,89 @@
+"""`make soak` in small, and proof that its audit notices what it is there to notice."""
+
+from collections import Counter
+from urllib.parse import urlsplit
+
+import pytest
+
+from benchmarks.soak.books import CAPACITY, Books, Task
+from benchmarks.soak.load import Load
+from benchmarks.soak.run import KINDS, deal, soak
+from tests.support.processes import wait_until
+
+POOL = "/v1/pools/p"
+
+
+def test_two_faults_of_each_kind_leave_the_books_right(tmp_path):
+    outcome = soak([*KINDS] * 2, 1, tmp_path, seconds=300)
+    assert outcome.problems == []
+    assert {name: len(found) for name, found in outcome.recoveries.items()} == dict.fromkeys(KINDS, 2)
+    assert all(books.tasks for books in outcome.books)
+
+
+def test_a_soak_that_runs_out_of_time_fails(tmp_path):
+    (problem,) = soak(["reply lost"] * 1000, 1, tmp_path, seconds=0).problems
+    assert "out of time" in problem
+
+
+def test_the_seed_fixes_the_faults():
+    assert deal(1000, 1) == deal(1000, 1) != deal(1000, 2)
+    assert Counter(deal(1000, 1)) == {name: times for name, (*_, times) in KINDS.items()}
+    assert set(deal(len(KINDS), 1)) == KINDS.keys()
+
+
+@pytest.fixture
+def server(servers):
+    return servers.start()
+
+
+@pytest.fixture
+def service(server, processes):
+    return processes.serve("--redis-url", server.url)
+
+
+@pytest.fixture
+def load(service):
+    with Load(urlsplit(service.url).port, "p", 1) as load:
+        # Without a worker, abandoned tasks would fill the pool and keep the dispatchers waiting.
+        service.http.patch(POOL, json={"capacity": None, "groups": {name: {"max_in_flight": None} for name in "ab"}})
+        yield load
+
+
+def progress(load):
+    goal = len(load.books.tasks) + 6
+    wait_until(lambda: len(load.books.tasks) >= goal, "decisions")
+
+
+def verdicts(load):
+    return {problem.partition(":")[0] for problem in load.audit(patience=0)}
+
+
+def test_the_audit_notices_writes_that_a_restart_lost(server, load):
+    progress(load)
+    server.admin.save()
+    progress(load)
+    load.finish()
+    server.kill()
+    server.launch()
+    assert "lost" in verdicts(load)
+
+
+def test_the_audit_notices_a_task_that_counted_twice(service, load):
+    progress(load)
+    task = load.books.tasks[0]
+    again = {"group": task.group, "outcome": "completed", "duration": task.duration, "charge": True}
+    service.http.post(f"{POOL}/observations", json={"observations": [again]}).raise_for_status()
+    assert {"doubled"} <= verdicts(load) <= {"doubled", "leaked", "over the limit"}
+
+
+def test_the_audit_notices_a_place_that_nothing_frees(service, load):
+    progress(load)
+    service.http.post(f"{POOL}/decisions").raise_for_status()
+    assert "leaked" in verdicts(load)
+
+
+def test_the_audit_notices_a_limit_that_was_passed():
+    books = Books([Task(str(i), "c", 1, 0, 1, 1, i) for i in range(CAPACITY)])
+    assert books.discrepancies({}) == []
+    books.tasks.append(Task("one more", "c", 1, 0.5, 2, 1, 0))
+    assert books.discrepancies({}) == [f"over the limit: the pool held {CAPACITY + 1} places of {CAPACITY}"]
