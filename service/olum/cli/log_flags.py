@@ -24,6 +24,11 @@ _COLUMNS = {
     "exit_code": "0 for a success",
     "cut_off": "true for a task that hit its limit",
     "limit": "the task's time limit",
+    "size": "how much a task held, such as CPUs",
+    "kind": "a name for tasks that behave alike",
+    "parent": "the group's parent, such as an account",
+    "submit": "the time at which a task arrived",
+    "wait": "how long it waited to start",
 }
 _OUTCOMES = ("completed", "failed", "timed_out", "skip")
 

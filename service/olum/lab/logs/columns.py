@@ -1,25 +1,11 @@
 """Which column plays which role."""
 
-import re
 from collections.abc import Sequence
 
 from olum.errors import InvalidInput
-from olum.lab.logs.durations import UNITS
 from olum.lab.logs.formats import FORMATS, MTURK, SACCT, TABLE, Format
 from olum.lab.logs.options import NO_COLUMN, ReadOptions, column_flag
-
-_FILLERS = {"in", "usd", "eur", "gbp", "utc", "hh", "mm", "ss"}
-
-
-def key(title: str) -> str:
-    return re.sub(r"[\W_]+", "", title.casefold())
-
-
-def split_unit(title: str) -> tuple[str, str | None]:
-    """`duration_ms`, `Duration (ms)` and `durationInMs` all give ("duration", "ms")."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
-    unit = words.pop() if words and words[-1] in UNITS else None
-    return "".join(word for word in words if word not in _FILLERS), unit
+from olum.lab.logs.titles import key, split_unit
 
 
 def recognise(header: Sequence[str], separator: str, options: ReadOptions) -> Format:
@@ -37,15 +23,15 @@ def recognise(header: Sequence[str], separator: str, options: ReadOptions) -> Fo
 def assign(header: Sequence[str], kind: Format, options: ReadOptions) -> dict[str, int]:
     """Role to position in the header. Raises unless there is a group, and a duration or a start and an end."""
     named = {role: _named(header, role, name) for role, name in options.columns.items() if name != NO_COLUMN}
-    free = [(place, title) for place, title in enumerate(header) if place not in named.values()]
-    found = {}
+    found: dict[str, int] = {}
     for role, usual in kind.columns.items():
+        free = [(place, title) for place, title in enumerate(header) if place not in (found | named).values()]
         if role not in options.columns and (place := _usual(free, role, usual.split())) is not None:
             found[role] = place
     roles = found | named
     spans = {"start", "end"} <= roles.keys()
     by_span = spans and ("duration" not in roles or ("duration" not in named and named.keys() & {"start", "end"}))
-    unused = {"duration"} if by_span else {"start", "end"}
+    unused = {"duration"} if by_span else {"end"} if roles.keys() & {"submit", "wait"} else {"start", "end"}
     verdicts = [role for source in (named, found) for role in ("status", "success", "exit_code") if role in source]
     unused |= set(verdicts[1:])
     if "group" not in roles:
@@ -55,6 +41,8 @@ def assign(header: Sequence[str], kind: Format, options: ReadOptions) -> dict[st
             f"no column gives the duration among {listed(header)}; "
             "give --duration-column, or --start-column and --end-column"
         )
+    if kind is not TABLE and "parent" in found and key(header[roles["group"]]) not in ("user", "uid"):
+        unused.add("parent")  # an account holds users, but not partitions
     roles = {role: place for role, place in roles.items() if role not in unused}
     for role, place in roles.items():
         if header.count(header[place]) > 1:

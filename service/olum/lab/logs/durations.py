@@ -7,19 +7,9 @@ import polars as pl
 from olum.errors import InvalidInput
 from olum.lab.logs.numbers import parse_numbers
 from olum.lab.logs.sheet import Sheet, mask
-from olum.model.times import UNIT_SECONDS, parse_time
+from olum.lab.logs.titles import UNITS
+from olum.model.times import parse_time
 
-_SPELLINGS = {
-    1e-9: "ns nanos nanoseconds",
-    1e-6: "us \u00b5s \u03bcs usec micros microseconds",
-    UNIT_SECONDS["ms"]: "ms msec msecs millis millisecond milliseconds",
-    UNIT_SECONDS["s"]: "s sec secs second seconds",
-    UNIT_SECONDS["m"]: "m min mins minute minutes",
-    UNIT_SECONDS["h"]: "h hr hrs hour hours",
-    UNIT_SECONDS["d"]: "d day days",
-    7 * UNIT_SECONDS["d"]: "week weeks",
-}
-UNITS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 _CLOCK = r"^(?:[0-9]+(?:-| days?,? ))?[0-9]+:[0-5][0-9]:[0-5][0-9](?:[.,][0-9]+)?$"
 _SHORT_CLOCK = r"^[0-9]+:[0-5][0-9](?:[.,][0-9]+)?$"
 _PART = re.compile(r"([0-9]+(?:\.[0-9]+)?)\s*([^\W\d]+)\s*")

@@ -34,6 +34,12 @@ TABLE = Format(
         "exit_code": "exitcode exitstatus returncode",
         "cut_off": "cutoff timedout censored istimeout",
         "limit": "limit timelimit timeout deadline",
+        "size": "cpus ncpus numcpus alloccpus cores ncores numcores processors nprocs slots gpus ngpus numgpus size",
+        "kind": "kind taskkind jobkind tasktype jobtype partition",
+        "parent": "parent parentgroup",
+        "submit": "submit submittime submitted submittedat submissiontime arrival arrivaltime arrivedat enqueuedat "
+        "queuedat",
+        "wait": "wait waittime waitingtime queuewait",
     },
 )
 SACCT = Format(
@@ -46,13 +52,27 @@ SACCT = Format(
         "status": "state",
         "exit_code": "exitcode",
         "job": "jobid jobidraw",
+        "size": "alloccpus ncpus alloctres reqcpus",
+        "kind": "partition",
+        "parent": "account",
+        "submit": "submit",
     },
     statuses={"cancelled": "stopped", "canceled": "stopped"},
     decimal="point",
 )
 SWF = Format(
     "Standard Workload Format",
-    {"group": "user", "duration": "runtime", "status": "status", "limit": "requestedtime"},
+    {
+        "group": "user",
+        "duration": "runtime",
+        "status": "status",
+        "limit": "requestedtime",
+        "size": "processors",
+        "kind": "queue",
+        "parent": "group",
+        "submit": "submit",
+        "wait": "wait",
+    },
     statuses={"1": "completed", "0": "failed", "5": "stopped", "-1": "assumed"} | dict.fromkeys("234", "partial"),
     decimal="point",
 )

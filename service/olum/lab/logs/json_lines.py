@@ -9,12 +9,13 @@ from typing import Any, TextIO
 import polars as pl
 
 from olum.errors import InvalidInput
-from olum.lab.logs.columns import assign, key, recognise
+from olum.lab.logs.columns import assign, recognise
 from olum.lab.logs.formats import TABLE
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.options import ReadOptions
 from olum.lab.logs.sheet import LINE, Account
 from olum.lab.logs.text import COMMENTS, blocks
+from olum.lab.logs.titles import key
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
 

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from olum.lab.logs.columns import key
 from olum.lab.logs.formats import Format
 from olum.lab.logs.options import column_flag
 from olum.lab.logs.sheet import Mask, Sheet, mask
+from olum.lab.logs.titles import key
 
 
 class Ending(IntEnum):
@@ -92,6 +92,8 @@ def _from_status(sheet: Sheet, kind: Format) -> NDArray[np.int8]:
         _word(word): Ending[outcome.upper()] for word, outcome in {**kind.statuses, **sheet.options.statuses}.items()
     }
     meanings = _MEANINGS | given
+    if "submit" in sheet or "size" in sheet:  # others waited for what a cancelled task held
+        meanings = {word: Ending.STOPPED if end is Ending.CANCELLED else end for word, end in meanings.items()}
     text = sheet.text("status")
     known = {status: int(meanings[_word(status)]) for status in text.drop_nulls().unique() if _word(status) in meanings}
     endings = text.replace_strict(known, default=None, return_dtype=pl.Int8)

@@ -64,8 +64,8 @@ def _read(file: IO[bytes], options: ReadOptions, advance: Callable[[int], object
         )
     sheet = Sheet(pl.concat(parts), {role: layout.header[place] for role, place in layout.roles.items()}, account)
     # Where commas separate the fields, or in JSON, 1.234 has a decimal point.
-    usual_mark = "point" if layout.separator in (",", "") else layout.kind.decimal
-    return read_tasks(sheet, layout.kind, usual_mark, f"{_title(layout)} in {stream.encoding}")
+    sheet.usual_mark = "point" if layout.separator in (",", "") else layout.kind.decimal
+    return read_tasks(sheet, layout.kind, sheet.usual_mark, f"{_title(layout)} in {stream.encoding}")
 
 
 def _title(layout: Layout) -> str:

@@ -1,12 +1,14 @@
 """Durations from a start and an end."""
 
+from collections.abc import Callable, Sequence
+
 import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.dates import NUMERIC_DATE, parse_dates, split_zones, zone_offset
-from olum.lab.logs.durations import UNITS
 from olum.lab.logs.numbers import parse_numbers
 from olum.lab.logs.sheet import Sheet, mask
+from olum.lab.logs.titles import UNITS
 
 ENDS = ("start", "end")
 _COMPACT_DATE = r"^(19|20)[0-9]{12}$"
@@ -17,9 +19,7 @@ def parse_spans(sheet: Sheet, units: dict[str, str | None], usual_mark: str | No
     """Seconds from start to end, and a few words on how the two were read."""
     sheet.skip(mask(sheet.values("start").is_null()), "never started")
     sheet.skip(mask(sheet.values("end").is_null()), "not finished")
-    start = sheet.text("start")
-    numeric = start.str.contains(r"^[0-9]+([.,][0-9]+)?([eE]\+?[0-9]+)?$") & ~start.str.contains(_COMPACT_DATE)
-    if numeric.sum() > start.count() / 2:
+    if _is_counted(sheet.text("start")):
         (begun, unit), (ended, _) = (_counted(sheet, role, units[role], usual_mark) for role in ENDS)
         seconds, how = (ended - begun).round(6), f"in {unit}"
     else:
@@ -28,11 +28,37 @@ def parse_spans(sheet: Sheet, units: dict[str, str | None], usual_mark: str | No
     return seconds, how
 
 
-def _counted(sheet: Sheet, role: str, unit: str | None, usual_mark: str | None) -> tuple[pl.Series, str]:
-    numbers = parse_numbers(sheet, role, sheet.text(role), usual_mark)
-    sheet.refuse(mask(numbers.is_null()), role, "is not a number like the rest of the column", "mend it")
+def parse_instants(sheet: Sheet, roles: Sequence[str], bare_unit: str) -> list[pl.Series]:
+    """Seconds from one origin, null where a cell is empty. `bare_unit` is that of numbers that are no Unix time."""
+    if _is_counted(sheet.values(roles[0])):
+        return [_counted(sheet, role, sheet.header_unit(role), sheet.usual_mark, bare_unit)[0] for role in roles]
+    texts, zones = {}, {}
+    for role in roles:
+        texts[role], zones[role] = split_zones(sheet.values(role))
+    local, _ = _local_times(sheet, texts, lambda times: times[roles[-1]] - times[roles[0]].drop_nulls().first())
+    instants = []
+    for role in roles:
+        unread = mask(local[role].is_null() & texts[role].is_not_null())
+        sheet.refuse(unread, role, "is not a date with a time of day", "write 2024-01-31 14:30:00")
+        east = _offsets(sheet, role, local[role], zones[role])
+        instants.append(local[role].dt.epoch("us") / 1e6 - east.fill_null(0))
+    return instants
+
+
+def _is_counted(text: pl.Series) -> bool:
+    numeric = text.str.contains(r"^-?[0-9][0-9.,' \u00a0\u202f]*([eE]\+?[0-9]+)?$") & ~text.str.contains(_COMPACT_DATE)
+    return numeric.sum() >= text.count() / 2
+
+
+def _counted(
+    sheet: Sheet, role: str, unit: str | None, usual_mark: str | None, bare_unit: str | None = None
+) -> tuple[pl.Series, str]:
+    text = sheet.values(role)
+    numbers = parse_numbers(sheet, role, text, usual_mark)
+    unread = mask(text.is_not_null() & ~numbers.is_finite().fill_null(False))
+    sheet.refuse(unread, role, "is not a number like the rest of the column", "mend it")
     if unit is None:
-        unit = next((unit for unit, least in _UNIX_TIME_FROM.items() if (numbers >= least).all()), None)
+        unit = next((unit for unit, least in _UNIX_TIME_FROM.items() if (numbers >= least).all()), bare_unit)
     if unit is None:
         raise InvalidInput(
             f"{sheet.cite(mask(numbers < _UNIX_TIME_FROM['s']), role)} is no Unix time, so its unit is unknown; "
@@ -45,7 +71,7 @@ def _dated(sheet: Sheet) -> tuple[pl.Series, str]:
     texts, zones = {}, {}
     for role in ENDS:
         texts[role], zones[role] = split_zones(sheet.text(role))
-    local, order = _local_times(sheet, texts)
+    local, order = _local_times(sheet, texts, lambda times: times["end"] - times["start"])
     for role in ENDS:
         sheet.refuse(mask(local[role].is_null()), role, "is not a date with a time of day", "write 2024-01-31 14:30:00")
     east = {role: _offsets(sheet, role, local[role], zones[role]) for role in ENDS}
@@ -62,20 +88,24 @@ def _dated(sheet: Sheet) -> tuple[pl.Series, str]:
     return seconds, f"{order}{zone}"
 
 
-def _local_times(sheet: Sheet, texts: dict[str, pl.Series]) -> tuple[dict[str, pl.Series], str]:
+def _local_times(
+    sheet: Sheet, texts: dict[str, pl.Series], lengths: Callable[[dict[str, pl.Series]], pl.Series]
+) -> tuple[dict[str, pl.Series], str]:
+    """The order of day and month may stay open if both give the same `lengths`."""
+
     def read(order: str) -> dict[str, pl.Series]:
-        return {role: parse_dates(texts[role], order) for role in ENDS}
+        return {role: parse_dates(texts[role], order) for role in texts}
 
     if not any(text.str.contains(NUMERIC_DATE).any() for text in texts.values()):
         return read("dmy"), ""
     if order := sheet.options.date_order or _evident_order(sheet, texts):
         return read(order), f"as {order}, "
     day_first, month_first = read("dmy"), read("mdy")
-    differ = (day_first["end"] - day_first["start"]) != (month_first["end"] - month_first["start"])
+    differ = lengths(day_first) != lengths(month_first)
     if differ.any() or sheet.options.timezone:
         raise InvalidInput(
-            f"{sheet.cite(mask(differ), 'start')} may have the day or the month first, and no other row tells; "
-            "give --date-order dmy or --date-order mdy"
+            f"{sheet.cite(mask(differ), next(iter(texts)))} may have the day or the month first, "
+            "and no other row tells; give --date-order dmy or --date-order mdy"
         )
     return day_first, ""
 
@@ -84,7 +114,7 @@ def _evident_order(sheet: Sheet, texts: dict[str, pl.Series]) -> str | None:
     day = "(1[3-9]|2[0-9]|3[01])[/.-]"
     proofs = {}
     for order, pattern in {"dmy": f"^{day}[0-9]", "mdy": f"^[0-9]{{1,2}}[/.-]{day}"}.items():
-        for role in reversed(ENDS):
+        for role in reversed(texts):
             if (rows := mask(texts[role].str.contains(pattern))).any():
                 proofs[order] = sheet.cite(rows, role)
     if len(proofs) > 1:
@@ -106,5 +136,10 @@ def _offsets(sheet: Sheet, role: str, local: pl.Series, zones: pl.Series) -> pl.
     except pl.exceptions.PolarsError:
         raise InvalidInput(f"--timezone {zone} is unknown; give a name such as Europe/Berlin") from None
     east = east.fill_null((local.dt.epoch() - placed.dt.epoch()) / 1e6)
-    sheet.refuse(mask(east.is_null()), role, f"is skipped or repeated when clocks change in {zone}", "add its offset")
+    sheet.refuse(
+        mask(east.is_null() & local.is_not_null()),
+        role,
+        f"is skipped or repeated when clocks change in {zone}",
+        "add its offset",
+    )
     return east

@@ -1,24 +1,23 @@
 """From the cells of a log to its tasks."""
 
-from collections import Counter
-
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from olum.errors import InvalidInput
-from olum.lab.logs.columns import split_unit
+from olum.lab.logs.details import read_details
 from olum.lab.logs.durations import parse_durations
 from olum.lab.logs.formats import SACCT, SWF, Format
+from olum.lab.logs.labels import encode, read_names
 from olum.lab.logs.numbers import parse_numbers, without_currency
 from olum.lab.logs.outcomes import LEFT_OUT, Ending, is_truth, read_endings, read_truth
 from olum.lab.logs.sheet import Mask, Sheet, mask
 from olum.lab.logs.spans import ENDS, parse_spans
 from olum.lab.tasklog import TaskLog
 from olum.model.arrays import Floats
-from olum.model.names import group_name
 from olum.model.validation import LARGEST
 
+_DETAILS = ("size", "kind", "parent", "submit", "wait")
 _NO_LIMIT = r"(?i)^(unlimited|infinite|infinity|inf|partition_limit|-1|0)$"
 _TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|average):?$"
 # Batch systems stop a job a little before its time is up: by at most these seconds, and this share of the limit.
@@ -26,6 +25,7 @@ _EARLY_SECONDS, _EARLY_SHARE = 120, 0.05
 
 
 def read_tasks(sheet: Sheet, kind: Format, usual_mark: str | None, source: str) -> TaskLog:
+    _drop_empty_columns(sheet, kind)
     _skip_what_is_no_task(sheet, kind)
     endings = read_endings(sheet, kind)
     for ending, cause in LEFT_OUT.items():
@@ -33,21 +33,53 @@ def read_tasks(sheet: Sheet, kind: Format, usual_mark: str | None, source: str) 
     duration, timing = _durations(sheet, kind, usual_mark, endings)
     reward = _rewards(sheet, usual_mark, endings)
     cut_off = (endings == Ending.TIMED_OUT) | _reached_limit(sheet, kind, usual_mark, duration, reward, endings)
-    names, group = _groups(sheet)
+    names = read_names(sheet, "group", sheet.text("group"))
+    details = read_details(sheet, kind) if sheet.live.any() else {}
     live, account = sheet.live, sheet.account
-    if not names:
+    if not live.any():
         causes = ", ".join(f"{count:,} {cause}" for cause, count in account.skipped.items())
         raise InvalidInput("it holds no tasks" + (f"; rows left out: {causes}" if causes else ""))
     if assumed := int(((endings == Ending.ASSUMED) & live).sum()):
         account.warnings.append(f"{assumed:,} tasks have no verdict and count as completed; --status changes that.")
-    sources = {role: repr(title) for role, title in sheet.titles.items() if role not in (*ENDS, "job")}
+    sources = {role: repr(title) for role, title in sheet.titles.items() if role not in (*ENDS, "job", *_DETAILS)}
     sources["duration"] = timing
+    derived = {"submit": "the start less the wait", "wait": "submit to start"}
+    sources |= {
+        role: repr(sheet.titles[role]) if role in sheet else derived[role] for role in _DETAILS if role in details
+    }
     parts = [f"{role.replace('_', ' ')} from {title}" for role, title in sources.items()]
     description = f"{source}; {', '.join(parts)}" + ("" if "reward" in sheet else "; a success is worth 1")
     reward = np.where(cut_off, 0.0, reward)
+    failed = np.isin(endings, [Ending.FAILED, Ending.STOPPED]) & ~cut_off
+    groups = encode(names.filter(live))
+    labels = {role: encode(values.filter(live)) for role, values in details.items() if values.dtype == pl.String}
+    figures = {
+        role: values.filter(live).to_numpy(writable=True) for role, values in details.items() if role not in labels
+    }
     return TaskLog(
-        names, group, duration[live], reward[live], cut_off[live], description, dict(account.skipped), account.warnings
+        groups.names,
+        groups.codes,
+        duration[live],
+        reward[live],
+        cut_off[live],
+        description,
+        dict(account.skipped),
+        account.warnings,
+        failed=failed[live] if any(role in sheet for role in ("status", "success", "exit_code")) else None,
+        size=figures.get("size"),
+        kind=labels.get("kind"),
+        parent=labels.get("parent"),
+        submit=figures.get("submit"),
+        wait=figures.get("wait"),
     )
+
+
+def _drop_empty_columns(sheet: Sheet, kind: Format) -> None:
+    for role in list(sheet.titles):
+        if kind is SWF and role in _DETAILS:
+            sheet.blank(role, "-1")
+        if role not in ("group", "duration", *ENDS) and not sheet.text(role).count():
+            del sheet.titles[role]
 
 
 def _skip_what_is_no_task(sheet: Sheet, kind: Format) -> None:
@@ -64,11 +96,6 @@ def _skip_what_is_no_task(sheet: Sheet, kind: Format) -> None:
         sheet.skip(totals, "total")
 
 
-def _unit(sheet: Sheet, role: str) -> str | None:
-    given = sheet.options.limit_unit if role == "limit" else sheet.options.duration_unit
-    return given or split_unit(sheet.titles[role])[1]
-
-
 def _durations(sheet: Sheet, kind: Format, usual_mark: str | None, endings: NDArray[np.int8]) -> tuple[Floats, str]:
     stopped = endings == Ending.STOPPED
     if "duration" in sheet:
@@ -76,13 +103,13 @@ def _durations(sheet: Sheet, kind: Format, usual_mark: str | None, endings: NDAr
             sheet.skip(mask(sheet.text("duration") == "-1") & stopped, "never started")
             sheet.skip(mask(sheet.text("duration") == "-1"), "no duration")
         sheet.skip(mask(sheet.values("duration").is_null()), "no duration")
-        unit = _unit(sheet, "duration")
+        unit = sheet.unit("duration")
         short_unit = "s" if kind is SACCT else sheet.options.duration_unit
         seconds = parse_durations(sheet, "duration", sheet.text("duration"), unit, usual_mark, short_unit)
         _check_range(sheet, "duration", seconds, "a length of time such as 90, 1.5h or 1-02:03:04")
         timing = f"{sheet.titles['duration']!r} (bare numbers in {unit or 's'})"
     else:
-        seconds, how = parse_spans(sheet, {role: _unit(sheet, role) for role in ENDS}, usual_mark)
+        seconds, how = parse_spans(sheet, {role: sheet.unit(role) for role in ENDS}, usual_mark)
         _check_range(sheet, "end", seconds, "a time")
         timing = f"{sheet.titles['start']!r} to {sheet.titles['end']!r} ({how})"
     duration = seconds.to_numpy()
@@ -118,7 +145,7 @@ def _reached_limit(
     if "limit" not in sheet:
         return np.zeros_like(sheet.live)
     text = sheet.values("limit")
-    unit = _unit(sheet, "limit")
+    unit = sheet.unit("limit")
     if kind is not SWF and unit is None and is_truth(text):  # a "timeout" column that says whether, not when
         if (text == "1").sum() == text.count() > 0:
             raise InvalidInput(
@@ -127,7 +154,7 @@ def _reached_limit(
         return read_truth(sheet, "limit")
     text = text.set(text.str.contains(_NO_LIMIT).fill_null(False), None)
     bare = mask(text.str.contains("^[0-9.,]+$"))
-    if unit is None and bare.any() and "duration" in sheet and _unit(sheet, "duration") not in (None, "s"):
+    if unit is None and bare.any() and "duration" in sheet and sheet.unit("duration") not in (None, "s"):
         raise InvalidInput(f"{sheet.cite(bare, 'limit')} has no unit, though durations have one; give --limit-unit")
     seconds = parse_durations(sheet, "limit", text, unit, usual_mark, sheet.options.limit_unit)
     unread = mask(text.is_not_null() & ~(seconds > 0).fill_null(False))
@@ -137,26 +164,3 @@ def _reached_limit(
         limit = limit - np.minimum(_EARLY_SECONDS, _EARLY_SHARE * limit)
     succeeded = np.isin(endings, [Ending.COMPLETED, Ending.ASSUMED]) | ((reward > 0) & ("reward" in sheet))
     return np.asarray((duration >= limit) & ~succeeded)
-
-
-def _groups(sheet: Sheet) -> tuple[list[str], NDArray[np.int32]]:
-    text = sheet.text("group")
-    if sheet.account.encoding_doubt and text.str.contains("[^[:ascii:]]").any():
-        raise InvalidInput(sheet.account.encoding_doubt)
-    valid: dict[str, str] = {}
-    faults: dict[str, list[str]] = {}
-    for spelling in text.drop_nulls().unique(maintain_order=True):
-        try:
-            valid[spelling] = group_name(spelling)
-        except ValueError as error:
-            faults.setdefault(str(error), []).append(spelling)
-    for fault, spellings in faults.items():
-        sheet.refuse(mask(text.is_in(spellings)), "group", f"is no name: {fault}", "rename it")
-    names = sorted(set(valid.values()))
-    folded = Counter(name.casefold() for name in names)
-    if alike := [name for name in names if folded[name.casefold()] > 1]:
-        shown = ", ".join(map(repr, sorted(alike, key=str.casefold)[:4]))
-        sheet.account.warnings.append(f"Names that differ only in case are different groups: {shown}.")
-    places = {name: place for place, name in enumerate(names)}
-    codes = {spelling: places[name] for spelling, name in valid.items()}
-    return names, text.filter(sheet.live).replace_strict(codes, return_dtype=pl.Int32).to_numpy(writable=True)
