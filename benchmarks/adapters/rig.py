@@ -14,7 +14,7 @@ import redis
 import rq
 
 from benchmarks.adapters import apps
-from olum.store.embedded import EmbeddedServer
+from olum.redis_link.embedded import EmbeddedServer
 from olum_client import Client
 from tests.support.processes import Processes
 
