@@ -83,7 +83,7 @@ def command(
     """Run a log's own jobs under Olum and under the usual rules, and compare the waits."""
     for source in filter(None, (path, settings_path)):
         check_outputs(source, {"--html": html})
-    settings = settings_path and _read_settings(settings_path)
+    settings = _read_settings(settings_path) if settings_path else None
     log = load_log(path, flags)
     if nest and log.parent is None:
         raise click.UsageError("--nest needs parents, and the log has none. If a column does, give --parent-column")

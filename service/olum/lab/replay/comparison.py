@@ -42,6 +42,8 @@ def _notes(log: TaskLog, machine: Machine, settings: PoolSettings, results: dict
         notes.append(
             f"{cut_off:,} jobs hit a time limit in the log. They run as long here, and do not count as stopped."
         )
+    if log.size is not None and np.ptp(log.size) and not machine.backfill:
+        notes.append("The jobs differ in size. If your scheduler lets small ones pass a wide one, give --backfill.")
     if log.parent is not None and not machine.nest:
         notes.append("The log names parents, which are ignored. With --nest, Olum shares among those first.")
     if all(np.mean(result.waits > 0) < _FEW_JOBS for result in replayed):

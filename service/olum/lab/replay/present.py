@@ -48,6 +48,12 @@ def conditions(comparison: Comparison) -> str:
 
 
 def verdict(comparison: Comparison) -> str:
+    logged = comparison.results[LOGGED].overall.tenant_wait
+    really = "" if math.isnan(logged) else f" In the log itself, the average tenant waited {_time(logged)}."
+    return (_against_peers(comparison) + really).strip()
+
+
+def _against_peers(comparison: Comparison) -> str:
     waits = {policy: result.overall.tenant_wait for policy, result in comparison.results.items() if policy != LOGGED}
     mine = waits.pop("olum", math.nan)
     if math.isnan(mine):
@@ -63,11 +69,11 @@ def verdict(comparison: Comparison) -> str:
 
 
 def overall_table(comparison: Comparison) -> Table:
-    header = ["policy", "tenant's wait", "job's mean", "median", "95%", "longest"]
+    header = ["policy", "tenant's wait", "job's mean", "95%", "longest"]
     header += ["finished", "stopped", "time wasted", "utilisation"]
 
     def row(each: Figures) -> list[str]:
-        waits = (each.tenant_wait, each.mean_wait, each.median_wait, each.p95_wait, each.longest_wait)
+        waits = (each.tenant_wait, each.mean_wait, each.p95_wait, each.longest_wait)
         wasted = each.wasted / each.time if each.time else math.nan
         return [
             *map(_time, waits),
