@@ -38,6 +38,7 @@ def log_flags() -> list[click.Option]:
     return [
         click.Option(["--log-format", "format"], type=click.Choice(list(FORMATS)), help="Default: recognised."),
         click.Option(["--encoding"], help="Of the log, such as cp1250. Default: recognised."),
+        click.Option(["--sheet"], metavar="NAME", help="Of a workbook. Default: the first that holds tasks."),
         click.Option(["--fields"], callback=_fields, help="The columns of a log with no header: JobID,User,..."),
         *(
             click.Option([column_flag(role)], metavar="NAME", help=f"The column with {holds}, or {NO_COLUMN}.")

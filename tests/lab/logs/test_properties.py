@@ -102,6 +102,11 @@ SAMPLES = [
     b'{"group": "a", "duration": 1, "success": true}\n{"group": "b", "duration": 2, "success": false}\n',
     b"JobID|User|Elapsed|State\n1|a|1-00:00:00|TIMEOUT\n",
     b"; note\n1 0 0 50 4 -1 -1 4 60 -1 1 7 1 -1 -1 -1 -1 -1\n",
+    b"JobID|JobName|User|Elapsed|State\n1|a|b\nc|d|01:00|FAILED\n",
+    b" User  Elapsed\n----- --------\n    a 00:01:00\n",
+    b"04/01/2025 09:00:00;E;1.h;user=a exec_host=n/0-3 start=1700000000 end=1700000009 Exit_status=0\n",
+    b'{"jobs": [{"team": "a", "duration": 1, "size": 2, "submit": 0, "wait": 1, "kind": "k"}]}',
+    b"user,date,start,end,submit,cpus\na,2024-01-02,23:00,01:00,22:00,4\n",
 ]
 junk = st.binary(max_size=3) | st.sampled_from([b'"', b"\n", b",", b"-", b":", b"9" * 400])
 

@@ -1,64 +1,119 @@
-"""Which column plays which role."""
+"""From a header: which kind of log it is, and which columns might play each role."""
 
+import re
 from collections.abc import Sequence
 
 from olum.errors import InvalidInput
-from olum.lab.logs.formats import FORMATS, MTURK, SACCT, TABLE, Format
+from olum.lab.logs.formats import (
+    CROWDFLOWER,
+    FORMATS,
+    GITHUB,
+    JENKINS,
+    MTURK,
+    SACCT,
+    SACCT_FIELDS,
+    TABLE,
+    Format,
+)
 from olum.lab.logs.options import NO_COLUMN, ReadOptions, column_flag
-from olum.lab.logs.titles import key, split_unit
+from olum.lab.logs.titles import key, split_units
+
+MOMENTS = ("start", "end", "submit")
+_TIMES = (*MOMENTS, "duration", "limit", "wait")
+# With a unit, these name a duration: "seconds", "time (ms)", "HoursLogged". A bare "time" may be a time of day.
+_DURATION_STEMS = ("", "time", "logged", "spent", "worked", "work", "taken", "total", "totaltime", "wall", "run")
+_CALENDAR_WORDS = ("day", "week", "hour", "minute", "second")
+_SACCT_TITLES = set(SACCT_FIELDS.split())
+_SACCT_KEYS = set(map(key, _SACCT_TITLES))
+_ONLY_OF_SACCT = {"JobID", "JobIDRaw", "JobName", "ElapsedRaw", "AllocCPUS", "NCPUS", "AllocTRES", "Partition"}
+_SLURM_STATE = re.compile(r"\b(COMPLETED|FAILED|CANCELLED|TIMEOUT|RUNNING|PENDING|PREEMPTED|NODE_FAIL|OUT_OF_ME\w*)\b")
 
 
-def recognise(header: Sequence[str], separator: str, options: ReadOptions) -> Format:
-    if options.format:
+def recognise(header: Sequence[str], separator: str, sample: str, options: ReadOptions) -> Format:
+    """`sample` is some text of the rows."""
+    if options.format and options.format != "json":
         return FORMATS[options.format]
     keys = set(map(key, header))
-    if {"workerid", "assignmentstatus"} <= keys:
+    if {"_worker_id", "_started_at", "_created_at"} <= set(map(str.lower, header)):
+        return CROWDFLOWER
+    signs = [keys & {"workerid"}, keys & {"assignmentstatus"}, keys & {"worktimeinseconds", "assignmentaccepttime"}]
+    if sum(map(bool, signs)) >= 2:
         return MTURK
-    signs = [separator == "|", "state" in keys, keys & {"elapsed", "elapsedraw"}, keys & {"jobid", "jobidraw"}]
-    if sum(map(bool, signs)) >= 3 and keys & set(SACCT.columns["group"].split()) and "reward" not in keys:
+    if {"statecurrent", "timeelapsed"} <= keys or _is_sacct(header, separator, sample):
         return SACCT
+    if {"status", "conclusion"} <= keys and keys & {"runstartedat", "headsha", "headbranch", "workflowname", "runid"}:
+        return GITHUB
+    if {"result", "duration"} <= keys and ("_class" in header or {"building", "timestamp"} <= keys):
+        return JENKINS
     return TABLE
 
 
-def assign(header: Sequence[str], kind: Format, options: ReadOptions) -> dict[str, int]:
-    """Role to position in the header. Raises unless there is a group, and a duration or a start and an end."""
+def is_sacct_header(header: Sequence[str]) -> bool:
+    titles = [title for title in header if title]
+    return len(titles) > 1 and _SACCT_KEYS.issuperset(map(key, titles))
+
+
+def has_slurm_state(text: str) -> bool:
+    return _SLURM_STATE.search(text) is not None
+
+
+def _is_sacct(header: Sequence[str], separator: str, sample: str) -> bool:
+    keys = set(map(key, header))
+    if "reward" in keys:
+        return False
+    signs = [separator == "|", "state" in keys, keys & {"elapsed", "elapsedraw"}, keys & {"jobid", "jobidraw"}]
+    if sum(map(bool, signs)) >= 3 and keys & set(SACCT.columns["group"].split()):
+        return True
+    if not is_sacct_header(header):
+        return False
+    spelled_alike = _SACCT_TITLES.issuperset(filter(None, header))
+    return "CANCELLED by" in sample or (spelled_alike and bool(_ONLY_OF_SACCT & set(header) or has_slurm_state(sample)))
+
+
+def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -> dict[str, list[int]]:
+    """Role to positions in the header, best first. Raises unless there is a duration, or a start and an end."""
     named = {role: _named(header, role, name) for role, name in options.columns.items() if name != NO_COLUMN}
-    found: dict[str, int] = {}
+    titles = [(place, title, key(title), *split_units(title)) for place, title in enumerate(header)]
+    found = {role: [place] for role, place in named.items()}
     for role, usual in kind.columns.items():
-        free = [(place, title) for place, title in enumerate(header) if place not in (found | named).values()]
-        if role not in options.columns and (place := _usual(free, role, usual.split())) is not None:
-            found[role] = place
-    roles = found | named
-    spans = {"start", "end"} <= roles.keys()
-    by_span = spans and ("duration" not in roles or ("duration" not in named and named.keys() & {"start", "end"}))
-    unused = {"duration"} if by_span else {"end"} if roles.keys() & {"submit", "wait"} else {"start", "end"}
-    verdicts = [role for source in (named, found) for role in ("status", "success", "exit_code") if role in source]
-    unused |= set(verdicts[1:])
-    if "group" not in roles:
-        raise InvalidInput(f"no column names the group among {listed(header)}; give --group-column")
-    if "duration" not in roles and not spans:
-        raise InvalidInput(
-            f"no column gives the duration among {listed(header)}; "
-            "give --duration-column, or --start-column and --end-column"
-        )
-    if kind is not TABLE and "parent" in found and key(header[roles["group"]]) not in ("user", "uid"):
-        unused.add("parent")  # an account holds users, but not partitions
-    roles = {role: place for role, place in roles.items() if role not in unused}
-    for role, place in roles.items():
-        if header.count(header[place]) > 1:
-            raise InvalidInput(f"two columns are called {header[place]!r}; rename the one that is not the {role}")
-    return roles
+        if role in options.columns or (role == "other_end" and "end" in options.columns):
+            continue
+        places = [
+            place
+            for name in usual.split()
+            for place, title, whole, stem, units in titles
+            if name in (title.lower(), whole) or (name == stem and (role in _TIMES or not units))
+        ]
+        if role == "duration" and kind.loose:
+            places += [
+                place
+                for place, _, whole, stem, units in titles
+                if units and stem in _DURATION_STEMS and len(whole) > 1 and whole not in _CALENDAR_WORDS
+            ]
+        # What marks sacct's steps does so whatever else the column is used for.
+        marks_steps = role in ("job", "job_name", "not_of_steps")
+        if free := [place for place in dict.fromkeys(places) if marks_steps or place not in named.values()]:
+            found[role] = free
+    if "duration" not in found and not ("start" in found and found.keys() & {"end", "other_end"}):
+        raise no_duration(header, kind)
+    for role in MOMENTS:
+        if role in found and (halves := _other_halves(header, found[role])):
+            found[f"{role}_half"] = halves
+    return found
 
 
-def _usual(free: list[tuple[int, str]], role: str, names: list[str]) -> int | None:
-    keys = [(place, key(title), *split_unit(title)) for place, title in free]
-    for name in names:
-        for place, whole, stem, _ in keys:
-            if name in (whole, stem):
-                return place
-    if role == "duration":  # "seconds", or "time (ms)". A bare "time" may as well be a time of day.
-        return next((place for place, whole, stem, unit in keys if unit and stem in ("", "time") and whole[1:]), None)
-    return None
+def no_duration(header: Sequence[str], kind: Format) -> InvalidInput:
+    fix = "give --duration-column, or --start-column and --end-column"
+    if kind is SACCT:
+        fix = "run sacct again, with -o JobID,User,Account,Partition,Submit,Start,Elapsed,AllocCPUS,State"
+    return InvalidInput(f"no column gives the duration among {listed(header)}; {fix}")
+
+
+def _other_halves(header: Sequence[str], places: list[int]) -> list[int]:
+    """Columns that may hold the date of a time of day, or the other way round: its own first, then the row's."""
+    stems = {re.sub("(time|date|day|at|on)$", "", key(header[place])) for place in places}
+    names = [stem + half for stem in sorted(stems) for half in ("date", "day", "time", "")] + ["date", "day"]
+    return list(dict.fromkeys(place for name in names for place, title in enumerate(header) if key(title) == name))
 
 
 def _named(header: Sequence[str], role: str, name: str) -> int:

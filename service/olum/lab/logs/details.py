@@ -5,16 +5,16 @@ if it looks the part, and otherwise left out with a warning.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.durations import parse_durations
-from olum.lab.logs.formats import TABLE, Format
 from olum.lab.logs.labels import read_names
 from olum.lab.logs.numbers import parse_numbers
 from olum.lab.logs.options import NO_COLUMN, column_flag
-from olum.lab.logs.sheet import Sheet, mask
+from olum.lab.logs.sheet import Sheet, mask, only
 from olum.lab.logs.spans import parse_instants
 from olum.lab.logs.titles import key
 from olum.model.validation import LARGEST
@@ -25,9 +25,9 @@ _LARGEST_MEDIAN_SIZE, _LARGEST_SIZE = 128, 1 << 16
 _FEW_KINDS, _MOST_KINDS, _TASKS_A_KIND = 3, 100, 3
 
 
-def read_details(sheet: Sheet, kind: Format) -> dict[str, pl.Series]:
+def read_details(sheet: Sheet) -> dict[str, pl.Series]:
     """By role, with a value for each row of the sheet."""
-    readers: dict[str, Callable[[Sheet, str, Format], pl.Series]] = {
+    readers: dict[str, Callable[[Sheet, str], pl.Series]] = {
         "size": _sizes,
         "kind": _labels,
         "parent": _labels,
@@ -36,7 +36,7 @@ def read_details(sheet: Sheet, kind: Format) -> dict[str, pl.Series]:
     details: dict[str, pl.Series] = {}
     for role, read in readers.items():
         if role in sheet:
-            details |= _if_fit(sheet, role, lambda sheet: {role: read(sheet, role, kind)})  # noqa: B023
+            details |= _if_fit(sheet, role, partial(_one, read, role))
     if "submit" in sheet:
         details = _if_fit(sheet, "submit", lambda sheet: _arrivals(sheet, "wait" in details)) | details
     elif "wait" in details and "start" in sheet and sheet.options.columns.get("submit") != NO_COLUMN:
@@ -44,42 +44,42 @@ def read_details(sheet: Sheet, kind: Format) -> dict[str, pl.Series]:
     return {role: values for role, values in details.items() if values.filter(sheet.live).count()}
 
 
+def _one(read: Callable[[Sheet, str], pl.Series], role: str, sheet: Sheet) -> dict[str, pl.Series]:
+    return {role: read(sheet, role)}
+
+
 def _if_fit(sheet: Sheet, role: str, read: Callable[[Sheet], dict[str, pl.Series]]) -> dict[str, pl.Series]:
-    if _is_named(sheet, role):
+    if sheet.is_named(role):
         return read(sheet)
     trial = sheet.trial()
     try:
         values = read(trial)
     except InvalidInput as error:
-        sheet.account.warnings.append(f"Column {sheet.titles[role]!r} was not used for the {role}: {error}.")
+        sheet.account.warnings.append(f"Column {sheet.title(role)!r} was not used for the {role}: {error}.")
         return {}
     sheet.account.warnings += trial.account.warnings
     return values
 
 
-def _is_named(sheet: Sheet, role: str) -> bool:
-    return role in sheet.options.columns
-
-
 def _unfit(sheet: Sheet, role: str, cause: str) -> InvalidInput:
-    return InvalidInput(f"{cause}; to use it all the same, give {column_flag(role)} {sheet.titles[role]!r}")
+    return InvalidInput(f"{cause}; to use it all the same, give {column_flag(role)} {sheet.title(role)!r}")
 
 
-def _sizes(sheet: Sheet, role: str, kind: Format) -> pl.Series:
-    text, title = sheet.values(role), sheet.titles[role]
-    if key(title).endswith("tres"):  # Slurm's "billing=4,cpu=4,mem=8G"
-        text = text.str.extract(r"(?:^|,)cpu=([0-9]+)")
-    if kind is not TABLE and (in_units_of_1024 := text.str.ends_with("K")).any():
+def _sizes(sheet: Sheet, role: str) -> pl.Series:
+    text, title = sheet.values(role), sheet.title(role)
+    if not sheet.kind.loose and (listed := text.str.contains("=")).any():  # Slurm's "billing=4,cpu=4,mem=8G"
+        text = text.str.extract(r"\bcpu=([0-9]+)").fill_null(only(~listed, text))
+    if not sheet.kind.loose and (in_units_of_1024 := text.str.ends_with("K")).any():
         number = text.str.strip_suffix("K").cast(pl.Float64, strict=False)
         sizes = pl.select(pl.when(in_units_of_1024).then(1024 * number).otherwise(number)).to_series()
     else:
-        sizes = parse_numbers(sheet, role, text, sheet.usual_mark)
+        sizes = parse_numbers(sheet, role, text)
     unread = text.is_not_null() & ~((sizes == -1) | sizes.is_between(0, LARGEST)).fill_null(False)
     sheet.refuse(mask(unread), role, "is not a number from 0 up", "mend it")
-    sizes = pl.select(pl.when(sizes > 0).then(sizes)).to_series()
+    sizes = only(sizes > 0, sizes)
     tasks = int(sheet.live.sum())
     unknown = tasks - sizes.filter(sheet.live).count()
-    if not _is_named(sheet, role) and kind is TABLE:
+    if not sheet.is_named(role) and sheet.kind.loose:
         if 2 * unknown > tasks:
             raise _unfit(sheet, role, f"{unknown:,} of {tasks:,} tasks have none")
         if key(title) == "size" and (2 * (sizes > _LARGEST_MEDIAN_SIZE).sum() > tasks or (sizes > _LARGEST_SIZE).any()):
@@ -96,24 +96,24 @@ def _sizes(sheet: Sheet, role: str, kind: Format) -> pl.Series:
     return sizes.fill_null(1.0)
 
 
-def _labels(sheet: Sheet, role: str, _kind: Format) -> pl.Series:
+def _labels(sheet: Sheet, role: str) -> pl.Series:
     text = sheet.text(role)
-    if role == "kind":
+    if role == "kind" and (sheet.kind.loose or sheet.is_named(role)):
         kinds, tasks = text.drop_nulls().n_unique(), text.count()
         if kinds > max(_FEW_KINDS, min(_MOST_KINDS, tasks / _TASKS_A_KIND)):
             cause = f"{kinds:,} different values among {tasks:,} tasks leave too few of each to learn from"
-            if not _is_named(sheet, role):
+            if not sheet.is_named(role):
                 raise _unfit(sheet, role, cause)
-            sheet.account.warnings.append(f"In column {sheet.titles[role]!r}, {cause}.")
+            sheet.account.warnings.append(f"In column {sheet.title(role)!r}, {cause}.")
     return read_names(sheet, role, text)
 
 
-def _waits(sheet: Sheet, role: str, _kind: Format) -> pl.Series:
+def _waits(sheet: Sheet, role: str) -> pl.Series:
     text = sheet.values(role)
-    seconds = parse_durations(sheet, role, text, _bare_unit(sheet, role), sheet.usual_mark, sheet.short_unit)
+    seconds = parse_durations(sheet, role, text, _bare_unit(sheet, role))
     unread = text.is_not_null() & ~(seconds <= LARGEST).fill_null(False)
     sheet.refuse(mask(unread), role, "is not a length of time", "mend it")
-    return pl.select(pl.when(seconds >= 0).then(seconds)).to_series()
+    return only(seconds >= 0, seconds)
 
 
 def _bare_unit(sheet: Sheet, role: str) -> str:
@@ -133,8 +133,8 @@ def _arrivals(sheet: Sheet, has_waits: bool) -> dict[str, pl.Series]:
     except InvalidInput:  # a fault of the submit times shows again here, and the start is not needed
         return {"submit": _instants(sheet, "submit")[0]}
     wait = (start - submit).round(6)
-    if 2 * (wait < 0).sum() > wait.count() and not _is_named(sheet, "submit"):
-        raise _unfit(sheet, "submit", f"it is later than {sheet.titles['start']!r}, so it is no time of arrival")
+    if 2 * (wait < 0).sum() > wait.count() and not sheet.is_named("submit"):
+        raise _unfit(sheet, "submit", f"it is later than {sheet.title('start')!r}, so it is no time of arrival")
     if sheet.options.columns.get("wait") == NO_COLUMN:
         return {"submit": submit}
-    return {"submit": submit, "wait": pl.select(pl.when(wait >= 0).then(wait)).to_series()}
+    return {"submit": submit, "wait": only(wait >= 0, wait)}

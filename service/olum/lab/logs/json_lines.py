@@ -1,48 +1,56 @@
-"""Cut JSON Lines into cells. A nested field is called `outer.inner`."""
+"""Tell JSON Lines from a JSON document, and cut the former into cells."""
 
-import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import Any, TextIO
+from typing import TextIO
 
 import polars as pl
 
 from olum.errors import InvalidInput
-from olum.lab.logs.columns import assign, recognise
+from olum.lab.logs.columns import recognise
 from olum.lab.logs.formats import TABLE
-from olum.lab.logs.layout import Layout
+from olum.lab.logs.json_document import open_documents, parse_documents
+from olum.lab.logs.json_records import DECODER, flatten
+from olum.lab.logs.layout import Layout, Source
 from olum.lab.logs.options import ReadOptions
-from olum.lab.logs.sheet import LINE, Account
+from olum.lab.logs.sheet import LINE, Account, Fault
 from olum.lab.logs.text import COMMENTS, blocks
 from olum.lab.logs.titles import key
 
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-
 
 def is_json(head: list[str]) -> bool:
-    start = "".join(line for line in head[:50] if not line.startswith(COMMENTS))
-    return re.match(r"\s*(\[\s*)?\{", start) is not None
+    start = "".join(line[:1000] for line in head[:50] if not line.startswith(COMMENTS))
+    return re.match(r"\s*(\[\s*)?\{|\s*\[\s*\]\s*$", start) is not None
 
 
-def find_json_layout(head: list[str], stream: TextIO, options: ReadOptions) -> Layout:
-    fields: dict[str, Any] = {}
-    for line in head:
-        with suppress(ValueError, RecursionError):
-            fields |= _record(line)
-    if not fields:
-        raise InvalidInput("no line is a whole JSON object; turn a JSON array into JSON Lines with jq -c '.[]'")
-    header = [*fields, *_later_fields(stream, set(fields), options)]
-    kind = recognise(header, "", options)
-    return Layout(kind, header, assign(header, kind, options))
+def open_json(head: list[str], stream: TextIO, account: Account) -> Source:
+    lines = [line for line in head if line.strip() and not line.startswith(COMMENTS)]
+    records = [record for line in lines if (record := _record(line)) is not None] if len(lines) > 1 else []
+    if (
+        2 * len(records) < max(1, len(lines))
+        or lines[0].lstrip().startswith("[")
+        or lines[0].rstrip().endswith(("[", "{"))
+    ):
+        return open_documents(parse_documents(stream.read()), account)
+    known = list({name: None for record in records for name in record})
+    header = [*known, *_later_fields(stream, set(known), account.options)]
+    try:
+        layout = Layout.of(recognise(header, "", "", account.options), header, account.options)
+    except InvalidInput as error:
+        try:  # each line may be a page of tasks
+            return open_documents(parse_documents(stream.read()), account)
+        except InvalidInput:
+            raise error from None
+    return Source("JSON Lines", layout, _read_lines(stream, layout, account))
 
 
-def read_json_lines(stream: TextIO, layout: Layout, account: Account) -> Iterator[pl.DataFrame]:
-    fields = {role: layout.header[place] for role, place in layout.roles.items()}
+def _read_lines(stream: TextIO, layout: Layout, account: Account) -> Iterator[pl.DataFrame]:
     line = 1
     for block in blocks(stream):
-        cells = _read_flat(block, fields, line)
-        yield _read_each(block, fields, line, account) if cells is None else cells
+        if (cells := _read_flat(block, layout, line)) is not None:
+            yield cells
+        else:
+            yield from layout.batches(_each_record(block, line, account))
         line += block.count("\n")
 
 
@@ -58,8 +66,9 @@ def _later_fields(stream: TextIO, known: set[str], options: ReadOptions) -> list
     return sorted({name.strip('": ') for name in found} - nested)
 
 
-def _read_flat(block: str, fields: dict[str, str], line: int) -> pl.DataFrame | None:
+def _read_flat(block: str, layout: Layout, line: int) -> pl.DataFrame | None:
     """None unless each line is an object with the fields at its top level."""
+    fields = {str(place): layout.header[place] for place in layout.places}
     if any("." in name for name in fields.values()) or not pl.Series([block]).str.contains(r"\A(\{.*\}\n)*\z").item():
         return None
     try:
@@ -69,36 +78,19 @@ def _read_flat(block: str, fields: dict[str, str], line: int) -> pl.DataFrame | 
     return cells.select(**fields).with_row_index(LINE, line) if len(cells) == block.count("\n") else None
 
 
-def _read_each(block: str, fields: dict[str, str], first: int, account: Account) -> pl.DataFrame:
-    rows = []
+def _each_record(block: str, first: int, account: Account) -> Iterator[tuple[int, dict[str, str | None]]]:
+    faults = []
     for line, text in enumerate(block.split("\n"), first):
-        if not text.strip() or text.startswith(COMMENTS):
-            continue
-        try:
-            record = _record(text)
-        except (ValueError, RecursionError):
-            account.bad_rows(1, "bad row", f"line {line}: {text[:60]!r} is not a JSON object", "mend it")
-        else:
-            rows.append((line, *(_cell(record.get(name)) for name in fields.values())))
-    return pl.DataFrame(rows, {LINE: pl.UInt32, **dict.fromkeys(fields, pl.String)}, orient="row")
+        if (record := _record(text)) is not None:
+            yield line, record
+        elif text.strip() and not text.startswith(COMMENTS):
+            faults.append(Fault(f"line {line}: {text[:60]!r} is not a JSON object", "mend it"))
+    account.bad_lines(faults, True)
 
 
-def _cell(value: object) -> str | None:
-    if isinstance(value, str):
-        return value.encode(errors="backslashreplace").decode()  # JSON can hold half a surrogate pair
-    return None if value is None else json.dumps(value)
-
-
-def _record(line: str) -> dict[str, Any]:
-    record = _DECODER.decode(line)
-    if not isinstance(record, dict):
-        raise ValueError("not an object")
-    return dict(_flatten(record, ""))
-
-
-def _flatten(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
-    for name, value in record.items():
-        if isinstance(value, dict):
-            yield from _flatten(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
+def _record(line: str) -> dict[str, str | None] | None:
+    try:
+        record = DECODER.decode(line)
+        return dict(flatten(record)) if isinstance(record, dict) else None
+    except (ValueError, RecursionError):
+        return None

@@ -5,7 +5,7 @@ from collections import Counter
 import polars as pl
 
 from olum.errors import InvalidInput
-from olum.lab.logs.sheet import Sheet, mask
+from olum.lab.logs.sheet import Sheet, mask, only
 from olum.lab.tasklog import Labels
 from olum.model.names import group_name
 
@@ -15,6 +15,10 @@ def read_names(sheet: Sheet, role: str, text: pl.Series) -> pl.Series:
     spellings = text.drop_nulls().unique(maintain_order=True)
     if sheet.account.encoding_doubt and spellings.str.contains("[^[:ascii:]]").any():
         raise InvalidInput(sheet.account.encoding_doubt)
+    if sheet.account.has_stray_bytes and (damaged := mask(text.str.contains("\ufffd"))).any():
+        sheet.refuse(damaged, role, "is not UTF-8, though other text is", "mend it")
+        text = only(~damaged, text)
+        spellings = text.drop_nulls().unique(maintain_order=True)
     valid: dict[str, str] = {}
     faults: dict[str, list[str]] = {}
     for spelling in spellings:

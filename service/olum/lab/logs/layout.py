@@ -1,68 +1,53 @@
-"""Find the format, the header and the separator from the first lines of a text table."""
+"""What is known of a log before its rows are read, and the form in which readers hand over the rows."""
 
-import csv
-import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
-from olum.errors import InvalidInput
-from olum.lab.logs.columns import assign, recognise
-from olum.lab.logs.formats import SWF, SWF_FIELDS, Format
+import polars as pl
+
+from olum.lab.logs.columns import find_candidates
+from olum.lab.logs.formats import Format
 from olum.lab.logs.options import ReadOptions
-from olum.lab.logs.text import COMMENTS
+from olum.lab.logs.sheet import LINE
 
-SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
-_SWF_ROW = re.compile(r"\s*(-?[\d.]+\s+){17}-?[\d.]+\s*")
-_SLURM_STATE = re.compile(r"\|(COMPLETED|FAILED|CANCELLED|TIMEOUT|RUNNING|PENDING|PREEMPTED)\b")
+_BATCH = 50_000
 
 
 @dataclass(frozen=True)
 class Layout:
     kind: Format
     header: list[str]
-    roles: dict[str, int]
-    separator: str = ""  # a space stands for any run of blanks; JSON Lines has none
-    lines_above: int = 0  # the header and whatever precedes it
+    candidates: dict[str, list[int]]  # role to positions in the header
+
+    @classmethod
+    def of(cls, kind: Format, header: Sequence[str], options: ReadOptions) -> "Layout":
+        return cls(kind, list(header), find_candidates(header, kind, options))
+
+    @cached_property
+    def places(self) -> list[int]:
+        """The columns worth reading."""
+        return sorted({place for places in self.candidates.values() for place in places})
+
+    def cells(
+        self, lines: Sequence[int], rows: Sequence[Sequence[str | None] | Mapping[int, str | None]]
+    ) -> pl.DataFrame:
+        """The line of each row, and a column of text for each of `places`, named by its position."""
+        columns = {str(place): pl.Series([row[place] for row in rows], dtype=pl.String) for place in self.places}
+        return pl.DataFrame({LINE: pl.Series(lines, dtype=pl.UInt32), **columns})
+
+    def batches(self, records: Iterable[tuple[int, Mapping[str, str | None]]]) -> Iterator[pl.DataFrame]:
+        """As `cells`, from numbered records that have their cells by title."""
+        rows = ((line, {place: record.get(self.header[place]) for place in self.places}) for line, record in records)
+        while batch := list(islice(rows, _BATCH)):
+            yield self.cells([line for line, _ in batch], [row for _, row in batch])
 
 
-def find_layout(head: list[str], options: ReadOptions) -> Layout:
-    rows = [line for line in head if line.strip() and not line.lstrip().startswith((";", *COMMENTS))]
-    if options.format == "swf" or (
-        not options.format and not options.fields and any(map(_SWF_ROW.fullmatch, rows[:5]))
-    ):
-        return Layout(SWF, SWF_FIELDS, assign(SWF_FIELDS, SWF, options), " ")
-    if options.fields:
-        separator = min(SEPARATORS, key=lambda mark: _misfit(rows[:50], mark, len(options.fields)))
-        return _layout(list(options.fields), separator, 0, options)
-    failures: list[tuple[int, int, str, InvalidInput]] = []
-    for number, line in enumerate(head[:100], 1):
-        for separator in SEPARATORS:
-            if len(header := _split(line, separator)) > 1:
-                try:
-                    return _layout(header, separator, number, options)
-                except InvalidInput as error:
-                    failures.append((sum(map(bool, header)), number, line, error))
-    if not failures:
-        raise InvalidInput(
-            f"no line has columns separated by {', '.join(SEPARATORS.values())}; "
-            f"it begins {''.join(head).strip()[:60]!r}. From Slurm, use sacct -P"
-        )
-    _, number, line, failure = max(failures, key=lambda failure: failure[0])
-    if _SLURM_STATE.search(line):
-        raise InvalidInput(
-            f"line {number} looks like sacct output, but no header says which of its {line.count('|') + 1} fields is "
-            "which; give the list that sacct got, such as --fields JobID,User,Elapsed,State"
-        )
-    raise InvalidInput(f"line {number}: {failure}. If the file has no header, give --fields")
-
-
-def _layout(header: list[str], separator: str, lines_above: int, options: ReadOptions) -> Layout:
-    kind = recognise(header, separator, options)
-    return Layout(kind, header, assign(header, kind, options), separator, lines_above)
-
-
-def _misfit(rows: list[str], separator: str, width: int) -> int:
-    return sum(abs(count - width) if (count := len(_split(row, separator))) > 1 else 1000 for row in rows)
-
-
-def _split(line: str, separator: str) -> list[str]:
-    return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])]
+@dataclass(frozen=True)
+class Source:
+    title: str  # such as "JSON Lines"
+    layout: Layout
+    parts: Iterable[pl.DataFrame]  # see `Layout.cells`
+    usual_mark: str | None = "point"  # the decimal mark that this way of saving implies
+    typed: bool = False  # its numbers were numbers, and never text in some locale

@@ -18,15 +18,12 @@ def _spelling(decimal: str, thousands: str) -> str:
 _SPELLINGS = {"point": _spelling(".", ","), "comma": _spelling(",", ".")}
 
 
-def parse_numbers(sheet: Sheet, role: str, text: pl.Series, usual_mark: str | None) -> pl.Series:
-    """Null where `text` is no number. The rest of the column, or an earlier one, settles what 1.234 and 1,234 mean.
-
-    `usual_mark` is the decimal mark that the kind of file implies, if any.
-    """
+def parse_numbers(sheet: Sheet, role: str, text: pl.Series) -> pl.Series:
+    """Null where `text` is no number. The rest of the column, or an earlier one, settles what 1.234 and 1,234 mean."""
     if not text.str.contains("[^0-9]").any():
         return text.cast(pl.Float64, strict=False)
     fits = {mark: text.str.contains(spelling) for mark, spelling in _SPELLINGS.items()}
-    mark = sheet.options.decimal or _decimal_mark(sheet, role, text, fits, usual_mark)
+    mark = sheet.options.decimal or _decimal_mark(sheet, role, text, fits, sheet.usual_mark)
     if mark == "comma":
         text = text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True)
     if text.str.contains(f"[,{_GAPS}]").any():

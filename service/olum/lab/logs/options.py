@@ -21,6 +21,7 @@ class ReadOptions:
     timezone: str | None = None
     statuses: Mapping[str, str] = field(default_factory=dict)  # status word to outcome
     skip_bad_rows: bool = False
+    sheet: str | None = None  # of a workbook
 
 
 def column_flag(role: str) -> str:

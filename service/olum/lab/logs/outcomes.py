@@ -1,32 +1,18 @@
-"""How each task ended, from a status word, a yes or no, or an exit code."""
+"""How each task ended, from a status word, a yes or no, or an exit code: whichever tells outcomes apart."""
 
-import re
-from enum import IntEnum
+import shlex
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from olum.lab.logs.formats import Format
-from olum.lab.logs.options import column_flag
-from olum.lab.logs.sheet import Mask, Sheet, mask
-from olum.lab.logs.titles import key
+from olum.lab.logs.options import NO_COLUMN, column_flag
+from olum.lab.logs.sheet import Mask, Sheet, mask, stated
+from olum.lab.logs.statuses import Ending, meanings
 
-
-class Ending(IntEnum):
-    UNSTATED = 0
-    COMPLETED = 1
-    ASSUMED = 2  # not judged, and taken as completed
-    FAILED = 3
-    STOPPED = 4  # a batch job cancelled: a failure if it had begun
-    TIMED_OUT = 5
-    CANCELLED = 6
-    WAITING = 7
-    RUNNING = 8
-    PARTIAL = 9
-    SKIP = 10
-
-
+Endings = NDArray[np.int8]
+VERDICTS = ("status", "success", "exit_code")
 LEFT_OUT = {
     Ending.WAITING: "never started",
     Ending.RUNNING: "not finished",
@@ -34,38 +20,123 @@ LEFT_OUT = {
     Ending.PARTIAL: "part of another job",
     Ending.SKIP: "status to skip",
 }
-_WORDS = {
-    Ending.COMPLETED: "completed complete success succeeded successful ok done finished passed pass approved true yes",
-    Ending.FAILED: "failed failure fail error errored crashed rejected false no outofmemory oom nodefail bootfail",
-    Ending.TIMED_OUT: "timedout timeout deadline deadlineexceeded timelimit cutoff censored preempted requeued",
-    Ending.CANCELLED: "cancelled canceled aborted",
-    Ending.WAITING: "pending queued waiting scheduled skipped notstarted revoked requeuehold",
-    Ending.RUNNING: "running started inprogress suspended completing configuring resizing",
-}
-_MEANINGS = {word: ending for ending, words in _WORDS.items() for word in words.split()}
+SUCCESSES = [Ending.COMPLETED, Ending.ASSUMED]
+FAILURES = [Ending.FAILED, Ending.STOPPED]
 _TRUTH = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"], True),
     **dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"], False),
 }
+_MOST_WORDS = 40  # a column with more is no status
+_LEANING = 0.25  # by how much an outcome's share of the skipped rows may exceed its share of the tasks
 
 
-def read_endings(sheet: Sheet, kind: Format) -> NDArray[np.int8]:
-    endings = np.zeros(len(sheet.live), np.int8)
-    if "status" in sheet:
-        endings = _from_status(sheet, kind)
-    elif "success" in sheet:
-        endings[:] = np.where(read_truth(sheet, "success"), Ending.COMPLETED, Ending.FAILED)
-        endings[mask(sheet.values("success").is_null())] = Ending.UNSTATED
-    elif "exit_code" in sheet:
-        codes = sheet.values("exit_code")
-        sheet.refuse(
-            mask(~codes.str.contains(r"^-?\d+([:.]\d+)?$")), "exit_code", "is no exit code", _other("exit_code")
-        )
-        endings[mask(codes.is_not_null())] = Ending.FAILED
-        endings[mask(codes.str.contains("^0([:.]0)?$"))] = Ending.COMPLETED
+@dataclass(frozen=True)
+class _Verdict:
+    role: str
+    column: pl.Series
+    endings: Endings
+    found: set[Ending]  # among the remaining rows
+    is_legible: bool  # most of its cells are
+
+
+def read_endings(sheet: Sheet) -> Endings:
+    """Also of the rows that are left out. The sheet keeps only the verdict that was used."""
+    roles = [role for role in VERDICTS if role in sheet and sheet.is_named(role)][:1]
+    columns = [(role, column) for role in roles or VERDICTS for column in sheet.candidates.get(role, [])]
+    columns = [(role, column) for role, column in columns if sheet.filled(column)]
+    verdicts = [_judge(sheet, *each) for each in columns[: None if sheet.kind.loose else 1]]
+    sheet.drop(*VERDICTS)
+    endings = _choose(sheet, verdicts) if verdicts else np.zeros(len(sheet.live), np.int8)
     if "cut_off" in sheet:
         endings[read_truth(sheet, "cut_off")] = Ending.TIMED_OUT
     return endings
+
+
+def _judge(sheet: Sheet, role: str, column: pl.Series) -> _Verdict:
+    values = column.drop_nulls().unique()
+    if role == "status":
+        known = meanings(sheet, values.to_list()) if len(values) <= 100 * _MOST_WORDS else _common(sheet, column)
+        readings = column.replace_strict(
+            {word: int(end) for word, end in known.items()}, default=-1, return_dtype=pl.Int8
+        )
+        endings = readings.to_numpy(writable=True)
+    else:
+        yes, no = _truths(column) if role == "success" else _exit_codes(column)
+        endings = np.select([yes, no], [Ending.COMPLETED, Ending.FAILED], Ending.UNKNOWN_WORD).astype(np.int8)
+    endings[(endings == Ending.UNKNOWN_WORD) & mask(stated(column).is_null())] = Ending.UNSTATED
+    counts = np.bincount(endings[sheet.live] + 1, minlength=2)
+    found = {Ending(ending - 1) for ending in np.flatnonzero(counts)}
+    return _Verdict(role, column, endings, found, bool(counts[2:].sum() >= max(1, counts[0])))
+
+
+def _common(sheet: Sheet, column: pl.Series) -> dict[str, Ending]:
+    """Slurm's "CANCELLED by" has a spelling for each user, but free text is not worth going through."""
+    words = column.filter(column.str.contains(r"^[\p{L}_ -]{1,30}( by \d+|\+)?$")).unique()
+    return meanings(sheet, words.to_list())
+
+
+def _truths(text: pl.Series) -> tuple[Mask, Mask]:
+    truth = text.str.to_lowercase().replace_strict(_TRUTH, default=None, return_dtype=pl.Boolean)
+    return mask(truth), mask(~truth)
+
+
+def _exit_codes(text: pl.Series) -> tuple[Mask, Mask]:
+    return mask(text.str.contains(r"^0([:.]0)?$")), mask(text.str.contains(r"^-?\d+([:.]\d+)?$"))
+
+
+def _choose(sheet: Sheet, verdicts: list[_Verdict]) -> Endings:
+    first = next((verdict for verdict in verdicts if verdict.is_legible), verdicts[0])
+    if first is not verdicts[0]:
+        sheet.account.warnings.append(
+            f"Column {verdicts[0].column.name!r} holds no known outcomes, so they come from {first.column.name!r}."
+        )
+    chosen, endings = first, first.endings
+    passed = np.isin(endings, SUCCESSES) & sheet.live
+    for rival in verdicts:
+        against = passed & ~np.isin(rival.endings, [*SUCCESSES, Ending.UNSTATED])
+        if rival is first or not against.any():
+            continue
+        tells_apart = first.found & {Ending.FAILED, Ending.TIMED_OUT}
+        # A "result" of true or false is as likely to be what a task returned.
+        is_answer = rival.role == "status" and is_truth(rival.column)
+        is_verdict = rival.is_legible and not is_answer and rival.found & {*SUCCESSES, *FAILURES, Ending.TIMED_OUT}
+        if is_verdict and not tells_apart:
+            # The first says that a task ended, and this one how.
+            how = np.where(rival.endings == Ending.UNSTATED, Ending.ASSUMED, rival.endings)
+            chosen, endings = (
+                rival,
+                np.where(passed | (endings <= Ending.UNSTATED) & (rival.endings > 0), how, endings).astype(np.int8),
+            )
+            break
+        if rival.is_legible or not tells_apart:
+            sheet.account.warnings.append(
+                f"Outcomes come from {first.column.name!r}, but {rival.column.name!r} may say otherwise of "
+                f"{against.sum():,} successes, as in {sheet.where(against)}; "
+                f"{column_flag(rival.role)} {rival.column.name!r} goes by that."
+            )
+    for verdict in (first, chosen):
+        sheet.drop(*VERDICTS)
+        sheet.use(verdict.role, verdict.column)
+        _refuse_unknown(
+            sheet, verdict.role, (endings == Ending.UNKNOWN_WORD) & (verdict.endings == Ending.UNKNOWN_WORD)
+        )
+    return endings
+
+
+def _refuse_unknown(sheet: Sheet, role: str, rows: Mask) -> None:
+    if role != "status":
+        sheet.refuse(
+            rows, role, "is no exit code" if role == "exit_code" else "is neither true nor false", _other(role)
+        )
+        return
+    words = sheet.cells(role).filter(rows & sheet.live).unique(maintain_order=True)
+    if len(words) > _MOST_WORDS:
+        sheet.refuse(rows, role, f"is no known status, like {len(words) - 1:,} other values there", _other(role))
+    elif len(words):
+        others = f", nor is {', '.join(repr(word[:40]) for word in words[1:])}" if len(words) > 1 else ""
+        example = shlex.quote(f"{words[0][:40]}=completed")
+        fix = f"say whether each means completed, failed, timed_out or skip, as in --status {example}"
+        sheet.refuse(rows, role, f"is no known status{others}", fix)
 
 
 def is_truth(text: pl.Series) -> bool:
@@ -74,33 +145,26 @@ def is_truth(text: pl.Series) -> bool:
 
 def read_truth(sheet: Sheet, role: str) -> Mask:
     text = sheet.values(role)
-    truth = text.str.to_lowercase().replace_strict(_TRUTH, default=None, return_dtype=pl.Boolean)
-    sheet.refuse(mask(truth.is_null() & text.is_not_null()), role, "is neither true nor false", _other(role))
-    return mask(truth)
+    yes, no = _truths(text)
+    sheet.refuse(mask(text.is_not_null()) & ~yes & ~no, role, "is neither true nor false", _other(role))
+    return yes
 
 
 def _other(role: str) -> str:
-    return f"give {column_flag(role)} with another column or none"
+    return f"give {column_flag(role)} with another column or {NO_COLUMN}"
 
 
-def _word(status: str) -> str:
-    return status if re.fullmatch(r"-?\d+", status) else key(re.sub(r"(?i) by \d+$", "", status))
-
-
-def _from_status(sheet: Sheet, kind: Format) -> NDArray[np.int8]:
-    given = {
-        _word(word): Ending[outcome.upper()] for word, outcome in {**kind.statuses, **sheet.options.statuses}.items()
-    }
-    meanings = _MEANINGS | given
-    if "submit" in sheet or "size" in sheet:  # others waited for what a cancelled task held
-        meanings = {word: Ending.STOPPED if end is Ending.CANCELLED else end for word, end in meanings.items()}
-    text = sheet.text("status")
-    known = {status: int(meanings[_word(status)]) for status in text.drop_nulls().unique() if _word(status) in meanings}
-    endings = text.replace_strict(known, default=None, return_dtype=pl.Int8)
-    sheet.refuse(
-        mask(endings.is_null() & sheet.values("status").is_not_null()),
-        "status",
-        "is no known status",
-        "say what it means with --status WORD=completed, failed, timed_out or skip",
-    )
-    return endings.cast(pl.Int8).fill_null(Ending.UNSTATED).to_numpy(writable=True)
+def warn_if_skipped_rows_lean(sheet: Sheet, endings: Endings, lost: Mask) -> None:
+    """`lost` are the rows of tasks that ran, but could not be used."""
+    outcomes = {"succeeded": SUCCESSES, "failed": FAILURES, "were cut off": [Ending.TIMED_OUT]}
+    lost = lost & np.isin(endings, [*SUCCESSES, *FAILURES, Ending.TIMED_OUT])
+    if not lost.any():
+        return
+    for verb, kinds in outcomes.items():
+        rows = np.isin(endings, kinds)
+        if rows[lost].mean() > rows[sheet.live].mean() + _LEANING:
+            sheet.account.warnings.append(
+                f"The skipped rows lean to one outcome: {rows[lost].sum():,} of those {lost.sum():,} tasks {verb}, "
+                f"against {rows[sheet.live].mean():.0%} of the tasks that were read. "
+                f"So the log looks {'worse' if kinds is SUCCESSES else 'better'} than it was."
+            )

@@ -5,23 +5,23 @@ import lzma
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, TextIO
 
 import polars as pl
 
 from olum.errors import InvalidInput
-from olum.lab.logs.columns import listed
-from olum.lab.logs.delimited import read_delimited
+from olum.lab.logs import parquet, workbook
+from olum.lab.logs.accounting import open_accounting
+from olum.lab.logs.choice import make_sheet
 from olum.lab.logs.formats import TABLE
-from olum.lab.logs.json_lines import find_json_layout, is_json, read_json_lines
-from olum.lab.logs.layout import SEPARATORS, Layout, find_layout
+from olum.lab.logs.json_lines import is_json, open_json
+from olum.lab.logs.layout import Source
 from olum.lab.logs.options import ReadOptions
-from olum.lab.logs.sheet import Account, Sheet
-from olum.lab.logs.tasks import read_tasks
-from olum.lab.logs.text import first_lines, open_text
+from olum.lab.logs.sheet import Account
+from olum.lab.logs.tables import open_table
+from olum.lab.logs.tasks import no_tasks, read_tasks
+from olum.lab.logs.text import first_bytes, first_lines, open_text, unpacked
 from olum.lab.tasklog import TaskLog
-
-_HEAD_LINES = 1000
 
 
 def read_log(
@@ -41,34 +41,35 @@ def read_log(
 
 def _read(file: IO[bytes], options: ReadOptions, advance: Callable[[int], object]) -> TaskLog:
     account = Account(options)
-    with open_text(file, account) as stream:
-        head = first_lines(stream, _HEAD_LINES)
-        if not "".join(head).strip():
-            raise InvalidInput("it is empty")
-        json = options.format == "jsonl" or (options.format is None and is_json(head))
-        layout = find_json_layout(head, stream, options) if json else find_layout(head, options)
-        parts, position = [], 0
-        for part in (read_json_lines if json else read_delimited)(stream, layout, account):
-            parts.append(part)
-            advance(file.tell() - position)
-            position = file.tell()
+    data = unpacked(file)
+    start, encoding = first_bytes(data), ""
+    if start.startswith(workbook.SIGNATURES):
+        source = workbook.open_workbook(data, account)
+    elif options.sheet is not None:
+        raise InvalidInput("it is no workbook; leave out --sheet")
+    elif start.startswith(parquet.SIGNATURE):
+        source = parquet.open_parquet(data, account)
+    else:
+        stream = open_text(data, account)
+        source, encoding = _open_text_log(stream, account), f" in {stream.encoding}"
+    parts, position = [], 0
+    for part in source.parts:
+        parts.append(part)
+        advance(file.tell() - position)
+        position = file.tell()
     if not parts:
-        raise InvalidInput("it has a header and no tasks")
-    if layout.kind.caveat:
-        account.warnings.append(layout.kind.caveat)
-    unused = [title for place, title in enumerate(layout.header) if title and place not in layout.roles.values()]
-    if unused and layout.roles.keys() <= {"group", "duration", "start", "end"}:
-        account.warnings.append(
-            f"Every task counts as a success. If one of {listed(unused)} says otherwise, "
-            "give --status-column or --reward-column."
-        )
-    sheet = Sheet(pl.concat(parts), {role: layout.header[place] for role, place in layout.roles.items()}, account)
-    # Where commas separate the fields, or in JSON, 1.234 has a decimal point.
-    sheet.usual_mark = "point" if layout.separator in (",", "") else layout.kind.decimal
-    return read_tasks(sheet, layout.kind, sheet.usual_mark, f"{_title(layout)} in {stream.encoding}")
+        raise no_tasks(account) if account.skipped else InvalidInput("it has a header and no tasks")
+    sheet = make_sheet(pl.concat(parts), source.layout, account)
+    sheet.usual_mark = source.usual_mark
+    sheet.decimal = "point" if source.typed else None
+    title = source.title if source.layout.kind is TABLE else source.layout.kind.title
+    return read_tasks(sheet, source.layout.header, title + encoding)
 
 
-def _title(layout: Layout) -> str:
-    if layout.kind is not TABLE:
-        return layout.kind.title
-    return f"a table separated by {SEPARATORS[layout.separator]}" if layout.separator else "JSON Lines"
+def _open_text_log(stream: TextIO, account: Account) -> Source:
+    head, name = first_lines(stream), account.options.format
+    if not "".join(head).strip():
+        raise InvalidInput("it is empty")
+    if name in ("json", "jsonl") or (name in (None, "sacct", "mturk", "crowdflower") and is_json(head)):
+        return open_json(head, stream, account)
+    return open_accounting(head, stream, account) or open_table(head, stream, account)

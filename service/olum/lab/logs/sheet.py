@@ -2,19 +2,34 @@
 
 import copy
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from olum.errors import InvalidInput
+from olum.lab.logs.formats import Format
 from olum.lab.logs.options import ReadOptions
-from olum.lab.logs.titles import split_unit
+from olum.lab.logs.titles import split_units
 
 Mask = NDArray[np.bool_]
 LINE = "line"
 _NO_VALUE = ["na", "n/a", "#n/a", "nan", "nat", "null", "none", "unknown", "-", "--", "\u2013", "\u2014", "\\n"]
+_NO_VALUE_SPELLINGS = [
+    *(spell(word) for word in _NO_VALUE for spell in (str.lower, str.upper, str.title)),
+    "NaN",
+    "NaT",
+]
+
+
+class Fault(NamedTuple):
+    """Text that cannot be cut into a row's cells."""
+
+    message: str
+    fix: str
+    lines: int = 1
 
 
 @dataclass
@@ -22,67 +37,111 @@ class Account:
     options: ReadOptions
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
-    encoding_doubt: str | None = None  # grounds for refusal, if a group's name depends on the encoding
+    encoding_doubt: str | None = None  # grounds for refusal, if a name depends on the encoding
+    has_stray_bytes: bool = False  # they were read as U+FFFD
     on_trial: bool = False  # a fault costs a column that was only guessed, and no rows
+    place: str = "line"  # what the numbers in messages count
 
-    def bad_rows(self, count: int, cause: str, message: str, fix: str) -> None:
+    def bad_rows(self, count: int, cause: str, message: str, fix: str, others_remain: bool) -> None:
         """Refuse the log, unless the user chose to go on without such rows."""
-        if self.on_trial:
-            raise InvalidInput(f"{message}; {fix}")
-        if not self.options.skip_bad_rows:
+        if self.on_trial or not self.options.skip_bad_rows:
             more = f" ({count:,} rows in all)" if count > 1 else ""
-            raise InvalidInput(f"{message}{more}; {fix}, or leave such rows out with --skip-bad-rows")
+            way_round = ", or leave such rows out with --skip-bad-rows" if others_remain and not self.on_trial else ""
+            raise InvalidInput(f"{message}{more}; {fix}{way_round}")
         if not self.skipped[cause]:
             self.warnings.append(f"Left out {message}.")
         self.skipped[cause] += count
+
+    def bad_lines(self, faults: list[Fault], others_remain: bool) -> None:
+        if faults:
+            self.bad_rows(sum(fault.lines for fault in faults), "bad row", *faults[0][:2], others_remain)
+
+    def causes(self) -> str:
+        return ", ".join(f"{count:,} {cause}" for cause, count in self.skipped.items())
 
 
 def mask(condition: pl.Series) -> Mask:
     return condition.fill_null(False).to_numpy()
 
 
+def only(where: pl.Series | Mask, values: pl.Series) -> pl.Series:
+    """`values`, with null elsewhere."""
+    return pl.select(pl.when(pl.Series(where)).then(values)).to_series()
+
+
+def stated(text: pl.Series) -> pl.Series:
+    """Null for NA and its like, which only a name could mean literally."""
+    return only(~text.is_in(_NO_VALUE_SPELLINGS), text)
+
+
 class Sheet:
     """A column per role. Rows keep their place when they are left out, so that masks and line numbers stay valid."""
 
-    def __init__(self, cells: pl.DataFrame, titles: dict[str, str], account: Account) -> None:
-        text = pl.exclude(LINE).str.strip_chars()
-        self._cells = cells.with_columns(pl.when(text != "").then(text))
-        self.titles = titles
+    def __init__(
+        self, lines: pl.Series, candidates: dict[str, list[pl.Series]], kind: Format, account: Account
+    ) -> None:
+        self._lines = lines
+        self._cells = {role: columns[0] for role, columns in candidates.items() if columns}
+        self.candidates = candidates  # the columns that might play each role, best first, named by their titles
+        self.kind = kind
         self.account = account
         self.options = account.options
         self.decimal: str | None = None  # the mark that a column read so far has shown
-        self.usual_mark: str | None = None  # the one that the kind of file implies
-        self.short_unit = self.options.duration_unit  # of the 34 in 12:34
-        self.live: Mask = np.ones(len(cells), np.bool_)
+        self.usual_mark = kind.decimal  # the one that the kind of file implies
+        self.end_has_no_date = False
+        self.live: Mask = np.ones(len(lines), np.bool_)
 
     def __contains__(self, role: str) -> bool:
-        return role in self.titles
+        return role in self._cells
 
-    def trial(self) -> "Sheet":
-        """A copy that raises at the first fault and leaves this sheet as it is."""
+    def title(self, role: str) -> str:
+        return self._cells[role].name
+
+    def is_named(self, role: str) -> bool:
+        """Whether a flag chose its column, or chose to have none."""
+        return role in self.options.columns
+
+    def use(self, role: str, column: pl.Series) -> None:
+        self._cells = self._cells | {role: column}
+
+    def drop(self, *roles: str) -> None:
+        self._cells = {role: column for role, column in self._cells.items() if role not in roles}
+
+    def trial(self, rows: NDArray[np.intp] | None = None) -> "Sheet":
+        """A copy, of `rows` or of all, that raises at the first fault and leaves this sheet as it is."""
         trial = copy.copy(self)
-        trial.account = Account(self.options, encoding_doubt=self.account.encoding_doubt, on_trial=True)
+        trial.account = replace(self.account, skipped=Counter(), warnings=[], on_trial=True)
+        if rows is not None:
+            trial._cells = {role: column.gather(rows) for role, column in self._cells.items()}
+            trial._lines, trial.live = self._lines.gather(rows), self.live[rows]
         return trial
 
     def header_unit(self, role: str) -> str | None:
-        return split_unit(self.titles[role])[1]
+        """Raises if the title has two, and a bare number needs one."""
+        units = split_units(self.title(role))[1]
+        if len(units) > 1 and (bare := mask(self.text(role).str.contains(r"^[0-9.,]+$"))).any():
+            flag = "--limit-unit" if role == "limit" else "--duration-unit"
+            fix = f"give {flag}" if role in ("duration", "limit") else "rename the column"
+            raise InvalidInput(f"{self.cite(bare, role)} may be in {' or in '.join(units)}; {fix}")
+        return units[0] if units else self.kind.duration_unit if role == "duration" else None
 
     def unit(self, role: str) -> str | None:
         return (self.options.limit_unit if role == "limit" else self.options.duration_unit) or self.header_unit(role)
 
-    def blank(self, role: str, spelling: str) -> None:
-        self._cells = self._cells.with_columns(pl.when(pl.col(role) != spelling).then(pl.col(role)))
+    def cells(self, role: str) -> pl.Series:
+        """Null where the cell is empty."""
+        return self._cells[role]
 
     def text(self, role: str) -> pl.Series:
-        """Null where the cell is empty or the row was left out."""
-        cells = self._cells[role]
-        return cells if self.live.all() else pl.select(pl.when(pl.Series(self.live)).then(cells)).to_series()
+        """Null too where the row was left out."""
+        return self._cells[role] if self.live.all() else only(self.live, self._cells[role])
 
     def values(self, role: str) -> pl.Series:
-        """As `text`, and null too for NA and its like, which only a name could mean literally."""
-        text = self.text(role)
-        spellings = [spell(word) for word in _NO_VALUE for spell in (str.lower, str.upper, str.title)]
-        return pl.select(pl.when(~text.is_in([*spellings, "NaN", "NaT"])).then(text)).to_series()
+        return stated(self.text(role))
+
+    def filled(self, column: pl.Series) -> int:
+        """In how many of the remaining rows it has a value."""
+        return int((mask(column.is_not_null()) & self.live).sum())
 
     def skip(self, rows: Mask, cause: str) -> None:
         if count := int((rows & self.live).sum()):
@@ -92,9 +151,16 @@ class Sheet:
     def refuse(self, rows: Mask, role: str, cause: str, fix: str) -> None:
         rows = rows & self.live
         if rows.any():
-            self.account.bad_rows(int(rows.sum()), f"bad {role}", f"{self.cite(rows, role)} {cause}", fix)
-            self.live = self.live & ~rows
+            rest = self.live & ~rows
+            self.account.bad_rows(
+                int(rows.sum()), f"bad {role}", f"{self.cite(rows, role)} {cause}", fix, bool(rest.any())
+            )
+            self.live = rest
+
+    def where(self, rows: Mask) -> str:
+        return f"{self.account.place} {self._lines[int(rows.argmax())]}"
 
     def cite(self, rows: Mask, role: str) -> str:
-        row = int(rows.argmax())
-        return f"line {self._cells[LINE][row]}: {(self._cells[role][row] or '')[:60]!r} in column {self.titles[role]!r}"
+        return (
+            f"{self.where(rows)}: {(self._cells[role][int(rows.argmax())] or '')[:60]!r} in column {self.title(role)!r}"
+        )

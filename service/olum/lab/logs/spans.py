@@ -15,23 +15,28 @@ _COMPACT_DATE = r"^(19|20)[0-9]{12}$"
 _UNIX_TIME_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}
 
 
-def parse_spans(sheet: Sheet, units: dict[str, str | None], usual_mark: str | None) -> tuple[pl.Series, str]:
-    """Seconds from start to end, and a few words on how the two were read."""
+def parse_spans(sheet: Sheet, unit: str | None) -> tuple[pl.Series, str]:
+    """Seconds from start to end, and a few words on how the two were read. `unit` overrules the header's."""
     sheet.skip(mask(sheet.values("start").is_null()), "never started")
     sheet.skip(mask(sheet.values("end").is_null()), "not finished")
     if _is_counted(sheet.text("start")):
-        (begun, unit), (ended, _) = (_counted(sheet, role, units[role], usual_mark) for role in ENDS)
+        (begun, unit), (ended, _) = [_counted(sheet, role, unit or sheet.header_unit(role)) for role in ENDS]
         seconds, how = (ended - begun).round(6), f"in {unit}"
     else:
         seconds, how = _dated(sheet)
-    sheet.refuse(mask(seconds < 0), "end", "is before the start", "if the clocks were put back, give --timezone")
+    if sheet.end_has_no_date and (overnight := int((seconds < 0).sum())):
+        sheet.account.warnings.append(
+            f"{overnight:,} tasks end at an earlier time of day than they start, so on the next day."
+        )
+        seconds = seconds % UNITS["d"]
+    sheet.refuse(mask(seconds < 0), "end", "is before the start", "mend it")
     return seconds, how
 
 
 def parse_instants(sheet: Sheet, roles: Sequence[str], bare_unit: str) -> list[pl.Series]:
     """Seconds from one origin, null where a cell is empty. `bare_unit` is that of numbers that are no Unix time."""
     if _is_counted(sheet.values(roles[0])):
-        return [_counted(sheet, role, sheet.header_unit(role), sheet.usual_mark, bare_unit)[0] for role in roles]
+        return [_counted(sheet, role, sheet.header_unit(role), bare_unit)[0] for role in roles]
     texts, zones = {}, {}
     for role in roles:
         texts[role], zones[role] = split_zones(sheet.values(role))
@@ -50,11 +55,9 @@ def _is_counted(text: pl.Series) -> bool:
     return numeric.sum() >= text.count() / 2
 
 
-def _counted(
-    sheet: Sheet, role: str, unit: str | None, usual_mark: str | None, bare_unit: str | None = None
-) -> tuple[pl.Series, str]:
+def _counted(sheet: Sheet, role: str, unit: str | None, bare_unit: str | None = None) -> tuple[pl.Series, str]:
     text = sheet.values(role)
-    numbers = parse_numbers(sheet, role, text, usual_mark)
+    numbers = parse_numbers(sheet, role, text)
     unread = mask(text.is_not_null() & ~numbers.is_finite().fill_null(False))
     sheet.refuse(unread, role, "is not a number like the rest of the column", "mend it")
     if unit is None:
@@ -62,7 +65,11 @@ def _counted(
     if unit is None:
         raise InvalidInput(
             f"{sheet.cite(mask(numbers < _UNIX_TIME_FROM['s']), role)} is no Unix time, so its unit is unknown; "
-            "give --duration-unit, which is d for a spreadsheet's day numbers"
+            + (
+                "put its unit in the column's name, as in start_s"
+                if "duration" in sheet
+                else "give --duration-unit, which is d for a spreadsheet's day numbers"
+            )
         )
     return numbers * UNITS[unit], unit
 
@@ -98,11 +105,15 @@ def _local_times(
 
     if not any(text.str.contains(NUMERIC_DATE).any() for text in texts.values()):
         return read("dmy"), ""
-    if order := sheet.options.date_order or _evident_order(sheet, texts):
+    if order := sheet.options.date_order or _evident_order(sheet, texts) or sheet.kind.date_order:
         return read(order), f"as {order}, "
     day_first, month_first = read("dmy"), read("mdy")
     differ = lengths(day_first) != lengths(month_first)
     if differ.any() or sheet.options.timezone:
+        # A column that is not needed, or a row that was left out, may tell.
+        others = {role: sheet.cells(role) for role in ("submit", *ENDS) if role in sheet}
+        if order := _evident_order(sheet, others):
+            return {"dmy": day_first, "mdy": month_first}[order], f"as {order}, "
         raise InvalidInput(
             f"{sheet.cite(mask(differ), next(iter(texts)))} may have the day or the month first, "
             "and no other row tells; give --date-order dmy or --date-order mdy"

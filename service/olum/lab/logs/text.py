@@ -16,6 +16,7 @@ from olum.errors import InvalidInput
 from olum.lab.logs.sheet import Account
 
 BLOCK = 1 << 22
+_HEAD_LINES = 1000
 COMMENTS = ("#", "//", "```")
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -23,9 +24,7 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ": lzma.open,
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "Parquet",
+    b"7z\xbc\xaf": "a 7-Zip archive",
     b"\x28\xb5\x2f\xfd": "compressed with zstd",
 }
 _MARKS = {
@@ -40,16 +39,21 @@ _CLEAR_LANGUAGE = 0.5
 _CODE_PAGES = [*(f"cp{n}" for n in (*range(1250, 1259), 874, 932, 949, 950)), "gb18030", "euc_jp", "koi8_r"]
 
 
-def open_text(file: IO[bytes], account: Account) -> TextIO:
+def unpacked(file: IO[bytes]) -> IO[bytes]:
+    start = first_bytes(file)
+    return next((unpack(file) for magic, unpack in _COMPRESSIONS.items() if start.startswith(magic)), file)
+
+
+def open_text(data: IO[bytes], account: Account) -> TextIO:
     """A stream that can be rewound, in which every line ends with a line feed."""
-    encoding, start = account.options.encoding, _start(file)
-    data = next((unpack(file) for magic, unpack in _COMPRESSIONS.items() if start.startswith(magic)), file)
-    start = _start(data)
+    encoding, start = account.options.encoding, first_bytes(data)
     for magic, kind in _NOT_TEXT.items():
         if start.startswith(magic):
-            raise InvalidInput(f"it is {kind}; unpack it, or save it as CSV")
+            raise InvalidInput(f"it is {kind}; unpack it")
     try:
-        return io.TextIOWrapper(data, encoding or _marked(start) or _guess(data, account))
+        if known := encoding or _marked(start):
+            return io.TextIOWrapper(data, known)
+        return io.TextIOWrapper(data, _guess(data, account), errors="replace")
     except LookupError:
         raise InvalidInput(f"--encoding {encoding} is unknown; try utf-8, cp1252 or shift_jis") from None
 
@@ -61,13 +65,13 @@ def blocks(stream: TextIO) -> Iterator[str]:
         yield block if block.endswith("\n") else block + "\n"
 
 
-def first_lines(stream: TextIO, count: int) -> list[str]:
-    lines = [line.lstrip("\ufeff") for line in islice(stream, count)]
+def first_lines(stream: TextIO) -> list[str]:
+    lines = [line.lstrip("\ufeff") for line in islice(stream, _HEAD_LINES)]
     stream.seek(0)
     return lines
 
 
-def _start(data: IO[bytes]) -> bytes:
+def first_bytes(data: IO[bytes]) -> bytes:
     start = data.read(1024)
     data.seek(0)
     return start
@@ -113,9 +117,8 @@ def _guess(data: IO[bytes], account: Account) -> str:
     number, line = next(iter(legacy.items()))
     sample = b"".join(legacy.values())
     if unicode_lines >= len(legacy) or (_is_western(sample) and _UTF8_ACCENT.search(sample)):
-        raise InvalidInput(
-            f"line {number} is not UTF-8, though other text is: {line[:60]!r}; mend it, or give --encoding"
-        )
+        account.has_stray_bytes = True
+        return "utf-8"
     encoding = _WESTERN if _is_western(sample) else _code_page(sample, number, account)
     shown = line.decode(encoding, "replace").strip()[:80]
     account.warnings.append(

@@ -16,14 +16,46 @@ _SPELLINGS = {
 }
 UNITS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 _FILLERS = {"in", "usd", "eur", "gbp", "utc", "hh", "mm", "ss"}
+_CLOCK = re.compile(r"(?i)\b(?:d+[-:])?(?:h+:m+(?::s+)?|m+:s+)\b")
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+# A unit may be run together with one of these, as in ELAPSEDMS. With any other word it is chance, as in "admins".
+_TIME_WORD = (
+    r"\w*(?:duration|elapsed|time|timeout|limit|latency|logged|spent|worked|taken|wait)|total|work|wall|run|billable"
+)
+_UNIT = "|".join(sorted((unit for unit in UNITS if len(unit) > 1), key=len, reverse=True))
+_RUN_TOGETHER = [re.compile(rf"({_TIME_WORD})(?:in)?({_UNIT})"), re.compile(rf"({_UNIT})({_TIME_WORD})")]
 
 
 def key(title: str) -> str:
     return re.sub(r"[\W_]+", "", title.casefold())
 
 
-def split_unit(title: str) -> tuple[str, str | None]:
-    """`duration_ms`, `Duration (ms)` and `durationInMs` all give ("duration", "ms")."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title).casefold())
-    unit = words.pop() if words and words[-1] in UNITS else None
-    return "".join(word for word in words if word not in _FILLERS), unit
+def split_units(title: str) -> tuple[str, list[str]]:
+    """`duration_ms`, `Duration (ms)`, `DURATIONMS` and `msDuration` all give ("duration", ["ms"]).
+
+    There are several units if the title can be read in several ways.
+    """
+    title = _CLOCK.sub("", title)
+    words = [part for word in re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", title).casefold()) for part in _parts(word)]
+    stem, units = [], {}
+    for place, word in enumerate(words):
+        is_last = place == len(words) - 1
+        is_set_off = words[place - 1] == "in" or re.search(rf"(?i)[(\[]{re.escape(word)}[)\]]", title)
+        if word == "min" and place == 0 and not is_last:  # minutes, or the minimum
+            units |= {UNITS["min"]: "min", UNITS["s"]: "s"}
+            stem.append(word)
+        elif word in UNITS and (len(word) > 1 or is_last or is_set_off):
+            units[UNITS[word]] = word
+        elif word not in _FILLERS:
+            stem.append(word)
+    return "".join(stem), list(units.values())
+
+
+def short_clock_unit(title: str) -> str | None:
+    """The unit of the 34 in 12:34, if the title shows it as `h:mm` or `mm:ss` do."""
+    clock = _CLOCK.search(title)
+    return clock[0][-1].lower() if clock and clock[0].count(":") == 1 else None
+
+
+def _parts(word: str) -> tuple[str, ...]:
+    return next((match.groups() for pattern in _RUN_TOGETHER if (match := pattern.fullmatch(word))), (word,))

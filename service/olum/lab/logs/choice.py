@@ -1,0 +1,126 @@
+"""Choose among the columns that might play a role, by what they hold."""
+
+import polars as pl
+
+from olum.errors import InvalidInput
+from olum.lab.logs.columns import MOMENTS
+from olum.lab.logs.layout import Layout
+from olum.lab.logs.sheet import LINE, Account, Sheet, mask, only, stated
+from olum.lab.logs.titles import key
+
+DETAILS = ("size", "kind", "parent", "submit", "wait")
+_TIME_OF_DAY = r"(?i)^[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?(\s?[ap]m)?( ?[a-z]{1,5}| ?[+-][0-9:]{2,5})?$"
+_MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
+_DATE = r"^[^:]*[0-9][^:]*[-/. ][^:]*[-/. ][^:]*[0-9]$|^[A-Za-z]+ [0-9]{1,2},? [0-9]{4}$"
+_MOMENT = r"[0-9]:[0-9]{2}|^[0-9]{9}"
+_USER_TITLES = ("user", "uid", "owner", "username")
+_SAMPLE = 1000
+
+
+def make_sheet(cells: pl.DataFrame, layout: Layout, account: Account) -> Sheet:
+    text = pl.exclude(LINE).str.strip_chars()
+    cells = cells.with_columns(pl.when(text != "").then(text))
+    candidates = {}
+    for role, places in layout.candidates.items():
+        columns = [cells[str(place)].alias(layout.header[place]) for place in places]
+        if missing := layout.kind.missing.get(role):
+            columns = [only(column != missing, column) for column in columns]
+        candidates[role] = columns
+    sheet = Sheet(cells[LINE], candidates, layout.kind, account)
+    sheet.skip(mask(cells.select(pl.all_horizontal(pl.exclude(LINE).is_null())).to_series()), "empty")
+    repeats = pl.all_horizontal(pl.col(str(place)) == layout.header[place] for place in layout.places)
+    sheet.skip(mask(cells.select(repeats).to_series()), "repeated header")
+    return sheet
+
+
+def choose_columns(sheet: Sheet, header: list[str]) -> None:
+    """All but the verdict, which `outcomes` chooses."""
+    for role in ("group", "duration", *MOMENTS, "reward", "cut_off", "limit", "size", "kind", "parent", "wait"):
+        if role in sheet:
+            _choose_full(sheet, role)
+    if "group" in sheet:
+        _point_out_other_groupings(sheet)
+    for role in MOMENTS:
+        if role in sheet:
+            _join_date_and_time(sheet, role)
+    _join_ends(sheet)
+    if "size" in sheet and not sheet.kind.loose:  # a job that has no allocation still has a request
+        sheet.use("size", pl.select(pl.coalesce(sheet.cells("size"), *sheet.candidates["size"])).to_series())
+    by_user = "group" in sheet and key(sheet.title("group")) in _USER_TITLES
+    if not (by_user or sheet.kind.loose or sheet.is_named("parent")):
+        sheet.drop("parent")  # an account holds users, but not partitions
+    for role in ("group", "duration", "start", "end", "reward", "status", "success", "exit_code", "cut_off", "limit"):
+        if role in sheet and header.count(sheet.title(role)) > 1:
+            raise InvalidInput(f"two columns are called {sheet.title(role)!r}; rename the one that is not the {role}")
+
+
+def _choose_full(sheet: Sheet, role: str) -> None:
+    """The first that is not mostly empty where another is full."""
+    columns = sheet.candidates[role]
+    if role in ("kind", "parent") and "group" in sheet and not sheet.is_named(role):
+        columns = [column for column in columns if column.name != sheet.title("group")]
+    is_name = role in ("group", "kind", "parent")
+    counts = [sheet.filled(column if is_name or len(columns) == 1 else stated(column)) for column in columns]
+    if not any(counts):
+        if role != "group" or not sheet.is_named(role):
+            sheet.drop(role)
+        return
+    # Rewards, limits and the like may be sparse by nature, and their rivals mean other things.
+    least = max(counts) / 2 if role in ("group", "duration", "parent", *MOMENTS) else 0
+    column = next(column for column, count in zip(columns, counts, strict=True) if count > least)
+    sheet.use(role, column)
+    if column is not columns[0] and counts[0] and role in ("group", "duration"):
+        sheet.account.warnings.append(
+            f"Column {columns[0].name!r} is mostly empty, so the {role} comes from {column.name!r}."
+        )
+
+
+def _point_out_other_groupings(sheet: Sheet) -> None:
+    chosen = sheet.cells("group")
+    if not sheet.kind.loose:
+        return
+    rivals = [column for column in sheet.candidates["group"] if column.name != chosen.name]
+    rivals = [column for column in rivals if sheet.filled(column) >= sheet.filled(chosen)]
+    if others := [repr(column.name) for column in rivals if _groups_differ(chosen, column)]:
+        sheet.account.warnings.append(
+            f"The groups come from {chosen.name!r}, and {' or '.join(others)} would give other groups; "
+            "--group-column chooses."
+        )
+
+
+def _groups_differ(one: pl.Series, other: pl.Series) -> bool:
+    pairs = pl.DataFrame({"one": one, "other": other}).gather_every(1 + len(one) // (10 * _SAMPLE)).unique()
+    return not len(pairs) == pairs["one"].n_unique() == pairs["other"].n_unique()
+
+
+def _mostly(column: pl.Series, pattern: str) -> bool:
+    some = stated(column.drop_nulls().head(_SAMPLE))
+    return 2 * some.str.contains(pattern).sum() > some.count()
+
+
+def _join_date_and_time(sheet: Sheet, role: str) -> None:
+    chosen = sheet.cells(role)
+    halves = [chosen, *sheet.candidates.get(f"{role}_half", [])]
+    time = next((column for column in halves if _mostly(column, _TIME_OF_DAY)), None)
+    if time is None or (time is not chosen and not _mostly(chosen, _DATE)):
+        return
+    if role == "end":
+        halves += sheet.candidates.get("start_half", [])
+    days = (column.str.replace(_MIDNIGHT, "") for column in halves)
+    if (day := next((column for column in days if _mostly(column, _DATE)), None)) is not None:
+        sheet.use(role, (day + " " + stated(time)).alias(f"{day.name} + {time.name}"))
+        sheet.end_has_no_date |= (
+            role == "end" and "start" in sheet and sheet.title("start").startswith(f"{day.name} + ")
+        )
+
+
+def _join_ends(sheet: Sheet) -> None:
+    """A task queue may keep the end of a success and that of a failure in different columns."""
+    ends = [column for column in sheet.candidates.get("other_end", []) if _mostly(column, _MOMENT)]
+    if ends:
+        ends = [sheet.cells("end"), *ends] if "end" in sheet else ends
+        joined = pl.select(pl.coalesce(*map(stated, ends))).to_series()
+        sheet.use("end", joined.alias(" or ".join(column.name for column in ends)))
+        # Such a column is no yes or no.
+        names = {column.name for column in ends}
+        sheet.candidates["success"] = [each for each in sheet.candidates.get("success", []) if each.name not in names]

@@ -1,0 +1,82 @@
+"""Find the tasks in a JSON document: an array of objects, or an array or a map of them inside an object."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+from olum.errors import InvalidInput
+from olum.lab.logs.columns import recognise
+from olum.lab.logs.json_records import DECODER, flatten
+from olum.lab.logs.layout import Layout, Source
+from olum.lab.logs.sheet import Account, Fault
+
+_GAP = re.compile(r"(?:\s|\ufeff|\x1a|^(?:#|//|```).*)*", re.MULTILINE)
+
+
+def parse_documents(text: str) -> list[Any]:
+    """There are several if pages of an API were saved one after the other."""
+    documents, at = [], 0
+    while (at := _skip_gap(text, at)) < len(text):
+        try:
+            document, at = DECODER.raw_decode(text, at)
+        except json.JSONDecodeError as error:
+            raise InvalidInput(f"line {error.lineno}, column {error.colno} is not JSON: {error.msg}; mend it") from None
+        except RecursionError:
+            raise InvalidInput("its JSON is nested too deeply") from None
+        documents.append(document)
+    return documents
+
+
+def open_documents(documents: list[Any], account: Account) -> Source:
+    lists: defaultdict[str, list[Any]] = defaultdict(list)
+    for document in documents:
+        for path, items in _collections(document, ""):
+            lists[path] += items
+    found, failures = [], []
+    for path, items in sorted(lists.items(), key=lambda pair: (-len(pair[1]), -len(pair[0]))):
+        records = {number: dict(flatten(item)) for number, item in enumerate(items, 1) if isinstance(item, dict)}
+        header = list({name: None for record in records.values() for name in record})
+        try:
+            layout = Layout.of(recognise(header, "", "", account.options), header, account.options)
+        except InvalidInput as error:
+            failures.append((f"in {path!r}, " if path else "") + str(error))
+        else:
+            found.append((path, layout, records))
+    if not found:
+        raise InvalidInput(failures[0] if failures else "it holds no JSON objects")
+    path, layout, records = next((each for each in found if "group" in each[1].candidates), found[0])
+    if others := [repr(other) for other, *_ in found if other not in (path, "")]:
+        account.warnings.append(f"The JSON also has durations in {', '.join(others[:5])}, which were not read.")
+    account.place = "record"
+    strays = [number for number in range(1, len(lists[path]) + 1) if number not in records]
+    account.bad_lines([Fault(f"record {number} is not a JSON object", "mend it") for number in strays], True)
+    return Source(f"JSON{f' under {path!r}' if path else ''}", layout, layout.batches(records.items()))
+
+
+def _skip_gap(text: str, at: int) -> int:
+    gap = _GAP.match(text, at)
+    return gap.end() if gap else at
+
+
+def _collections(value: Any, path: str) -> Iterator[tuple[str, list[Any]]]:
+    """Whatever might be the tasks, by where it is."""
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        yield path, value
+        if all(isinstance(item, dict) and "total_count" in item for item in value):  # pages of GitHub's API
+            for page in value:
+                yield from _members(page, path)
+    elif isinstance(value, dict):
+        members = list(value.values())
+        if members and all(isinstance(item, dict) and item.keys() & members[0].keys() for item in members):
+            yield f"{path}.*".lstrip("."), members  # by their ids
+        if not path:
+            yield path, [value]
+        if len(value) < 100:
+            yield from _members(value, path)
+
+
+def _members(value: dict[str, Any], path: str) -> Iterator[tuple[str, list[Any]]]:
+    for name, member in value.items():
+        yield from _collections(member, f"{path}.{name}".lstrip("."))

@@ -1,0 +1,31 @@
+"""A JSON object as a row of text. A nested field is called `outer.inner`."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+# Numbers stay text, so that a group called 007 or 1.10 keeps its name.
+DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+
+
+def flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str | None]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from flatten(value, f"{prefix}{name}.")
+        else:
+            yield _whole(prefix + name), cell(value)
+
+
+def cell(value: object) -> str | None:
+    if isinstance(value, str):
+        return _whole(value)
+    if not isinstance(value, list):
+        return None if value is None else json.dumps(value)
+    if all(isinstance(item, dict) and {"type", "count"} <= item.keys() for item in value):  # what a Slurm job held
+        return _whole(",".join(f"{item['type']}={item['count']}" for item in value))
+    return _whole(",".join(value)) if all(isinstance(item, str) for item in value) else "[...]"
+
+
+def _whole(text: str) -> str:
+    """JSON can hold half a surrogate pair."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()

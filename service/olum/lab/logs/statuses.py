@@ -1,0 +1,69 @@
+"""What status words mean."""
+
+import re
+from enum import IntEnum
+
+from olum.lab.logs.sheet import Sheet
+from olum.lab.logs.titles import key
+
+
+class Ending(IntEnum):
+    UNKNOWN_WORD = -1
+    UNSTATED = 0
+    COMPLETED = 1
+    ASSUMED = 2  # not judged, and taken as completed
+    FAILED = 3
+    STOPPED = 4  # a batch job cancelled: a failure if it had begun
+    TIMED_OUT = 5
+    CANCELLED = 6
+    WAITING = 7
+    RUNNING = 8
+    PARTIAL = 9
+    SKIP = 10
+
+
+_WORDS = {
+    Ending.COMPLETED: "completed complete success succeeded successful ok done finished passed pass approved true yes "
+    "solved resolved closed fixed delivered processed ended",
+    Ending.ASSUMED: "awaitingreview neutral partiallysucceeded succeededwithissues",
+    Ending.FAILED: "failed failure fail error errored crashed rejected false no outofmemory oom nodefail bootfail "
+    "startupfailure infrastructurefail unstable broken faulted exception dead discarded killed oomkilled lost exit "
+    "screenedout",
+    Ending.TIMED_OUT: "timedout timeout deadline deadlineexceeded timelimit cutoff censored preempted requeued "
+    "timelimitexceeded evicted",
+    Ending.CANCELLED: "cancelled canceled aborted stopped abandoned returned withdrawn deleted removed duplicate spam "
+    "wontfix wontdo stale",
+    Ending.WAITING: "pending queued waiting scheduled skipped notstarted revoked requeuehold new todo backlog created "
+    "requested received enqueued deferred delayed blocked manual notbuilt notrun actionrequired upstreamfailed "
+    "waitingforresource preparing runnable pend",
+    Ending.RUNNING: "running started inprogress suspended completing configuring resizing open reopened assigned "
+    "active processing executing building starting hold onhold paused escalated inreview unresolved retry retrying "
+    "upforretry upforreschedule cancelling canceling waitingoncustomer waitingforcustomer pendingcustomer "
+    "waitingforsupport waitingonthirdparty run",
+}
+_MEANINGS = {word: ending for ending, words in _WORDS.items() for word in words.split()}
+
+
+def meanings(sheet: Sheet, statuses: list[str]) -> dict[str, Ending]:
+    known = dict(_MEANINGS)
+    if any(sheet.options.columns.get(role) or role in sheet for role in ("submit", "size")):
+        known |= dict.fromkeys(("cancelled", "canceled"), Ending.STOPPED)  # others waited for what it held
+    given = {**sheet.kind.statuses, **sheet.options.statuses}
+    known |= {_word(word): Ending[outcome.upper()] for word, outcome in given.items()}
+    return {status: _meaning(status, known) for status in statuses}
+
+
+def _meaning(status: str, known: dict[str, Ending]) -> Ending:
+    word = _word(status)
+    if word in known:
+        return known[word]
+    if re.fullmatch(r"[A-Z_]+(,[A-Z_]+)+", status):  # in Slurm's JSON, flags follow the state
+        return _meaning(status.partition(",")[0], known)
+    if status.endswith("+") and word:  # sacct cut it short
+        fits = {ending for whole, ending in known.items() if whole.startswith(word)}
+        return fits.pop() if len(fits) == 1 else Ending.UNKNOWN_WORD
+    return Ending.UNKNOWN_WORD
+
+
+def _word(status: str) -> str:
+    return status if re.fullmatch(r"-?\d+", status) else key(re.sub(r"(?i) (by \d+|(by? ?\d*)?\+)$", "", status))

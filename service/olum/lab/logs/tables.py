@@ -1,0 +1,136 @@
+"""Find the header of a text table, and how its lines are cut into cells."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import TextIO
+
+from olum.errors import InvalidInput
+from olum.lab.logs.columns import has_slurm_state, is_sacct_header, recognise
+from olum.lab.logs.delimited import BLANKS, read_delimited
+from olum.lab.logs.fixed_width import Spans, read_fixed_width, spans_between_blanks, spans_of_rule
+from olum.lab.logs.formats import SACCT, SWF, SWF_FIELDS
+from olum.lab.logs.layout import Layout, Source
+from olum.lab.logs.options import ReadOptions
+from olum.lab.logs.sacct_rows import read_sacct_rows
+from olum.lab.logs.sheet import Account
+from olum.lab.logs.text import COMMENTS
+
+_SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
+_SWF_ROW = re.compile(r"\s*(-?[\d.]+\s+){17}-?[\d.]+(\s|$)")
+_FIGURE = re.compile(r"[-+$]?\d[\d.,:/T -]*")
+_HEADER_WITHIN = 100
+_ASK_FOR_SACCT_FIELDS = ". If it is from sacct, give the list that sacct got, such as --fields JobID,User,Elapsed,State"
+
+
+@dataclass(frozen=True)
+class _Header:
+    titles: list[str]
+    lines_above: int  # itself and whatever precedes it
+    separator: str = ""
+    spans: Spans | None = None
+
+
+def open_table(head: list[str], stream: TextIO, account: Account) -> Source:
+    options = account.options
+    rows = [line for line in head if line.strip() and not line.lstrip().startswith((";", *COMMENTS))]
+    if options.format == "swf" or (not options.format and not options.fields and any(map(_SWF_ROW.match, rows[:5]))):
+        layout = Layout.of(SWF, SWF_FIELDS, options)
+        return Source("", layout, read_delimited(stream, layout, BLANKS, 0, account))
+    sample = "".join(rows)
+    header, layout = _best([_given_header(rows, options)] if options.fields else _headers(head), sample, options)
+    separator, above = header.separator, header.lines_above
+    if header.spans:
+        parts = read_fixed_width(stream, layout, header.spans, above, account)
+        return Source("a table of fixed widths", layout, parts, layout.kind.decimal)
+    # sacct quotes nothing, so a quote in a job's name is text. A spreadsheet that saved its output may have.
+    quoted = '\n"' in f"\n{sample}" or (separator in ",;\t" and f'{separator}"' in sample and _is_even(rows, separator))
+    read = read_sacct_rows if separator not in _SEPARATORS or (layout.kind is SACCT and not quoted) else read_delimited
+    title = f"a table separated by {_SEPARATORS.get(separator, repr(separator))}"
+    # Where commas separate the fields, 1.234 has a decimal point.
+    usual_mark = "point" if separator == "," else layout.kind.decimal
+    return Source(title, layout, read(stream, layout, separator, above, account), usual_mark)
+
+
+def _headers(head: list[str]) -> Iterator[_Header]:
+    """Each way in which one of the first lines might be the header."""
+    for number, line in enumerate(head[:_HEADER_WITHIN], 1):
+        if spans := spans_of_rule("".join(head[number : number + 1])):
+            yield _Header([line[start:end].strip() for start, end in spans], number + 1, spans=spans)
+        for separator in _SEPARATORS:
+            if len(titles := _split(line, separator)) > 1:
+                yield _Header(titles, number, separator)
+        other = re.match(r"[A-Za-z]+([^A-Za-z\n]+)", line)  # from sacct's --delimiter
+        if other and other[1] not in _SEPARATORS and is_sacct_header(titles := line.rstrip("\n").split(other[1])):
+            yield _Header(titles, number, other[1])
+    number, line = next((number, line) for number, line in enumerate(head, 1) if line.strip())
+    if len(line) < 60 and not re.search("[,\t;|]", line):
+        yield _Header(_split(line, ";"), number, ";")
+
+
+def _best(headers: Iterable[_Header], sample: str, options: ReadOptions) -> tuple[_Header, Layout]:
+    """The first with a group and a duration, or else the one with most words: a title may say "duration" too."""
+    tried: list[tuple[_Header, Layout | InvalidInput]] = []
+    for header in headers:
+        try:
+            layout = Layout.of(recognise(header.titles, header.separator, sample, options), header.titles, options)
+        except InvalidInput as error:
+            tried.append((header, error))
+            continue
+        if "group" in layout.candidates:
+            return header, layout
+        tried.append((header, layout))
+    if tried:
+        header, result = max(tried, key=_likelihood)
+        if isinstance(result, Layout):
+            return header, result
+        if len(header.titles) > 1:
+            raise _no_header(header, result, options)
+    raise InvalidInput(
+        f"no line has columns separated by {', '.join(_SEPARATORS.values())}; it begins {sample.strip()[:60]!r}"
+        + (_ASK_FOR_SACCT_FIELDS if has_slurm_state(sample) and not options.fields else "")
+    )
+
+
+def _likelihood(tried: tuple[_Header, Layout | InvalidInput]) -> int:
+    return sum(bool(title) and not _FIGURE.fullmatch(title) for title in tried[0].titles)
+
+
+def _no_header(header: _Header, error: InvalidInput, options: ReadOptions) -> InvalidInput:
+    if options.fields:
+        return error
+    if not any(map(_FIGURE.fullmatch, header.titles)):
+        return InvalidInput(f"line {header.lines_above}: {error}")
+    fields = len(header.titles)
+    if any(map(has_slurm_state, header.titles)):
+        return InvalidInput(f"no header says which of its {fields} fields is which{_ASK_FOR_SACCT_FIELDS}")
+    return InvalidInput(
+        f"no line names a duration, or a start and an end. Line {header.lines_above} begins {header.titles[:4]}; "
+        f"if the file has no header, name its {fields} columns with --fields"
+    )
+
+
+def _given_header(rows: list[str], options: ReadOptions) -> _Header:
+    titles, some = list(options.fields), rows[:50]
+    others = re.findall(r"(?:COMPLETED|FAILED|TIMEOUT)([^\w\s]+)|([^\w\s]+)(?:COMPLETED|FAILED|TIMEOUT)", "".join(some))
+    separators = [*_SEPARATORS, *sorted({before or after for after, before in others} - {'"', *_SEPARATORS})]
+    separator = min(separators, key=lambda mark: _misfit(some, mark, len(titles)))
+    spans = spans_between_blanks(rows)
+    if len(spans) == len(titles) and _misfit(some, separator, len(titles)) > len(some):
+        return _Header(titles, 0, spans=spans)
+    return _Header(titles, 0, separator)
+
+
+def _is_even(rows: list[str], separator: str) -> bool:
+    return len({len(row) for row in csv.reader(rows[:200], delimiter=separator)}) == 1
+
+
+def _misfit(rows: list[str], separator: str, width: int) -> int:
+    return sum(abs(count - width) if (count := len(_split(row, separator))) > 1 else 1000 for row in rows)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator not in _SEPARATORS:
+        return line.split(separator)
+    return [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])]

@@ -1,0 +1,97 @@
+"""Each task's duration: from its column, from its start and end, or from both."""
+
+import numpy as np
+import polars as pl
+
+from olum.errors import InvalidInput
+from olum.lab.logs.durations import parse_durations
+from olum.lab.logs.sheet import Mask, Sheet, mask
+from olum.lab.logs.spans import ENDS, parse_spans
+from olum.model.arrays import Floats
+from olum.model.validation import LARGEST
+
+_COMPARED = 200  # rows, to see whether two columns agree
+# Columns agree to within the larger of these seconds and this share, since times are often rounded to the minute.
+_CLOSE_SECONDS, _CLOSE_SHARE = 1.0, 0.1
+
+
+def read_durations(sheet: Sheet) -> tuple[Floats, str]:
+    """Seconds, and a few words on where they came from."""
+    has_ends = all(role in sheet for role in ENDS)
+    if has_ends and ("duration" not in sheet or (not sheet.is_named("duration") and any(map(sheet.is_named, ENDS)))):
+        sheet.drop("duration")
+        seconds, how = parse_spans(sheet, sheet.options.duration_unit)
+        check_range(sheet, "end", seconds, "a time")
+        return seconds.to_numpy(), f"{_span_title(sheet)} ({how})"
+    if "duration" not in sheet:
+        sheet.skip(sheet.live, "no duration")
+        return np.zeros(len(sheet.live)), ""
+    given = mask(sheet.values("duration").is_not_null())
+    unit = sheet.unit("duration")
+    seconds = parse_durations(sheet, "duration", sheet.values("duration"), unit)
+    check_range(sheet, "duration", seconds, "a length of time such as 90, 1.5h or 1-02:03:04", given)
+    duration, source = seconds.to_numpy(writable=True), f"{sheet.title('duration')!r} (bare numbers in {unit or 's'})"
+    if sheet.kind.loose:
+        _compare(sheet, duration, has_ends)
+    if has_ends and (filled := _fill_from_ends(sheet, duration, sheet.live & ~given)):
+        source += f" and, for {filled:,} tasks without one, from {_span_title(sheet)}"
+    sheet.skip(np.isnan(duration), "no duration")
+    return duration, source
+
+
+def check_range(sheet: Sheet, role: str, values: pl.Series, expected: str, among: Mask | bool = True) -> None:
+    sheet.refuse(mask(values.is_null()) & among, role, f"is not {expected}", "mend it")
+    sheet.refuse(mask(~values.is_between(0, LARGEST)) & among, role, f"is not from 0 to {LARGEST:g}", "mend it")
+
+
+def _span_title(sheet: Sheet) -> str:
+    return f"{sheet.title('start')!r} to {sheet.title('end')!r}"
+
+
+def _fill_from_ends(sheet: Sheet, duration: Floats, wanted: Mask) -> int:
+    if wanted.any():
+        wanted = wanted & mask(sheet.values("start").is_not_null() & sheet.values("end").is_not_null())
+    if not wanted.any():
+        return 0
+    trial = sheet.trial()
+    trial.live = wanted
+    try:
+        seconds, _ = parse_spans(trial, None)
+        check_range(trial, "end", seconds, "a time")
+    except InvalidInput as error:
+        sheet.account.warnings.append(f"{_span_title(sheet)} was not used for the tasks without a duration: {error}.")
+        return 0
+    duration[wanted] = seconds.to_numpy()[wanted]
+    sheet.account.warnings += trial.account.warnings
+    return int(wanted.sum())
+
+
+def _compare(sheet: Sheet, duration: Floats, has_ends: bool) -> None:
+    """Warn of another column that tells other durations."""
+    chosen = sheet.title("duration")
+    rivals: list[pl.Series | None] = [column for column in sheet.candidates["duration"] if column.name != chosen]
+    rivals += [None] * has_ends
+    rows = np.flatnonzero(sheet.live & ~np.isnan(duration)) if rivals else np.array([], np.intp)
+    rows = rows[:: 1 + len(rows) // _COMPARED]
+    for rival in rivals if len(rows) else []:
+        trial = sheet.trial(rows)
+        try:
+            if rival is None:
+                title, fix = _span_title(sheet), "--duration-column none"
+                other = parse_spans(trial, None)[0].to_numpy()
+            else:
+                title, fix = repr(rival.name), f"--duration-column {rival.name!r}"
+                trial.use("duration", rival.gather(rows))
+                other = parse_durations(
+                    trial, "duration", trial.values("duration"), trial.header_unit("duration")
+                ).to_numpy()
+        except InvalidInput:
+            continue  # it holds something else, and so does not compete
+        slack = 60 if rival is None and not (other[~np.isnan(other)] % 60).any() else _CLOSE_SECONDS
+        differ = np.abs(other - duration[rows]) > np.maximum(slack, _CLOSE_SHARE * duration[rows])
+        if 4 * differ.sum() > (~np.isnan(other)).sum():
+            at = int(differ.argmax())
+            sheet.account.warnings.append(
+                f"Durations come from {chosen!r}, but {title} disagrees: in {trial.where(differ)} it gives "
+                f"{other[at]:g} s and not {duration[rows[at]]:g} s. To go by that, give {fix}."
+            )
