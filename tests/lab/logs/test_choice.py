@@ -19,11 +19,17 @@ def warnings(log):
         ("status,success", "finished,true", "finished,false", "pending,false"),
         ("state,outcome", "CA,ok", "NY,error", "TX,pending"),
         ("state,result", "SUCCESS,False", "FAILURE,", "RECEIVED,"),
+        ("status,result", "done,pass", "error,", "new,"),
     ],
 )
 def test_the_verdict_comes_from_the_column_that_tells_outcomes_apart(tasks, columns, success, failure, waiting):
     text = f"team,duration,{columns}\na,1,{success}\na,2,{failure}\na,3,{waiting}\n"
     assert tasks(text) == [("a", 1, 1, False), ("a", 2, 0, False)]
+
+
+def test_completed_is_no_verdict_even_beside_failures(read):
+    log = read("team,duration,status,conclusion\na,1,completed,success\na,1,completed,failure\na,1,failed,\n")
+    assert log.reward.tolist() == [1, 0, 0]
 
 
 def test_verdicts_that_disagree_are_pointed_out(read):
@@ -55,6 +61,7 @@ def test_without_a_group_all_tasks_are_in_one(read):
     log = read("Report of duration, March\nwho,duration,id\na,1,7\nb,2,8\n")
     assert (log.names, log.duration.tolist()) == (["all"], [1, 2])
     assert "'who', 'id' does, give --group-column" in warnings(log)
+    assert read("what,hours\nx,1\ny,2\nTotal,3\n").skipped == {"total": 1}
     assert read("duration\n1\n2\n").duration.tolist() == [1, 2]
     assert read("team,duration\na,1\nb,2\n", columns={"group": "none"}).names == ["all"]
 
@@ -84,8 +91,9 @@ def test_a_header_may_explain_a_clock(read):
     assert read("team,Duration (mm:ss)\na,1:30\n").duration.tolist() == [90]
 
 
-def test_a_missing_duration_comes_from_the_start_and_the_end(read):
-    log = read("team,status,duration_ms,start,end\na,ok,2000,,\na,failed,,1700000000,1700000030\n")
+@pytest.mark.parametrize("blank", ["", "NA", "0", "-1"])
+def test_a_missing_duration_comes_from_the_start_and_the_end(read, blank):
+    log = read(f"team,status,duration_ms,start,end\na,ok,2000,,\na,failed,{blank},1700000000,1700000030\n")
     assert (log.duration.tolist(), log.skipped) == ([2, 30], {})
 
 
@@ -153,6 +161,8 @@ def test_crowdflower_goes_by_its_own_columns(tasks):
         "worker_id,_created_at,_started_at,_worker_id,status,size\nx,1/3/2025 00:01:00,1/2/2025 23:59:00,501,sold,4\n"
     )
     assert tasks(text) == [("501", 120, 1, False)]
+    renamed = "X_unit_id,X_created_at,X_started_at,X_worker_id,user\n9,1/3/2025 00:01:00,1/2/2025 23:59:00,501,x\n"
+    assert tasks(renamed) == [("501", 120, 1, False)]
 
 
 def test_mturk_from_the_api(tasks):

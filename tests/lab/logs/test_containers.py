@@ -19,6 +19,9 @@ TASKS = [("007", 1.234, 1, False), ("7", 60, 0, False)]
         RECORDS,
         {"took": 3, "links": [{"to": "a"}] * 5, "data": {"items": RECORDS}},
         dict(zip("ab", RECORDS, strict=True)),
+        {"owner": "x", "duration": 61, "results": RECORDS},
+        {"columns": list(RECORDS[0]), "data": [list(record.values()) for record in RECORDS]},
+        {title: {str(row): record[title] for row, record in enumerate(RECORDS)} for title in RECORDS[0]},
     ],
 )
 def test_json_documents(tasks, document, indent):

@@ -58,12 +58,17 @@ def test_swf(read):
 
 @pytest.mark.parametrize(
     ("role", "cells"),
-    [("size", ["20480", "913", "77210", "4096"]), ("size", ["S", "M", "L", "S"]), ("kind", ["a", "b", "c", "d"])],
+    [
+        ("size", ["20480", "913", "77210", "4096"]),
+        ("size", ["S", "M", "L", "S"]),
+        ("kind", ["a", "b", "c", "d"]),
+        ("parent", ["t1", "t2", "t3", "t4"]),
+    ],
 )
 def test_a_look_alike_column_is_left_out_with_a_warning(read, role, cells):
     log = read(f"group,duration,{role}\n" + "".join(f"a,1,{cell}\n" for cell in cells))
     assert getattr(log, role) is None
-    assert f"Column '{role}' was not used" in " ".join(log.warnings)
+    assert f"Column '{role}' was left out" in " ".join(log.warnings)
 
 
 def test_a_named_column_is_used_or_refused(read, refusal):
@@ -79,3 +84,11 @@ def test_handing_in_the_work_is_no_arrival(read):
 def test_in_the_log_of_a_queue_a_cancelled_task_used_its_time(read):
     log = read("submit,group,duration,outcome\n0,a,5,completed\n1,a,7,cancelled\n2,a,0,cancelled\n")
     assert (log.duration.tolist(), log.failed.tolist(), log.skipped) == ([5, 7], [False, True], {"never started": 1})
+
+
+def test_day_numbers_are_not_taken_for_seconds(read):
+    rows = "a,1,45691.25\na,1,45691.75\n"
+    log = read(f"group,duration,submit\n{rows}")
+    assert log.submit is None
+    assert "submit_days" in log.warnings[0]
+    assert np.diff(read(f"group,duration,submit_days\n{rows}").submit).tolist() == [43200]

@@ -47,6 +47,13 @@ def test_sacct_of_fixed_widths(tasks, name):
     assert tasks(fixed(name)) == JOBS
 
 
+def test_sacct_after_other_tools_had_it(tasks):
+    header, _, rows = fixed().split("\n", 2)
+    assert tasks(f"{header}\n{rows}") == JOBS
+    assert tasks(delimited(";").lower().replace("elapsed", "elapsedraw")) == JOBS
+    assert tasks("JobID,User,Elapsed,State\n7.0,ann,00:00:09,FAILED\n") == [("ann", 9, 0, False)]
+
+
 @pytest.mark.parametrize(("text", "above"), [(fixed(), 2), (delimited("^"), 1), (delimited(","), 1)])
 def test_sacct_without_a_header_in_other_layouts(tasks, refusal, text, above):
     rows = text.split("\n", above)[above]

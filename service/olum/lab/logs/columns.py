@@ -19,6 +19,7 @@ from olum.lab.logs.options import NO_COLUMN, ReadOptions, column_flag
 from olum.lab.logs.titles import key, split_units
 
 MOMENTS = ("start", "end", "submit")
+ROW_LABEL = "row_label"  # where a table without groups would say "Total"
 _TIMES = (*MOMENTS, "duration", "limit", "wait")
 # With a unit, these name a duration: "seconds", "time (ms)", "HoursLogged". A bare "time" may be a time of day.
 _DURATION_STEMS = ("", "time", "logged", "spent", "worked", "work", "taken", "total", "totaltime", "wall", "run")
@@ -34,7 +35,9 @@ def recognise(header: Sequence[str], separator: str, sample: str, options: ReadO
     if options.format and options.format != "json":
         return FORMATS[options.format]
     keys = set(map(key, header))
-    if {"_worker_id", "_started_at", "_created_at"} <= set(map(str.lower, header)):
+    # R renames _worker_id to X_worker_id.
+    own = {name.removeprefix("x") for name in keys}
+    if {"workerid", "startedat", "createdat"} <= own and ("_worker_id" in header or "unitid" in own):
         return CROWDFLOWER
     signs = [keys & {"workerid"}, keys & {"assignmentstatus"}, keys & {"worktimeinseconds", "assignmentaccepttime"}]
     if sum(map(bool, signs)) >= 2:
@@ -63,6 +66,8 @@ def _is_sacct(header: Sequence[str], separator: str, sample: str) -> bool:
         return False
     signs = [separator == "|", "state" in keys, keys & {"elapsed", "elapsedraw"}, keys & {"jobid", "jobidraw"}]
     if sum(map(bool, signs)) >= 3 and keys & set(SACCT.columns["group"].split()):
+        return True
+    if keys & {"jobid", "jobidraw"} and "state" in keys and re.search(r"\d\.(batch|extern)\b", sample):
         return True
     if not is_sacct_header(header):
         return False
@@ -96,6 +101,8 @@ def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -
             found[role] = free
     if "duration" not in found and not ("start" in found and found.keys() & {"end", "other_end"}):
         raise no_duration(header, kind)
+    if "group" not in found and kind.loose:
+        found[ROW_LABEL] = [0]
     for role in MOMENTS:
         if role in found and (halves := _other_halves(header, found[role])):
             found[f"{role}_half"] = halves

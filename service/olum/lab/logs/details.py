@@ -23,6 +23,7 @@ from olum.model.validation import LARGEST
 _LARGEST_MEDIAN_SIZE, _LARGEST_SIZE = 128, 1 << 16
 # Durations are learned kind by kind, so a kind needs tasks to learn from.
 _FEW_KINDS, _MOST_KINDS, _TASKS_A_KIND = 3, 100, 3
+_MOST_PARENTS_A_GROUP = 3
 
 
 def read_details(sheet: Sheet) -> dict[str, pl.Series]:
@@ -55,7 +56,7 @@ def _if_fit(sheet: Sheet, role: str, read: Callable[[Sheet], dict[str, pl.Series
     try:
         values = read(trial)
     except InvalidInput as error:
-        sheet.account.warnings.append(f"Column {sheet.title(role)!r} was not used for the {role}: {error}.")
+        sheet.account.warnings.append(f"Column {sheet.title(role)!r} was left out: {error}.")
         return {}
     sheet.account.warnings += trial.account.warnings
     return values
@@ -105,6 +106,10 @@ def _labels(sheet: Sheet, role: str) -> pl.Series:
             if not sheet.is_named(role):
                 raise _unfit(sheet, role, cause)
             sheet.account.warnings.append(f"In column {sheet.title(role)!r}, {cause}.")
+    if role == "parent" and sheet.kind.loose and not sheet.is_named(role) and "group" in sheet:
+        parents = text.drop_nulls().n_unique()
+        if parents > _MOST_PARENTS_A_GROUP * sheet.text("group").drop_nulls().n_unique():
+            raise _unfit(sheet, role, f"its {parents:,} values are more like the parents of tasks than of groups")
     return read_names(sheet, role, text)
 
 

@@ -178,7 +178,11 @@ MTURK = Format(
 # Its own columns begin with an underscore. The others hold the uploaded data and the answers, whatever their names.
 CROWDFLOWER = Format(
     "a CrowdFlower report",
-    {"group": "_worker_id", "start": "_started_at", "end": "_created_at"},
+    {
+        "group": "_worker_id xworkerid workerid",
+        "start": "_started_at xstartedat startedat",
+        "end": "_created_at xcreatedat createdat",
+    },
     date_order="mdy",
 )
 FORMATS = {

@@ -34,6 +34,8 @@ def open_documents(documents: list[Any], account: Account) -> Source:
     for document in documents:
         for path, items in _collections(document, ""):
             lists[path] += items
+    if len(documents) == 1 and isinstance(documents[0], dict) and any(not path.endswith("*") for path in lists if path):
+        del lists[""]  # it wraps the tasks, and a duration of its own is that of the whole run
     found, failures = [], []
     for path, items in sorted(lists.items(), key=lambda pair: (-len(pair[1]), -len(pair[0]))):
         records = {number: dict(flatten(item)) for number, item in enumerate(items, 1) if isinstance(item, dict)}
@@ -71,10 +73,24 @@ def _collections(value: Any, path: str) -> Iterator[tuple[str, list[Any]]]:
         members = list(value.values())
         if members and all(isinstance(item, dict) and item.keys() & members[0].keys() for item in members):
             yield f"{path}.*".lstrip("."), members  # by their ids
+        if rows := _rows_of_columns(value):
+            yield f"{path}.rows".lstrip("."), rows
         if not path:
             yield path, [value]
         if len(value) < 100:
             yield from _members(value, path)
+
+
+def _rows_of_columns(table: dict[str, Any]) -> list[dict[str, Any]]:
+    """Data frames are saved as titles beside arrays of cells, or column by column."""
+    titles, data = table.get("columns"), table.get("data")
+    if isinstance(titles, list) and isinstance(data, list):
+        fits = all(isinstance(row, list) and len(row) == len(titles) for row in data)
+        return [dict(zip(map(str, titles), row, strict=True)) for row in data] if fits else []
+    columns = list(table.values())
+    if columns and all(isinstance(each, dict) and each.keys() == columns[0].keys() for each in columns):
+        return [{title: column[row] for title, column in table.items()} for row in columns[0] if row.isdecimal()]
+    return []
 
 
 def _members(value: dict[str, Any], path: str) -> Iterator[tuple[str, list[Any]]]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from olum.lab.logs.options import NO_COLUMN, column_flag
 from olum.lab.logs.sheet import Mask, Sheet, mask, stated
 from olum.lab.logs.statuses import Ending, meanings
+from olum.lab.logs.titles import key
 
 Endings = NDArray[np.int8]
 VERDICTS = ("status", "success", "exit_code")
@@ -26,6 +27,7 @@ _TRUTH = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"], True),
     **dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"], False),
 }
+_ENDED = ("completed", "complete", "finished", "done", "ended", "closed")
 _MOST_WORDS = 40  # a column with more is no status
 _LEANING = 0.25  # by how much an outcome's share of the skipped rows may exceed its share of the tasks
 
@@ -37,6 +39,10 @@ class _Verdict:
     endings: Endings
     found: set[Ending]  # among the remaining rows
     is_legible: bool  # most of its cells are
+
+    @property
+    def has_failures(self) -> bool:
+        return bool(self.found & {Ending.FAILED, Ending.TIMED_OUT})
 
 
 def read_endings(sheet: Sheet) -> Endings:
@@ -85,7 +91,9 @@ def _exit_codes(text: pl.Series) -> tuple[Mask, Mask]:
 
 
 def _choose(sheet: Sheet, verdicts: list[_Verdict]) -> Endings:
-    first = next((verdict for verdict in verdicts if verdict.is_legible), verdicts[0])
+    first = verdicts[0]
+    if max(first.found) <= Ending.UNSTATED:  # such as a "state" of CA or NY
+        first = next((each for each in verdicts if min(each.found) > Ending.UNSTATED), first)
     if first is not verdicts[0]:
         sheet.account.warnings.append(
             f"Column {verdicts[0].column.name!r} holds no known outcomes, so they come from {first.column.name!r}."
@@ -96,23 +104,16 @@ def _choose(sheet: Sheet, verdicts: list[_Verdict]) -> Endings:
         against = passed & ~np.isin(rival.endings, [*SUCCESSES, Ending.UNSTATED])
         if rival is first or not against.any():
             continue
-        tells_apart = first.found & {Ending.FAILED, Ending.TIMED_OUT}
-        # A "result" of true or false is as likely to be what a task returned.
-        is_answer = rival.role == "status" and is_truth(rival.column)
-        is_verdict = rival.is_legible and not is_answer and rival.found & {*SUCCESSES, *FAILURES, Ending.TIMED_OUT}
-        if is_verdict and not tells_apart:
-            # The first says that a task ended, and this one how.
+        if _says_how_it_ended(rival, first, passed):
             how = np.where(rival.endings == Ending.UNSTATED, Ending.ASSUMED, rival.endings)
-            chosen, endings = (
-                rival,
-                np.where(passed | (endings <= Ending.UNSTATED) & (rival.endings > 0), how, endings).astype(np.int8),
-            )
+            open_rows = passed | ((endings <= Ending.UNSTATED) & (rival.endings > Ending.UNSTATED))
+            chosen, endings = rival, np.where(open_rows, how, endings).astype(np.int8)
             break
-        if rival.is_legible or not tells_apart:
+        if rival.is_legible or not first.has_failures:
             sheet.account.warnings.append(
                 f"Outcomes come from {first.column.name!r}, but {rival.column.name!r} may say otherwise of "
-                f"{against.sum():,} successes, as in {sheet.where(against)}; "
-                f"{column_flag(rival.role)} {rival.column.name!r} goes by that."
+                f"{against.sum():,} successes, as in {sheet.where(against)}. "
+                f"To go by that, give {column_flag(rival.role)} {rival.column.name!r}."
             )
     for verdict in (first, chosen):
         sheet.drop(*VERDICTS)
@@ -121,6 +122,17 @@ def _choose(sheet: Sheet, verdicts: list[_Verdict]) -> Endings:
             sheet, verdict.role, (endings == Ending.UNKNOWN_WORD) & (verdict.endings == Ending.UNKNOWN_WORD)
         )
     return endings
+
+
+def _says_how_it_ended(rival: _Verdict, first: _Verdict, passed: Mask) -> bool:
+    """Whether `rival` is the verdict on tasks of which `first` says only that they ended."""
+    if not rival.is_legible or not (rival.has_failures or rival.found & set(SUCCESSES)):
+        return False
+    if rival.role != "status":
+        return not first.has_failures
+    if is_truth(rival.column):  # a "result" of true or false is as likely to be what a task returned
+        return False
+    return not first.has_failures or all(key(word) in _ENDED for word in first.column.filter(passed).unique())
 
 
 def _refuse_unknown(sheet: Sheet, role: str, rows: Mask) -> None:

@@ -12,6 +12,7 @@ from olum.lab.logs.titles import UNITS
 
 ENDS = ("start", "end")
 _COMPACT_DATE = r"^(19|20)[0-9]{12}$"
+_DAY_NUMBERS = (30_000, 60_000)  # the years 1982 to 2064
 _UNIX_TIME_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}
 
 
@@ -60,6 +61,16 @@ def _counted(sheet: Sheet, role: str, unit: str | None, bare_unit: str | None = 
     numbers = parse_numbers(sheet, role, text)
     unread = mask(text.is_not_null() & ~numbers.is_finite().fill_null(False))
     sheet.refuse(unread, role, "is not a number like the rest of the column", "mend it")
+    if (
+        unit is None
+        and bare_unit not in (None, "d")
+        and numbers.is_between(*_DAY_NUMBERS).all()
+        and (numbers % 1 > 0).any()
+    ):
+        raise InvalidInput(
+            f"{sheet.cite(mask(numbers.is_not_null()), role)} may be a spreadsheet's day number; "
+            f"put the unit in the column's name, as in {role}_days or {role}_seconds"
+        )
     if unit is None:
         unit = next((unit for unit, least in _UNIX_TIME_FROM.items() if (numbers >= least).all()), bare_unit)
     if unit is None:

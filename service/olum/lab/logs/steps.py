@@ -16,7 +16,10 @@ def skip_steps(sheet: Sheet) -> None:
     bare = mask(of_jobs[0].is_null()) if of_jobs else np.zeros_like(sheet.live)
     if "job" in sheet:
         job = sheet.cells("job")
-        steps = mask(job.str.contains(".", literal=True)) | (mask(job.str.ends_with("+")) & bare)
+        dotted = mask(job.str.contains(".", literal=True))
+        if dotted[sheet.live].all():  # steps need jobs, so these are ids such as 7.0 or 7.server
+            dotted = dotted & bare
+        steps = dotted | (mask(job.str.ends_with("+")) & bare)
         if not of_jobs and "job_name" in sheet:
             steps |= mask(job.str.ends_with("+") & sheet.cells("job_name").is_in(_AUTOMATIC_STEPS))
     elif of_jobs:

@@ -65,7 +65,13 @@ def _headers(head: list[str]) -> Iterator[_Header]:
         if other and other[1] not in _SEPARATORS and is_sacct_header(titles := line.rstrip("\n").split(other[1])):
             yield _Header(titles, number, other[1])
     number, line = next((number, line) for number, line in enumerate(head, 1) if line.strip())
-    if len(line) < 60 and not re.search("[,\t;|]", line):
+    if re.search("[,\t;|]", line):
+        return
+    rows = [row for row in head[number:] if not row.startswith(COMMENTS)]
+    spans = spans_between_blanks([line, *rows])
+    if 1 < len(spans) == len(line.split()) and any(row[spans[-1][0] :].strip() for row in rows):
+        yield _Header(line.split(), number, spans=spans)
+    elif len(line) < 60:  # a single column
         yield _Header(_split(line, ";"), number, ";")
 
 

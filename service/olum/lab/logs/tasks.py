@@ -5,7 +5,7 @@ import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.choice import DETAILS, choose_columns
-from olum.lab.logs.columns import listed
+from olum.lab.logs.columns import ROW_LABEL, listed
 from olum.lab.logs.details import read_details
 from olum.lab.logs.durations import parse_durations
 from olum.lab.logs.formats import SACCT, SWF
@@ -96,7 +96,7 @@ def _sources(sheet: Sheet, timing: str, details: list[str]) -> str:
 
 def _warn_of_assumptions(sheet: Sheet, header: list[str], endings: Endings) -> None:
     warnings = sheet.account.warnings
-    used = {column.name for columns in sheet.candidates.values() for column in columns}
+    used = {column.name for role, columns in sheet.candidates.items() if role != ROW_LABEL for column in columns}
     unused = [title for title in header if title and title not in used]
     if sheet.kind.caveat:
         warnings.append(sheet.kind.caveat)
@@ -113,11 +113,11 @@ def _warn_of_assumptions(sheet: Sheet, header: list[str], endings: Endings) -> N
 
 
 def _skip_rows_of_no_group(sheet: Sheet) -> None:
-    if "group" not in sheet:
+    if "group" in sheet:
+        sheet.skip(mask(sheet.text("group").is_null()), "no group")
+    elif ROW_LABEL not in sheet:
         return
-    group = sheet.text("group")
-    sheet.skip(mask(group.is_null()), "no group")
-    totals = mask(group.str.contains(_TOTAL))
+    totals = mask(sheet.text("group" if "group" in sheet else ROW_LABEL).str.contains(_TOTAL))
     if totals.sum() == 1 and totals[np.flatnonzero(sheet.live)[-1:]].any():
         sheet.skip(totals, "total")
 
@@ -133,7 +133,7 @@ def _durations(sheet: Sheet, endings: Endings) -> tuple[Floats, str, Mask]:
             if role in sheet:
                 never_started &= mask(sheet.values(role).is_null())
         sheet.skip(never_started, "never started")
-    duration, timing = read_durations(sheet)
+    duration, timing = read_durations(sheet, np.isin(endings, [Ending.FAILED, Ending.TIMED_OUT]))
     at_once = (duration == 0) & (stopped | (endings == Ending.TIMED_OUT))
     sheet.skip(at_once, "never started")
     return duration, timing, never_started | at_once

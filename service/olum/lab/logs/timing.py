@@ -5,7 +5,7 @@ import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.durations import parse_durations
-from olum.lab.logs.sheet import Mask, Sheet, mask
+from olum.lab.logs.sheet import Mask, Sheet, mask, only
 from olum.lab.logs.spans import ENDS, parse_spans
 from olum.model.arrays import Floats
 from olum.model.validation import LARGEST
@@ -15,7 +15,7 @@ _COMPARED = 200  # rows, to see whether two columns agree
 _CLOSE_SECONDS, _CLOSE_SHARE = 1.0, 0.1
 
 
-def read_durations(sheet: Sheet) -> tuple[Floats, str]:
+def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str]:
     """Seconds, and a few words on where they came from."""
     has_ends = all(role in sheet for role in ENDS)
     if has_ends and ("duration" not in sheet or (not sheet.is_named("duration") and any(map(sheet.is_named, ENDS)))):
@@ -29,6 +29,14 @@ def read_durations(sheet: Sheet) -> tuple[Floats, str]:
     given = mask(sheet.values("duration").is_not_null())
     unit = sheet.unit("duration")
     seconds = parse_durations(sheet, "duration", sheet.values("duration"), unit)
+    if (
+        has_ends
+        and sheet.kind.loose
+        and (blank := unsuccessful & mask((seconds == 0) | (sheet.cells("duration") == "-1"))).any()
+    ):
+        # Some logs time only their successes, and write these for the rest.
+        given = given & ~(blank & _has_both_ends(sheet))
+        seconds = only(given, seconds)
     check_range(sheet, "duration", seconds, "a length of time such as 90, 1.5h or 1-02:03:04", given)
     duration, source = seconds.to_numpy(writable=True), f"{sheet.title('duration')!r} (bare numbers in {unit or 's'})"
     if sheet.kind.loose:
@@ -48,9 +56,13 @@ def _span_title(sheet: Sheet) -> str:
     return f"{sheet.title('start')!r} to {sheet.title('end')!r}"
 
 
+def _has_both_ends(sheet: Sheet) -> Mask:
+    return mask(sheet.values("start").is_not_null() & sheet.values("end").is_not_null())
+
+
 def _fill_from_ends(sheet: Sheet, duration: Floats, wanted: Mask) -> int:
     if wanted.any():
-        wanted = wanted & mask(sheet.values("start").is_not_null() & sheet.values("end").is_not_null())
+        wanted = wanted & _has_both_ends(sheet)
     if not wanted.any():
         return 0
     trial = sheet.trial()

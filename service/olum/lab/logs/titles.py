@@ -1,6 +1,7 @@
 """What a column's title says: its name, and the unit of its numbers."""
 
 import re
+import unicodedata
 
 from olum.model.times import UNIT_SECONDS
 
@@ -27,7 +28,7 @@ _RUN_TOGETHER = [re.compile(rf"({_TIME_WORD})(?:in)?({_UNIT})"), re.compile(rf"(
 
 
 def key(title: str) -> str:
-    return re.sub(r"[\W_]+", "", title.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", title).casefold())
 
 
 def split_units(title: str) -> tuple[str, list[str]]:
