@@ -12,8 +12,9 @@ from typing import NamedTuple
 import psutil
 import redis
 import rq
+from celery import Celery
 
-from benchmarks.adapters import apps
+from benchmarks.adapters.work import TASK
 from olum.redis_link.embedded import EmbeddedServer
 from olum_client import Client
 from tests.support.processes import Processes
@@ -46,7 +47,7 @@ class Rig(ExitStack):
             self._env["OLUM_URL"] = self.enter_context(Processes(self._folder)).serve().url
             self.pool = self.enter_context(Client(self._env["OLUM_URL"])).pool("tasks")
         self._env["BENCH_BROKER"] = self._url.replace("unix://", "redis+socket://")
-        self._app = self.enter_context(apps.celery_app(self._env["BENCH_BROKER"]))
+        self._app = self.enter_context(Celery(broker=self._env["BENCH_BROKER"], set_as_current=False))
 
     def send(self, tenant, name, seconds, hangs=None, limit=None):
         queue = tenant if self._order == "round robin" else "default"
@@ -54,20 +55,29 @@ class Rig(ExitStack):
         if self._library.startswith("celery"):
             self._app.send_task("work", kwargs=arguments, queue=queue, time_limit=limit)
         else:
-            rq.Queue(queue, connection=self.redis).enqueue(apps.RQ_TASK, kwargs=arguments, job_timeout=limit)
+            rq.Queue(queue, connection=self.redis).enqueue(TASK, kwargs=arguments, job_timeout=limit)
 
     def start_workers(self):
         if self._library.startswith("celery"):
             pool = "threads" if self._library.endswith("threads") else "prefork"
             self._start(
-                *("celery", "--app", apps.__name__, "worker", "--pool", pool, "--concurrency", self._slots),
+                *(
+                    "celery",
+                    "--app",
+                    f"{__package__}.celery_app",
+                    "worker",
+                    "--pool",
+                    pool,
+                    "--concurrency",
+                    self._slots,
+                ),
                 *("--queues", ",".join(self._queues), "--without-mingle", "--without-gossip"),
             )
             return
         if self._library.endswith("simple"):
-            kind = f"{apps.__name__}.SimpleWorker" if self._order == "olum" else "rq.SimpleWorker"
+            kind = f"{__package__}.rq_app.SimpleWorker" if self._order == "olum" else "rq.SimpleWorker"
         else:
-            kind = f"{apps.__name__}.{'Worker' if self._order == 'olum' else 'PlainWorker'}"
+            kind = f"{__package__}.rq_app.{'Worker' if self._order == 'olum' else 'PlainWorker'}"
         strategy = "round_robin" if self._order == "round robin" else "default"
         for _ in range(self._slots):
             self._start("rq", "worker", "-q", "-u", self._url, "-w", kind, "-ds", strategy, *self._queues)

@@ -3,6 +3,14 @@
 import os
 import time
 
+from olum_client.adapters.sharing import Sharing
+
+TASK = f"{__name__}.work"
+
+
+def sharing(task):
+    return Sharing(lambda each: each.kwargs["tenant"], learn_limits=[task] if os.environ.get("BENCH_LEARN") else ())
+
 
 def _note(*words):
     journal = os.open(os.environ["BENCH_JOURNAL"], os.O_WRONLY | os.O_APPEND)
