@@ -7,16 +7,20 @@ from typing import Any
 import click
 
 from olum.cli.log_flags import load_log, log_flags
+from olum.cli.nesting import check_nesting, nest_flag
 from olum.cli.terminal import plain, print_table, progress
 from olum.cli.values import OUTPUT, check_outputs, like_setting, writing
-from olum.lab.plan import tables
+from olum.lab.plan import headline, tables
 from olum.lab.plan.deadlines import parse_deadlines
 from olum.lab.plan.documents import plan_document, settings_document
 from olum.lab.plan.planner import Plan, PlanOptions, make_plan
+from olum.lab.plan.replayed import MOST_JOBS, REPLAYS, Replayed, jobs_to_replay, replay_plan
+from olum.lab.tasklog import TaskLog
 from olum.model.names import group_name
-from olum.model.settings import Alpha, Fraction, Positive
+from olum.model.settings import Alpha, Fraction, PoolSettings, Positive
 
 _DEFAULTS = PlanOptions()
+_MOST_OTHER_ROWS = 10  # of parents and of kinds
 _LEAST_RESAMPLES = 40  # with fewer, a 2.5% tail holds none
 
 
@@ -45,6 +49,19 @@ def _weight(text: str) -> tuple[str, float]:
 )
 @click.option("--deadlines", type=parse_deadlines, metavar="TIMES", help="Such as 10,60,10m. Default: proposed.")
 @click.option("--weight", "weights", type=_weight, multiple=True, metavar="GROUP=W", help="Repeat for more groups.")
+@nest_flag
+@click.option(
+    "--capacity",
+    type=like_setting(Positive),
+    metavar="SIZE",
+    help="The most size that runs at once, for the replay and the settings. Default: estimated for the replay.",
+)
+@click.option(
+    "--replay-jobs",
+    type=click.IntRange(0),
+    metavar="N",
+    help=f"Replay only the first N jobs, or 0 for no replay. Default: up to {MOST_JOBS:,}.",
+)
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON.")
 @click.option("--settings", type=OUTPUT, help="Write a pool's settings, ready for PUT.")
 @click.option("--html", type=OUTPUT, help="Write a self-contained report with plots.")
@@ -58,30 +75,33 @@ def command(
     settings: Path | None,
     html: Path | None,
     top: int,
+    replay_jobs: int | None,
     **flags: Any,
 ) -> None:
-    """Find each group's best deadline and fair share of time from a task log."""
+    """Find each group's best deadline and fair share of time from a task log, and what they would bring."""
     check_outputs(path, {"--settings": settings, "--html": html})
     if 0 < flags["resamples"] < _LEAST_RESAMPLES:
         raise click.BadParameter(f"give 0, or at least {_LEAST_RESAMPLES}", param_hint="--resamples")
     log = load_log(path, flags)
+    check_nesting(log, flags["nest"])
     options = PlanOptions(weights=_known_weights(weights, log.names), **flags)
     with progress("Planning", 2 * len(log)) as advance:
         plan = make_plan(log, options, advance)
+    replayed = _replayed(log, plan, jobs_to_replay(log, replay_jobs))
 
     # Files come first, because a reader such as `head` ends the command when it closes the pipe.
     if html:
         from olum.lab.plan.page import write_report
 
         with writing(html):
-            write_report(html, plain(path.name), plan, log)
+            write_report(html, plain(path.name), plan, log, replayed)
     if settings:
         with writing(settings):
             settings.write_text(json.dumps(settings_document(plan), indent=2) + "\n")
     if as_json:
-        click.echo(json.dumps(plan_document(plan, log), allow_nan=False))
+        click.echo(json.dumps(plan_document(plan, log, replayed), allow_nan=False))
     else:
-        _print(plan, top)
+        _print(plan, replayed, top)
     for warning in plan.warnings:
         click.echo(f"Warning: {plain(warning)}", err=True)
 
@@ -100,9 +120,26 @@ def _known_weights(given: tuple[tuple[str, float], ...], names: list[str]) -> di
     return weights
 
 
-def _print(plan: Plan, top: int) -> None:
-    click.echo(f"{tables.summary(plan)}\n")
-    for section in (tables.groups_section(plan, top), tables.fairness_section(plan), tables.floor_section(plan)):
-        click.echo(f"{click.style(section.title, bold=True)}\n{section.text}\n")
+def _replayed(log: TaskLog, plan: Plan, jobs: int) -> Replayed | None:
+    if not jobs:
+        return None
+    with progress("Replaying", REPLAYS * jobs) as advance:
+        return replay_plan(log, PoolSettings.model_validate(settings_document(plan)), jobs, advance)
+
+
+def _print(plan: Plan, replayed: Replayed | None, top: int) -> None:
+    for section in (
+        headline.outcome_section(plan, replayed),
+        headline.settings_section(plan),
+        headline.ceiling_section(plan),
+        tables.groups_section(plan, top),
+        *tables.parents_sections(plan, min(top, _MOST_OTHER_ROWS)),
+        *tables.kinds_sections(plan, min(top, _MOST_OTHER_ROWS)),
+        tables.fairness_section(plan),
+        tables.floor_section(plan),
+    ):
+        click.echo(click.style(section.title, bold=True))
+        for paragraph in section.text.split("\n\n"):
+            click.echo(f"{plain(paragraph)}\n")
         if section.table:
             print_table(section.table.header, section.table.rows)

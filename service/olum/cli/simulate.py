@@ -8,6 +8,7 @@ import click
 from click.core import ParameterSource
 
 from olum.cli.log_flags import load_log, log_flags
+from olum.cli.nesting import check_nesting, nest_flag
 from olum.cli.terminal import plain, print_table, progress
 from olum.cli.values import OUTPUT, check_outputs, like_setting, writing
 from olum.lab.plan.deadlines import parse_deadlines, propose_deadlines
@@ -55,15 +56,18 @@ def _given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
 
 
-def _workload(log: Path | None, model: str | None, flags: dict[str, Any]) -> Workload:
+def _workload(log: Path | None, model: str | None, nest: bool, flags: dict[str, Any]) -> Workload:
     if log and not model:
         tasks = load_log(log, flags)
-        return log_workload(log.name, tasks, propose_deadlines(tasks))
+        check_nesting(tasks, nest)
+        return log_workload(log.name, tasks, propose_deadlines(tasks), nest)
     if log or not model:
         raise click.UsageError("give either a LOG or --model; to try it out, use --model paper")
     for flag in log_flags():
         if _given(str(flag.name)):
             raise click.UsageError(f"{flag.opts[0]} is for reading a log; remove it, or give a LOG")
+    if nest:
+        raise click.UsageError("--nest needs the parents of a log, and a model has none; remove it, or give a LOG")
     if model == "paper":
         return PAPER_EXAMPLE.workload("The paper's example")
     return read_model(Path(model)).workload(Path(model).name)
@@ -73,14 +77,14 @@ def _print(comparison: Comparison) -> None:
     for paragraph in [*describe(comparison.scenario).split("\n\n"), *comparison.notes]:
         click.echo(plain(paragraph))
     click.echo()
-    policies, shares = present.policy_table(comparison), present.group_table(comparison, "time_share")
+    policies, shares = present.policy_table(comparison), present.share_table(comparison, _GROUPS_PRINTED)
     print_table(policies.header, policies.rows)
     if comparison.scenario.workload.steps:
         phases = present.phase_table(comparison)
         print_table(phases.header, phases.rows, "Efficiency in each phase")
-    print_table(shares.header, shares.rows[:_GROUPS_PRINTED], "Share of time")
-    if len(shares.rows) > _GROUPS_PRINTED:
-        click.echo(f"These are {_GROUPS_PRINTED} of {len(shares.rows):,} groups; --json and --html have them all.")
+    print_table(shares.header, shares.rows, "Share of time")
+    if (count := len(comparison.scenario.workload.groups)) > _GROUPS_PRINTED:
+        click.echo(f"These are {_GROUPS_PRINTED} of {count:,} groups; --json and --html have them all.")
 
 
 @click.command("simulate", params=[*_SCENARIO_FLAGS])
@@ -88,6 +92,7 @@ def _print(comparison: Comparison) -> None:
 @click.option("--model", metavar="FILE", help='A JSON model to run in place of a log, or "paper" for its example.')
 @click.option("--deadlines", type=parse_deadlines, metavar="LIST", help="Such as 10,60,10m. Default: proposed ones.")
 @click.option("--policy", "policies", type=click.Choice(POLICIES), multiple=True, help="Run only these; repeatable.")
+@nest_flag
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
 @click.option("--html", type=OUTPUT, help="Write a report here.")
 def command(
@@ -95,6 +100,7 @@ def command(
     model: str | None,
     deadlines: list[float] | None,
     policies: tuple[str, ...],
+    nest: bool,
     as_json: bool,
     html: Path | None,
     **flags: Any,
@@ -104,7 +110,7 @@ def command(
         raise click.UsageError("give either --budget or --tasks")
     check_outputs(log or Path(model or ""), {"--html": html})
     settings = {field.name: flags.pop(field.name) for field in fields(Scenario) if field.name in flags}
-    workload, policies = _workload(log, model, flags), policies or POLICIES
+    workload, policies = _workload(log, model, nest, flags), policies or POLICIES
     scenario = Scenario(replace(workload, deadlines=deadlines or workload.deadlines), **settings)
     with progress("Simulating", len(runnable(scenario, policies)) * scenario.trials) as advance:
         comparison = compare(scenario, policies, advance)

@@ -1,21 +1,26 @@
 """Teaches a pool from a task log, through the API."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from olum.client import Pool
 from olum.errors import InvalidInput
-from olum.lab.tasklog import TaskLog
+from olum.lab.tasklog import Labels, TaskLog
 from olum.model.settings import MAX_GROUPS
 from olum.model.tasks import MAX_BATCH
 
 
-def batches(log: TaskLog) -> Iterator[list[dict[str, Any]]]:
+def _label(labels: Labels, row: int) -> str | None:
+    return labels.names[code] if (code := labels.codes[row]) >= 0 else None
+
+
+def batches(log: TaskLog, parents: Mapping[str, str] | None = None) -> Iterator[list[dict[str, Any]]]:
     """The tasks as observations. An id stands for a task and all before it.
 
     So ids stay the same when the file is renamed, saved another way or added to, and differ between two logs that
-    happen to hold a like task.
+    happen to hold a like task. Sizes, kinds and parents are no part of an id, or a log that a pool has been taught
+    without them would count twice. `parents` has those of the groups that the observations are to make.
     """
     history = hashlib.blake2b(digest_size=12)
     for start in range(0, len(log), MAX_BATCH):
@@ -23,17 +28,34 @@ def batches(log: TaskLog) -> Iterator[list[dict[str, Any]]]:
             column[start : start + MAX_BATCH].tolist() for column in (log.group, log.duration, log.reward, log.cut_off)
         )
         batch = []
-        for index, duration, reward, cut_off in zip(*columns, strict=True):
+        for row, (index, duration, reward, cut_off) in enumerate(zip(*columns, strict=True), start):
             group = log.names[index]
             outcome = "timed_out" if cut_off else "completed" if reward > 0 else "failed"
             history.update(f"{group}\t{outcome}\t{duration!r}\t{reward!r}\n".encode())
-            batch.append(
-                {"group": group, "outcome": outcome, "duration": duration, "reward": reward, "id": history.hexdigest()}
-            )
+            task = {
+                "group": group,
+                "outcome": outcome,
+                "duration": duration,
+                "reward": reward,
+                "size": None if log.size is None else float(log.size[row]),
+                "kind": log.kind and _label(log.kind, row),
+                "parent": parents.get(group) if parents else None,
+                "id": history.hexdigest(),
+            }
+            batch.append({field: value for field, value in task.items() if value is not None})
         yield batch
 
 
-def add_missing_groups(pool: Pool, settings: dict[str, Any], names: list[str]) -> list[str]:
+def nested(names: list[str], parents: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+    """The `groups` of a pool's settings, and the `parents` that they need, if any."""
+    groups = {name: {"parent": parents[name]} if name in parents else {} for name in names}
+    needed: dict[str, Any] = {parents[name]: {} for name in names if name in parents}
+    return {"groups": groups, "parents": needed} if needed else {"groups": groups}
+
+
+def add_missing_groups(
+    pool: Pool, settings: dict[str, Any], names: list[str], parents: Mapping[str, str] | None = None
+) -> list[str]:
     """A pool with `new_groups` makes them by itself."""
     if "new_groups" in settings:
         return []
@@ -41,5 +63,6 @@ def add_missing_groups(pool: Pool, settings: dict[str, Any], names: list[str]) -
     if len(settings["groups"]) + len(missing) > MAX_GROUPS:
         raise InvalidInput(f"the log's {len(missing):,} new groups would take the pool past {MAX_GROUPS:,}", "groups")
     if missing:
-        pool.update(groups={name: {} for name in missing})
+        # A patch merges, so a parent that is there already keeps its settings.
+        pool.update(**nested(missing, parents or {}))
     return missing

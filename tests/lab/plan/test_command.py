@@ -105,7 +105,7 @@ def test_the_report_is_self_contained_and_names_stay_text(log, tmp_path):
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_a_log_that_takes_no_time_and_earns_nothing_still_gets_a_report(write, tmp_path):
     answer = plan(write([("a", 0, 0), ("a", 0, 0), ("b", 0, 0)]), "--html", tmp_path / "plan.html")
-    assert (answer["reward_rate"], answer["today"]["reward_rate"]) == (0, None)
+    assert (answer["reward_rate"], answer["today"]["reward_rate"]) == (None, None)
     assert Page(tmp_path / "plan.html").tags.count("svg") == 4
 
 

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,9 +76,11 @@ def test_warnings_name_the_group_they_concern(tasks, expected):
     assert [warning.rpartition(": ")[2] for warning in plan.warnings] == ["odd."] * len(expected)
 
 
-def test_a_resample_is_the_models_estimate_on_the_tasks_drawn(monkeypatch):
+@pytest.mark.parametrize("sizes", [np.ones(12), np.arange(1.0, 13)])
+def test_a_resample_is_the_models_estimate_on_the_tasks_drawn(monkeypatch, sizes):
     random = np.random.default_rng(2)
     tasks = tasks_of(random.integers(0, 14, 12), random.random(12), random.integers(3, 15, 12))
+    tasks = replace(tasks, size=sizes)
     deadlines = np.array([2.0, 4, 7, 11])
     counts = random.multinomial(12, np.full(12, 1 / 12), 100)
     bootstrap = Bootstrap(100, 0)

@@ -13,7 +13,6 @@ import numpy as np
 from olum.lab.plan.estimate import Tasks
 from olum.model import Curve
 from olum.model.arrays import ROUNDING, Floats
-from olum.model.curves import INSTANT_FRACTION
 
 CONFIDENCE = 0.95
 BLOCKS = 100
@@ -57,7 +56,7 @@ class Bootstrap:
         draws = self._draws(blocks)
         totals = np.concatenate([draws[i : i + _SLICE] @ sums for i in range(0, len(draws), _SLICE)], axis=1)
         time, reward, on_time = _chain(totals, np.searchsorted(grid, curve.deadlines))
-        rate = reward / np.where(time == 0, INSTANT_FRACTION * curve.deadlines[0], time)
+        rate = reward / np.where(time == 0, np.nan, time)
         # Groups share their draws, and shuffling them keeps one group's luck apart from another's.
         order = 1 + self._random.permutation(self._resamples)
         # Row 0 is the whole sample. Centring on `curve` instead removes the error of the coarser grid.
@@ -74,7 +73,7 @@ class Bootstrap:
         return self._counts[blocks]
 
     def _block_sums(self, tasks: Tasks, grid: Floats, blocks: int) -> Floats:
-        """Tasks entered, tasks ended, time and reward, each by block and interval."""
+        """Tasks entered, tasks ended, cost and reward, each by block and interval."""
         starts = np.concatenate([[0.0], grid])
         interval = np.searchsorted(grid, tasks.duration)
         interval[tasks.cut_off] = np.searchsorted(grid, tasks.duration[tasks.cut_off], side="right")
@@ -83,10 +82,13 @@ class Bootstrap:
         def totals(values: Floats | None) -> Floats:
             return np.bincount(cell, values, blocks * len(starts)).astype(np.float64).reshape(blocks, -1)
 
+        def outlasting(values: Floats | None) -> Floats:
+            return np.cumsum(totals(values)[:, ::-1], axis=1)[:, -2::-1]
+
         finished = np.where(tasks.cut_off, 0.0, 1.0)
-        survived = np.cumsum(totals(None)[:, ::-1], axis=1)[:, -2::-1]
-        ended = totals(finished)[:, :-1]
-        time = totals(finished * (tasks.duration - starts[interval]))[:, :-1] + survived * np.diff(starts)
+        survived, ended = outlasting(None), totals(finished)[:, :-1]
+        ending, held = (finished, survived) if tasks.size is None else (finished * tasks.size, outlasting(tasks.size))
+        time = totals(ending * (tasks.duration - starts[interval]))[:, :-1] + held * np.diff(starts)
         return np.stack([ended + survived, ended, time, totals(finished * tasks.reward)[:, :-1]])
 
 

@@ -14,7 +14,9 @@ _NAMES_SHOWN = 5
 
 MESSAGES = {
     "unknown_rate": "The log's limits hide what the planned deadline would do, and no shorter one is known to qualify. "
-    "Totals leave these groups out. Log some tasks with a longer limit, or offer shorter deadlines",
+    "The ceiling leaves these groups out. Log some tasks with a longer limit, or offer shorter deadlines",
+    "no_time": "Every task took 0 s, which tells no reward rate. The ceiling leaves these groups out. "
+    "Log their times more finely",
     "hidden_deadlines": "The longest tasks were cut off, so the log hides whether a longer deadline would be better",
     "cut_off_early": f"Over {MANY_CUT_OFF:.0%} of tasks were cut off before the planned deadline. "
     "The plan assumes that they would have gone on like the tasks that had longer limits",
@@ -26,9 +28,10 @@ MESSAGES = {
 
 def group_cautions(tasks: Tasks, curve: Curve, best: GroupOptimum, min_on_time: float) -> list[str]:
     """The keys of `MESSAGES` that apply."""
-    known = not np.isnan(best.rate)
+    known, instant = not np.isnan(best.rate), not tasks.duration.any()
     applies = {
-        "unknown_rate": not known,
+        "unknown_rate": not known and not instant,
+        "no_time": instant,
         "hidden_deadlines": known and np.isnan(curve.on_time[-1]),
         "cut_off_early": known and len(tasks.limits_before(best.deadline)) > MANY_CUT_OFF * len(tasks),
         "below_floor": best.on_time < min_on_time - ROUNDING,

@@ -7,13 +7,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from olum.lab.plan.bootstrap import NO_INTERVAL, Bootstrap, Interval, fraction_interval, percentiles
-from olum.lab.plan.cautions import group_cautions, summarise
+from olum.lab.plan.cautions import FEW_TASKS, group_cautions, summarise
 from olum.lab.plan.deadlines import propose_deadlines
-from olum.lab.plan.estimate import Tasks, kaplan_meier, tasks_by_group
+from olum.lab.plan.estimate import Tasks, kaplan_meier, tasks_by_group, unknown_if_instant
+from olum.lab.plan.kinds import OTHER, Rows, mixed, rows_by_kind
+from olum.lab.plan.own_tasks import OwnTasks, under_deadlines
+from olum.lab.plan.sharing import Sharing, parents_assumed
 from olum.lab.plan.tradeoffs import FairnessCost, FloorCost, fairness_costs, floor_costs
 from olum.lab.tasklog import TaskLog
-from olum.model import Curve, GroupOptimum, Optimum, alpha_fair_shares, optimum
-from olum.model.arrays import Floats
+from olum.model import Curve, GroupOptimum, Optimum, best_deadline
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class PlanOptions:
     weights: Mapping[str, float] = field(default_factory=dict)
     resamples: int = 400
     seed: int = 0
+    capacity: float | None = None
+    nest: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,18 +52,32 @@ class Intervals:
 
 
 @dataclass(frozen=True)
+class KindPlan:
+    tasks: int
+    deadline: float
+    on_time: float
+    reward_rate: float
+    today: Today  # its `time_share` is of the whole log
+
+
+@dataclass(frozen=True)
 class GroupPlan:
+    """`best` is for its tasks as a whole, and `reward_rate_by_kind` with each of `kinds` at its own deadline."""
+
     tasks: int
     best: GroupOptimum
     intervals: Intervals
     today: Today
     curve: Curve
     cautions: list[str]
+    parent: str | None
+    kinds: dict[str, KindPlan]
+    reward_rate_by_kind: float
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Whatever the log cannot tell is NaN."""
+    """Rates and shares are those of the ceiling, where every group always has work. What is unknown is NaN."""
 
     options: PlanOptions
     deadlines: list[float]
@@ -71,6 +89,10 @@ class Plan:
     fairness_costs: list[FairnessCost]
     floor_costs: list[FloorCost]
     warnings: list[str]
+    own_tasks: OwnTasks
+    reward_rate_by_kind: float
+    reward_rate_of_well_known: float  # if the groups with few tasks were not there
+    assumptions: list[str]
 
 
 def make_plan(log: TaskLog, options: PlanOptions, advance: Callable[[int], object] = lambda _: None) -> Plan:
@@ -79,24 +101,25 @@ def make_plan(log: TaskLog, options: PlanOptions, advance: Callable[[int], objec
     tasks = tasks_by_group(log)
     curves = {}
     for name, own in tasks.items():
-        curves[name] = kaplan_meier(own, deadlines)
+        curves[name] = unknown_if_instant(kaplan_meier(own, deadlines))
         advance(len(own))
-    best = optimum(curves, options.alpha, weights=options.weights, min_on_time=options.min_on_time)
-    weights = np.array([options.weights.get(name, 1.0) for name in tasks])
+    parents = log.parents_of_groups()
+    nesting = parents if options.nest else {}
+    sharing = Sharing(log.names, options.weights, nesting)
+    best = sharing.optimum(curves, options.alpha, options.min_on_time)
     rates = np.array([group.rate for group in best.groups.values()])
-    intervals = _intervals(tasks, curves, best, weights, options, advance)
-    time = float(log.duration.sum())
-    groups = {
-        name: GroupPlan(
-            len(own),
-            best.groups[name],
-            intervals[name],
-            _today(own, time),
-            curves[name],
-            group_cautions(own, curves[name], best.groups[name], options.min_on_time),
+    intervals = _intervals(tasks, curves, best, sharing, options, advance)
+    time, groups, deadline_of_task = float(log.cost.sum()), {}, np.empty(len(log))
+    for name, rows in log.rows_by_group().items():
+        own, whole, by_kind = tasks[name], best.groups[name], rows_by_kind(log, rows)
+        kinds, rate = ({}, whole.rate) if [*by_kind] == [OTHER] else _kinds(log, by_kind, curves[name], options, time)
+        for kind, of_kind in by_kind.items():
+            deadline_of_task[of_kind] = kinds[kind].deadline if kinds else whole.deadline
+        cautions = group_cautions(own, curves[name], whole, options.min_on_time)
+        groups[name] = GroupPlan(
+            len(own), whole, intervals[name], _today(own, time), curves[name], cautions, parents.get(name), kinds, rate
         )
-        for name, own in tasks.items()
-    }
+    well_known = {name: group.best.rate for name, group in groups.items() if group.tasks >= FEW_TASKS}
     return Plan(
         options,
         deadlines.tolist(),
@@ -104,15 +127,50 @@ def make_plan(log: TaskLog, options: PlanOptions, advance: Callable[[int], objec
         best.reward_rate,
         best.price_of_fairness,
         _ratio(float(log.reward.sum()), time),
-        sum(group.today.time_share * group.best.rate for group in groups.values()),
-        fairness_costs(rates, weights, options.alpha),
-        floor_costs(curves, weights, options.alpha, options.min_on_time),
+        sum(group.today.time_share * group.best.rate for group in groups.values() if group.today.time_share != 0),
+        fairness_costs(rates, sharing, options.alpha),
+        floor_costs(curves, sharing, options.alpha, options.min_on_time),
         summarise({name: group.cautions for name, group in groups.items()}),
+        under_deadlines(log, deadline_of_task),
+        _ceiling({name: group.reward_rate_by_kind for name, group in groups.items()}, nesting, options),
+        _ceiling(well_known, nesting, options),
+        assumptions(log, options.nest),
     )
 
 
+def assumptions(log: TaskLog, nest: bool) -> list[str]:
+    """What a pool must be told, or was taken for granted, where a log has more than groups and times."""
+    sizes = "Time is size times seconds, so give the pool each task's size. Deadlines are plain seconds."
+    kinds = "Each kind of task gets its own deadline, so give the pool each task's kind."
+    said = [sizes * (log.size is not None), kinds * (log.kind is not None), parents_assumed(log, nest)]
+    return [*filter(None, said)]
+
+
+def _kinds(
+    log: TaskLog, by_kind: Mapping[str, Rows], whole: Curve, options: PlanOptions, pool_time: float
+) -> tuple[dict[str, KindPlan], float]:
+    """Each kind's plan, and the group's rate under them all."""
+    plans, curves = {}, []
+    for kind, rows in by_kind.items():
+        own = Tasks.of(log, rows)
+        curves.append(whole if len(by_kind) == 1 else kaplan_meier(own, whole.deadlines))
+        curve = unknown_if_instant(curves[-1])
+        at = best_deadline(curve, options.min_on_time)
+        deadline, on_time, rate = (float(column[at]) for column in (curve.deadlines, curve.on_time, curve.reward_rate))
+        plans[kind] = KindPlan(len(own), deadline, on_time, rate, _today(own, pool_time))
+    together = mixed(curves, [plan.tasks for plan in plans.values()], options.min_on_time)
+    return plans, float(unknown_if_instant(together).reward_rate[0])
+
+
+def _ceiling(rate_of: Mapping[str, float], parents: Mapping[str, str], options: PlanOptions) -> float:
+    rates = np.array([*rate_of.values()])
+    if np.isnan(rates).all():
+        return math.nan
+    return float(np.nansum(Sharing([*rate_of], options.weights, parents).shares(rates, options.alpha) * rates))
+
+
 def _today(tasks: Tasks, pool_time: float) -> Today:
-    time = float(tasks.duration.sum())
+    time = float(tasks.cost.sum())
     return Today(1 - float(tasks.cut_off.mean()), _ratio(float(tasks.reward.sum()), time), _ratio(time, pool_time))
 
 
@@ -124,7 +182,7 @@ def _intervals(
     tasks: Mapping[str, Tasks],
     curves: Mapping[str, Curve],
     best: Optimum,
-    weights: Floats,
+    sharing: Sharing,
     options: PlanOptions,
     advance: Callable[[int], object],
 ) -> dict[str, Intervals]:
@@ -144,8 +202,11 @@ def _intervals(
         advance(len(own))
     # Each resample's rates give way to its shares, which halves the memory at thousands of groups.
     shares = rates
-    for resample in shares.T:
-        resample[:] = alpha_fair_shares(resample, options.alpha, weights)
+    if options.alpha == 1:
+        shares[:] = [[group.share] for group in best.groups.values()]
+    else:
+        for resample in shares.T:
+            resample[:] = sharing.shares(resample, options.alpha)
     return {
         name: Intervals(*found[name], percentiles(row)) if name in found else Intervals()
         for name, row in zip(tasks, shares, strict=True)

@@ -2,11 +2,13 @@
 
 import math
 import statistics
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from olum.lab.plan.bootstrap import CONFIDENCE, Interval
-from olum.lab.plan.planner import Plan
+from olum.lab.plan.kinds import OTHER
+from olum.lab.plan.planner import GroupPlan, Plan
 from olum.lab.report import Section, Table
 from olum.model.times import UNIT_SECONDS, format_time
 
@@ -28,8 +30,15 @@ class RateUnit:
         return cls(_UNIT_NAMES[unit], UNIT_SECONDS[unit])
 
     def show(self, rate: float) -> str:
-        value = rate * self.seconds
-        return UNKNOWN if math.isnan(value) else f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+        return amount(rate * self.seconds)
+
+
+def amount(value: float) -> str:
+    return UNKNOWN if math.isnan(value) else f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+
+
+def seconds(time: float) -> str:
+    return UNKNOWN if math.isnan(time) else format_time(time)
 
 
 def percent(fraction: float) -> str:
@@ -43,28 +52,39 @@ def percent(fraction: float) -> str:
 
 
 def busiest(plan: Plan) -> list[str]:
-    """The groups, from the one that takes most time today."""
-    return sorted(plan.groups, key=lambda name: -plan.groups[name].today.time_share)
+    """The groups, from the one that takes most time, whether today or under the plan."""
+
+    def shares(name: str) -> list[float]:
+        group = plan.groups[name]
+        today = 0.0 if math.isnan(group.today.time_share) else group.today.time_share
+        return [round(max(today, group.best.share), 12), today]
+
+    return sorted(plan.groups, key=shares, reverse=True)
 
 
-def summary(plan: Plan) -> str:
-    unit, options = RateUnit.of(plan), plan.options
-    rule = f"At alpha {options.alpha:g} with an on-time floor of {100 * options.min_on_time:g}%"
-    if math.isnan(plan.reward_rate):
-        outcome = "the log does not show what the plan would earn"
-    else:
-        partial = any(math.isnan(group.best.rate) for group in plan.groups.values())
-        outcome = (
-            f"the plan earns {'at least ' * partial}{unit.show(plan.reward_rate)} per {unit.name} of task time, "
-            f"against {unit.show(plan.reward_rate_today)} today"
-        )
-        if not math.isnan(plan.reward_rate_at_todays_shares):
-            outcome += f". Its deadlines alone, at today's shares, earn {unit.show(plan.reward_rate_at_todays_shares)}"
-    offered = "Proposed deadlines" if options.deadlines is None else "Deadlines"
-    return (
-        f"{rule}, {outcome}. The plan assumes that every group always has work.\n\n"
-        f"{offered}: {', '.join(map(format_time, plan.deadlines))}."
-    )
+def _mean(values: Sequence[float], weights: Sequence[float]) -> float:
+    """Of the values that are known."""
+    known = [(value, weight) for value, weight in zip(values, weights, strict=True) if not math.isnan(value * weight)]
+    total = sum(weight for _, weight in known)
+    return sum(value * weight for value, weight in known) / total if total else math.nan
+
+
+def _together(groups: Sequence[GroupPlan], unit: RateUnit) -> list[str]:
+    """The cells from "on time" on, for several groups as one."""
+    tasks = [group.tasks for group in groups]
+    planned, today = [group.best.share for group in groups], [group.today.time_share for group in groups]
+    return [
+        percent(_mean([group.best.on_time for group in groups], tasks)),
+        percent(_mean([group.today.on_time for group in groups], tasks)),
+        unit.show(_mean([group.best.rate for group in groups], planned)),
+        unit.show(_mean([group.today.reward_rate for group in groups], today)),
+        percent(sum(planned)),
+        percent(sum(today)),
+    ]
+
+
+def _figure_names(unit: RateUnit) -> list[str]:
+    return ["on time", "today", f"reward/{unit.name}", "today", "time share", "today"]
 
 
 def groups_section(plan: Plan, top: int | None = None, between: str = " ") -> Section:
@@ -77,7 +97,8 @@ def groups_section(plan: Plan, top: int | None = None, between: str = " ") -> Se
             return show(value)
         return f"{show(value)}{between}({show(low).removesuffix('%')}-{show(high)})"
 
-    names = busiest(plan)[:top]
+    ranked = busiest(plan)
+    names, rest = ranked[:top], [plan.groups[name] for name in ranked[top or len(ranked) :]]
     rows = [
         [
             name,
@@ -96,11 +117,67 @@ def groups_section(plan: Plan, top: int | None = None, between: str = " ") -> Se
     if plan.options.resamples:
         notes.append(f"Brackets hold {CONFIDENCE:.0%} bootstrap intervals.")
     if plan.options.alpha == 1:
-        notes.append("At alpha 1, shares follow the weights alone.")
-    if len(names) < len(plan.groups):
-        notes.append(f"These are the {len(names):,} busiest of {len(plan.groups):,} groups.")
-    header = ["group", "tasks", "deadline", "on time", "today", f"reward/{unit.name}", "today", "time share", "today"]
+        notes.append(f"At alpha 1, shares follow the {'parents and the ' * plan.options.nest}weights alone.")
+    if rest:
+        notes.append(f"These are the {len(names):,} busiest of {len(plan.groups):,} groups, today or under the plan.")
+        rows.append([f"{len(rest):,} more", f"{sum(group.tasks for group in rest):,}", "", *_together(rest, unit)])
+    header = ["group", "tasks", "deadline", *_figure_names(unit)]
+    if any(group.parent for group in plan.groups.values()):
+        header.append("parent")
+        for row, parent in zip(rows, [*(plan.groups[name].parent for name in names), None], strict=False):
+            row.append(parent or "")
     return Section("Deadlines and shares", " ".join(notes), Table(header, rows))
+
+
+def parents_sections(plan: Plan, top: int) -> list[Section]:
+    """One section, or none if no parent has several groups, for then the groups' own rows say it all."""
+    unit, members = RateUnit.of(plan), defaultdict(list)
+    for group in plan.groups.values():
+        if group.parent:
+            members[group.parent].append(group)
+    if all(len(groups) == 1 for groups in members.values()):
+        return []
+    ranked = sorted(members.items(), key=lambda item: -sum(group.today.time_share for group in item[1]))
+    if rest := ranked[top:]:
+        ranked[top:] = [(f"{len(rest):,} more", [group for _, groups in rest for group in groups])]
+    rows = [
+        [name, f"{len(groups):,}", f"{sum(group.tasks for group in groups):,}", *_together(groups, unit)]
+        for name, groups in ranked
+    ]
+    text = "Each parent's groups together. A group counts under the parent that most of its tasks name."
+    return [Section("Parents", text, Table(["parent", "groups", "tasks", *_figure_names(unit)], rows))]
+
+
+def kinds_sections(plan: Plan, top: int) -> list[Section]:
+    """One section, or none if no group has several kinds."""
+    unit = RateUnit.of(plan)
+    kinds = [
+        (name, kind, own)
+        for name, group in plan.groups.items()
+        if len(group.kinds) > 1
+        for kind, own in group.kinds.items()
+    ]
+    if not kinds:
+        return []
+    kinds.sort(key=lambda entry: -entry[2].today.time_share)
+    rows = [
+        [
+            name,
+            "(all others)" if kind == OTHER else kind,
+            f"{own.tasks:,}",
+            format_time(own.deadline),
+            percent(own.on_time),
+            unit.show(own.reward_rate),
+            percent(own.today.time_share),
+        ]
+        for name, kind, own in kinds[:top]
+    ]
+    if rest := [own for _, _, own in kinds[top:]]:
+        tasks, share = sum(own.tasks for own in rest), sum(own.today.time_share for own in rest)
+        rows.append([f"{len(rest):,} more", "", f"{tasks:,}", "", "", "", percent(share)])
+    header = ["group", "kind", "tasks", "deadline", "on time", f"reward/{unit.name}", "time share today"]
+    text = "In groups with several kinds of task, these deadlines take the place of the group's own."
+    return [Section("Deadlines by kind", text, Table(header, rows))]
 
 
 def fairness_section(plan: Plan) -> Section:
@@ -135,6 +212,12 @@ def floor_section(plan: Plan) -> Section:
     ]
     header = ["floor", f"reward/{unit.name}", "reward lost", "lowest on time", "groups below", "groups unknown"]
     text = "Reward is lost against having no floor, where a deadline may cut off most of a group's tasks."
+    if any(cost.groups_unknown for cost in plan.floor_costs):
+        known = sum(not math.isnan(group.best.rate) for group in plan.groups.values())
+        text += (
+            f" Every row covers the same groups: the {known:,} of {len(plan.groups):,} whose rate is known under the "
+            "plan. One that a higher floor makes unknown counts at the longest deadline that the log can judge."
+        )
     return Section("What an on-time floor costs", text, Table(header, rows))
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from olum.model import Curve, alpha_fair_shares, best_deadline, price_of_fairness
+from olum.lab.plan.sharing import Sharing
+from olum.model import Curve, best_deadline, price_of_fairness
 from olum.model.arrays import ROUNDING, Floats
 
 ALPHAS = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0, math.inf)
@@ -26,7 +27,7 @@ class FairnessCost:
 
 @dataclass(frozen=True)
 class FloorCost:
-    """`cost` is the fraction of reward lost against no floor, among the groups whose rate is known under this one."""
+    """`cost` is the fraction of reward lost against no floor, and every row of a table covers the same groups."""
 
     min_on_time: float
     reward_rate: float
@@ -36,32 +37,39 @@ class FloorCost:
     groups_unknown: int
 
 
-def fairness_costs(rates: Floats, weights: Floats, chosen: float) -> list[FairnessCost]:
+def fairness_costs(rates: Floats, sharing: Sharing, chosen: float) -> list[FairnessCost]:
     known = ~np.isnan(rates)
     costs = []
     for alpha in sorted({*ALPHAS, chosen}):
-        shares = alpha_fair_shares(rates, alpha, weights)
+        shares = sharing.shares(rates, alpha)
         earned = (shares * rates)[known]
         price = price_of_fairness(shares[known], rates[known]) if known.any() else math.nan
         costs.append(FairnessCost(alpha, _total(earned), price, _least(earned), float(shares.max())))
     return costs
 
 
-def floor_costs(curves: Mapping[str, Curve], weights: Floats, alpha: float, chosen: float) -> list[FloorCost]:
+def floor_costs(curves: Mapping[str, Curve], sharing: Sharing, alpha: float, chosen: float) -> list[FloorCost]:
+    """Covers the groups whose rate is known under the chosen floor.
+
+    Where a higher floor hides the rate of one, it counts at the longest deadline that the log can judge. Dropping it
+    from that row alone would pass for a cost of the floor.
+    """
     all_rates = np.array([curve.reward_rate for curve in curves.values()])
     all_on_time = np.array([curve.on_time for curve in curves.values()])
-    costs, unconstrained = [], np.zeros(len(curves))
-    for floor in sorted({*FLOORS, chosen}):
-        best = np.arange(len(curves)), [best_deadline(curve, floor) for curve in curves.values()]
-        rates, on_time = all_rates[best], all_on_time[best]
-        known = ~np.isnan(rates)
-        earned = alpha_fair_shares(rates, alpha, weights) * rates
-        if floor == 0:
-            unconstrained = earned
-        total, most = _total(earned[known]), _total(unconstrained[known])
+    groups, floors = np.arange(len(curves)), sorted({*FLOORS, chosen})
+    best = {floor: np.array([best_deadline(curve, floor) for curve in curves.values()]) for floor in floors}
+    covered = ~np.isnan(all_rates[groups, best[chosen]])
+    last_known = all_rates.shape[1] - 1 - np.isnan(all_rates)[:, ::-1].argmin(axis=1)
+    costs: list[FloorCost] = []
+    for floor in floors:
+        unknown = np.isnan(all_rates[groups, best[floor]])
+        counted = groups, np.where(unknown, last_known, best[floor])
+        rates = np.where(covered, all_rates[counted], np.nan)
+        total = _total((sharing.shares(rates, alpha) * rates)[covered])
+        most = costs[0].reward_rate if costs else total
         cost = 1 - total / most if most > 0 else math.nan
-        below = int((on_time < floor - ROUNDING).sum())
-        costs.append(FloorCost(floor, total, cost, _least(on_time[known]), below, int((~known).sum())))
+        below = int((all_on_time[groups, best[floor]] < floor - ROUNDING).sum())
+        costs.append(FloorCost(floor, total, cost, _least(all_on_time[counted][covered]), below, int(unknown.sum())))
     return costs
 
 

@@ -52,6 +52,9 @@ def conditions(scenario: Scenario) -> Run:
         observation_delay=scenario.delay,
         marks=checkpoints(scenario)[:-1],
         steps=[Step(at, {k: rates(group) for k, group in changed.items()}) for at, changed in scenario.steps.items()],
+        kind_rates=[
+            {kind: rates(part) for kind, part in group.kinds.items()} for group in scenario.workload.groups.values()
+        ],
     )
 
 
@@ -72,6 +75,8 @@ def _notes(scenario: Scenario, policies: Sequence[str]) -> list[str]:
         )
     if "paper" in policies and scenario.alpha == math.inf:
         notes.append("Policy paper is left out: it cannot run at alpha inf.")
+    elif "paper" in policies and (scenario.workload.has_offers or scenario.workload.parents):
+        notes.append("Policy paper takes no sizes, kinds or parents. It is told of none, and is scored like the rest.")
     if scenario.min_on_time:
         notes.append(
             "The optimum keeps the on-time floor. A policy that breaks it can score above 1, and paper ignores it."

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from olum.lab.lua import lua_runtime
-from olum.model.arrays import Floats
+from olum.lab.simulate.workload import Block
 from olum.model.settings import PoolSettings
 from olum.policy import policy_source
 from olum.policy.records import pool_record
@@ -20,7 +20,7 @@ TOTALS = np.dtype([(name, float) for name in ("tasks", "on_time", "time", "rewar
 
 _OWN_LUA = ("roster.lua", "schedulers.lua", "trial.lua")
 
-TaskBlocks = Iterator[tuple[Floats, Floats]]  # durations and rewards
+TaskBlocks = Iterator[Block]
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Run:
     observation_delay: int = 0
     marks: Sequence[float] = ()
     steps: Sequence[Step] = ()
+    kind_rates: Sequence[dict[str, dict[float, float]]] = ()  # in place of `rates`, for tasks that come with a kind
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,9 @@ class Scheduler:
     successors: Sequence["Scheduler"] = ()  # of a listed kind that is told of change: one takes over at each step
 
 
-def service_scheduler(settings: PoolSettings) -> Scheduler:
-    return Scheduler({"kind": "service", **pool_record(settings)})
+def service_scheduler(settings: PoolSettings, offers: bool = False) -> Scheduler:
+    """With `offers`, each request tells the size and kind of every group's next task."""
+    return Scheduler({"kind": "service", "offers": offers, **pool_record(settings)})
 
 
 class Engine:

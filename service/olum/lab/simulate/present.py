@@ -62,6 +62,21 @@ def group_table(comparison: Comparison, figure_name: str) -> Table:
     return Table(["group", "target", *comparison.policies], rows)
 
 
+def share_table(comparison: Comparison, most: int) -> Table:
+    """The groups that get the most time under any policy, and the rest summed up."""
+    table, best = group_table(comparison, "time_share"), targets(comparison.scenario, "share")
+    if len(best) <= most:
+        return table
+    shares = {
+        name: [target, *(result.groups[name].time_share.mean for result in comparison.policies.values())]
+        for name, target in best.items()
+    }
+    ranked, rows = sorted(shares, key=lambda name: -max(shares[name])), dict(zip(best, table.rows, strict=True))
+    rest = np.sum([shares[name] for name in ranked[most:]], axis=0)
+    summed = [f"{len(ranked) - most:,} more", *(f"{share:.1%}" for share in rest)]
+    return Table(table.header, [*(rows[name] for name in ranked[:most]), summed])
+
+
 def efficiency_figure(comparison: Comparison) -> Figure:
     scenario, drawing = comparison.scenario, figure(height=3.6)
     [plot] = drawing.axes
@@ -129,6 +144,7 @@ def document(comparison: Comparison) -> dict[str, Any]:
         "timeout": scenario.fixed_timeout,
         "tasks": None if scenario.budget else scenario.tasks,
         "changes": scenario.workload.changes,
+        "parents": scenario.workload.parents,
     }
     return {
         "settings": settings,

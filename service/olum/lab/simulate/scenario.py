@@ -11,6 +11,8 @@ from pydantic import TypeAdapter
 
 from olum import model
 from olum.errors import InvalidInput
+from olum.lab.plan.kinds import mixed
+from olum.lab.plan.sharing import Sharing
 from olum.lab.simulate.engine import Scheduler, service_scheduler
 from olum.lab.simulate.workload import Population, Workload
 from olum.model.settings import DEFAULT_V, PoolSettings
@@ -59,8 +61,13 @@ class Scenario:
 
     def pool_settings(self, policy: str) -> PoolSettings:
         own: dict[str, Any] = {"v": self.v} if policy == "paper" else {"min_on_time": self.min_on_time}
+        parents = {} if policy == "paper" else self.workload.parents
         shared = {
-            "groups": {name: {"weight": group.weight} for name, group in self.workload.groups.items()},
+            "groups": {
+                name: {"weight": group.weight, "parent": parents.get(name)}
+                for name, group in self.workload.groups.items()
+            },
+            "parents": sorted(set(parents.values())) or None,
             "deadlines": self.workload.deadlines,
             "alpha": "inf" if self.alpha == math.inf else self.alpha,
             "feedback": self.feedback,
@@ -70,14 +77,31 @@ class Scenario:
     @cached_property
     def phases(self) -> list[Phase]:
         groups, deadlines = self.workload.groups, self.pool_settings("auto").deadlines or []
-        weights = {name: group.weight for name, group in groups.items()}
+        sharing = Sharing([*groups], {name: group.weight for name, group in groups.items()}, self.workload.parents)
         changed, phases = {0.0: groups} | self.workload.steps, []
         curves: dict[str, model.Curve] = {}
         for start, end in pairwise([*sorted(changed), 1.0]):
-            curves |= {name: group.curve(deadlines) for name, group in changed[start].items()}
-            best = model.optimum(curves, self.alpha, weights=weights, min_on_time=self.min_on_time)
-            phases.append(Phase(start, end, best))
+            curves |= {name: self._curve(group, deadlines) for name, group in changed[start].items()}
+            phases.append(Phase(start, end, sharing.optimum(curves, self.alpha, self.min_on_time)))
         return phases
+
+    def _curve(self, group: Population, deadlines: list[float]) -> model.Curve:
+        if len(group.kinds) < 2:
+            return group.curve(deadlines)
+        parts = group.kinds.values()
+        return mixed([part.curve(deadlines) for part in parts], [part.chance.sum() for part in parts], self.min_on_time)
+
+    @cached_property
+    def kind_deadlines(self) -> list[dict[str, float]]:
+        """For each group, the best deadline of each of its kinds."""
+        deadlines = sorted(set(self.workload.deadlines))
+        return [
+            {
+                kind: deadlines[model.best_deadline(part.curve(deadlines), self.min_on_time)]
+                for kind, part in group.kinds.items()
+            }
+            for group in self.workload.groups.values()
+        ]
 
     @property
     def optimum(self) -> model.Optimum:
@@ -93,22 +117,22 @@ class Scenario:
 
     def scheduler(self, policy: str) -> Scheduler:
         if policy in ("auto", "paper"):
-            return service_scheduler(self.pool_settings(policy))
+            return service_scheduler(self.pool_settings(policy), policy == "auto" and self.workload.has_offers)
         count = len(self.workload.groups)
         if policy == "equal-time":
             return Scheduler({"kind": "equal_time", "groups": count, "timeout": self.fixed_timeout})
         if policy == "round-robin":
             turns = np.tile(np.arange(count), 1 + _PICKS_PER_BLOCK // count)
             return Scheduler({"kind": "listed", "deadlines": [self.fixed_timeout] * count}, lambda _: turns)
-        first, *later = (_informed_scheduler(policy, phase.optimum) for phase in self.phases)
+        first, *later = (_informed_scheduler(policy, phase.optimum, self.kind_deadlines) for phase in self.phases)
         return replace(first, successors=later)
 
 
-def _informed_scheduler(policy: str, optimum: model.Optimum) -> Scheduler:
+def _informed_scheduler(policy: str, optimum: model.Optimum, by_kind: list[dict[str, float]]) -> Scheduler:
     best, count = optimum.groups.values(), len(optimum.groups)
     if policy == "greedy":
         chances = (np.arange(count) == np.argmax([group.rate for group in best])).astype(float)
     else:
         chances = np.array([group.probability for group in best])
-    spec = {"kind": "listed", "deadlines": [group.deadline for group in best]}
+    spec = {"kind": "listed", "deadlines": [group.deadline for group in best], "by_kind": by_kind}
     return Scheduler(spec, lambda rng: rng.choice(count, _PICKS_PER_BLOCK, p=chances))

@@ -71,13 +71,16 @@ def _stretch(scenario: Scenario, phase: Phase, totals: NDArray[np.void]) -> _Str
     """`totals` are those of the phase, or of a first part of it, by trial and group."""
     best_share, best_rate = np.array([(group.share, group.rate) for group in phase.optimum.groups.values()]).T
     pays = best_rate > 0  # no policy can do anything for the other groups, whose utility may be minus infinity
-    weights = np.array([group.weight for group in scenario.workload.groups.values()])[pays]
+    alpha, weights = scenario.alpha, np.array([group.weight for group in scenario.workload.groups.values()])
+    if scenario.workload.parents:  # the one utility that has nested shares as its optimum
+        alpha, weights, pays = 1.0, best_share, pays & (best_share > 0)
+    weights = weights[pays]
 
     def level(rates: Floats) -> float:
-        return model.equal_equivalent(rates[pays], scenario.alpha, weights)
+        return model.equal_equivalent(rates[pays], alpha, weights)
 
     def utility(rate: float) -> float:
-        return rate if scenario.alpha == math.inf else model.AlphaFair(scenario.alpha, weights.sum()).value(rate)
+        return rate if alpha == math.inf else model.AlphaFair(alpha, weights.sum()).value(rate)
 
     time = totals["time"].sum(axis=1, keepdims=True)
     # Rows in their true order have no one true rate, so only what they paid can count.

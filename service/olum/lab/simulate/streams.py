@@ -26,8 +26,15 @@ def _row_blocks(rows: Rows, population: Population, *seed: int, from_the_top: bo
     for first in count(0 if from_the_top else int(rng.integers(size)), _TASKS_PER_BLOCK):
         at = np.arange(first, first + _TASKS_PER_BLOCK) % size
         duration, reward, cut_off = rows.duration[at], rows.reward[at], rows.cut_off[at]
-        duration[cut_off], reward[cut_off] = population.draw_longer(rng, duration[cut_off])
-        yield duration, reward
+        if rows.size is None or rows.kind is None:
+            duration[cut_off], reward[cut_off] = population.draw_longer(rng, duration[cut_off])
+            yield duration, reward
+            continue
+        kind = rows.kind[at]
+        for name in dict.fromkeys(kind[cut_off]):
+            own = cut_off & (kind == name)
+            duration[own], reward[own] = population.kinds[name].draw_longer(rng, duration[own])
+        yield duration, reward, rows.size[at], kind
 
 
 def first_streams(scenario: Scenario, trial: int) -> list[TaskBlocks]:

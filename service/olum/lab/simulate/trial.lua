@@ -1,16 +1,21 @@
 -- One trial: keeps the slots busy in simulated time until the budget or the tasks run out. Follows schedulers.lua.
 
--- Returns a function that gives group k's next duration and reward, as of a step. `more_tasks` hands over blocks.
+-- Group k's tasks, as of a step. `more_tasks` hands over blocks, which may lack sizes and kinds.
 local function task_stream(more_tasks, step, k)
-  local durations, rewards, at = {}, {}, 0
-  return function()
-    if at == #durations then
+  local durations, rewards, sizes, task_kinds, at, stream = {}, {}, {}, {}, 1, {}
+  function stream.peek()
+    if at > #durations then
       local block = more_tasks(step, k)
-      durations, rewards, at = block[1], block[2], 0
+      durations, rewards, sizes, task_kinds, at = block[1], block[2], block[3] or {}, block[4] or {}, 1
     end
-    at = at + 1
-    return durations[at], rewards[at]
+    return sizes[at] or 1, task_kinds[at]
   end
+  function stream.take()
+    local size, kind = stream.peek()
+    at = at + 1
+    return { duration = durations[at - 1], reward = rewards[at - 1], size = size, kind = kind }
+  end
+  return stream
 end
 
 -- Returns a function that takes a task, and delivers the one that it took `delay` calls ago.
@@ -55,34 +60,31 @@ return function(run, specs, more_tasks, more_picks, watch)
   take_step(run.rates)
   for k = 1, #rates do accounts[k] = { tasks = 0, on_time = 0, time = 0, reward = 0, worth = 0 } end
   local report = delayed(run.report_delay, function(task)
-    if scheduler.report then scheduler.report(task.ticket, task.duration, task.reward) end
+    if scheduler.report then scheduler.report(task.ticket, task.duration, task.reward, task.size) end
   end)
   local observe = delayed(run.observation_delay, function(task)
-    for k = 1, #streams do scheduler.observe(k, task.durations[k], task.rewards[k]) end
+    for k = 1, #streams do scheduler.observe(k, task.revealed[k]) end
   end)
   local observes = run.full_feedback and scheduler.observe
   local running, history, now, started, used, spent, reserved = {}, {}, 0, 0, 0, 0, 0
 
   local function start()
-    local k, deadline, ticket = scheduler.assign()
-    local task = { ticket = ticket, deadline = deadline }
+    local k, deadline, ticket = scheduler.assign(streams)
+    local task = streams[k].take()
     if observes then
-      task.durations, task.rewards = {}, {}
-      for j, stream in ipairs(streams) do task.durations[j], task.rewards[j] = stream() end
-      task.duration, task.reward = task.durations[k], task.rewards[k]
-    else
-      task.duration, task.reward = streams[k]()
+      task.revealed = {}
+      for j, stream in ipairs(streams) do task.revealed[j] = j == k and task or stream.take() end
     end
-    task.time = math.min(task.duration, deadline)
-    task.ends = now + task.time
+    local seconds = math.min(task.duration, deadline)
+    task.ticket, task.ends, task.time, task.reserved = ticket, now + seconds, seconds * task.size, deadline * task.size
     enqueue(running, task)
-    started, used, reserved = started + 1, used + task.time, reserved + deadline
+    started, used, reserved = started + 1, used + task.time, reserved + task.reserved
     if watch then watch(k - 1, deadline) end
 
     -- Counted as it starts, so that the totals along the way do not favour short tasks.
     local account = accounts[k]
     account.tasks, account.time = account.tasks + 1, account.time + task.time
-    account.worth = account.worth + task.time * rates[k][deadline]
+    account.worth = account.worth + task.time * (task.kind and run.kind_rates[k][task.kind] or rates[k])[deadline]
     if task.duration <= deadline then
       account.on_time, account.reward = account.on_time + 1, account.reward + task.reward
     end
@@ -100,7 +102,7 @@ return function(run, specs, more_tasks, more_picks, watch)
     end
     local task = table.remove(running)
     if not task then break end
-    now, spent, reserved = task.ends, spent + task.time, #running > 0 and reserved - task.deadline or 0
+    now, spent, reserved = task.ends, spent + task.time, #running > 0 and reserved - task.reserved or 0
     report(task)
     if observes then observe(task) end
   end
