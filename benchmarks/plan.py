@@ -1,4 +1,4 @@
-"""Time and peak memory of `olum plan` on generated logs: python benchmarks/plan.py [ROWS:GROUPS...]"""
+"""Time and peak memory of `olum plan` on generated logs: python benchmarks/plan.py [ROWS:GROUPS[:replay]...]"""
 
 import json
 import multiprocessing
@@ -9,11 +9,11 @@ import tempfile
 import time
 from pathlib import Path
 
-CASES = ["1000000:20", "10000000:20", "1000000:5000"]
+CASES = ["1000000:20", "10000000:20", "1000000:5000", "1000000:20:replay"]
 CHUNK = 500_000
 
 
-def write_log(path: Path, rows: int, groups: int) -> None:
+def write_log(path: Path, rows: int, groups: int, dated: bool) -> None:
     """Log-normal durations. Half of the tasks have one of three limits, and one in ten of the rest fails."""
     import numpy as np
     import polars as pl
@@ -33,13 +33,15 @@ def write_log(path: Path, rows: int, groups: int) -> None:
                 "outcome": pl.Series(["completed", "failed", "timed_out"]).gather(outcome),
                 "reward": random.integers(1, 10, size) * (outcome == 0),
             }
+            if dated:
+                columns["submit"] = (start + np.sort(random.uniform(0, size, size))).round(3) * 10
             pl.DataFrame(columns).write_csv(file, include_header=start == 0)
 
 
-def measure(rows: int, groups: int, folder: Path) -> str:
+def measure(rows: int, groups: int, dated: bool, folder: Path) -> str:
     log, answer = folder / "log.csv", folder / "plan.json"
     # A child's peak memory starts from its parent's, so the log is made in another process.
-    writer = multiprocessing.Process(target=write_log, args=(log, rows, groups))
+    writer = multiprocessing.Process(target=write_log, args=(log, rows, groups, dated))
     writer.start()
     writer.join()
     load, started = os.getloadavg()[0], time.perf_counter()
@@ -51,15 +53,16 @@ def measure(rows: int, groups: int, folder: Path) -> str:
         sys.exit(f"olum plan did not plan all {rows:,} rows")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     cpu = usage.ru_utime + usage.ru_stime
-    return f"| {rows:,} | {groups:,} | {seconds:.1f} | {cpu:.1f} | {peak / 1e6:,.0f} | {load:.1f} |"
+    return f"| {rows:,} | {groups:,} | {'yes' if dated else 'no'} | {seconds:.1f} | {cpu:.1f} | {peak / 1e6:,.0f} | {load:.1f} |"
 
 
 def main() -> None:
-    print("| rows | groups | seconds | CPU seconds | peak MB | load at the start |\n" + "| --- " * 6 + "|", flush=True)
+    print("| rows | groups | submit times | seconds | CPU seconds | peak MB | load at the start |")
+    print("| --- " * 7 + "|", flush=True)
     for case in sys.argv[1:] or CASES:
-        rows, groups = map(int, case.split(":"))
+        rows, groups = map(int, case.removesuffix(":replay").split(":"))
         with tempfile.TemporaryDirectory() as folder:
-            print(measure(rows, groups, Path(folder)), flush=True)
+            print(measure(rows, groups, case.endswith(":replay"), Path(folder)), flush=True)
 
 
 if __name__ == "__main__":

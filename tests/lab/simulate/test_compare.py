@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 from olum.errors import InvalidInput
+from olum.lab import lua
 from olum.lab.simulate import compare as comparing
-from olum.lab.simulate import engine
 from olum.lab.simulate.compare import compare
 from olum.lab.simulate.estimates import Estimate
 from olum.lab.simulate.models import PAPER_EXAMPLE, Model
@@ -61,8 +61,8 @@ def test_plain_lua_gives_what_luajit_gives(monkeypatch):
     def efficiencies():
         return [one.efficiency.mean for one in compare(Scenario(PAPER, tasks=300, trials=1)).policies.values()]
 
-    usual, load = efficiencies(), engine.import_module
-    monkeypatch.setattr(engine, "import_module", lambda name: load(name.replace("luajit21", "absent")))
+    usual, load = efficiencies(), lua.import_module
+    monkeypatch.setattr(lua, "import_module", lambda name: load(name.replace("luajit21", "absent")))
     assert efficiencies() == pytest.approx(usual)
 
 

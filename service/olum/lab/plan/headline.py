@@ -86,7 +86,7 @@ def _of_replay(replayed: Replayed) -> list[str]:
     if _is_below(waits["log"], waits["plan"]):
         paragraphs.append(
             f"The log's own waits are shorter ({seconds(waits['log'])}). Its scheduler may have had more capacity, or "
-            "let small jobs pass one that waits for room, which `olum replay --backfill` tries."
+            "let small jobs pass one that waits for room, as olum replay does with --backfill."
         )
     elif _is_below(waits["fifo"], waits["log"]):
         paragraphs.append(
@@ -158,11 +158,13 @@ def ceiling_section(plan: Plan) -> Section:
     few = sum(group.tasks < FEW_TASKS for group in plan.groups.values())
     if few and not math.isnan(plan.reward_rate_of_well_known):
         sentences.append(
-            f"Without the groups of under {FEW_TASKS} tasks ({few:,} of {len(plan.groups):,}), it is "
+            f"Without the groups of under {FEW_TASKS} tasks ({few:,} of {len(plan.groups):,}), the ceiling is "
             f"{unit.show(plan.reward_rate_of_well_known)}."
         )
     if any(len(group.kinds) > 1 for group in plan.groups.values()) and not math.isnan(plan.reward_rate_by_kind):
-        sentences.append(f"With a deadline for each kind of task, it is {unit.show(plan.reward_rate_by_kind)}.")
+        sentences.append(
+            f"With a deadline for each kind of task, the ceiling is {unit.show(plan.reward_rate_by_kind)}."
+        )
     return Section(title, "\n\n".join(filter(None, [" ".join(sentences), _why_below_today(plan, unit)])))
 
 
