@@ -53,7 +53,8 @@ def measure(rows: int, groups: int, dated: bool, folder: Path) -> str:
         sys.exit(f"olum plan did not plan all {rows:,} rows")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     cpu = usage.ru_utime + usage.ru_stime
-    return f"| {rows:,} | {groups:,} | {'yes' if dated else 'no'} | {seconds:.1f} | {cpu:.1f} | {peak / 1e6:,.0f} | {load:.1f} |"
+    case = f"| {rows:,} | {groups:,} | {'yes' if dated else 'no'} "
+    return f"{case}| {seconds:.1f} | {cpu:.1f} | {peak / 1e6:,.0f} | {load:.1f} |"
 
 
 def main() -> None:
