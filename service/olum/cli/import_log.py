@@ -98,7 +98,7 @@ def _prepare(pool: Pool, log: TaskLog, given: dict[str, Any], parents: dict[str,
             "deadlines": given.get("deadlines") or propose_deadlines(log),
             "min_on_time": DEFAULT_MIN_ON_TIME,
         }
-        settings = pool.configure(**nested(log.names, parents), **defaults | given)
+        settings = pool.configure(**defaults | given | nested(log.names, parents))
         click.echo(
             f"Created pool {pool.name} with {len(log.names):,} groups, min_on_time {settings['min_on_time']:g} "
             f"and deadlines {', '.join(map(format_time, settings['deadlines']))}."

@@ -46,7 +46,7 @@ def batches(log: TaskLog, parents: Mapping[str, str] | None = None) -> Iterator[
         yield batch
 
 
-def nested(names: list[str], parents: Mapping[str, str]) -> dict[str, dict[str, Any]]:
+def nested(names: list[str], parents: Mapping[str, str]) -> dict[str, Any]:
     """The `groups` of a pool's settings, and the `parents` that they need, if any."""
     groups = {name: {"parent": parents[name]} if name in parents else {} for name in names}
     needed: dict[str, Any] = {parents[name]: {} for name in names if name in parents}

@@ -62,3 +62,9 @@ def test_a_long_table_keeps_the_largest_shares_and_sums_up_the_rest(run):
     lines = run("group,duration", rows, "--policy", "round-robin").stdout.splitlines()
     assert any(line.startswith("g40") for line in lines)
     assert next(line for line in lines if line.startswith("10 more")).split()[2] == "25.0%"
+
+
+@pytest.mark.parametrize(("size", "warned"), [(10, False), (1000, True)])
+def test_a_trial_too_short_for_a_wide_group_says_so(run, size, warned):
+    output = run("group,duration,size", ["a,1,1", f"b,1,{size}"], "--policy", "optimal").stdout
+    assert ("due under 10 tasks in a trial: 1." in output) == warned

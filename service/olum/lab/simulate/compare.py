@@ -27,6 +27,7 @@ __all__ = [
 ]
 
 MAX_TASKS = 10_000_000
+_FEW_TURNS = 10
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,12 @@ def _notes(scenario: Scenario, policies: Sequence[str]) -> list[str]:
     if scenario.min_on_time:
         notes.append(
             "The optimum keeps the on-time floor. A policy that breaks it can score above 1, and paper ignores it."
+        )
+    turns = [group.probability * scenario.tasks for group in scenario.optimum.groups.values() if group.share > 0]
+    if scenario.workload.rows and not scenario.budget and (rare := sum(count < _FEW_TURNS for count in turns)):
+        notes.append(
+            f"Groups that are due under {_FEW_TURNS} tasks in a trial: {rare:,}. Even policy optimal may then score "
+            "far below 1; raise --tasks."
         )
     return notes
 
