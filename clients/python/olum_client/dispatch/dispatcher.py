@@ -4,7 +4,6 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from threading import RLock
-from time import monotonic
 from typing import Any, Self
 
 from olum_client import errors, operations
@@ -12,8 +11,9 @@ from olum_client.blocking import Client
 from olum_client.calls import Retry
 from olum_client.dispatch.courier import OUTAGES, Courier
 from olum_client.dispatch.fallback import LocalOrder
+from olum_client.dispatch.lookahead import Lookahead
 from olum_client.dispatch.names import acceptable
-from olum_client.dispatch.offers import Offer, Offers, as_sent, less_one, offers_of, terms
+from olum_client.dispatch.offers import Offer, Offers, as_sent, less_one, offers_of
 from olum_client.dispatch.outbox import NO_TURN_NOW, Outbox
 from olum_client.dispatch.pace import WINDOW_SECONDS, Pace
 from olum_client.dispatch.setup import NEW_POOL, prepare
@@ -24,6 +24,7 @@ log = logging.getLogger("olum.client")
 
 _BACKGROUND_TIMEOUT = 3.0
 _LARGEST_BATCH = 1000
+_SOON_SECONDS = 0.8 * WINDOW_SECONDS
 
 
 def _is_not_routine(record: logging.LogRecord) -> bool:
@@ -56,7 +57,7 @@ class Dispatcher:
         logging.getLogger("httpx").addFilter(_is_not_routine)
         self._timeout, self._lock = timeout, RLock()
         self._open: set[Turn] = set()
-        self._spare: list[Turn] = []
+        self._ahead = Lookahead(self._from_olum, lambda: self._courier.wake())
         self._moved: set[str] = set()  # groups that Olum has under another parent than their tasks name
         self._local, self.pace = LocalOrder(), Pace()
         self.outbox = Outbox(self.pool, outbox)
@@ -81,20 +82,22 @@ class Dispatcher:
     def turns(self, count: int, eligible: Eligible) -> list[Turn]:
         """Up to `count` turns, in order."""
         offers = offers_of(eligible)
-        turns = self._from_spare(count, offers)
+        has_newcomer = self._ahead.has_newcomer(offers)
+        turns = [] if has_newcomer else self._ahead.take(count, offers)
         if (wanted := count - len(turns)) > 0 and offers:
-            made = None if self.trouble else self._from_olum(wanted + self.pace.ahead(), offers)
-            if made is None:
-                made = self._from_local_order(wanted, offers)
-            turns += made[:wanted]
-            if made[wanted:]:
-                with self._lock:
-                    self._spare += made[wanted:]
-                self._courier.wake()
+            made = None if self.trouble else self._from_olum(wanted, offers)
+            for turn in made or ():
+                less_one(offers, turn.group)
+            turns += self._from_local_order(wanted, offers) if made is None else made
+        # Where every call brings a newcomer, spare turns would never be used.
+        if turns and not (has_newcomer or self.trouble):
+            ends_soon = self._local.last_seconds(turns[-1].group) < _SOON_SECONDS
+            self._ahead.fill_to(max(self.pace.ahead(), ends_soon), offers)
         return turns
 
     def close(self) -> None:
         """Cancels the turns that are still open, and tries once more to send the outbox."""
+        self._ahead.close()
         with self._lock:
             for turn in tuple(self._open):
                 turn.cancel()
@@ -121,20 +124,6 @@ class Dispatcher:
             self.pace.count(turn.elapsed)
         self.outbox.add(turn)
         self._courier.wake()
-
-    def _from_spare(self, count: int, offers: Offers) -> list[Turn]:
-        turns: list[Turn] = []
-        with self._lock:
-            self._cancel_stale_spares()
-            while self._spare and offers and len(turns) < count:
-                turn = self._spare.pop(0)
-                if turn.group in offers and terms(turn.offer) == terms(offers[turn.group]):
-                    turn.kind = offers[turn.group].get("kind")
-                    less_one(offers, turn.group)
-                    turns.append(turn)
-                else:
-                    turn.cancel()
-        return turns
 
     def _from_olum(self, count: int, offers: Offers) -> list[Turn] | None:
         call = operations.decide_batch(self.pool.name, min(count, _LARGEST_BATCH), as_sent(offers, self._moved))
@@ -172,12 +161,8 @@ class Dispatcher:
                 less_one(offers, group)
         return turns
 
-    def _cancel_stale_spares(self) -> None:
-        while self._spare and monotonic() - self._spare[0].given_at > WINDOW_SECONDS:
-            self._spare.pop(0).cancel()
-
     def _tend(self) -> tuple[list[Turn], bool]:
         """For the courier: the open turns, and whether to look again soon."""
+        has_spares = self._ahead.cancel_stale()
         with self._lock:
-            self._cancel_stale_spares()
-            return list(self._open), bool(self._spare)
+            return list(self._open), has_spares

@@ -31,6 +31,9 @@ class LocalOrder:
         self._used[chosen] = used[chosen]
         return chosen
 
+    def last_seconds(self, group: str) -> float:
+        return self._last_seconds.get(group, inf)
+
     def charge(self, turn: Turn) -> None:
         self._used[turn.group] = self._used.get(turn.group, self._level) + _size(turn) * turn.elapsed
         if turn.started:

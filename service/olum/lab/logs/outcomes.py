@@ -71,7 +71,7 @@ def _judge(sheet: Sheet, role: str, column: pl.Series) -> _Verdict:
         endings = np.select([yes, no], [Ending.COMPLETED, Ending.FAILED], Ending.UNKNOWN_WORD).astype(np.int8)
     endings[(endings == Ending.UNKNOWN_WORD) & mask(stated(column).is_null())] = Ending.UNSTATED
     counts = np.bincount(endings[sheet.live] + 1, minlength=2)
-    found = {Ending(ending - 1) for ending in np.flatnonzero(counts)}
+    found = {Ending(int(ending) - 1) for ending in np.flatnonzero(counts)}
     return _Verdict(role, column, endings, found, bool(counts[2:].sum() >= max(1, counts[0])))
 
 

@@ -38,7 +38,8 @@ def split_units(title: str) -> tuple[str, list[str]]:
     """
     title = _CLOCK.sub("", title)
     words = [part for word in re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", title).casefold()) for part in _parts(word)]
-    stem, units = [], {}
+    stem = []
+    units: dict[float, str] = {}
     for place, word in enumerate(words):
         is_last = place == len(words) - 1
         is_set_off = words[place - 1] == "in" or re.search(rf"(?i)[(\[]{re.escape(word)}[)\]]", title)

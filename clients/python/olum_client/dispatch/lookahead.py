@@ -1,0 +1,68 @@
+"""Turns that are fetched while a short task runs, so that the next task need not wait for Olum."""
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from threading import RLock
+from time import monotonic
+
+from olum_client.dispatch.offers import Offers, less_one, terms
+from olum_client.dispatch.pace import WINDOW_SECONDS
+from olum_client.dispatch.turn import Turn
+
+
+class Lookahead:
+    """A spare turn holds a place under the pool's limits, so it is cancelled if it is not used within a window."""
+
+    def __init__(self, fetch: Callable[[int, Offers], list[Turn] | None], on_spare: Callable[[], None]) -> None:
+        self._fetch, self._on_spare, self._lock = fetch, on_spare, RLock()
+        self._spare: deque[Turn] = deque()
+        self._known: set[str] = set()
+        self._scout = ThreadPoolExecutor(1, "olum-lookahead")
+        self._fetching: Future[None] | None = None
+
+    def has_newcomer(self, offers: Offers) -> bool:
+        """Whether a group has work that had none at the last call. The spare turns were decided without it."""
+        known, self._known = self._known, set(offers)
+        return not self._known <= known
+
+    def take(self, count: int, offers: Offers) -> list[Turn]:
+        """Takes the tasks of those that it returns out of `offers`."""
+        turns: list[Turn] = []
+        with self._lock:
+            self.cancel_stale()
+            while self._spare and offers and len(turns) < count:
+                turn = self._spare.popleft()
+                if turn.group in offers and terms(turn.offer) == terms(offers[turn.group]):
+                    turn.kind = offers[turn.group].get("kind")
+                    less_one(offers, turn.group)
+                    turns.append(turn)
+                else:
+                    turn.cancel()
+        return turns
+
+    def fill_to(self, count: int, offers: Offers) -> None:
+        """In the background, once half are used."""
+        with self._lock:
+            if count and len(self._spare) <= count // 2 and (self._fetching is None or self._fetching.done()):
+                for turn in self._spare:
+                    if turn.group in offers:
+                        less_one(offers, turn.group)
+                if offers:
+                    self._fetching = self._scout.submit(self._fetch_spares, count - len(self._spare), offers)
+
+    def cancel_stale(self) -> bool:
+        """Returns whether any are left."""
+        with self._lock:
+            while self._spare and monotonic() - self._spare[0].given_at > WINDOW_SECONDS:
+                self._spare.popleft().cancel()
+            return bool(self._spare)
+
+    def close(self) -> None:
+        self._scout.shutdown()
+
+    def _fetch_spares(self, count: int, offers: Offers) -> None:
+        if turns := self._fetch(count, offers):
+            with self._lock:
+                self._spare += turns
+            self._on_spare()
