@@ -36,15 +36,22 @@ def sharing(library, order, seconds, seed):
             sent[name := f"light{len(sent)}"] = time.time()
             rig.send(rng.choice(LIGHT), name, LIGHT_SECONDS)
         time.sleep(end + 2 - time.time())
-        runs, stopped = rig.runs(), time.time()
-    # Shares count from the cold start. Busy slots count from the time when all workers are surely up.
-    used = {name: sum(run.ended - run.started for run in runs if run.tenant == name) for name in FLOODS}
+        runs, slot_uses, stopped = rig.runs(), rig.slot_uses(), time.time()
     started = {run.name: run.started for run in runs}
     waits = [started.get(name, stopped) - at for name, at in sent.items()]
     at_least = "over " if 2 * len(sent.keys() - started.keys()) >= len(sent) else ""
-    slow = used["slow"] / (used["slow"] + used["quick"])
-    busy = sum(max(0, min(run.ended, end) - max(run.started, begin)) for run in runs) / (SLOTS * seconds)
-    return f"{slow:.1%} / {1 - slow:.1%} | {at_least}{median(waits):.2f} s | {busy:.1%}"
+
+    def split(runs):
+        """From the cold start."""
+        slow, quick = (sum(run.ended - run.started for run in runs if run.tenant == name) for name in FLOODS)
+        return f"{slow / (slow + quick):.1%} / {quick / (slow + quick):.1%}"
+
+    def busy(runs):
+        """From the time when all workers are surely up."""
+        return f"{sum(max(0, min(run.ended, end) - max(run.started, begin)) for run in runs) / (SLOTS * seconds):.1%}"
+
+    cells = f"{split(slot_uses)} | {at_least}{median(waits):.3f} s | {busy(slot_uses)}"
+    return cells if slot_uses == runs else f"{cells} | inside the task: {split(runs)}, {busy(runs)} busy"
 
 
 def rate(library, order):

@@ -39,7 +39,8 @@ class Rig(ExitStack):
         self._queues = tenants if order == "round robin" else ["default"]
         self._folder = Path(self.enter_context(tempfile.TemporaryDirectory()))
         self._journal = self._folder / "journal"
-        self._journal.touch()
+        for name in ("tasks", "slots"):
+            self._journal.with_suffix(f".{name}").touch()
         self._url = self.enter_context(EmbeddedServer(self._folder / "broker", durable=False)).url
         self.redis = self.enter_context(redis.Redis.from_url(self._url))
         self._env = {"BENCH_ORDER": order, "BENCH_JOURNAL": str(self._journal), "BENCH_LEARN": "1" if learn else ""}
@@ -88,8 +89,12 @@ class Rig(ExitStack):
         env = {name: value for name, value in os.environ.items() if not name.startswith("OLUM_")} | self._env
         self.callback(_kill, psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=env))
 
-    def runs(self):
-        lines = (line.split() for line in self._journal.read_text().split("\n")[:-1])
+    def slot_uses(self):
+        return self.runs("slots") or self.runs()
+
+    def runs(self, journal="tasks"):
+        """As the tasks themselves timed them."""
+        lines = (line.split() for line in self._journal.with_suffix(f".{journal}").read_text().split("\n")[:-1])
         return [Run(tenant, name, float(started), float(ended)) for tenant, name, started, ended in lines]
 
     def wait_until_idle(self):

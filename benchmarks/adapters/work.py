@@ -12,8 +12,8 @@ def sharing(task):
     return Sharing(lambda each: each.kwargs["tenant"], learn_limits=[task] if os.environ.get("BENCH_LEARN") else ())
 
 
-def _note(*words):
-    journal = os.open(os.environ["BENCH_JOURNAL"], os.O_WRONLY | os.O_APPEND)
+def note(journal_name, *words):
+    journal = os.open(f"{os.environ['BENCH_JOURNAL']}.{journal_name}", os.O_WRONLY | os.O_APPEND)
     os.write(journal, (" ".join(map(str, words)) + "\n").encode())
     os.close(journal)
 
@@ -28,4 +28,4 @@ def work(tenant, name, seconds, hangs=None):
             time.sleep(3600)
     if seconds:
         time.sleep(seconds)
-    _note(tenant, name, started, time.time())
+    note("tasks", tenant, name, started, time.time())

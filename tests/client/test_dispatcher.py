@@ -116,6 +116,13 @@ def test_quick_tasks_share_requests_and_spare_decisions_are_given_back(url, pool
     assert 0 < caplog.text.count("POST " + url + "/v1/pools/p/decisions") < 200
 
 
+def test_a_newcomer_does_not_wait_behind_decisions_that_were_fetched_ahead(url):
+    with Dispatcher("p", url) as dispatcher:
+        for _ in range(200):
+            dispatcher.next({"busy": 1000}).end()
+        assert dispatcher.next({"busy": 1000, "new": 1}).group == "new"
+
+
 def test_one_bad_task_costs_only_its_own_charge(url, pool, caplog):
     pool.configure({"known": {}}, lease=30)
     with Dispatcher("p", url) as dispatcher:

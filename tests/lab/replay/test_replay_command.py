@@ -51,6 +51,11 @@ def test_a_settings_file_rules_olum_alone(run):
     assert any("never finish" in note for note in document["notes"])
 
 
+def test_the_headline_takes_no_credit_for_dropped_jobs_or_one_job_tenants(run):
+    assert run(settings='{"deadlines": [20]}').stdout.startswith("Under Olum, 3 of the 4 jobs never finish.")
+    assert "Without the 1 tenants that have one job each, it is 107s, against 100s under FIFO." in run().stdout
+
+
 @pytest.mark.parametrize("log", [LOG, "submit,group,duration\n5,<b>globex</b>,0\n"])
 def test_the_report_has_plots_and_keeps_names_as_text(run, tmp_path, log):
     assert run("--html", "report.html", log=log).exit_code == 0

@@ -12,6 +12,7 @@ from redis import RedisError
 from olum_client.adapters.polling import pause_after
 from olum_client.adapters.sharing import Sharing
 from olum_client.celery.attempts import Attempt
+from olum_client.celery.bell import SocketBell
 from olum_client.celery.broker import Broker, Taken
 from olum_client.celery.messages import Sorter
 from olum_client.celery.presence import Presence
@@ -32,6 +33,8 @@ class Gate:
         worker, channel = consumer.controller, consumer.task_consumer.channel
         self._pool_limit = min(filter(None, (worker.time_limit, worker.soft_time_limit)), default=None)
         self.broker = Broker(channel, Sorter(consumer.app, channel, sharing, self._pool_limit), self._hand_over)
+        self._bell = SocketBell(consumer.hub, self._hand_over) if consumer.hub else None
+        self._ring = (self._bell or self.broker).ring
         self._held: deque[tuple[float, Taken]] = deque()
         self._arriving: Taken | None = None
         self._attempts: set[Attempt] = set()
@@ -45,6 +48,8 @@ class Gate:
         self._stopping.set()
         self._woken.set()
         self._thread.join()
+        if self._bell:
+            self._bell.close()
         try:
             self._put_back(held_before=monotonic())
         except RedisError as error:
@@ -145,7 +150,7 @@ class Gate:
             # The tasks have turned out longer than the last ones, and another worker may be free.
             self._put_back(held_before=monotonic() - WINDOW_SECONDS)
         elif self._held:
-            self.broker.ring()
+            self._ring()
         if self._held and self._room() <= 0:
             return False
         backlogs = self.broker.lines.look(list(sources))
@@ -166,4 +171,4 @@ class Gate:
         with self._lock:
             self._held.extend((monotonic(), taken) for taken in fetched)
         if len(state.reserved_requests) < self._slots():
-            self.broker.ring()
+            self._ring()

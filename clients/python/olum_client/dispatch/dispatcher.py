@@ -89,10 +89,8 @@ class Dispatcher:
             for turn in made or ():
                 less_one(offers, turn.group)
             turns += self._from_local_order(wanted, offers) if made is None else made
-        # Where every call brings a newcomer, spare turns would never be used.
-        if turns and not (has_newcomer or self.trouble):
-            ends_soon = self._local.last_seconds(turns[-1].group) < _SOON_SECONDS
-            self._ahead.fill_to(max(self.pace.ahead(), ends_soon), offers)
+        if turns and not self.trouble:
+            self._ahead.fill_to(self.pace.ahead() or int(self._one_ends_soon()), offers)
         return turns
 
     def close(self) -> None:
@@ -109,6 +107,10 @@ class Dispatcher:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _one_ends_soon(self) -> bool:
+        with self._lock:
+            return any(0 < self._local.last_seconds(turn.group) - turn.elapsed < _SOON_SECONDS for turn in self._open)
 
     def _give(self, group: str, offer: Offer, decision: Decision | None) -> Turn:
         turn = Turn(group, offer, decision, self._settle)

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from threading import RLock
 from time import monotonic
 
@@ -18,13 +19,15 @@ class Lookahead:
         self._fetch, self._on_spare, self._lock = fetch, on_spare, RLock()
         self._spare: deque[Turn] = deque()
         self._known: set[str] = set()
+        self._newcomers_in_a_row = 0
         self._scout = ThreadPoolExecutor(1, "olum-lookahead")
         self._fetching: Future[None] | None = None
 
     def has_newcomer(self, offers: Offers) -> bool:
         """Whether a group has work that had none at the last call. The spare turns were decided without it."""
         known, self._known = self._known, set(offers)
-        return not self._known <= known
+        self._newcomers_in_a_row = 0 if self._known <= known else self._newcomers_in_a_row + 1
+        return self._newcomers_in_a_row > 0
 
     def take(self, count: int, offers: Offers) -> list[Turn]:
         """Takes the tasks of those that it returns out of `offers`."""
@@ -42,13 +45,15 @@ class Lookahead:
         return turns
 
     def fill_to(self, count: int, offers: Offers) -> None:
-        """In the background, once half are used."""
+        """In the background, once half are used. Where every call brings a newcomer, they would be fetched in vain."""
+        if self._newcomers_in_a_row > 1:
+            return
         with self._lock:
             if count and len(self._spare) <= count // 2 and (self._fetching is None or self._fetching.done()):
                 for turn in self._spare:
                     if turn.group in offers:
                         less_one(offers, turn.group)
-                if offers:
+                with suppress(RuntimeError):  # an executor takes no work once the main thread has ended
                     self._fetching = self._scout.submit(self._fetch_spares, count - len(self._spare), offers)
 
     def cancel_stale(self) -> bool:
@@ -62,7 +67,7 @@ class Lookahead:
         self._scout.shutdown()
 
     def _fetch_spares(self, count: int, offers: Offers) -> None:
-        if turns := self._fetch(count, offers):
+        if offers and (turns := self._fetch(count, offers)):
             with self._lock:
                 self._spare += turns
             self._on_spare()

@@ -19,6 +19,7 @@ LABELS = {
     "decayed-usage": "decayed usage",
     LOGGED: "the log",
 }
+_MOSTLY = 0.9
 TENANT_WAIT = "A tenant's wait is the mean wait of its jobs. The first column of waits is its mean over the tenants."
 
 
@@ -50,14 +51,38 @@ def conditions(comparison: Comparison) -> str:
 def verdict(comparison: Comparison) -> str:
     logged = comparison.results[LOGGED].overall.tenant_wait
     really = "" if math.isnan(logged) else f" In the log itself, the average tenant waited {_time(logged)}."
-    return (_against_peers(comparison) + really).strip()
+    return (_against_peers(comparison) + _without_one_job_tenants(comparison) + really).strip()
+
+
+def _without_one_job_tenants(comparison: Comparison) -> str:
+    """They are the easiest to serve well, and can be most of the tenants."""
+    groups = comparison.results[LOGGED].by_group
+    regulars = [name for name, each in groups.items() if each.jobs > 1]
+    waits = {
+        policy: float(np.mean([result.by_group[name].mean_wait for name in regulars]))
+        for policy, result in comparison.results.items()
+        if policy != LOGGED and regulars and result.overall.finished == result.overall.jobs
+    }
+    if len(regulars) > _MOSTLY * len(groups) or "olum" not in waits or len(waits) == 1:
+        return ""
+    mine = waits.pop("olum")
+    best = min(waits, key=waits.__getitem__)
+    return (
+        f" Without the {len(groups) - len(regulars):,} tenants that have one job each, it is {_time(mine)}, "
+        f"against {_time(waits[best])} under {LABELS[best]}."
+    )
 
 
 def _against_peers(comparison: Comparison) -> str:
     waits = {policy: result.overall.tenant_wait for policy, result in comparison.results.items() if policy != LOGGED}
     mine = waits.pop("olum", math.nan)
-    if math.isnan(mine):
+    if "olum" not in comparison.results:
         return ""
+    if missing := (overall := comparison.results["olum"].overall).jobs - overall.finished:
+        return (
+            f"Under Olum, {missing:,} of the {overall.jobs:,} jobs never finish. The other rules finish them all, "
+            "so the waits are not like for like."
+        )
     start = f"Under Olum, the average tenant waits {_time(mine)}"
     if not waits:
         return f"{start}."
