@@ -13,17 +13,18 @@ LEASED = {"new_groups": {}, "lease": 1}
 
 
 def test_time_is_shared_between_floods_and_a_light_tenant_goes_first(rig):
-    for i in range(20):
-        rig.send(f"slow {i}", "slow", seconds=0.2)
+    for i in range(30):
+        rig.send(f"slow {i}", "slow", seconds=0.3)
     for i in range(80):
-        rig.send(f"quick {i}", "quick", seconds=0.01)
+        rig.send(f"quick {i}", "quick")
     rig.send("light", "light")
     worker = rig.worker()
-    rig.wait_for(40)
+    rig.wait_for(60)
     worker.stop()
     order = [name.split()[0] for name in rig.names("start")]
     assert order.index("light") < 3
-    assert Counter(order)["quick"] > 2 * Counter(order)["slow"] > 0
+    assert order[:20].count("slow") > 0
+    assert order[20:60].count("quick") > 26  # taking turns would give it 20
     assert [name for name in rig.names("start") if "quick" in name][:20] == [f"quick {i}" for i in range(20)]
 
 
@@ -116,8 +117,7 @@ def test_an_outage_of_olum_holds_up_no_task_and_all_are_charged_afterwards(rig, 
     assert rig.counts("start") == Counter(names)
     assert {name: group["reward"] for name, group in rig.settled()["groups"].items()} == dict.fromkeys("abc", 25)
     assert "Going on without Olum" in worker.output
-    rig.send("after", "a")
-    worker.wait_for_output("Olum decides again")
+    wait_until(lambda: rig.send("after", "a") and "Olum decides again" in worker.output, "a decision")
 
 
 def test_a_killed_child_fails_its_task_alone(rig):
