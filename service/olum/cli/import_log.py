@@ -67,7 +67,7 @@ def command(
         to_make = _parents_of_newcomers(pool, parents)
         for sentence in assumptions(log, nest):
             click.echo(sentence)
-        applied = _teach(pool, log, to_make)
+        applied = _teach(pool, log, to_make, in_order=settings["feedback"] == "full")
     click.echo(f"Taught pool {name} {applied:,} tasks; {len(log) - applied:,} were there already.")
 
 
@@ -117,10 +117,10 @@ def _prepare(pool: Pool, log: TaskLog, given: dict[str, Any], parents: dict[str,
     return settings
 
 
-def _teach(pool: Pool, log: TaskLog, parents: dict[str, str]) -> int:
+def _teach(pool: Pool, log: TaskLog, parents: dict[str, str], in_order: bool) -> int:
     applied = 0
     with progress("Importing", len(log)) as advance:
-        for batch in batches(log, parents):
+        for batch in batches(log, parents, in_order):
             try:
                 applied += pool.observe(batch)["applied"]
             except OlumError as error:

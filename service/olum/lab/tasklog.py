@@ -33,6 +33,8 @@ class TaskLog:
     parent: Labels | None = None  # a group's tasks may name several
     submit: Floats | None = None  # seconds from any one origin; NaN where unknown
     wait: Floats | None = None  # seconds from its submission to its start; NaN where unknown
+    # Rows that the first release left out: cancelled after running, or timed only by their ends. Ids depend on it.
+    recovered: NDArray[np.bool_] | None = None
 
     def __len__(self) -> int:
         return len(self.group)

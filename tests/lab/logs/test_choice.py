@@ -172,3 +172,105 @@ def test_mturk_from_the_api(tasks):
         ("W1", 30, 1, False),
         ("W1", 30, 0, False),
     ]
+
+
+def test_jenkins_is_known_by_its_values_too(read):
+    build = {"number": 1, "duration": 60000, "result": "SUCCESS", "timestamp": 1700000000000}
+    for text in (json.dumps({"builds": [build, build]}), f"{json.dumps(build)}\n" * 2):
+        assert read(text).duration.tolist() == [60, 60]
+    assert read('[{"number": 1, "duration": 500, "result": "FAILURE"}]').duration.tolist() == [0.5]
+    for other in ({"result": "ok"}, {"timestamp": "2024-01-01"}):
+        assert read(json.dumps([build | other])).duration.tolist() == [60000]
+
+
+def test_the_runs_that_gh_lists(tasks):
+    times = {"createdAt": "2025-05-06T09:00:00Z", "startedAt": "2025-05-06T10:00:00Z"}
+    runs = [
+        {"name": name, "status": "completed", "conclusion": conclusion, "updatedAt": "2025-05-06T10:05:00Z"} | times
+        for name, conclusion in [("CI", "success"), ("CI", "cancelled"), ("Docs", "failure")]
+    ]
+    assert tasks(json.dumps(runs)) == [("CI", 300, 1, False), ("Docs", 300, 0, False)]
+
+
+@pytest.mark.parametrize(
+    ("title", "seconds"),
+    {
+        **{"Duration (HH)": 7200, "Duration (mm)": 120, "elapsed_ss": 2, "duration_hh_mm_ss": 2},
+        **{"duration_usecs": 2e-6, "Duration (nsec)": 2e-9, "runtimeMillisecs": 2e-3},
+    }.items(),
+)
+def test_a_usual_name_with_a_rarer_unit(read, title, seconds):
+    assert read(f"team,{title}\na,2\n").duration.tolist() == [seconds]
+
+
+@pytest.mark.parametrize("title", ["Finish Date", "Completion Date", "Date Ended", "closed_on"])
+def test_the_date_of_the_end_may_go_by_another_word(read, title):
+    log = read(f"user,Date Started,Start Time,{title},End Time\na,2024-01-01,10:00,2024-01-03,11:00\n")
+    assert log.duration.tolist() == [49 * 3600]
+
+
+def test_borrowing_the_date_of_the_start_beside_an_unused_date(read):
+    text = "user,Start Date,Start Time,{},End Time,status\na,2024-01-01,10:00,2024-01-03,11:00,ok\n"
+    assert "If 'Handover Date' is the date of the end" in warnings(read(text.format("Handover Date")))
+    assert read(text.format("End date")).duration.tolist() == [49 * 3600]
+    assert read(text.format("Update")).warnings == []
+
+
+def test_a_verdict_or_a_resolution(read):
+    assert read("user,duration,status,verdict\na,5,finished,pass\nb,5,finished,fail\n").reward.tolist() == [1, 0]
+    assert read("user,duration,verdict\na,5,pass\nb,5,fail\n").reward.tolist() == [1, 0]
+    log = read("assignee,time spent,status,resolution\na,9,Closed,Fixed\nb,6,Closed,Won't Fix\nb,1,Open,\n")
+    assert (log.duration.tolist(), log.skipped) == ([9], {"cancelled": 1, "not finished": 1})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "user,duration,resolution\na,5,1080p\nb,5,720p\n",
+        "user,duration,status,resolution\na,5,done,1080p\nb,5,done,720p\n",
+        "user,duration,status,verdict\na,5,success,approved\nb,5,success,rejected\n",
+    ],
+)
+def test_a_verdict_or_a_resolution_that_is_no_outcome(read, text):
+    assert read(text).reward.tolist() == [1, 1]
+
+
+def test_mturk_rejections_that_are_not_uploaded_yet(read):
+    rows = "W1,Submitted,60\nW1,Submitted,60,,careless\nW1,Submitted,60,x,\nW1,Approved,60,,careless\n"
+    assert read(f"WorkerId,AssignmentStatus,WorkTimeInSeconds,Approve,Reject\n{rows}").reward.tolist() == [1, 0, 1, 1]
+
+
+def test_advice_on_a_rival_verdict_works(read):
+    text = "user,duration,status,result\na,5,completed,{}\nb,5,completed,{}\n"
+    assert "1 successes, as in line 3. To go by that, give --success-column 'result'." in warnings(
+        read(text.format(1, 0))
+    )
+    assert read(text.format(1, 0), columns={"success": "result"}).reward.tolist() == [1, 0]
+    assert "--status WORD=OUTCOME for 'AC', 'WA'" in warnings(read(text.format("AC", "WA")))
+    statuses = {"AC": "completed", "WA": "failed"}
+    assert read(text.format("AC", "WA"), columns={"status": "result"}, statuses=statuses).reward.tolist() == [1, 0]
+
+
+@pytest.mark.parametrize(("returned", "last"), [("'failed'", "FAILURE"), ("42", "SUCCESS"), ("0", "FAILURE")])
+def test_no_advice_to_go_by_what_a_task_returned(read, returned, last):
+    ends = {"u1": ("SUCCESS", returned), "u2": (last, None)}
+    flower = {id: {"worker": "w", "runtime": 5, "state": state, "result": got} for id, (state, got) in ends.items()}
+    log = read(json.dumps(flower))
+    assert log.reward.tolist() == [1, last == "SUCCESS"]
+    assert "-column" not in warnings(log)
+
+
+@pytest.mark.parametrize("columns", [{}, {"group": "_worker_id"}, {"group": "_channel"}])
+def test_the_rows_of_a_crowdflower_page_share_its_time(read, columns):
+    rows = "".join(
+        f"1/2/2015 10:00:{end},1/2/2015 10:00:00,{who},c\n" for who, end in [(9, 30), (8, 30), (9, 30), (9, 40)]
+    )
+    log = read(f"_created_at,_started_at,_worker_id,_channel\n{rows}", columns=columns)
+    assert log.duration.tolist() == [15, 30, 15, 40]
+
+
+@pytest.mark.parametrize("cells", [("NULL", "NULL", "NULL"), ("N/A", "N/A", "x")])
+def test_a_group_column_of_placeholders_yields_to_a_full_one(read, cells):
+    text = "group,user,duration\n{},a,1\n{},b,2\n{},c,3\n".format(*cells)
+    assert read(text).names == ["a", "b", "c"]
+    assert read(text, columns={"group": "group"}).names == sorted(set(cells))

@@ -92,3 +92,46 @@ def test_day_numbers_are_not_taken_for_seconds(read):
     assert log.submit is None
     assert "submit_days" in log.warnings[0]
     assert np.diff(read(f"group,duration,submit_days\n{rows}").submit).tolist() == [43200]
+
+
+@pytest.mark.parametrize(
+    ("title", "cell", "columns", "durations"),
+    [
+        ("size", 4, {}, [5, 10]),
+        ("size", 1000000, {"size": "size"}, [5, 10]),
+        ("size", 1000000, {}, [10]),
+        ("size", 4, {"size": "none"}, [10]),
+        ("submit", 4, {"size": "none", "wait": "none"}, [5, 10]),
+        ("submit", 4, {"submit": "none"}, [10]),
+        ("submit", "soon", {}, [10]),
+    ],
+)
+def test_only_a_column_that_is_used_makes_a_cancelled_task_a_failure(read, title, cell, columns, durations):
+    text = f"group,duration,status,{title}\na,5,cancelled,{cell}\na,10,completed,{cell}\n"
+    assert read(text, columns=columns).duration.tolist() == durations
+
+
+@pytest.mark.parametrize(("title", "scale"), [("submit", 1), ("submit", 1000), ("submit_ms", 1000)])
+def test_a_zero_among_unix_times_is_missing(read, title, scale):
+    log = read(f"user,duration,{title}\na,9,0\nb,9,{1700000000 * scale}\nb,9,{1700000001 * scale}\n")
+    np.testing.assert_allclose(log.submit, [np.nan, 1700000000, 1700000001], rtol=0, atol=1e-3)
+    assert "counts as missing" in " ".join(log.warnings)
+
+
+def test_a_zero_is_the_origin_of_times_that_count_from_the_start(read):
+    log = read("user,duration_ms,submit\n" + "".join(f"a,9,{step * 400_000_000}\n" for step in range(6)))
+    assert log.submit.tolist() == [step * 400_000 for step in range(6)]
+
+
+@pytest.mark.parametrize(
+    ("fields", "size"),
+    [
+        ("exec_host=n1/0+n1/1+n1/2+n1/3 Resource_List.ncpus=1 Resource_List.nodes=1:ppn=4", 4),
+        ("Resource_List.ncpus=1 Resource_List.nodes=2:ppn=3", 6),
+        ("exec_host=n1/0 Resource_List.ncpus=8", 8),
+        ("resources_used.ncpus=2", 2),
+    ],
+)
+def test_a_pbs_job_has_the_largest_of_its_counts(read, fields, size):
+    entry = f"01/23/2014 01:06:06;E;1.head;user=a {fields} Exit_status=0 resources_used.walltime=00:57:08\n"
+    assert read(entry).size.tolist() == [size]

@@ -121,7 +121,7 @@ def test_how_a_task_ended(tasks, columns, cells, expected):
 
 
 def test_an_unrecognised_verdict_is_pointed_out(read):
-    assert "'verdict'" in read("group,duration,verdict\na,1,lost\n").warnings[0]
+    assert "'verdict'" in read("group,duration,verdict\na,1,guilty\n").warnings[0]
 
 
 def test_flags_reach_the_reader_and_the_account_goes_to_stderr(tmp_path):

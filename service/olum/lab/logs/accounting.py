@@ -77,6 +77,14 @@ def _entries(scheduler: _Scheduler, lines: Iterable[str]) -> Iterator[tuple[int,
 
 _PBS_PAIR = re.compile(r"""([\w.]+)=(?:"([^"]*)"|'([^']*)'|(\S*))""")
 
+_PBS_COUNTS = (
+    "Resource_List.ncpus",
+    "total_execution_slots",
+    "exec_host",
+    "Resource_List.procs",
+    "Resource_List.nodes",
+)
+
 
 def _pbs(entry: str) -> Record | str:
     _, event, job_id, pairs = entry.split(";", 3)
@@ -89,6 +97,9 @@ def _pbs(entry: str) -> Record | str:
         job["exec_host"] = str(sum(map(_processors_on_host, hosts.split("+"))))
     if nodes := job.get("Resource_List.nodes"):
         job["Resource_List.nodes"] = str(sum(map(_processors_asked, nodes.split("+"))))
+    # Torque sites leave ncpus at 1 whatever a job holds, and PBS may list a host without its count.
+    if counts := [int(job[name]) for name in _PBS_COUNTS if job.get(name, "").isdecimal()]:
+        job["processors"] = str(max(counts))
     return job
 
 
@@ -169,7 +180,7 @@ def _lsf(entry: str) -> Record | str:
 
 _PBS_FIELDS = (
     "user group account queue ctime qtime start end Exit_status resources_used.walltime Resource_List.walltime "
-    "Resource_List.ncpus total_execution_slots exec_host Resource_List.procs Resource_List.nodes resources_used.ncpus"
+    f"processors {' '.join(_PBS_COUNTS)} resources_used.ncpus"
 )
 _SCHEDULERS = [
     _Scheduler(

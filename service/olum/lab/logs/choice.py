@@ -6,7 +6,7 @@ from olum.errors import InvalidInput
 from olum.lab.logs.columns import MOMENTS
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import LINE, Account, Sheet, mask, only, stated
-from olum.lab.logs.titles import key
+from olum.lab.logs.titles import key, names_a_date
 
 DETAILS = ("size", "kind", "parent", "submit", "wait")
 _TIME_OF_DAY = r"(?i)^[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?(\s?[ap]m)?( ?[a-z]{1,5}| ?[+-][0-9:]{2,5})?$"
@@ -43,6 +43,8 @@ def choose_columns(sheet: Sheet, header: list[str]) -> None:
     for role in MOMENTS:
         if role in sheet:
             _join_date_and_time(sheet, role)
+    if sheet.end_has_no_date:
+        _point_out_unused_dates(sheet, header)
     _join_ends(sheet)
     if "size" in sheet and not sheet.kind.loose:  # a job that has no allocation still has a request
         sheet.use("size", pl.select(pl.coalesce(sheet.cells("size"), *sheet.candidates["size"])).to_series())
@@ -61,6 +63,10 @@ def _choose_full(sheet: Sheet, role: str) -> None:
         columns = [column for column in columns if column.name != sheet.title("group")]
     is_name = role in ("group", "kind", "parent")
     counts = [sheet.filled(column if is_name or len(columns) == 1 else stated(column)) for column in columns]
+    filled = counts[0] if counts else 0
+    if role == "group" and len(columns) > 1:  # NULL may be a name, but such a column yields to one with real names
+        real = [sheet.filled(stated(column)) for column in columns]
+        counts = real if any(real) else counts
     if not any(counts):
         if role != "group" or not sheet.is_named(role):
             sheet.drop(role)
@@ -69,7 +75,7 @@ def _choose_full(sheet: Sheet, role: str) -> None:
     least = max(counts) / 2 if role in ("group", "duration", "parent", *MOMENTS) else 0
     column = next(column for column, count in zip(columns, counts, strict=True) if count > least)
     sheet.use(role, column)
-    if column is not columns[0] and counts[0] and role in ("group", "duration"):
+    if column is not columns[0] and filled and role in ("group", "duration"):
         sheet.account.warnings.append(
             f"Column {columns[0].name!r} is mostly empty, so the {role} comes from {column.name!r}."
         )
@@ -80,7 +86,7 @@ def _point_out_other_groupings(sheet: Sheet) -> None:
     if not sheet.kind.loose:
         return
     rivals = [column for column in sheet.candidates["group"] if column.name != chosen.name]
-    rivals = [column for column in rivals if sheet.filled(column) >= sheet.filled(chosen)]
+    rivals = [column for column in rivals if sheet.filled(stated(column)) >= sheet.filled(stated(chosen))]
     if others := [repr(column.name) for column in rivals if _groups_differ(chosen, column)]:
         sheet.account.warnings.append(
             f"The groups come from {chosen.name!r}, and {' or '.join(others)} would give other groups; "
@@ -111,6 +117,15 @@ def _join_date_and_time(sheet: Sheet, role: str) -> None:
         sheet.use(role, (day + " " + stated(time)).alias(f"{day.name} + {time.name}"))
         sheet.end_has_no_date |= (
             role == "end" and "start" in sheet and sheet.title("start").startswith(f"{day.name} + ")
+        )
+
+
+def _point_out_unused_dates(sheet: Sheet, header: list[str]) -> None:
+    known = {column.name for columns in sheet.candidates.values() for column in columns}
+    if unused := [repr(title) for title in header if title not in known and names_a_date(title)]:
+        sheet.account.warnings.append(
+            f"The end comes from {sheet.title('end')!r}, with the date of the start. "
+            f"If {' or '.join(unused)} is the date of the end, rename it to 'End date'."
         )
 
 

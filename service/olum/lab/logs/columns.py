@@ -27,6 +27,14 @@ _CALENDAR_WORDS = ("day", "week", "hour", "minute", "second")
 _SACCT_TITLES = set(SACCT_FIELDS.split())
 _SACCT_KEYS = set(map(key, _SACCT_TITLES))
 _ONLY_OF_SACCT = {"JobID", "JobIDRaw", "JobName", "ElapsedRaw", "AllocCPUS", "NCPUS", "AllocTRES", "Partition"}
+_OF_GITHUB = {"runstartedat", "headsha", "headbranch", "workflowname", "runid", "databaseid"}
+_OF_JENKINS = {"result", "duration", "number", "timestamp", "id", "url", "building", "displayname"}
+# How the title of a moment's date may begin, whatever that of its time of day says.
+_DATE_STEMS = {
+    "start": "start started begin accepted",
+    "end": "end ended finish finished completion complete completed stop stopped closed",
+    "submit": "submit submitted submission arrival arrived enqueued queued",
+}
 _SLURM_STATE = re.compile(r"\b(COMPLETED|FAILED|CANCELLED|TIMEOUT|RUNNING|PENDING|PREEMPTED|NODE_FAIL|OUT_OF_ME\w*)\b")
 
 
@@ -44,11 +52,20 @@ def recognise(header: Sequence[str], separator: str, sample: str, options: ReadO
         return MTURK
     if {"statecurrent", "timeelapsed"} <= keys or _is_sacct(header, separator, sample):
         return SACCT
-    if {"status", "conclusion"} <= keys and keys & {"runstartedat", "headsha", "headbranch", "workflowname", "runid"}:
+    if {"status", "conclusion"} <= keys and (keys & _OF_GITHUB or {"startedat", "updatedat"} <= keys):
         return GITHUB
-    if {"result", "duration"} <= keys and ("_class" in header or {"building", "timestamp"} <= keys):
+    if {"result", "duration"} <= keys and _is_jenkins(header, keys, sample):
         return JENKINS
     return TABLE
+
+
+def _is_jenkins(header: Sequence[str], keys: set[str], sample: str) -> bool:
+    if "_class" in header or {"building", "timestamp"} <= keys or {"number", "estimatedduration"} <= keys:
+        return True
+    # Anybody's table may have these names, so the values must be those of Jenkins too.
+    if "number" not in keys or not re.search(r"\b(SUCCESS|FAILURE|UNSTABLE|ABORTED)\b", sample):
+        return False
+    return re.search(r"\b1\d{12}\b", sample) is not None if "timestamp" in keys else keys <= _OF_JENKINS
 
 
 def is_sacct_header(header: Sequence[str]) -> bool:
@@ -60,12 +77,18 @@ def has_slurm_state(text: str) -> bool:
     return _SLURM_STATE.search(text) is not None
 
 
+def is_plain_sacct(header: Sequence[str], separator: str) -> bool:
+    """The layouts that every release has known as sacct's. The ids of imported rows depend on it."""
+    keys = set(map(key, header))
+    signs = [separator == "|", "state" in keys, keys & {"elapsed", "elapsedraw"}, keys & {"jobid", "jobidraw"}]
+    return sum(map(bool, signs)) >= 3 and bool(keys & set(SACCT.columns["group"].split())) and "reward" not in keys
+
+
 def _is_sacct(header: Sequence[str], separator: str, sample: str) -> bool:
     keys = set(map(key, header))
     if "reward" in keys:
         return False
-    signs = [separator == "|", "state" in keys, keys & {"elapsed", "elapsedraw"}, keys & {"jobid", "jobidraw"}]
-    if sum(map(bool, signs)) >= 3 and keys & set(SACCT.columns["group"].split()):
+    if is_plain_sacct(header, separator):
         return True
     if keys & {"jobid", "jobidraw"} and "state" in keys and re.search(r"\d\.(batch|extern)\b", sample):
         return True
@@ -81,7 +104,7 @@ def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -
     titles = [(place, title, key(title), *split_units(title)) for place, title in enumerate(header)]
     found = {role: [place] for role, place in named.items()}
     for role, usual in kind.columns.items():
-        if role in options.columns or (role == "other_end" and "end" in options.columns):
+        if role in options.columns or role.removeprefix("other_") in options.columns:
             continue
         places = [
             place
@@ -104,7 +127,7 @@ def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -
     if "group" not in found and kind.loose:
         found[ROW_LABEL] = [0]
     for role in MOMENTS:
-        if role in found and (halves := _other_halves(header, found[role])):
+        if role in found and (halves := _other_halves(header, role, found[role])):
             found[f"{role}_half"] = halves
     return found
 
@@ -116,10 +139,13 @@ def no_duration(header: Sequence[str], kind: Format) -> InvalidInput:
     return InvalidInput(f"no column gives the duration among {listed(header)}; {fix}")
 
 
-def _other_halves(header: Sequence[str], places: list[int]) -> list[int]:
+def _other_halves(header: Sequence[str], role: str, places: list[int]) -> list[int]:
     """Columns that may hold the date of a time of day, or the other way round: its own first, then the row's."""
     stems = {re.sub("(time|date|day|at|on)$", "", key(header[place])) for place in places}
-    names = [stem + half for stem in sorted(stems) for half in ("date", "day", "time", "")] + ["date", "day"]
+    names = [stem + half for stem in sorted(stems) for half in ("date", "day", "time", "")]
+    for stem in [*sorted(stems), *_DATE_STEMS[role].split()]:
+        names += [f"{stem}date", f"{stem}day", f"date{stem}", f"dateof{stem}", f"{stem}on"]
+    names += ["date", "day"]
     return list(dict.fromkeys(place for name in names for place, title in enumerate(header) if key(title) == name))
 
 

@@ -14,7 +14,7 @@ from olum.lab.logs.durations import parse_durations
 from olum.lab.logs.labels import read_names
 from olum.lab.logs.numbers import parse_numbers
 from olum.lab.logs.options import NO_COLUMN, column_flag
-from olum.lab.logs.sheet import Sheet, mask, only
+from olum.lab.logs.sheet import Mask, Sheet, mask, only
 from olum.lab.logs.spans import parse_instants
 from olum.lab.logs.titles import key
 from olum.model.validation import LARGEST
@@ -43,6 +43,16 @@ def read_details(sheet: Sheet) -> dict[str, pl.Series]:
     elif "wait" in details and "start" in sheet and sheet.options.columns.get("submit") != NO_COLUMN:
         details |= _if_fit(sheet, "start", lambda sheet: {"submit": _instants(sheet, "start")[0] - details["wait"]})
     return {role: values for role, values in details.items() if values.filter(sheet.live).count()}
+
+
+def is_of_a_queue(sheet: Sheet, tasks: Mask) -> bool:
+    """Whether `tasks` have sizes or submit times that `read_details` will use."""
+    if any(role in sheet and sheet.is_named(role) for role in ("size", "submit")):
+        return True
+    trial = sheet.trial()
+    trial.live = tasks
+    trial.drop("kind", "parent", "wait", *(() if "submit" in sheet else ("start",)))
+    return bool(read_details(trial).keys() & {"size", "submit"})
 
 
 def _one(read: Callable[[Sheet, str], pl.Series], role: str, sheet: Sheet) -> dict[str, pl.Series]:
@@ -133,10 +143,12 @@ def _instants(sheet: Sheet, *roles: str) -> list[pl.Series]:
 def _arrivals(sheet: Sheet, has_waits: bool) -> dict[str, pl.Series]:
     if "start" not in sheet or has_waits:
         return {"submit": _instants(sheet, "submit")[0]}
+    trial = sheet.trial()
     try:
-        submit, start = _instants(sheet.trial(), "submit", "start")
+        submit, start = _instants(trial, "submit", "start")
     except InvalidInput:  # a fault of the submit times shows again here, and the start is not needed
         return {"submit": _instants(sheet, "submit")[0]}
+    sheet.account.warnings += [each for each in trial.account.warnings if each not in sheet.account.warnings]
     wait = (start - submit).round(6)
     if 2 * (wait < 0).sum() > wait.count() and not sheet.is_named("submit"):
         raise _unfit(sheet, "submit", f"it is later than {sheet.title('start')!r}, so it is no time of arrival")

@@ -46,6 +46,7 @@ TABLE = Format(
         "other_end": "succeeded succeededat failed failedat erroredat timedoutat",
         "reward": "reward rewards payoff revenue profit value score payment pay",
         "status": "status outcome state result taskstatus jobstatus conclusion resultstate",
+        "other_status": "verdict resolution",  # only if they hold outcomes: a resolution may be 1080p
         "success": "success succeeded successful issuccess ok completed passed",
         "exit_code": "exitcode exitstatus returncode",
         "cut_off": "cutoff timedout censored istimeout",
@@ -60,7 +61,7 @@ TABLE = Format(
     loose=True,
 )
 _GITHUB_NAMES = {
-    "group": "actorlogin actor workflowname",
+    "group": "actorlogin actor workflowname name",
     "start": "runstartedat",
     "end": "updatedat",
     "submit": "createdat",
@@ -121,7 +122,7 @@ PBS = Format(
         "end": "end",
         "exit_code": "exitstatus",
         "limit": "resourcelistwalltime",
-        "size": "resourcelistncpus totalexecutionslots exechost resourcelistprocs resourcelistnodes resourcesusedncpus",
+        "size": "processors resourcesusedncpus",
         "kind": "queue",
         "parent": "account group",
         "submit": "ctime qtime",
@@ -171,6 +172,7 @@ MTURK = Format(
         "end": "submittime assignmentsubmittime",
         "reward": "reward",
         "status": "assignmentstatus status",
+        "rejection": "reject",
     },
     statuses={"submitted": "assumed"},
     caveat="Mechanical Turk lists no expired or returned assignments, so tasks look more punctual than they were.",
@@ -180,6 +182,7 @@ CROWDFLOWER = Format(
     "a CrowdFlower report",
     {
         "group": "_worker_id xworkerid workerid",
+        "page_worker": "_worker_id xworkerid workerid",
         "start": "_started_at xstartedat startedat",
         "end": "_created_at xcreatedat createdat",
     },

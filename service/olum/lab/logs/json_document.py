@@ -8,7 +8,7 @@ from typing import Any
 
 from olum.errors import InvalidInput
 from olum.lab.logs.columns import recognise
-from olum.lab.logs.json_records import DECODER, flatten
+from olum.lab.logs.json_records import DECODER, flatten, sample
 from olum.lab.logs.layout import Layout, Source
 from olum.lab.logs.sheet import Account, Fault
 
@@ -41,7 +41,9 @@ def open_documents(documents: list[Any], account: Account) -> Source:
         records = {number: dict(flatten(item)) for number, item in enumerate(items, 1) if isinstance(item, dict)}
         header = list({name: None for record in records.values() for name in record})
         try:
-            layout = Layout.of(recognise(header, "", "", account.options), header, account.options)
+            layout = Layout.of(
+                recognise(header, "", sample(records.values()), account.options), header, account.options
+            )
         except InvalidInput as error:
             failures.append((f"in {path!r}, " if path else "") + str(error))
         else:

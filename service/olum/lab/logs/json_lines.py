@@ -10,7 +10,7 @@ from olum.errors import InvalidInput
 from olum.lab.logs.columns import recognise
 from olum.lab.logs.formats import TABLE
 from olum.lab.logs.json_document import open_documents, parse_documents
-from olum.lab.logs.json_records import DECODER, flatten
+from olum.lab.logs.json_records import DECODER, flatten, sample
 from olum.lab.logs.layout import Layout, Source
 from olum.lab.logs.options import ReadOptions
 from olum.lab.logs.sheet import LINE, Account, Fault
@@ -35,7 +35,7 @@ def open_json(head: list[str], stream: TextIO, account: Account) -> Source:
     known = list({name: None for record in records for name in record})
     header = [*known, *_later_fields(stream, set(known), account.options)]
     try:
-        layout = Layout.of(recognise(header, "", "", account.options), header, account.options)
+        layout = Layout.of(recognise(header, "", sample(records), account.options), header, account.options)
     except InvalidInput as error:
         try:  # each line may be a page of tasks
             return open_documents(parse_documents(stream.read()), account)

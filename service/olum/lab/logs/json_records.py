@@ -1,7 +1,8 @@
 """A JSON object as a row of text. A nested field is called `outer.inner`."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from typing import Any
 
 # Numbers stay text, so that a group called 007 or 1.10 keeps its name.
@@ -14,6 +15,11 @@ def flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str
             yield from flatten(value, f"{prefix}{name}.")
         else:
             yield _whole(prefix + name), cell(value)
+
+
+def sample(records: Iterable[Mapping[str, str | None]]) -> str:
+    """Some text of the first rows, to recognise the kind of log by."""
+    return " ".join(value[:100] for record in islice(records, 50) for value in record.values() if value)
 
 
 def cell(value: object) -> str | None:

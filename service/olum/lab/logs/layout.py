@@ -20,10 +20,11 @@ class Layout:
     kind: Format
     header: list[str]
     candidates: dict[str, list[int]]  # role to positions in the header
+    separator: str = ""
 
     @classmethod
-    def of(cls, kind: Format, header: Sequence[str], options: ReadOptions) -> "Layout":
-        return cls(kind, list(header), find_candidates(header, kind, options))
+    def of(cls, kind: Format, header: Sequence[str], options: ReadOptions, separator: str = "") -> "Layout":
+        return cls(kind, list(header), find_candidates(header, kind, options), separator)
 
     @cached_property
     def places(self) -> list[int]:

@@ -1,7 +1,7 @@
 """How each task ended, from a status word, a yes or no, or an exit code: whichever tells outcomes apart."""
 
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -27,7 +27,7 @@ _TRUTH = {
     **dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ja", "oui"], True),
     **dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"], False),
 }
-_ENDED = ("completed", "complete", "finished", "done", "ended", "closed")
+_ENDED = ("completed", "complete", "finished", "done", "ended", "closed", "resolved", "solved")
 _MOST_WORDS = 40  # a column with more is no status
 _LEANING = 0.25  # by how much an outcome's share of the skipped rows may exceed its share of the tasks
 
@@ -39,6 +39,7 @@ class _Verdict:
     endings: Endings
     found: set[Ending]  # among the remaining rows
     is_legible: bool  # most of its cells are
+    may_be_an_answer: bool = False  # the verdict that a task gave, and not the one that it got
 
     @property
     def has_failures(self) -> bool:
@@ -51,11 +52,24 @@ def read_endings(sheet: Sheet) -> Endings:
     columns = [(role, column) for role in roles or VERDICTS for column in sheet.candidates.get(role, [])]
     columns = [(role, column) for role, column in columns if sheet.filled(column)]
     verdicts = [_judge(sheet, *each) for each in columns[: None if sheet.kind.loose else 1]]
+    others = [] if roles else _other_statuses(sheet, are_alone=not verdicts)
     sheet.drop(*VERDICTS)
-    endings = _choose(sheet, verdicts) if verdicts else np.zeros(len(sheet.live), np.int8)
+    endings = _choose(sheet, verdicts + others) if verdicts or others else np.zeros(len(sheet.live), np.int8)
+    if "rejection" in sheet:  # a requester writes the reason here, and the status follows only after an upload
+        reason = sheet.values("rejection")
+        endings[(endings == Ending.ASSUMED) & mask(reason.is_not_null()) & ~_truths(reason)[1]] = Ending.FAILED
     if "cut_off" in sheet:
         endings[read_truth(sheet, "cut_off")] = Ending.TIMED_OUT
     return endings
+
+
+def _other_statuses(sheet: Sheet, are_alone: bool) -> list[_Verdict]:
+    """Columns whose names often mean something else, if they do hold outcomes."""
+    verdicts = [_judge(sheet, "status", column) for column in sheet.candidates.pop("other_status", [])]
+    verdicts = [replace(each, may_be_an_answer=True) for each in verdicts if each.is_legible]
+    if are_alone:
+        return [each for each in verdicts if min(each.found) > Ending.UNSTATED and not is_truth(each.column)]
+    return verdicts
 
 
 def _judge(sheet: Sheet, role: str, column: pl.Series) -> _Verdict:
@@ -109,12 +123,7 @@ def _choose(sheet: Sheet, verdicts: list[_Verdict]) -> Endings:
             open_rows = passed | ((endings <= Ending.UNSTATED) & (rival.endings > Ending.UNSTATED))
             chosen, endings = rival, np.where(open_rows, how, endings).astype(np.int8)
             break
-        if rival.is_legible or not first.has_failures:
-            sheet.account.warnings.append(
-                f"Outcomes come from {first.column.name!r}, but {rival.column.name!r} may say otherwise of "
-                f"{against.sum():,} successes, as in {sheet.where(against)}. "
-                f"To go by that, give {column_flag(rival.role)} {rival.column.name!r}."
-            )
+        _point_out_rival(sheet, rival, first, passed)
     for verdict in (first, chosen):
         sheet.drop(*VERDICTS)
         sheet.use(verdict.role, verdict.column)
@@ -132,7 +141,43 @@ def _says_how_it_ended(rival: _Verdict, first: _Verdict, passed: Mask) -> bool:
         return not first.has_failures
     if is_truth(rival.column):  # a "result" of true or false is as likely to be what a task returned
         return False
-    return not first.has_failures or all(key(word) in _ENDED for word in first.column.filter(passed).unique())
+    return _only_ended(first, passed) or not (first.has_failures or rival.may_be_an_answer)
+
+
+def _only_ended(verdict: _Verdict, passed: Mask) -> bool:
+    return all(key(word) in _ENDED for word in verdict.column.filter(passed).drop_nulls().unique())
+
+
+def _point_out_rival(sheet: Sheet, rival: _Verdict, first: _Verdict, passed: Mask) -> None:
+    if rival.role == "status" and Ending.UNKNOWN_WORD in rival.found and is_truth(stated(rival.column)):
+        rival = _judge(sheet, "success", rival.column)  # 1 and 0 are no status words
+    against = passed & ~np.isin(rival.endings, [*SUCCESSES, Ending.UNSTATED])
+    # Beside a plain success, what cannot be read is just what the task returned.
+    if not against.any() or not (rival.is_legible or (not first.has_failures and _only_ended(first, passed))):
+        return
+    sheet.account.warnings.append(
+        f"Outcomes come from {first.column.name!r}, but {rival.column.name!r} may say otherwise of "
+        f"{against.sum():,} successes, as in {sheet.where(against)}.{_how_to_go_by(sheet, rival)}"
+    )
+
+
+def _how_to_go_by(sheet: Sheet, rival: _Verdict) -> str:
+    """Nothing, if the log would be refused with that flag."""
+    if ((rival.endings == Ending.UNSTATED) & have_run(sheet)).any():
+        return ""
+    advice = f" To go by that, give {column_flag(rival.role)} {rival.column.name!r}"
+    words = rival.column.filter((rival.endings == Ending.UNKNOWN_WORD) & sheet.live).unique(maintain_order=True)
+    if words.is_empty():
+        return f"{advice}."
+    if rival.role != "status" or len(words) > _MOST_WORDS or not words.str.contains(r"^[\w -]{1,40}$").all():
+        return ""
+    return f"{advice}, and --status WORD=OUTCOME for {', '.join(map(repr, words))}."
+
+
+def have_run(sheet: Sheet) -> Mask:
+    """The remaining rows that have a duration or an end."""
+    timed = [mask(sheet.values(role).is_not_null()) for role in ("duration", "end") if role in sheet]
+    return np.asarray(np.any(timed, axis=0) & sheet.live)
 
 
 def _refuse_unknown(sheet: Sheet, role: str, rows: Mask) -> None:

@@ -63,7 +63,7 @@ def _read(file: IO[bytes], options: ReadOptions, advance: Callable[[int], object
     sheet.usual_mark = source.usual_mark
     sheet.decimal = "point" if source.typed else None
     title = source.title if source.layout.kind is TABLE else source.layout.kind.title
-    return read_tasks(sheet, source.layout.header, title + encoding)
+    return read_tasks(sheet, source.layout, title + encoding)
 
 
 def _open_text_log(stream: TextIO, account: Account) -> Source:

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.dates import NUMERIC_DATE, parse_dates, split_zones, zone_offset
 from olum.lab.logs.numbers import parse_numbers
-from olum.lab.logs.sheet import Sheet, mask
+from olum.lab.logs.sheet import Sheet, mask, only
 from olum.lab.logs.titles import UNITS
 
 ENDS = ("start", "end")
 _COMPACT_DATE = r"^(19|20)[0-9]{12}$"
 _DAY_NUMBERS = (30_000, 60_000)  # the years 1982 to 2064
+_UNIX_SECONDS = (6e8, 4e9)  # the years 1989 to 2096
 _UNIX_TIME_FROM = {"ns": 1e17, "us": 1e14, "ms": 1e11, "s": 1e8}
 
 
@@ -71,6 +73,8 @@ def _counted(sheet: Sheet, role: str, unit: str | None, bare_unit: str | None = 
             f"{sheet.cite(mask(numbers.is_not_null()), role)} may be a spreadsheet's day number; "
             f"put the unit in the column's name, as in {role}_days or {role}_seconds"
         )
+    if bare_unit is not None:
+        numbers = _without_placeholders(sheet, role, numbers)
     if unit is None:
         unit = next((unit for unit, least in _UNIX_TIME_FROM.items() if (numbers >= least).all()), bare_unit)
     if unit is None:
@@ -83,6 +87,23 @@ def _counted(sheet: Sheet, role: str, unit: str | None, bare_unit: str | None = 
             )
         )
     return numbers * UNITS[unit], unit
+
+
+def _without_placeholders(sheet: Sheet, role: str, numbers: pl.Series) -> pl.Series:
+    """Among Unix times, a 0 or the like stands for a time that is not known."""
+    positive = numbers.filter(numbers > 0).to_numpy()
+    median = float(np.quantile(positive, 0.5, method="higher")) if len(positive) else 0.0
+    if not any(_UNIX_SECONDS[0] <= median * UNITS[unit] <= _UNIX_SECONDS[1] for unit in _UNIX_TIME_FROM):
+        return numbers
+    stray = mask(numbers < median / 100)
+    # Times that count from the start of the log fill the way up to their median.
+    if not stray.any() or (mask(numbers < median / 2) & ~stray).any():
+        return numbers
+    sheet.account.warnings.append(
+        f"In {sheet.cite(stray, role)} is no Unix time like the others, so it counts as missing "
+        f"({stray.sum():,} in all)."
+    )
+    return only(~stray, numbers)
 
 
 def _dated(sheet: Sheet) -> tuple[pl.Series, str]:

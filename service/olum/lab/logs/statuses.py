@@ -20,6 +20,7 @@ class Ending(IntEnum):
     RUNNING = 8
     PARTIAL = 9
     SKIP = 10
+    CALLED_OFF = 11  # STOPPED in the log of a queue, and CANCELLED in any other
 
 
 _WORDS = {
@@ -31,8 +32,9 @@ _WORDS = {
     "screenedout",
     Ending.TIMED_OUT: "timedout timeout deadline deadlineexceeded timelimit cutoff censored preempted requeued "
     "timelimitexceeded evicted",
-    Ending.CANCELLED: "cancelled canceled aborted stopped abandoned returned withdrawn deleted removed duplicate spam "
-    "wontfix wontdo stale",
+    Ending.CALLED_OFF: "cancelled canceled",
+    Ending.CANCELLED: "aborted stopped abandoned returned withdrawn deleted removed duplicate spam "
+    "wontfix wontdo stale cannotreproduce worksforme notabug notaproblem",
     Ending.WAITING: "pending queued waiting scheduled skipped notstarted revoked requeuehold new todo backlog created "
     "requested received enqueued deferred delayed blocked manual notbuilt notrun actionrequired upstreamfailed "
     "waitingforresource preparing runnable pend",
@@ -45,11 +47,8 @@ _MEANINGS = {word: ending for ending, words in _WORDS.items() for word in words.
 
 
 def meanings(sheet: Sheet, statuses: list[str]) -> dict[str, Ending]:
-    known = dict(_MEANINGS)
-    if any(sheet.options.columns.get(role) or role in sheet for role in ("submit", "size")):
-        known |= dict.fromkeys(("cancelled", "canceled"), Ending.STOPPED)  # others waited for what it held
     given = {**sheet.kind.statuses, **sheet.options.statuses}
-    known |= {_word(word): Ending[outcome.upper()] for word, outcome in given.items()}
+    known = _MEANINGS | {_word(word): Ending[outcome.upper()] for word, outcome in given.items()}
     return {status: _meaning(status, known) for status in statuses}
 
 

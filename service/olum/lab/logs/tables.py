@@ -80,7 +80,8 @@ def _best(headers: Iterable[_Header], sample: str, options: ReadOptions) -> tupl
     tried: list[tuple[_Header, Layout | InvalidInput]] = []
     for header in headers:
         try:
-            layout = Layout.of(recognise(header.titles, header.separator, sample, options), header.titles, options)
+            kind = recognise(header.titles, header.separator, sample, options)
+            layout = Layout.of(kind, header.titles, options, header.separator)
         except InvalidInput as error:
             tried.append((header, error))
             continue

@@ -5,11 +5,12 @@ import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.choice import DETAILS, choose_columns
-from olum.lab.logs.columns import ROW_LABEL, listed
-from olum.lab.logs.details import read_details
+from olum.lab.logs.columns import ROW_LABEL, is_plain_sacct, listed
+from olum.lab.logs.details import is_of_a_queue, read_details
 from olum.lab.logs.durations import parse_durations
 from olum.lab.logs.formats import SACCT, SWF
 from olum.lab.logs.labels import encode, read_names
+from olum.lab.logs.layout import Layout
 from olum.lab.logs.numbers import parse_numbers, without_currency
 from olum.lab.logs.outcomes import (
     FAILURES,
@@ -17,6 +18,7 @@ from olum.lab.logs.outcomes import (
     SUCCESSES,
     VERDICTS,
     Endings,
+    have_run,
     is_truth,
     read_endings,
     read_truth,
@@ -36,7 +38,8 @@ _TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|average):?$"
 _EARLY_SECONDS, _EARLY_SHARE = 120, 0.05
 
 
-def read_tasks(sheet: Sheet, header: list[str], source: str) -> TaskLog:
+def read_tasks(sheet: Sheet, layout: Layout, source: str) -> TaskLog:
+    header = layout.header
     if sheet.kind is SACCT:
         skip_steps(sheet)
     choose_columns(sheet, header)
@@ -45,7 +48,8 @@ def read_tasks(sheet: Sheet, header: list[str], source: str) -> TaskLog:
     listed_tasks = sheet.live
     _skip_rows_of_no_group(sheet)
     endings = read_endings(sheet)
-    duration, timing, never_started = _durations(sheet, endings)
+    _settle_cancelled(sheet, endings)
+    duration, timing, never_started, from_ends = _durations(sheet, endings)
     reward = _rewards(sheet, endings)
     cut_off = (endings == Ending.TIMED_OUT) | _reached_limit(sheet, duration, reward, endings)
     names = pl.repeat(ONE_GROUP, len(endings), eager=True)
@@ -76,7 +80,25 @@ def read_tasks(sheet: Sheet, header: list[str], source: str) -> TaskLog:
         parent=labels.get("parent"),
         submit=figures.get("submit"),
         wait=figures.get("wait"),
+        recovered=_recovered(sheet, layout, endings, from_ends)[live],
     )
+
+
+def _settle_cancelled(sheet: Sheet, endings: Endings) -> None:
+    """In a queue, others waited for what a cancelled task held."""
+    if (cancelled := endings == Ending.CALLED_OFF).any():
+        held = is_of_a_queue(sheet, have_run(sheet) & ~np.isin(endings, list(LEFT_OUT)))
+        endings[cancelled] = Ending.STOPPED if held else Ending.CANCELLED
+
+
+def _recovered(sheet: Sheet, layout: Layout, endings: Endings, from_ends: Mask) -> Mask:
+    """See `TaskLog.recovered`."""
+    if from_ends.any():  # a failure with a duration of 0 was always a task
+        zero = mask(sheet.values("duration").str.contains(r"^0[^1-9]*$"))
+        from_ends = from_ends & ~(zero & (endings == Ending.FAILED))
+    if sheet.kind is SWF or sheet.options.format == "sacct" or is_plain_sacct(layout.header, layout.separator):
+        return from_ends
+    return np.asarray(from_ends | (endings == Ending.STOPPED))
 
 
 def no_tasks(account: Account) -> InvalidInput:
@@ -122,8 +144,8 @@ def _skip_rows_of_no_group(sheet: Sheet) -> None:
         sheet.skip(totals, "total")
 
 
-def _durations(sheet: Sheet, endings: Endings) -> tuple[Floats, str, Mask]:
-    """Also which rows are of jobs that ended before they began."""
+def _durations(sheet: Sheet, endings: Endings) -> tuple[Floats, str, Mask, Mask]:
+    """Also which rows are of jobs that ended before they began, and which have only their ends to go by."""
     for ending, cause in LEFT_OUT.items():
         sheet.skip(endings == ending, cause)
     stopped = endings == Ending.STOPPED
@@ -133,10 +155,10 @@ def _durations(sheet: Sheet, endings: Endings) -> tuple[Floats, str, Mask]:
             if role in sheet:
                 never_started &= mask(sheet.values(role).is_null())
         sheet.skip(never_started, "never started")
-    duration, timing = read_durations(sheet, np.isin(endings, [Ending.FAILED, Ending.TIMED_OUT]))
+    duration, timing, from_ends = read_durations(sheet, np.isin(endings, [Ending.FAILED, Ending.TIMED_OUT]))
     at_once = (duration == 0) & (stopped | (endings == Ending.TIMED_OUT))
     sheet.skip(at_once, "never started")
-    return duration, timing, never_started | at_once
+    return duration, timing, never_started | at_once, from_ends
 
 
 def _rewards(sheet: Sheet, endings: Endings) -> Floats:

@@ -5,6 +5,7 @@ import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.durations import parse_durations
+from olum.lab.logs.formats import CROWDFLOWER
 from olum.lab.logs.sheet import Mask, Sheet, mask, only
 from olum.lab.logs.spans import ENDS, parse_spans
 from olum.model.arrays import Floats
@@ -15,17 +16,20 @@ _COMPARED = 200  # rows, to see whether two columns agree
 _CLOSE_SECONDS, _CLOSE_SHARE = 1.0, 0.1
 
 
-def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str]:
-    """Seconds, and a few words on where they came from."""
+def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str, Mask]:
+    """Seconds, a few words on where they came from, and the rows whose duration is made up for by their ends."""
+    none = np.zeros_like(sheet.live)
     has_ends = all(role in sheet for role in ENDS)
     if has_ends and ("duration" not in sheet or (not sheet.is_named("duration") and any(map(sheet.is_named, ENDS)))):
         sheet.drop("duration")
         seconds, how = parse_spans(sheet, sheet.options.duration_unit)
         check_range(sheet, "end", seconds, "a time")
-        return seconds.to_numpy(), f"{_span_title(sheet)} ({how})"
+        if sheet.kind is CROWDFLOWER:
+            seconds = _share_pages(sheet, seconds)
+        return seconds.to_numpy(), f"{_span_title(sheet)} ({how})", none
     if "duration" not in sheet:
         sheet.skip(sheet.live, "no duration")
-        return np.zeros(len(sheet.live)), ""
+        return np.zeros(len(sheet.live)), "", none
     given = mask(sheet.values("duration").is_not_null())
     unit = sheet.unit("duration")
     seconds = parse_durations(sheet, "duration", sheet.values("duration"), unit)
@@ -44,12 +48,24 @@ def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str]:
     if has_ends and (filled := _fill_from_ends(sheet, duration, sheet.live & ~given)):
         source += f" and, for {filled:,} tasks without one, from {_span_title(sheet)}"
     sheet.skip(np.isnan(duration), "no duration")
-    return duration, source
+    return duration, source, sheet.live & ~given
 
 
 def check_range(sheet: Sheet, role: str, values: pl.Series, expected: str, among: Mask | bool = True) -> None:
     sheet.refuse(mask(values.is_null()) & among, role, f"is not {expected}", "mend it")
     sheet.refuse(mask(~values.is_between(0, LARGEST)) & among, role, f"is not from 0 to {LARGEST:g}", "mend it")
+
+
+def _share_pages(sheet: Sheet, seconds: pl.Series) -> pl.Series:
+    """A worker judges a page of rows at once, and each row has the times of the whole page."""
+    worker = next((role for role in ("page_worker", "group") if role in sheet), None)
+    if worker is None:
+        return seconds
+    pages = pl.DataFrame({role: sheet.cells(role) for role in (worker, *ENDS)})
+    rows = pages.select(pl.len().over(pages.columns)).to_series()
+    if shared := int((mask(rows > 1) & sheet.live).sum()):
+        sheet.account.warnings.append(f"{shared:,} tasks were on a page with others, and get equal parts of its time.")
+    return seconds / rows
 
 
 def _span_title(sheet: Sheet) -> str:

@@ -6,17 +6,18 @@ import unicodedata
 from olum.model.times import UNIT_SECONDS
 
 _SPELLINGS = {
-    1e-9: "ns nanos nanoseconds",
-    1e-6: "us \u00b5s \u03bcs usec micros microseconds",
-    UNIT_SECONDS["ms"]: "ms msec msecs millis millisecond milliseconds",
+    1e-9: "ns nsec nsecs nanos nanosec nanosecs nanosecond nanoseconds",
+    1e-6: "us \u00b5s \u03bcs usec usecs \u03bcsec \u03bcsecs micros microsec microsecs microsecond microseconds",
+    UNIT_SECONDS["ms"]: "ms msec msecs millis millisec millisecs millisecond milliseconds",
     UNIT_SECONDS["s"]: "s sec secs second seconds",
     UNIT_SECONDS["m"]: "m min mins minute minutes",
     UNIT_SECONDS["h"]: "h hr hrs hour hours",
     UNIT_SECONDS["d"]: "d day days",
-    7 * UNIT_SECONDS["d"]: "week weeks",
+    7 * UNIT_SECONDS["d"]: "wks week weeks",
 }
 UNITS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 _FILLERS = {"in", "usd", "eur", "gbp", "utc", "hh", "mm", "ss"}
+_CLOCK_PARTS = {"dd": "d", "hh": "h", "mm": "m", "ss": "s"}
 _CLOCK = re.compile(r"(?i)\b(?:d+[-:])?(?:h+:m+(?::s+)?|m+:s+)\b")
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 # A unit may be run together with one of these, as in ELAPSEDMS. With any other word it is chance, as in "admins".
@@ -38,6 +39,9 @@ def split_units(title: str) -> tuple[str, list[str]]:
     """
     title = _CLOCK.sub("", title)
     words = [part for word in re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", title).casefold()) for part in _parts(word)]
+    # One part of a clock is a unit, as in "Duration (HH)". Several spell a format, and a length may be in mm.
+    parts = [word for word in words if word in _CLOCK_PARTS]
+    lone = parts[0] if len(parts) == 1 and any(re.fullmatch(_TIME_WORD, word) for word in words) else None
     stem = []
     units: dict[float, str] = {}
     for place, word in enumerate(words):
@@ -46,11 +50,17 @@ def split_units(title: str) -> tuple[str, list[str]]:
         if word == "min" and place == 0 and not is_last:  # minutes, or the minimum
             units |= {UNITS["min"]: "min", UNITS["s"]: "s"}
             stem.append(word)
+        elif word == lone and (is_last or is_set_off):
+            units[UNITS[_CLOCK_PARTS[word]]] = _CLOCK_PARTS[word]
         elif word in UNITS and (len(word) > 1 or is_last or is_set_off):
             units[UNITS[word]] = word
         elif word not in _FILLERS:
             stem.append(word)
     return "".join(stem), list(units.values())
+
+
+def names_a_date(title: str) -> bool:
+    return not {"date", "day"}.isdisjoint(re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", title).casefold()))
 
 
 def short_clock_unit(title: str) -> str | None:
