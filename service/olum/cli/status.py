@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import json
+import signal
 import sys
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -68,14 +69,32 @@ def command(
 
     with connect(url, api_key) as client:
         refresh()
-        with suppress(KeyboardInterrupt):
-            while watch:
+        if not watch:
+            return
+        with suppress(KeyboardInterrupt), _noting_ctrl_c() as pressed:
+            while not pressed:
                 sys.stdout.flush()
                 time.sleep(interval)
                 try:
                     refresh()
                 except (Unreachable, StoreUnavailable) as error:
                     click.echo(f"{time.strftime('%X')} Not refreshed, still trying: {plain(error)}", err=True)
+
+
+@contextmanager
+def _noting_ctrl_c() -> Iterator[list[int]]:
+    """A library can swallow the KeyboardInterrupt, so the key press is also put in the list."""
+    pressed: list[int] = []
+
+    def interrupt(number: int, _: object) -> None:
+        pressed.append(number)
+        raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield pressed
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def _fetch(client: Client, names: Sequence[str], limit: int | None) -> dict[str, Status]:
