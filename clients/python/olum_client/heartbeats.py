@@ -20,13 +20,17 @@ _SHORTEST_TIMEOUT, _LONGEST_TIMEOUT = 1.0, 5.0
 _ONCE = Retry(attempts=1)  # a repeat must tell the new `elapsed`, and must not outlast the task
 
 
+def interval_under(lease: float | None) -> float:
+    return min(FIRST_WAIT, lease / BEATS_PER_LEASE) if lease else FIRST_WAIT
+
+
 class Heartbeats:
     """Until `wait` is None: wait that long, send `call()`, and pass on how that went."""
 
     def __init__(self, pool: str, task: Task) -> None:
         self._pool, self._task, self._failing = pool, task, False
         lease, received_at = task.decision.lease, task.decision.received_at
-        self._interval = min(FIRST_WAIT, lease / BEATS_PER_LEASE) if lease else FIRST_WAIT
+        self._interval = interval_under(lease)
         # The lease has been running since the decision was made, which may be long before its task began.
         self.wait: float | None = (
             min(self._interval, FIRST_WAIT_AT_UNKNOWN_AGE)

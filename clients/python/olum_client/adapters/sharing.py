@@ -10,6 +10,7 @@ from typing import Any
 from olum_client.dispatch import Dispatcher
 from olum_client.dispatch.names import acceptable
 from olum_client.dispatch.offers import NO_LIMIT
+from olum_client.dispatch.setup import NEW_POOL
 from olum_client.errors import OlumError
 
 log = logging.getLogger("olum.client")
@@ -17,7 +18,7 @@ log = logging.getLogger("olum.client")
 NO_TENANT = "(no tenant)"
 UNREADABLE: dict[str, Any] = {"min_deadline": NO_LIMIT}  # the description of a task of which nothing is known
 _LARGEST = 1e15
-_SHARING: dict[str, Any] = {"new_groups": {}, "lease": "30s"}
+_SHARING = {setting: NEW_POOL[setting] for setting in ("new_groups", "lease")}
 _LEARNING: dict[str, Any] = {
     "deadlines": [1, 2, 4, 8, 15, 30, "1m", "2m", "4m", "8m", "15m", "30m", "1h", "2h", "4h", "8h", "1d"],
     "min_on_time": 0.95,

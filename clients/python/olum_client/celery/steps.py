@@ -59,16 +59,13 @@ class _Dispatching(bootsteps.StartStopStep):  # type: ignore[misc]
     def include(self, worker: Any) -> bool:
         try:
             _check(worker, self.sharing)
-            self.sharing.dispatcher().close()
+            self.dispatcher = self.sharing.dispatcher()
         except OlumError as error:
             raise SystemExit(f"Cannot share this worker between tenants: {error}") from error
         worker.olum = self
         worker.steps.insert(0, self)  # so it stops last, after the pool
         self.presence = Presence()
         return True
-
-    def start(self, worker: Any) -> None:
-        self.dispatcher = self.sharing.dispatcher()
 
     def stop(self, worker: Any) -> None:
         self.dispatcher.close()

@@ -12,7 +12,7 @@ from olum_client.calls import Unreachable
 from olum_client.dispatch.outbox import Outbox
 from olum_client.dispatch.pace import WINDOW_SECONDS
 from olum_client.dispatch.turn import Turn
-from olum_client.heartbeats import BEATS_PER_LEASE, FIRST_WAIT
+from olum_client.heartbeats import interval_under
 
 log = logging.getLogger("olum.client")
 
@@ -33,7 +33,7 @@ class Courier:
     ) -> None:
         self._pool, self._outbox, self._timeout, self._tend, self._prepare = pool, outbox, timeout, tend, prepare
         self._woken, self._hurried, self._closing = Event(), Event(), Event()
-        self._beat_interval, self._beaten_at = FIRST_WAIT, monotonic()
+        self._beat_interval, self._beaten_at = interval_under(None), monotonic()
         self._logged: type[Exception] | None = None
         self.trouble: Exception | None = None
         try:
@@ -60,7 +60,7 @@ class Courier:
         if self._logged:
             self._logged = None
             log.warning("Olum decides again.")
-        interval = min(FIRST_WAIT, lease / BEATS_PER_LEASE) if lease else FIRST_WAIT
+        interval = interval_under(lease)
         if interval != self._beat_interval:
             self._beat_interval = interval
             self.wake()

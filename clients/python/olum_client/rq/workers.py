@@ -32,7 +32,6 @@ _FRESH_SECONDS = 0.03
 class _Fair(BaseWorker):
     sharing: Sharing
     _turn: Turn | None = None
-    _deadline: float | None = None
     _may_be_interrupted = True
     _last_look, _looked_at = Backlog("", 0, {}), 0.0
 
@@ -134,7 +133,7 @@ class _Fair(BaseWorker):
             if entry := self._lines.run("take_job", keys, self._lines.base(queue.key), *wanted):
                 text, _, job_id = entry.partition(b"\n")
                 note_task(turn, text)
-                self._turn, self._deadline = turn, turn.deadline
+                self._turn = turn
                 job = self.job_class.fetch(job_id.decode(), connection=self.connection, serializer=self.serializer)
         except NoSuchJobError:
             pass
@@ -144,7 +143,7 @@ class _Fair(BaseWorker):
         return job
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        turn, self._turn, self._progress[0] = self._turn, None, _RUNNING
+        turn, self._progress[0] = self._turn, _RUNNING
         try:
             if job.meta.pop(OUTLASTED, None):  # or its retries and repeats would inherit it
                 job.save_meta()
@@ -154,7 +153,7 @@ class _Fair(BaseWorker):
         finally:
             if turn and not self.is_horse:
                 turn.end(self._outcome())
-            self._may_be_interrupted = True
+            self._turn, self._may_be_interrupted = None, True
 
     def _outcome(self) -> Outcome:
         return "completed" if self._progress[0] == _SUCCEEDED else "failed"
@@ -183,10 +182,10 @@ class FairWorker(_Fair, Worker):
     _stopped_after: float | None = None
 
     def monitor_work_horse(self, job: Job, queue: Queue, execution: Execution) -> None:
-        alarm = None
+        alarm, deadline = None, self._turn.deadline if self._turn else None
         with suppress(DeserializationError):
             if self.sharing.learn_limits and (
-                limit := self.sharing.limit(job.func_name or "", self._deadline, own_limit(job))
+                limit := self.sharing.limit(job.func_name or "", deadline, own_limit(job))
             ):
                 # Not by the job's timeout, which is saved with it, and whose exception counts as a failure.
                 alarm = Timer(limit, self._stop_horse, [limit])
