@@ -8,6 +8,7 @@ import click
 from pydantic import TypeAdapter
 
 from olum.cli.log_flags import load_log, log_flags
+from olum.cli.nesting import check_nesting
 from olum.cli.terminal import plain, print_table, progress
 from olum.cli.values import OUTPUT, check_outputs, like_setting, writing
 from olum.errors import InvalidInput
@@ -85,8 +86,7 @@ def command(
         check_outputs(source, {"--html": html})
     settings = _read_settings(settings_path) if settings_path else None
     log = load_log(path, flags)
-    if nest and log.parent is None:
-        raise click.UsageError("--nest needs parents, and the log has none. If a column does, give --parent-column")
+    check_nesting(log, nest)
     given = capacity or (settings and settings.capacity)
     capacity, basis = (given, None) if given else capacity_with_basis(log)
     machine = Machine(capacity, retry, backfill, nest or bool(settings and settings.parents and log.parent))

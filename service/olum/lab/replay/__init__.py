@@ -2,6 +2,6 @@
 
 from olum.lab.replay.engine import PEERS, POLICIES, replay
 from olum.lab.replay.figures import Figures, Result, as_logged
-from olum.lab.replay.machine import Machine, estimate_capacity
+from olum.lab.replay.machine import Machine
 
-__all__ = ["PEERS", "POLICIES", "Figures", "Machine", "Result", "as_logged", "estimate_capacity", "replay"]
+__all__ = ["PEERS", "POLICIES", "Figures", "Machine", "Result", "as_logged", "replay"]

@@ -71,7 +71,3 @@ def capacity_with_basis(log: TaskLog) -> tuple[float, str]:
         capacity, basis = busy / ASSUMED_LOAD, f"what these jobs would keep {ASSUMED_LOAD:.0%} busy"
     capacity = float(math.ceil(round(capacity, 6)))
     return (capacity, basis) if capacity >= jobs.size.max() else (float(jobs.size.max()), "the size of the widest job")
-
-
-def estimate_capacity(log: TaskLog) -> float:
-    return capacity_with_basis(log)[0]

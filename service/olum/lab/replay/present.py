@@ -75,9 +75,9 @@ def _without_one_job_tenants(comparison: Comparison) -> str:
 
 def _against_peers(comparison: Comparison) -> str:
     waits = {policy: result.overall.tenant_wait for policy, result in comparison.results.items() if policy != LOGGED}
-    mine = waits.pop("olum", math.nan)
-    if "olum" not in comparison.results:
+    if "olum" not in waits:
         return ""
+    mine = waits.pop("olum")
     if missing := (overall := comparison.results["olum"].overall).jobs - overall.finished:
         return (
             f"Under Olum, {missing:,} of the {overall.jobs:,} jobs never finish. The other rules finish them all, "
