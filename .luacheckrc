@@ -18,10 +18,12 @@ stds.store = {
     "redis", "cmsgpack", "struct", "KEYS", "ARGV", "FORMAT", "keys", "storage", "roster", "refuse", "append",
     "pack_group", "unpack_group", "join_groups", "pack_decision", "unpack_decision", "unpack_current_decision",
     "pack_sums", "unpack_sums", "read_decisions_of", "parent_id_of", "order", "input",
+    "pack_learner", "unpack_current_learner",
   },
 }
 
 files["service/olum/policy"] = { std = "+policy" }
+files["service/olum/policy/prelude.lua"] = { ignore = { "211", "431" } }
 files["service/olum/store/lua"] = { std = "+policy+store" }
 files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster", "orders" } }
 files["clients/python/olum_client/adapters/lua"] = {

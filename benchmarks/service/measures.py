@@ -120,7 +120,7 @@ class Measures:
             olum.redis.config_resetstat()
             for index in range(repeats):
                 call(f"tenant-{index}")
-            return f"{olum.redis.info('latencystats')['latency_percentiles_usec_evalsha']['p50']:,.0f} us"
+            return f"{olum.redis.info('latencystats')['latency_percentiles_usec_fcall']['p50']:,.0f} us"
 
         for size in (10, 99_000):
             olum.clear()
@@ -150,7 +150,7 @@ class Measures:
             self.olum.redis.config_resetstat()
             tasks = self.olum.load("tasks", self.seconds, **load).rate * self.seconds
             statistics = self.olum.redis.info("commandstats")
-            scripts = statistics.pop("cmdstat_evalsha")
+            scripts = statistics.pop("cmdstat_fcall")
             commands = sum(command["usec"] for command in statistics.values())
             lua = (scripts["usec"] - commands) / tasks
             yield label, f"{scripts['calls'] / tasks:.3f} calls; Lua {lua:,.0f} us, commands {commands / tasks:,.0f} us"

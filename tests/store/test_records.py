@@ -16,6 +16,7 @@ LATER = struct.pack("<d", 42)
 async def pool(store):
     pool = await Driver(store).configure()
     await pool.run(lambda _: done(2), 2)
+    await pool.put_group("a", max_in_flight=9)  # a rare field, so that its record is stored whole
     return pool
 
 
@@ -45,6 +46,10 @@ def with_a_later_row_and_note(sums):
     return bytes([1, sums[1] + 1]) + rows + LATER + b"".join(map(msgpack.packb, [spans, [*notes, 42], *rest]))
 
 
+def with_later_values(decision):
+    return decision + b"\xc2" * (len(DECISION_FIELDS) - len(values(decision)) + 1) + b"\xa1x"
+
+
 def without_rounds(state):
     return msgpack.packb({field: value for field, value in msgpack.unpackb(state).items() if field != "rounds"})
 
@@ -66,7 +71,7 @@ async def test_records_that_lack_the_last_fields_get_their_first_values(store, p
 async def test_fields_that_a_later_release_added_are_kept(store, pool):
     made = await pool.decide(1, only("a"))
     group = await rewrite(store, "groups", "a", lambda packed: packed + LATER)
-    decision = await rewrite(store, "decisions", made[0]["id"], lambda packed: packed + b"\xc2\xa1x")
+    decision = await rewrite(store, "decisions", made[0]["id"], with_later_values)
     sums = await rewrite(store, "sums", "a", with_a_later_row_and_note)
     await rewrite(store, "pool", "state", lambda packed: msgpack.packb(msgpack.unpackb(packed) | {"later": 42}))
     await pool.report(made, [done(4)])

@@ -22,7 +22,7 @@ async def contents(store):
 async def in_one_call(store, *requests):
     await store.connection.command("CONFIG", "RESETSTAT")
     results = await asyncio.gather(*requests, return_exceptions=True)
-    assert (await store.connection.command("INFO", "commandstats"))["cmdstat_evalsha"]["calls"] == 1
+    assert (await store.connection.command("INFO", "commandstats"))["cmdstat_fcall"]["calls"] == 1
     return results
 
 

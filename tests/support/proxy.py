@@ -42,7 +42,7 @@ class _Proxy(socketserver.ThreadingTCPServer):
 
     def lose_reply_to(self, script):
         """The next call of `script` runs, and its connection is cut in place of the reply."""
-        self._marks.append(script.sha.encode())
+        self._marks.append(script.function.encode())
 
     def lose_reply_to_request(self, line):
         """The same for the next HTTP request that holds `line`."""

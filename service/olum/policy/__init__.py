@@ -5,6 +5,7 @@ The files work on the records of records.py, and on a `roster`, which hands out 
     roster.get(name)         the group or parent, or nil
     roster.all()             every group
     roster.held_back(count)  held-back groups, among which are the next `count` in the line for trials
+    roster.affords(visits)   whether so many members may be visited now, and if not, whether in a later call
     roster.now()             in Unix seconds
     roster.save(learner)     notes that a group or another learner changed
     roster.note_work(group)  the same, and that it has work now

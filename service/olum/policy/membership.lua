@@ -82,6 +82,7 @@ local function add(pool, roster, name, settings, parent)
   local member = new_group()
   member.name, member.born, member.rung = name, pool.decisions, rungs.first(pool.rules)
   member.decay, member.age, member.parent_id = pool.decay, pool.age, parent and parent.line_id
+  member.edition = pool.edition
   take_settings(member, settings)
   if name:sub(1, 1) == lines.PARENT then
     member.vacant = true

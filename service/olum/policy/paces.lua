@@ -15,7 +15,7 @@ local function weight_of(pool, group)
   return pool.rules.policy == "paper" and 1 or group.weight
 end
 
-function paces.refresh(pool, roster)
+function paces.refresh_at_once(pool, roster)
   local all, active, weight = pool.parents > 0 and roster.members(pool.id) or roster.all(), {}, 0
   for _, group in ipairs(all) do
     queues.leave(pool, group)
@@ -32,6 +32,8 @@ function paces.refresh(pool, roster)
     roster.save(pool.owner)
   end
 end
+
+paces.refresh = paces.refresh_at_once
 
 function paces.are_due(pool)
   local lessons = pool.groups * (pool.groups >= MANY_GROUPS and LESSONS_AMONG_MANY or 1)

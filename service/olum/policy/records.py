@@ -24,16 +24,22 @@ class Field:
 
     name: str
     first: Literal[False] | float | None = 0
+    is_rare: bool = False
+
+
+def rare(name: str, first: Literal[False] | float | None = 0) -> Field:
+    """A group's field that mostly keeps its first value. One that is added within a format must be rare."""
+    return Field(name, first, is_rare=True)
 
 
 GROUP_FIELDS = (
     # Its settings: see GroupSettings.
     Field("weight", 1),
-    Field("paused", False),
-    Field("min_share"),
-    Field("max_share", 1),
-    Field("utility", None),  # one of UTILITY_CODES
-    Field("utility_parameter", None),  # that utility's alpha or scale
+    rare("paused", False),
+    rare("min_share"),
+    rare("max_share", 1),
+    rare("utility", None),  # one of UTILITY_CODES
+    rare("utility_parameter", None),  # that utility's alpha or scale
     # Its life.
     Field("born"),  # the pool's decisions before it was added; those belong to an earlier group of its name
     Field("entered"),  # the pool's decisions when it was added or last resumed
@@ -45,7 +51,7 @@ GROUP_FIELDS = (
     Field("time"),  # the cost charged, less refunds
     Field("reward"),
     Field("charged"),  # the cost charged, before refunds
-    Field("refunded"),  # the cost that late reports gave back
+    rare("refunded"),  # the cost that late reports gave back
     Field("overrun"),  # the cost past deadlines that was reported but not charged
     *map(Field, OUTCOME_FIELDS),  # how many tasks ended each way
     # Its tasks in flight.
@@ -71,12 +77,12 @@ GROUP_FIELDS = (
     Field("usual_seconds", None),
     Field("timed"),  # the tasks that went into that
     # Its place in line: see queues.lua.
-    Field("queue", 1),  # the paper's Q, under policy `paper`
+    rare("queue", 1),  # the paper's Q, under policy `paper`
     Field("pace"),  # its share among all groups, up to a common factor
     Field("lead"),  # the settled cost by which it was ahead of virtual time at `mark`
     Field("mark"),  # a value of the pool's virtual time
-    Field("empty_turns"),  # turns in a row in which it used no time
-    Field("empty_since"),  # the pool's decisions at the last of those
+    rare("empty_turns"),  # turns in a row in which it used no time
+    rare("empty_since"),  # the pool's decisions at the last of those
     # The last request that named it with work.
     Field("round", None),  # the pool's `rounds` then
     Field("round_share", None),  # its share among the groups of that request
@@ -99,28 +105,37 @@ GROUP_FIELDS = (
     # Changes in its tasks: see watch.lua and learning.lua.
     Field("crowd"),  # the most tasks that it has had in flight, until a task that started after that has ended
     Field("crowd_at"),  # the pool's decisions then
-    Field("changes"),
-    Field("last_change", None),  # a code of CHANGE_NAMES
-    Field("last_change_at", None),  # in Unix seconds
-    Field("last_change_after", None),  # the group's decisions then
+    rare("changes"),
+    rare("last_change", None),  # a code of CHANGE_NAMES
+    rare("last_change_at", None),  # in Unix seconds
+    rare("last_change_after", None),  # the group's decisions then
     # Its floors: see floors.lua and trials.lua.
-    Field("late_debt"),
-    Field("failure_debt"),
-    Field("held_back", False),
-    Field("trial_at"),  # the pool's `turns` at which its next trial is due
+    rare("late_debt"),
+    rare("failure_debt"),
+    rare("held_back", False),
+    rare("trial_at"),  # the pool's `turns` at which its next trial is due
     # Its limit: see limits.lua.
-    Field("max_in_flight", None),  # a setting
+    rare("max_in_flight", None),  # a setting
     Field("next_size", 1),  # of the task that it last offered
-    Field("full", False),  # not even a task of size 1 fits under its limit, or under that of any of its members
+    rare("full", False),  # not even a task of size 1 fits under its limit, or under that of any of its members
     # Its place in the tree: see lines.lua. A parent uses only the fields of settings, accounts, flight and line.
-    Field("parent_id", None),  # the id of the line in which it stands
-    Field("line_id", None),  # of a parent: the id of its own line
-    Field("vacant", False),  # a parent with no member in line
-    Field("filed_under", None),  # the line's id and the turn under which the store has filed it
-    Field("filed_turn", None),
+    rare("parent_id", None),  # the id of the line in which it stands
+    rare("line_id", None),  # of a parent: the id of its own line
+    rare("vacant", False),  # a parent with no member in line
+    rare("filed_under", None),  # the line's id and the turn under which the store has filed it
+    rare("filed_turn", None),
+    Field("edition"),  # the pool's `edition` that its learners are up to date with
+    Field("unserved_since", None),  # since when it has had work waiting and no decision, in Unix seconds
+    # Its standing offer: see standing.lua.
+    rare("offer_waiting", None),  # the tasks left in it, which are infinite if it does not tell
+    rare("offer_has_terms", False),  # it says more of the task than that
+    rare("stands", None),  # READY or LIMITED, if it has an offer, or is a parent with a member in line that stands
+    rare("offer_filed_under", None),  # the line's id, turn and load under which the store has filed that
+    rare("offer_filed_turn", None),
+    rare("offer_filed_load", None),
 )
 
-# A learner for a kind of task, or in the pool's commons. It is stored as a map, with its `owner`'s name and its `kind`.
+# A learner for a kind of task, or in the pool's commons. It also has its `owner`'s name and its `kind`.
 _AS_IN_A_GROUP = (
     "born in_flight size_in_flight started_rung started started_stamps rung rate mean_time mean_cost on_time samples "
     "successes decay probes probe borrows likeness proved_alike crowd crowd_at changes last_change last_change_at "
@@ -213,6 +228,7 @@ POOL_FIELDS = (
     Field("rivals", None),  # in a pool with parents, the groups that the latest request was among
     Field("revision"),  # counts the changes of settings
     Field("ladder"),  # counts the changes of deadlines
+    Field("edition"),  # counts the changes of rules that every learner must follow
     # Its accounts, removed groups included.
     Field("decisions"),
     Field("in_flight"),

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from itertools import count
+from time import monotonic
 from typing import Any, Protocol
 
 from redis import exceptions
@@ -19,6 +20,8 @@ from olum.redis_link.urls import Address, parse_url
 PATIENCE = 15  # a heavy transition gets this many times the timeout
 
 _PAUSE_SECONDS = 0.02
+_SECONDS_WITHOUT_FUNCTIONS = 60  # after a server refused them, as one does that is full or limits this user's rights
+_NO_FUNCTION = "Function not found"
 _SIGNS_OF_A_FAILOVER = {"MASTERDOWN", "NOREPLICAS"}
 _KEYLESS = {"CONFIG", "DBSIZE", "INFO", "KEYS", "PING", "SCAN", "SCRIPT", "TIME"}
 # Any other command counts as a write: waiting for replicas in vain is slow, but never wrong.
@@ -40,6 +43,12 @@ class ScriptCall(Protocol):
     @property
     def writes(self) -> bool: ...
 
+    @property
+    def library(self) -> str:
+        """The source of the library that has its function."""
+
+    def as_function(self) -> Command: ...
+
     def command(self, cached: bool) -> Command:
         """By the script's digest if `cached`, or else with its source."""
 
@@ -48,6 +57,7 @@ class Connection:
     def __init__(self, url: str) -> None:
         self.location = parse_url(url)
         self.topology = topology_of(self.location)
+        self._scripts_until = 0.0
 
     async def close(self) -> None:
         await self.topology.close()
@@ -86,10 +96,17 @@ class Connection:
     async def run(self, calls: Sequence[ScriptCall], quick: bool = False) -> list[Any]:
         """Each call's reply, or the error that it alone met. All are of one lane."""
         slot, writes = self.lane(calls[0].pool), any(call.writes for call in calls)
-        replies = await self._deliver(slot, [call.command(cached=True) for call in calls], writes, quick)
-        # A restart or a failover empties the script cache. Such a call did not run, so it is safe to send again.
-        if missed := [i for i, reply in enumerate(replies) if isinstance(reply, exceptions.NoScriptError)]:
-            again = await self._deliver(slot, [calls[i].command(cached=False) for i in missed], writes, quick)
+        as_functions = monotonic() >= self._scripts_until
+        commands = [call.as_function() if as_functions else call.command(cached=True) for call in calls]
+        replies = await self._deliver(slot, commands, writes, quick)
+        # A new server knows no script, and perhaps no function. Such a call did not run, so it is safe to send again.
+        if missed := [i for i, reply in enumerate(replies) if _is_unknown_code(reply)]:
+            commands = [calls[i].command(cached=False) for i in missed]
+            if as_functions:
+                commands.append(("FUNCTION", "LOAD", "REPLACE", calls[0].library))
+            again = await self._deliver(slot, commands, writes, quick)
+            if as_functions and (isinstance(again.pop(), Exception) or _NO_FUNCTION not in str(replies[missed[0]])):
+                self._scripts_until = monotonic() + _SECONDS_WITHOUT_FUNCTIONS
             for i, reply in zip(missed, again, strict=True):
                 replies[i] = reply
         return [failure(reply) if isinstance(reply, Exception) else reply for reply in replies]
@@ -184,6 +201,13 @@ class Connection:
             return
         self.topology.doubt()
         raise StoreUnavailable(f"{cause}, so it may not last; send the same request again shortly")
+
+
+def _is_unknown_code(reply: Any) -> bool:
+    if not isinstance(reply, exceptions.ResponseError):
+        return False
+    text = str(reply)
+    return isinstance(reply, exceptions.NoScriptError) or text.startswith(_NO_FUNCTION) or "'fcall'" in text.lower()
 
 
 @cache

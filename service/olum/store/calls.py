@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from olum.redis_link.node import Command
 from olum.store.keys import pool_keys
-from olum.store.scripts import Script
+from olum.store.scripts import Script, library
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +17,13 @@ class Call:
     @property
     def writes(self) -> bool:
         return self.script.writes
+
+    @property
+    def library(self) -> str:
+        return library()
+
+    def as_function(self) -> Command:
+        return ("FCALL", self.script.function, *_declared_keys(self.pool), self.argument)
 
     def command(self, cached: bool) -> Command:
         start = ("EVALSHA", self.script.sha) if cached else ("EVAL", self.script.source)

@@ -1,9 +1,10 @@
 """Writes the Lua that packs and unpacks records. They are stored without field names, and spelt-out code handles them
 several times faster than a loop.
 
-A group is a row of doubles, in which a flag is 0 or 1 and NaN is nil. A decision is MessagePack values end to end, in
-which `false` is nil. A record that lacks the last fields gets their first values. What a later release has added to
-its end is kept.
+A group is a row of doubles, in which a flag is 0 or 1 and NaN is nil. While all its rare fields have their first
+values, it is stored short: a zero byte and the other fields. A decision, and a learner other than a group, is
+MessagePack values end to end, in which `false` is nil. A record that lacks the last fields gets their first values.
+What a later release has added to its end is kept.
 """
 
 import math
@@ -11,15 +12,21 @@ import struct
 from collections.abc import Callable, Sequence
 
 from olum.policy import lua_value
-from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, Field
+from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, LEARNER_FIELDS, Field
 
 NEW_GROUP = struct.pack(
     f"<{len(GROUP_FIELDS)}d", *(math.nan if field.first is None else field.first for field in GROUP_FIELDS)
 )
+_COMMON = [field for field in GROUP_FIELDS if not field.is_rare]
+_RARE = [field for field in GROUP_FIELDS if field.is_rare]
 
 
-def _each(fields: Sequence[Field], code: Callable[[Field], str]) -> str:
-    return ", ".join(map(code, fields))
+def _each(fields: Sequence[Field], code: Callable[[Field], str], between: str = ", ") -> str:
+    return between.join(map(code, fields))
+
+
+def _names(fields: Sequence[Field]) -> str:
+    return _each(fields, lambda field: field.name)
 
 
 def _to_double(field: Field) -> str:
@@ -35,13 +42,23 @@ def _from_double(field: Field) -> str:
     return f"{name} = {name} == 1" if isinstance(field.first, bool) else f"{name} = {name}"
 
 
+def _lengthened(field: Field) -> str:
+    return field.name if not field.is_rare else "NAN" if field.first is None else str(float(field.first))
+
+
 def group_codec() -> str:
-    doubles, size = "<" + "d" * len(GROUP_FIELDS), len(NEW_GROUP)
+    long, short, size = "<" + "d" * len(GROUP_FIELDS), "<x" + "d" * len(_COMMON), len(NEW_GROUP)
     parent_id_at = 1 + 8 * [field.name for field in GROUP_FIELDS].index("parent_id")
     new_group = "".join(f"\\{byte}" for byte in NEW_GROUP)
+    first_values = _each([field for field in _RARE if field.first is not None], _first_value)
     return f"""
-local NAN, GROUP_BYTES = 0 / 0, {size}
+local NAN, GROUP_BYTES, SHORT_BYTES = 0 / 0, {size}, {struct.calcsize(short)}
+local RARE_FIELDS = {{ __index = {{ {first_values} }} }}
 local function padded_group(packed)
+  if #packed == SHORT_BYTES then
+    local {_names(_COMMON)} = struct.unpack("{short}", packed)
+    return struct.pack("{long}", {_each(GROUP_FIELDS, _lengthened)})
+  end
   return #packed < GROUP_BYTES and packed .. ("{new_group}"):sub(#packed + 1) or packed
 end
 -- Records end to end, each with exactly the fields that this release knows.
@@ -56,11 +73,19 @@ local function parent_id_of(packed)
   return id == id and id or nil
 end
 local function pack_group(group)
-  local packed = struct.pack("{doubles}", {_each(GROUP_FIELDS, _to_double)})
+  if not group.later_fields and {_each(_RARE, lambda field: f"group.{field.name} == {lua_value(field.first)}", " and ")}
+  then
+    return struct.pack("{short}", {_each(_COMMON, _to_double)})
+  end
+  local packed = struct.pack("{long}", {_each(GROUP_FIELDS, _to_double)})
   return group.later_fields and packed .. group.later_fields or packed
 end
 local function unpack_group(group_name, packed)
-  local {_each(GROUP_FIELDS, lambda field: field.name)} = struct.unpack("{doubles}", padded_group(packed))
+  if #packed == SHORT_BYTES then
+    local {_names(_COMMON)} = struct.unpack("{short}", packed)
+    return setmetatable({{ name = group_name, {_each(_COMMON, _from_double)} }}, RARE_FIELDS)
+  end
+  local {_names(GROUP_FIELDS)} = struct.unpack("{long}", padded_group(packed))
   return {{
     name = group_name, later_fields = #packed > GROUP_BYTES and packed:sub(GROUP_BYTES + 1) or nil,
     {_each(GROUP_FIELDS, _from_double)}
@@ -69,23 +94,38 @@ end
 """
 
 
+def _first_value(field: Field) -> str:
+    return f"{field.name} = {lua_value(field.first)}"
+
+
 def _from_value(field: Field) -> str:
     return f"{field.name} = {field.name} or {lua_value(field.first)}"
 
 
-def decision_codec() -> str:
+def _values_codec(record: str, fields: Sequence[Field]) -> str:
     """Packing the values as one array and cutting off its 3-byte header saves a string for each."""
-    values = _each(DECISION_FIELDS, lambda field: f"decision.{field.name} or false")
+    values = _each(fields, lambda field: f"{record}.{field.name} or false")
     return f"""
-local function pack_decision(decision)
-  local packed = cmsgpack.pack({{ {values} }}):sub(4)
-  return decision.later_fields and packed .. cmsgpack.pack(unpack(decision.later_fields)) or packed
+local function pack_{record}({record})
+  local values, later = {{ {values} }}, {record}.later_fields
+  if later then return cmsgpack.pack(values):sub(4) .. cmsgpack.pack(unpack(later)) end
+  local last = #values
+  while values[last] == false do last = last - 1 end
+  return cmsgpack.pack(values):sub(4, last - #values - 1)
 end
-local function unpack_current_decision(packed)
-  local {_each(DECISION_FIELDS, lambda field: field.name)}, later_field = cmsgpack.unpack(packed)
+local function unpack_current_{record}(packed)
+  local {_names(fields)}, later_field = cmsgpack.unpack(packed)
   return {{
-    later_fields = later_field ~= nil and {{ select({len(DECISION_FIELDS) + 1}, cmsgpack.unpack(packed)) }} or nil,
-    {_each(DECISION_FIELDS, _from_value)}
+    later_fields = later_field ~= nil and {{ select({len(fields) + 1}, cmsgpack.unpack(packed)) }} or nil,
+    {_each(fields, _from_value)}
   }}
 end
 """
+
+
+def decision_codec() -> str:
+    return _values_codec("decision", DECISION_FIELDS)
+
+
+def record_codecs() -> str:
+    return group_codec() + decision_codec() + _values_codec("learner", LEARNER_FIELDS)

@@ -1,6 +1,6 @@
 """Every Redis key, and the version of what is stored under them."""
 
-FORMAT = 2
+FORMAT = 3
 
 FORMAT_KEY = "olum:format"
 POOLS_KEY = "olum:pools"  # set: every pool's name, and perhaps some that were just deleted
@@ -27,6 +27,8 @@ POOL_PARTS = {
     "trials": "zset",  # name of a group that is held back and not paused, by when its trial is due
     "lines": "hash",  # id -> the state of a parent's line, with that parent's name
     "nested": "zset",  # the members of those lines: see lua/shared/order.lua
+    "offers": "hash",  # name -> what its standing offer says of the task, if anything
+    "standing": "zset",  # the members that have standing offers: see lua/shared/order.lua
 }
 
 

@@ -20,6 +20,7 @@ local function memory_roster()
   function roster.sums(group) return group.sums end
   function roster.kinds(group) return group.kinds end
   function roster.now() return 0 end
+  function roster.affords() return true end
   function roster.save() end
   function roster.note_work() end
   function roster.add(group)

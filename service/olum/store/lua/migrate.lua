@@ -1,5 +1,6 @@
 #!lua flags=allow-oom
--- Brings a pool from format 1 to format 2, all at once. Its decisions stay as they are: see shared/decisions.lua.
+-- Brings a pool up to the current format. One of format 1 is rewritten all at once, but for its decisions: see
+-- shared/decisions.lua. Every record of format 2 can still be read, so there only the number changes.
 -- It runs on a full server too, or nothing could be read or deleted there.
 -- Out: migrated, false if there was nothing to do.
 local GROUP_FIELDS = {
@@ -23,7 +24,8 @@ local MOST_RIVALS_KEPT = 32 -- among more groups, format 1 gave refunds to whoev
 local PAGE = 2000
 
 local stored = redis.call("HMGET", keys.pool, "format", "rules", "state")
-if stored[1] ~= "1" then return cmsgpack.pack({ migrated = false }) end
+if stored[1] == "2" then redis.call("HSET", keys.pool, "format", FORMAT) end
+if stored[1] ~= "1" then return cmsgpack.pack({ migrated = stored[1] == "2" }) end
 local old_pool, pool = cmsgpack.unpack(stored[3]), new_pool()
 for _, field in ipairs(POOL_KEEPS) do pool[field] = old_pool[field] end
 pool.rules, pool.size_in_flight = cmsgpack.unpack(stored[2]), pool.in_flight
@@ -108,7 +110,7 @@ end
 -- Otherwise no debt can be more than the pool has spent.
 local has_guesses = pool.groups > MOST_RIVALS_KEPT or pool.expired > pool.late
 local most = has_guesses and min(pool.spent, auto.allowance(pool) / 2) or pool.spent
-paces.refresh(pool, roster)
+paces.refresh_at_once(pool, roster)
 local level, top_pace = 0, 0
 for _, group in ipairs(groups) do
   owed[group] = pool.rules.policy == "auto" and max(-most, min(most, owed[group])) or 0

@@ -2,11 +2,22 @@
 local roster = {}
 
 do
-  local by_name, changed, removed = {}, {}, {} -- by_name is false for a name that is known to be absent
-  local shelves, stored_lines = {}, {} -- by the line's id; a line that was removed is false
-  local learners, directories, dropped = {}, {}, {} -- by key, and false if absent; changed owners; keys to delete
-  local pool_commons
-  local has_all = false
+  local MOST_VISITS = 1000 -- members that one script may visit in work that could also be done later
+  local by_name, changed, removed -- by_name is false for a name that is known to be absent
+  local shelves, stored_lines -- by the line's id; a line that was removed is false
+  local learners, directories, dropped -- by key, and false if absent; changed owners; keys to delete
+  local pool_commons, has_all, visits_left
+
+  function roster.begin()
+    by_name, changed, removed, shelves, stored_lines, learners, directories, dropped = {}, {}, {}, {}, {}, {}, {}, {}
+    pool_commons, has_all, visits_left = nil, false, MOST_VISITS
+  end
+
+  function roster.affords(visits)
+    if visits > visits_left then return false, visits <= MOST_VISITS end
+    visits_left = visits_left - visits
+    return true
+  end
 
   -- The `kinds` hash has an owner's directory under its name. A learner other than a group has its record there, and
   -- its sums in `sums`, under this key. No name holds a line break.
@@ -45,6 +56,16 @@ do
     return group
   end
 
+  -- While a change of rules is still on its way through a large pool, it reaches a group as soon as that is read.
+  local function adapt(names)
+    local pool = storage.pool
+    if not (pool and pool.former_rules) then return end
+    for _, name in ipairs(names) do
+      local group = by_name[name]
+      if group and group.edition ~= pool.edition then setup.adapt(pool, roster, group) end
+    end
+  end
+
   local function present(id)
     local shelf = shelf_of(id)
     if shelf.has_gaps then
@@ -71,7 +92,10 @@ do
 
   function roster.get(name)
     local group = by_name[name]
-    if group == nil and not has_all then group = keep(name, redis.call("HGET", keys.groups, name)) end
+    if group == nil and not has_all then
+      group = keep(name, redis.call("HGET", keys.groups, name))
+      adapt({ name })
+    end
     return group or nil
   end
 
@@ -81,15 +105,17 @@ do
       if by_name[name] == nil then missing[#missing + 1], by_name[name] = name, false end
     end
     for i, packed in ipairs(storage.fetch(keys.groups, missing)) do keep(missing[i], packed) end
+    adapt(missing)
   end
 
   function roster.all()
     if not has_all then
-      local stored = redis.call("HGETALL", keys.groups)
+      local stored, names = redis.call("HGETALL", keys.groups), {}
       for i = 1, #stored, 2 do
-        if by_name[stored[i]] == nil then keep(stored[i], stored[i + 1]) end
+        if by_name[stored[i]] == nil then names[#names + 1] = keep(stored[i], stored[i + 1]).name end
       end
       has_all = true
+      adapt(names)
     end
     return loaded_groups(function(member) return not member.line_id end)
   end
@@ -177,12 +203,20 @@ do
     directories[owner] = true
   end
 
+  -- Format 2 stored a map, and later ones start with a number.
+  local function unpack_learner(packed)
+    if packed:byte() ~= 0xde then return unpack_current_learner(packed) end
+    local learner = new_learner()
+    for field, value in pairs(cmsgpack.unpack(packed)) do learner[field] = value end
+    return learner
+  end
+
   function roster.learner(owner, kind)
     local key = learner_key(owner.name, kind)
     if learners[key] == nil then
       local packed = redis.call("HGET", keys.kinds, key)
-      learners[key] = packed and new_learner()
-      for field, value in pairs(packed and cmsgpack.unpack(packed) or {}) do learners[key][field] = value end
+      learners[key] = packed and unpack_learner(packed)
+      if packed then learners[key].owner, learners[key].kind = owner.name, kind end
     end
     return learners[key] or nil
   end
@@ -225,8 +259,7 @@ do
     for key, learner in pairs(learners) do
       if learner and learner.changed then
         if learner.sums then append(sums, key, pack_sums(learner.sums)) end
-        learner.sums, learner.changed, learner.is_new = nil, nil, nil
-        append(records, key, cmsgpack.pack(learner))
+        append(records, key, pack_learner(learner))
       end
     end
   end

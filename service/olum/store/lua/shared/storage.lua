@@ -4,8 +4,13 @@
 local storage = {}
 
 local CHUNK = 2000 -- even, and well under the 8,000 values at which `unpack` fails
-local input = cmsgpack.unpack(ARGV[1])
-local held = {}
+local MOST_RULES_KEPT = 4096
+local input, held
+local FIRST_POOL, rules_by_text, rules_kept = new_pool(), {}, 0
+
+function storage.begin(argument)
+  input, held, storage.pool = cmsgpack.unpack(argument), {}, nil
+end
 
 local function refuse(cause, about)
   return { refused = cause, about = about }
@@ -43,6 +48,15 @@ function storage.fetch(key, fields)
   return values
 end
 
+-- Nothing changes a table of rules, so one that an earlier call of a function unpacked will do.
+local function unpack_rules(text)
+  if not rules_by_text[text] then
+    if rules_kept == MOST_RULES_KEPT then rules_by_text, rules_kept = {}, 0 end
+    rules_by_text[text], rules_kept = cmsgpack.unpack(text), rules_kept + 1
+  end
+  return rules_by_text[text]
+end
+
 -- The pool, or nil and a refusal.
 function storage.load()
   local stored = redis.call("HMGET", keys.pool, "format", "rules", "state")
@@ -50,10 +64,11 @@ function storage.load()
   if tonumber(stored[1]) > FORMAT then return nil, refuse("newer_format", tonumber(stored[1])) end
   if tonumber(stored[1]) < FORMAT then return nil, refuse("older_format") end
   local pool = cmsgpack.unpack(stored[3])
-  for field, first in pairs(new_pool()) do
+  for field, first in pairs(FIRST_POOL) do
     if pool[field] == nil then pool[field] = first end
   end
-  pool.rules = cmsgpack.unpack(stored[2])
+  pool.rules = unpack_rules(stored[2])
+  storage.pool = pool
   return pool
 end
 
