@@ -9,7 +9,10 @@ import click
 from benchmarks.service.measures import Measures
 from benchmarks.service.rig import Baseline, Olum
 
-MEASURES = ["throughput", "latency", "scale", "tree", "tenants", "watched", "profile", "paper", "memory"]
+MEASURES = [
+    *("throughput", "named", "standing", "latency", "scale", "tree", "tenants", "watched", "longest"),
+    *("profile", "paper", "memory", "retention"),
+]
 
 
 @click.command()

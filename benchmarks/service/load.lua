@@ -1,5 +1,7 @@
--- wrk's script. Arguments: mode, key, number of pools, batch size, and for "reports" a file of decision ids.
+-- wrk's script. Arguments: mode, key, number of pools, batch size, and perhaps a file. For "reports" that has decision
+-- ids, and otherwise values of `eligible` to use in turn.
 local mode, pools, batch, ids
+local eligible = {}
 local asked, ready = 0, {}
 completed, refused = 0, 0 -- read by done()
 
@@ -7,6 +9,9 @@ function init(arguments)
   mode, pools, batch = arguments[1], tonumber(arguments[3]), tonumber(arguments[4])
   wrk.headers["Authorization"], wrk.headers["Content-Type"] = "Bearer " .. arguments[2], "application/json"
   ids = arguments[5] and io.lines(arguments[5])
+  if ids and mode ~= "reports" then
+    for line in ids do eligible[#eligible + 1] = '"eligible":' .. line end
+  end
   math.randomseed(1)
 end
 
@@ -28,7 +33,9 @@ function request()
   local pool = asked % pools
   -- The answer carries this back, which tells response() the pool.
   wrk.headers["X-Request-Id"] = tostring(pool)
-  return batch == 1 and post(pool, "/decisions", "{}") or post(pool, "/decisions/batch", '{"count":' .. batch .. "}")
+  local among = eligible[1] and eligible[asked % #eligible + 1]
+  if batch == 1 then return post(pool, "/decisions", "{" .. (among or "") .. "}") end
+  return post(pool, "/decisions/batch", '{"count":' .. batch .. (among and "," .. among or "") .. "}")
 end
 
 function response(status, headers, body)

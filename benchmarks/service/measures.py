@@ -1,9 +1,11 @@
 """Each measure yields rows of a label and its figures. Contenders take turns within each round."""
 
+import random
 from functools import partial
 from statistics import median
 
 from benchmarks.service.latency import http_request, p99
+from benchmarks.service.longest import longest_scripts
 from benchmarks.service.rig import DEADLINES
 
 BATCH = {"batch": 100}
@@ -54,11 +56,35 @@ class Measures:
             return self.olum.load("reports", self.seconds, ids=ids)
 
         runs = self._in_turns(baseline=self._baseline, decisions=decisions, reports=reports, batches=self._tasks(BATCH))
-        base = median(run.rate for run in runs["baseline"])
-        for name, results in runs.items():
-            rates = [run.rate for run in results]
-            spread = f"{min(rates):,.0f} to {max(rates):,.0f}"
-            yield name, f"{median(rates):,.0f}/s ({spread}), {median(rates) / base:.2f} x baseline; {_cpu(results)}"
+        yield from _rate_rows(runs)
+
+    def named(self):
+        """Single decisions that name groups: the same ones in each request, or nine in ten of a few more at random."""
+
+        def decisions(size, lists):
+            names, rng = [f"group-{index}" for index in range(size if lists == 1 else size * 10 // 9)], random.Random(1)
+            self.olum.reset(groups=len(names))
+            eligible = self.olum.file_of(rng.sample(names, size) for _ in range(lists))
+            return self.olum.load("decisions", self.seconds, ids=eligible)
+
+        cases = {f"{size:,} names": partial(decisions, size, 1) for size in (10, 100, 1000)}
+        cases |= {f"{size:,} names that differ": partial(decisions, size, 101) for size in (100, 1000)}
+        yield from _rate_rows(self._in_turns(baseline=self._baseline, **cases))
+
+    def standing(self):
+        """Tasks among standing offers. The pools are made once, as the large one takes a while."""
+        costs = {}
+        for groups in (10, 100_000):
+            self.olum.reset(groups=groups, seen=2)
+            self.olum.offer(groups)
+            load = partial(self.olum.load, "tasks", self.seconds, ids=self.olum.file_of(["standing"]))
+            for style, results in self._in_turns(single=load, batched=partial(load, **BATCH)).items():
+                cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
+                ratio = cost / costs.setdefault(style, cost)
+                yield f"{style}, {groups:,} groups", f"{ratio:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
+
+    def longest(self):
+        return longest_scripts(self.olum)
 
     def latency(self):
         rate = self._half_the_peak()
@@ -164,8 +190,17 @@ class Measures:
         olum = self.olum
         olum.reset()
         empty = olum.memory()
+        for label, groups, setup in (
+            ("a group", 10_000, {}),
+            ("the same, of one named kind", 10_000, {"kind": "export"}),
+            ("a group after 200 tasks", 1000, {"seen": 200}),
+        ):
+            olum.reset(groups=groups, **setup)
+            yield label, f"{(olum.memory() - empty) / groups:,.0f} bytes"
         olum.reset(groups=10_000)
-        yield "a group", f"{(olum.memory() - empty) / 10_000:,.0f} bytes"
+        without = olum.memory()
+        olum.offer(10_000)
+        yield "a standing offer", f"{(olum.memory() - without) / 10_000:,.0f} bytes"
         ids = olum.reset(in_flight=100_000)
         yield "a decision in flight", f"{(olum.memory() - empty) / len(ids):,.0f} bytes"
         pool = olum.client.pool("p0")
@@ -174,12 +209,26 @@ class Measures:
                 {"decision_id": id_, "outcome": "completed", "duration": 1.1} for id_ in ids[start : start + 1000]
             )
         yield "a settled decision", f"{(olum.memory() - empty) / len(ids):,.0f} bytes"
+
+    def retention(self):
+        """Memory as tasks go by, which must level off."""
+        olum = self.olum
+        olum.reset()
+        empty, pool = olum.memory(), olum.client.pool("p0")
         for mark in range(500_000, 2_000_001, 500_000):
             # Few connections, as wrk abandons what each has in flight when it stops.
             while (status := pool.status())["decisions"] < mark:
                 olum.load("tasks", 10, connections=4, **BATCH)
             megabytes = (olum.memory() - empty) / 1e6
             yield f"after {status['decisions']:,} tasks", f"{megabytes:,.0f} MB, with {status['in_flight']:,} in flight"
+
+
+def _rate_rows(runs):
+    base = median(run.rate for run in runs["baseline"])
+    for name, results in runs.items():
+        rates = [run.rate for run in results]
+        spread = f"{min(rates):,.0f} to {max(rates):,.0f}"
+        yield name, f"{median(rates):,.0f}/s ({spread}), {median(rates) / base:.2f} x baseline; {_cpu(results)}"
 
 
 def _cpu(results):

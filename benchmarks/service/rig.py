@@ -1,5 +1,6 @@
 """The contenders as real processes on loopback, each with an embedded server that syncs its log on every write."""
 
+import json
 import os
 import random
 import socket
@@ -105,7 +106,7 @@ class Olum(Contender):
         self._start(["olum", "serve", "--data-dir", data], folder)
         make_key = [sys.executable, "-m", "olum", "keys", "create", "--role", "admin", "--data-dir", data]
         self.key = subprocess.check_output(make_key, text=True, stderr=subprocess.DEVNULL).strip()
-        self.client = self.enter_context(Client(self.url, self.key))
+        self.client = self.enter_context(Client(self.url, self.key, timeout=300))
         self.redis = self.enter_context(redis.Redis.from_url(running_url(data)))
 
     def clear(self):
@@ -118,18 +119,36 @@ class Olum(Contender):
         while (info := self.redis.info())["lazyfree_pending_objects"] or info["aof_rewrite_in_progress"]:
             time.sleep(0.05)
 
-    def reset(self, groups=10, pools=1, in_flight=0, fanout=None, **settings):
-        """Fresh pools p0, p1... whose groups have seen five tasks each. Returns the ids of the decisions in flight."""
+    def post(self, pool, route, body):
+        return self.client._http.post(f"/v1/pools/{pool}/{route}", json=body).raise_for_status().json()
+
+    def file_of(self, eligible):
+        """Each value of `eligible` on a line, for the load to use in turn."""
+        path = self.folder / "eligible"
+        path.write_text("\n".join(json.dumps(each, separators=(",", ":")) for each in eligible))
+        return path
+
+    def offer(self, groups):
+        """Standing offers of so many tasks that they outlast the measure."""
+        for start in range(0, groups, 10_000):
+            names = (f"group-{index}" for index in range(start, min(groups, start + 10_000)))
+            self.post("p0", "offers", {"offers": dict.fromkeys(names, 10**7)})
+        self.settle()
+
+    def reset(self, groups=10, pools=1, in_flight=0, fanout=None, kind=None, seen=5, **settings):
+        """Fresh pools p0, p1... whose groups have each `seen` tasks. Returns the ids of the decisions in flight."""
         self.clear()
         rng, names = random.Random(1), [f"group-{index}" for index in range(groups)]
-        durations = [(name, rng.paretovariate(1.25)) for name in names for _ in range(5)]
-        history = [{"group": name, "outcome": "completed", "duration": x, "reward": x**0.5} for name, x in durations]
+        durations = [(name, rng.paretovariate(1.25)) for name in names for _ in range(seen)]
+        history = [
+            {"group": name, "outcome": "completed", "duration": x, "reward": x**0.5, "kind": kind}
+            for name, x in durations
+        ]
         for index in range(pools):
             pool = self.client.pool(f"p{index}")
             pool.configure(deadlines=DEADLINES, **settings, **(_tree(names, fanout) if fanout else {"groups": names}))
             for start in range(0, len(history), 1000):
-                body = {"observations": history[start : start + 1000]}
-                self.client._http.post(f"/v1/pools/{pool.name}/observations", json=body).raise_for_status()
+                self.post(pool.name, "observations", {"observations": history[start : start + 1000]})
         ids = [decision.id for _ in range(in_flight // 1000) for decision in self.client.pool("p0").decide_batch(1000)]
         self.settle()
         return ids
