@@ -1,11 +1,9 @@
 """Any sequence of requests keeps the accounts exact and every figure finite."""
 
 import asyncio
-import io
 import math
 from contextlib import suppress
 
-import msgpack
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -18,10 +16,11 @@ from olum.api.views.status import status
 from olum.errors import ConflictingReport, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import waiting_tasks
-from olum.policy.records import GROUP_FIELDS
+from olum.policy.records import GROUP_FIELDS, LEARNER_FIELDS
 from olum.store.keys import pool_key
 from olum.store.store import Store
 from tests.policy.driver import Driver, done, only
+from tests.support.records import rows_and_rest, values
 
 NAMES = [f"g{i:02}" for i in range(40)]
 UNITS = st.sampled_from([1e-6, 1.0, 1e9])
@@ -202,13 +201,14 @@ class Accounts(RuleBasedStateMachine):
 
     def sums(self):
         for packed in self.wait(self.command("HVALS", pool_key("p", "sums"))):
-            end = 2 + 8 * packed[0] * packed[1]
-            rows = np.frombuffer(packed[2:end], "<f8").reshape(packed[1], -1).tolist()
-            rest = list(msgpack.Unpacker(io.BytesIO(packed[end:])))
+            rows, rest = rows_and_rest(packed)
             yield {"learned": rows[:5] + rows[7:], "pending": rows[5], "stamps": rows[6], "rest": rest}
 
     def kinds(self):
-        return [msgpack.unpackb(packed) for packed in self.wait(self.command("HVALS", pool_key("p", "kinds")))]
+        """Directories, and the records of learners."""
+        stored = map(values, self.wait(self.command("HVALS", pool_key("p", "kinds"))))
+        fields = [field.name for field in LEARNER_FIELDS]
+        return [each[0] if len(each) == 1 else dict(zip(fields, each, strict=False)) for each in stored]
 
     @invariant()
     def accounts_are_exact_and_finite(self):

@@ -8,6 +8,7 @@ import pytest
 from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS
 from olum.store.keys import pool_key
 from tests.policy.driver import Driver, done, only
+from tests.support.records import packed_sums, rows_and_rest, values
 
 LATER = struct.pack("<d", 42)
 
@@ -30,20 +31,9 @@ async def rewrite(store, part, field, change):
     return read
 
 
-def values(packed):
-    unpacker = msgpack.Unpacker()
-    unpacker.feed(packed)
-    return list(unpacker)
-
-
-def rows_and_rest(sums):
-    end = 2 + 8 * sums[0] * sums[1]
-    return sums[2:end], values(sums[end:])
-
-
 def with_a_later_row_and_note(sums):
     rows, (spans, notes, *rest) = rows_and_rest(sums)
-    return bytes([1, sums[1] + 1]) + rows + LATER + b"".join(map(msgpack.packb, [spans, [*notes, 42], *rest]))
+    return packed_sums([*rows, [42]], [spans, [*notes, 42], *rest])
 
 
 def with_later_values(decision):
@@ -59,7 +49,7 @@ async def test_records_that_lack_the_last_fields_get_their_first_values(store, p
     kept = [field.name for field in GROUP_FIELDS].index("round")
     await rewrite(store, "groups", "a", lambda packed: packed[: 8 * kept])
     await rewrite(store, "decisions", made[0]["id"], lambda packed: b"".join(map(msgpack.packb, values(packed)[:-4])))
-    await rewrite(store, "sums", "b", lambda packed: bytes([1, 5]) + packed[2 : 2 + 5 * 8])
+    await rewrite(store, "sums", "b", lambda packed: packed_sums(rows_and_rest(packed)[0][:5], []))
     await rewrite(store, "pool", "state", without_rounds)
     assert (await pool.snapshot())["recent_time"][0] == 0
     assert await pool.report(made, [done(4)]) == [{"status": "applied"}]
@@ -78,6 +68,6 @@ async def test_fields_that_a_later_release_added_are_kept(store, pool):
     snapshot = await pool.snapshot()
     assert (snapshot["time"].tolist(), snapshot.state["later"]) == ([6, 2], 42)
     rows, (_, notes, *_) = rows_and_rest(await sums())
-    assert (await group())[-8:] == rows[-8:] == LATER
-    assert notes[-1] == 42
+    assert (await group())[-8:] == LATER
+    assert notes[-1] == rows[-1][0] == 42
     assert values(await decision())[len(DECISION_FIELDS) :] == [False, "x"]

@@ -19,14 +19,23 @@ local tally = {
   },
 }
 
+-- Only the NOTES. They are spelt out to make room for the rows too, as a table that grows is built anew.
+function tally.blank()
+  return {
+    fitted = 0, sum_x = 0, sum_y = 0, sum_xx = 0, sum_xy = 0, sum_yy = 0, ranked = 0, offsets = 0, last_met = 0,
+    stopped_more = 0, stopped_most = 0, slower = 0, faster = 0, fails_more = 0, fails_less = 0, pays_more = 0,
+    pays_less = 0,
+  }
+end
+
 function tally.empty(rung_count)
-  local sums = { spans = {} }
+  local sums = tally.blank()
+  sums.spans = {}
   for _, name in ipairs(tally.ROWS) do
     local row = {}
     for l = 1, rung_count do row[l] = 0 end
     sums[name] = row
   end
-  for _, name in ipairs(tally.NOTES) do sums[name] = 0 end
   return sums
 end
 

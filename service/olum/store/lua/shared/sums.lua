@@ -1,28 +1,70 @@
--- Stored estimator sums: a byte each for the rungs and the rows, the rows of doubles, and then the spans, notes, cuts
--- and suspects as MessagePack values. The rows took four times as long that way. What is missing reads as nothing
--- learned, and rows or notes that a later release has added are kept.
+-- Stored estimator sums: a zero byte, a byte each for the rungs and the rows, a byte for each row's form, the rows'
+-- doubles, and then the spans, notes, cuts and suspects as MessagePack values. The rows took four times as long that
+-- way. What is missing reads as nothing learned, and rows or notes that a later release has added are kept.
+--
+-- A row's form is how many of its doubles are stored, the rest being 0; or SAME_AS plus the position of an earlier row.
+-- Format 2 had neither the zero byte nor the forms, and stored every double.
+local pack_sums, unpack_sums
 
-local function pack_sums(sums)
-  local row, parts, notes = "<" .. string.rep("d", #sums.entered), {}, sums.stored_notes or {}
-  for i, name in ipairs(tally.ROWS) do parts[i] = struct.pack(row, unpack(sums[name])) end
-  for i, name in ipairs(tally.NOTES) do notes[i] = sums[name] end
-  local rows = table.concat(parts) .. (sums.later_rows or "")
-  local rest = cmsgpack.pack(sums.spans, notes, sums.cuts or false, sums.suspects or false)
-  return string.char(#sums.entered, #rows / (8 * #sums.entered)) .. rows .. rest
-end
+do
+  local SAME_AS = 128
+  local ZEROS, formats, parts, forms = string.rep("\0", 8 * SAME_AS), {}, {}, {} -- the last two are scratch space
 
-local function unpack_sums(packed, learner)
-  local rung_count, row_count = packed:byte(1, 2)
-  local row, at, rows_end = "<" .. string.rep("d", rung_count), 3, 2 + 8 * rung_count * row_count
-  local sums = row_count < #tally.ROWS and tally.empty(rung_count) or {}
-  for i = 1, min(row_count, #tally.ROWS) do
-    local values = { struct.unpack(row, packed, at) }
-    at, values[#values], sums[tally.ROWS[i]] = values[#values], nil, values
+  local function doubles(count)
+    formats[count] = formats[count] or "<" .. string.rep("d", count)
+    return formats[count]
   end
-  if row_count < #tally.ROWS then tally.spread_paid(sums, learner.successes) end
-  sums.later_rows = at <= rows_end and packed:sub(at, rows_end) or nil
-  local spans, notes, cut_list, suspects = cmsgpack.unpack(packed:sub(rows_end + 1))
-  sums.spans, sums.stored_notes, sums.cuts, sums.suspects = spans or {}, notes, cut_list or nil, suspects or nil
-  for i, name in ipairs(tally.NOTES) do sums[name] = notes and notes[i] or 0 end
-  return sums
+
+  local function form_of(i, length)
+    for earlier = 1, length > 0 and i - 1 or 0 do
+      if parts[earlier] == parts[i] then return SAME_AS + earlier end
+    end
+    return length
+  end
+
+  function pack_sums(sums)
+    local rung_count, names, later, notes = #sums.entered, tally.ROWS, sums.later_rows, sums.stored_notes or {}
+    local row_count = #names + (later and #later or 0)
+    for i = 1, row_count do
+      local row, length = names[i] and sums[names[i]] or later[i - #names], rung_count
+      while row[length] == 0 do length = length - 1 end
+      parts[i] = length > 0 and struct.pack(doubles(length), unpack(row, 1, length)) or ""
+      forms[i] = form_of(i, length)
+      if forms[i] > SAME_AS then parts[i] = "" end
+    end
+    names = tally.NOTES
+    for i = 1, #names do notes[i] = sums[names[i]] end
+    return string.char(0, rung_count, row_count, unpack(forms, 1, row_count))
+      .. table.concat(parts, "", 1, row_count)
+      .. cmsgpack.pack(sums.spans, notes, sums.cuts or false, sums.suspects or false)
+  end
+
+  local function unpack_row(packed, at, length, rung_count)
+    if length < rung_count then packed, at = packed:sub(at, at + 8 * length - 1) .. ZEROS:sub(1, 8 * rung_count), 1 end
+    local row = { struct.unpack(doubles(rung_count), packed, at) }
+    row[rung_count + 1] = nil
+    return row
+  end
+
+  function unpack_sums(packed, learner)
+    local has_forms, names = packed:byte() == 0, tally.ROWS
+    local rung_count, row_count = packed:byte(has_forms and 2 or 1, 3)
+    local sums, at = row_count < #names and tally.empty(rung_count) or tally.blank(), has_forms and 4 + row_count or 3
+    sums.later_rows = row_count > #names and {} or nil
+    for i = 1, row_count do
+      local form = has_forms and packed:byte(3 + i) or rung_count
+      if form > SAME_AS then
+        parts[i] = { unpack(parts[form - SAME_AS]) }
+      else
+        parts[i], at = unpack_row(packed, at, form, rung_count), at + 8 * form
+      end
+      if names[i] then sums[names[i]] = parts[i] else sums.later_rows[i - #names] = parts[i] end
+    end
+    if row_count < #names then tally.spread_paid(sums, learner.successes) end
+    local spans, notes, cut_list, suspects = cmsgpack.unpack(packed:sub(at))
+    sums.spans, sums.stored_notes, sums.cuts, sums.suspects = spans or {}, notes, cut_list or nil, suspects or nil
+    names = tally.NOTES
+    for i = 1, #names do sums[names[i]] = notes and notes[i] or 0 end
+    return sums
+  end
 end
