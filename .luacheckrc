@@ -3,7 +3,7 @@ std = "lua51"
 max_line_length = 120
 
 local parts = {
-  "min", "max", "sqrt", "exp", "log", "precedes", "lazy_part",
+  "min", "max", "sqrt", "exp", "log", "precedes", "lazy_part", "READY", "LIMITED", "standing",
   "rungs", "tally", "cuts", "payoff", "estimator", "regrid", "watch", "floors", "explore", "deadlines",
   "kinds", "commons", "learning", "grant", "forecast", "recent", "shares", "queues", "trials", "paces", "lineup", "auto",
   "paper", "membership", "assign", "charges", "lines", "flight", "rounds", "limits", "leases", "judge", "settle", "setup",
@@ -18,7 +18,7 @@ stds.store = {
     "redis", "cmsgpack", "struct", "KEYS", "ARGV", "FORMAT", "keys", "storage", "roster", "refuse", "append",
     "pack_group", "unpack_group", "join_groups", "pack_decision", "unpack_decision", "unpack_current_decision",
     "pack_sums", "unpack_sums", "read_decisions_of", "parent_id_of", "order", "input",
-    "pack_learner", "unpack_current_learner",
+    "pack_learner", "unpack_current_learner", "offering",
   },
 }
 
@@ -38,7 +38,7 @@ files["clients/python/olum_client/adapters/lua/lines.lua"] = { ignore = { "211",
 ignore = {}
 local shared = { "order", "roster", "memory_roster", "unpack_decision", "read_decisions_of", "pack_sums", "unpack_sums" }
 for _, name in ipairs(parts) do shared[#shared + 1] = name end
-for _, name in ipairs({ "schedulers", "orders", unpack(shared) }) do
+for _, name in ipairs({ "schedulers", "orders", "offering", unpack(shared) }) do
   ignore[#ignore + 1] = "2[14]1/^" .. name .. "$"
 end
 

@@ -17,7 +17,7 @@ ALLOWED = {
     **dict.fromkeys(["GET /", "GET /assets/{name}", "GET /docs", "GET /openapi.json"], EVERYONE),
     f"OPTIONS {POOL}/webhooks": EVERYONE,
     f"POST {POOL}/webhooks": set(),  # only a signature opens it
-    **{f"POST {POOL}/{path}": {"admin", "dispatch"} for path in ("decisions", "decisions/batch")},
+    **{f"POST {POOL}/{path}": {"admin", "dispatch"} for path in ("decisions", "decisions/batch", "offers")},
     **{f"POST {POOL}/{path}": {"admin", "dispatch", "report"} for path in ("reports", "reports/batch", "observations")},
     f"POST {POOL}/heartbeats": {"admin", "dispatch", "report"},
     f"GET {POOL}/decisions/{{id}}": {"admin", "dispatch", "read"},

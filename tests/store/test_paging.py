@@ -7,7 +7,7 @@ from olum.model.settings import PoolSettings
 from olum.model.tasks import Report
 from olum.store.runner import Runner
 
-NAMES = [f"g{index:04}" for index in range(1200)]
+NAMES = [f"g{index:04}" for index in range(1000)]
 
 
 async def configure(store, deadlines=(10, 20, 30)):

@@ -16,6 +16,7 @@ from olum_worker.history import record_point
 from olum_worker.idle_groups import forget_idle_groups
 from olum_worker.lease_index import mend_lease_index
 from olum_worker.lease_watch import LeaseWatch
+from olum_worker.long_lines import refresh_shares
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,7 @@ class Worker:
             "expiry": expire_overdue,
             "forgetting": partial(forget_old, retention=retention),
             "idle groups": forget_idle_groups,
+            "shares": refresh_shares,
             "history": record_point,
             "the index of leases": mend_lease_index,
         }

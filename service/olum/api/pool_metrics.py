@@ -42,6 +42,8 @@ _GROUP: _Columns = {
         "1 if a limit or a paused ancestor holds its next task back.",
         lambda pool: pool.obstacles[0].astype(bool).astype(float),
     ),
+    "waiting": ("Tasks that wait, by its standing offer or the last request that named it.", lambda pool: pool.waiting),
+    "unserved_seconds": ("How long it has had a standing offer and no decision.", lambda pool: pool.unserved_seconds),
     "time_share": ("Fraction of all task time so far.", lambda pool: pool.time_share),
     "target_share": ("Optimal fraction of time if every group has work.", lambda pool: pool.target_share),
     "recent_share": ("Fraction of recent task time.", lambda pool: pool.recent_share),
@@ -64,6 +66,8 @@ _PARENT = {
         "size_in_flight",
         "max_in_flight",
         "limited",
+        "waiting",
+        "unserved_seconds",
         "time_share",
         "target_share",
         "recent_share",
@@ -82,6 +86,15 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "eligible_groups": (
         "Groups that the latest request left with work.",
         lambda pool: (pool.eligible_shares > 0).sum(),
+    ),
+    "standing_offers": ("Groups that have a standing offer.", lambda pool: pool.state["offers"]),
+    "offered_tasks": (
+        "Tasks in the standing offers that tell their number.",
+        lambda pool: np.nan_to_num(pool["offer_waiting"], posinf=0).sum(),
+    ),
+    "longest_unserved_seconds": (
+        "The longest that a group which is not paused has had a standing offer and no decision.",
+        lambda pool: np.nan_to_num(pool.unserved_seconds[pool.active]).max(initial=0),
     ),
     "overrun_seconds_total": (
         "Task time past deadlines, reported but not charged.",

@@ -1,7 +1,8 @@
 """What a pool, a group, a parent and a kind of task may be called."""
 
 import unicodedata
-from typing import Annotated
+from collections.abc import Collection
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, StringConstraints, WithJsonSchema
 
@@ -21,6 +22,14 @@ def _name(text: str, whose: str) -> str:
 def group_name(text: str) -> str:
     """The NFC form, in which names are stored and compared."""
     return _name(text, "a group's")
+
+
+def are_plain_names(texts: Collection[Any]) -> bool:
+    """Whether they are all names as they stand, and in ASCII. On a long list it is far quicker than `group_name`."""
+    if set(map(type, texts)) != {str}:
+        return False
+    joined = "".join(texts)
+    return joined.isascii() and joined.isprintable() and all(texts) and max(map(len, texts)) <= MAX_GROUP_NAME
 
 
 _NAME_SCHEMA = WithJsonSchema({"type": "string", "minLength": 1, "maxLength": MAX_GROUP_NAME})

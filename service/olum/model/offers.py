@@ -1,13 +1,14 @@
 """How a dispatcher describes the work that is waiting."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Final, Self
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from olum.model.names import GroupName, KindName, ParentName
+from olum.model.names import GroupName, KindName, ParentName, are_plain_names
 from olum.model.validation import LARGEST, SMALLEST, Strict, fault
 
 MAX_ELIGIBLE = 10_000
+STANDING: Final = "standing"
 
 Waiting = Annotated[int, Field(ge=0, le=2**53)]
 Size = Annotated[float, Field(gt=0, le=LARGEST)]
@@ -58,12 +59,24 @@ Offers = Annotated[
 _NAMES, _OFFERS = TypeAdapter[list[str]](Names), TypeAdapter[dict[str, int | Offer]](Offers)
 
 
+def _are_plain_counts(given: dict[object, object]) -> bool:
+    counts: Any = given.values()
+    return set(map(type, counts)) == {int} and min(counts) >= 0 and max(counts) <= 2**53
+
+
+def read_offers(given: object) -> dict[str, int | Offer]:
+    if isinstance(given, dict) and len(given) <= MAX_ELIGIBLE and are_plain_names(given) and _are_plain_counts(given):
+        return dict(given)
+    return _OFFERS.validate_python(given, strict=True)
+
+
 def read_eligible(given: object) -> list[str] | dict[str, int | Offer] | None:
     """Goes by the input's shape, so that an error's path has no branch of a union in it."""
     if isinstance(given, list):
-        return _NAMES.validate_python(given, strict=True)
+        is_plain = len(given) <= MAX_ELIGIBLE and are_plain_names(given)
+        return list(given) if is_plain else _NAMES.validate_python(given, strict=True)
     if isinstance(given, dict):
-        return _OFFERS.validate_python(given, strict=True)
+        return read_offers(given)
     if given is None:
         return None
-    raise ValueError("should be a list of group names, or an object from name to waiting tasks or an offer")
+    raise ValueError('should be a list of group names, an object from name to waiting tasks or an offer, or "standing"')

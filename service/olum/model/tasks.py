@@ -1,7 +1,8 @@
 """What dispatchers ask for and tell about tasks."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -14,7 +15,7 @@ from pydantic import (
 )
 
 from olum.model.names import GroupName, KindName, ParentName
-from olum.model.offers import Names, Offer, Offers, Size, read_eligible
+from olum.model.offers import STANDING, Names, Offer, Offers, Size, read_eligible, read_offers
 from olum.model.offers import Waiting as Waiting
 from olum.model.validation import LARGEST, Strict, fault
 from olum_client.answers.tasks import Decision as Decision
@@ -35,8 +36,19 @@ Identifier = Annotated[str, StringConstraints(min_length=1, max_length=255)]
 Eligible = Mapping[str, int | Offer | None]  # None: it has work, and no more is known
 
 
-def _waiting_by_name(given: object) -> dict[str, int | Offer] | None:
-    eligible = read_eligible(given)
+@dataclass(frozen=True)
+class Standing:
+    """The eligible groups are those with a standing offer, once these `offers` are stored."""
+
+    offers: Eligible = field(default_factory=dict)
+
+
+def _read_eligible(given: object) -> list[str] | dict[str, int | Offer] | Literal["standing"] | None:
+    return STANDING if given == STANDING else read_eligible(given)
+
+
+def _waiting_by_name(given: object) -> dict[str, int | Offer] | Literal["standing"] | None:
+    eligible = _read_eligible(given)
     return dict.fromkeys(eligible, MAX_BATCH) if isinstance(eligible, list) else eligible
 
 
@@ -47,22 +59,51 @@ def waiting_tasks(offer: int | Offer | None) -> int:
 
 
 _ABOUT_ELIGIBLE = (
-    "The groups that have work or free workers now: a list of names, or each name with its number of waiting tasks "
-    "or an offer. Default: all that are not paused."
+    "The groups that have work or free workers now: a list of names, each name with its number of waiting tasks "
+    'or an offer, or "standing" for those with a standing offer. Default: all that are not paused.'
 )
+_GivenEligible = Names | Offers | Literal["standing"] | None
+_Offers = Annotated[dict[str, int | Offer], PlainValidator(read_offers, json_schema_input_type=Offers)]
 
 
-class DecisionRequest(Strict):
+class _Asking(Strict):
+    # In these classes, `offers` means those of the groups that are named.
+    to_store: _Offers | None = Field(
+        None,
+        alias="offers",
+        description=f'With "eligible": "standing", up to {MAX_BATCH:,} standing offers to store first.',
+    )
+
+    def _check_offers(self, eligible: object) -> Self:
+        if self.to_store is not None and eligible != STANDING:
+            raise fault(["offers"], 'goes with "eligible": "standing"; add that, or put these offers in eligible')
+        if len(self.to_store or ()) > MAX_BATCH:
+            raise fault(["offers"], f"should have at most {MAX_BATCH:,} groups; POST more to the pool's offers first")
+        return self
+
+
+class DecisionRequest(_Asking):
     model_config = ConfigDict(json_schema_extra={"examples": [{"eligible": ["juniors", "seniors"]}]})
 
     eligible: Annotated[
-        list[str] | dict[str, int | Offer] | None,
-        PlainValidator(read_eligible, json_schema_input_type=Names | Offers | None),
+        list[str] | dict[str, int | Offer] | Literal["standing"] | None,
+        PlainValidator(_read_eligible, json_schema_input_type=_GivenEligible),
     ] = Field(None, description=_ABOUT_ELIGIBLE)
+
+    @model_validator(mode="after")
+    def _check_fields(self) -> Self:
+        return self._check_offers(self.eligible)
 
     @property
     def offers(self) -> Eligible | None:
+        """Those of the groups that it names."""
+        if isinstance(self.eligible, str):
+            return None
         return dict.fromkeys(self.eligible) if isinstance(self.eligible, list) else self.eligible
+
+    @property
+    def among(self) -> Eligible | Standing | None:
+        return Standing(self.to_store or {}) if self.eligible == STANDING else self.offers
 
     @property
     def waiting(self) -> dict[str, int] | None:
@@ -70,14 +111,15 @@ class DecisionRequest(Strict):
         return None if offers is None else {name: waiting_tasks(offer) for name, offer in offers.items()}
 
 
-class BatchRequest(Strict):
+class BatchRequest(_Asking):
     model_config = ConfigDict(
         json_schema_extra={"examples": [{"count": 50, "eligible": {"juniors": 8, "seniors": 70}}]}
     )
 
     count: int = Field(ge=1, le=MAX_BATCH)
     eligible: Annotated[
-        dict[str, int | Offer] | None, PlainValidator(_waiting_by_name, json_schema_input_type=Names | Offers | None)
+        dict[str, int | Offer] | Literal["standing"] | None,
+        PlainValidator(_waiting_by_name, json_schema_input_type=_GivenEligible),
     ] = Field(None, description=_ABOUT_ELIGIBLE)
     _only_names: bool = False
 
@@ -87,11 +129,24 @@ class BatchRequest(Strict):
         request = validate(given)
         if isinstance(given, dict):
             request._only_names = isinstance(given.get("eligible"), list)
-        return request
+        return request._check_offers(request.eligible)
 
     @property
     def offers(self) -> Eligible | None:
+        """Those of the groups that it names."""
+        if isinstance(self.eligible, str):
+            return None
         return dict.fromkeys(self.eligible or ()) if self._only_names else self.eligible
+
+    @property
+    def among(self) -> Eligible | Standing | None:
+        return Standing(self.to_store or {}) if self.eligible == STANDING else self.offers
+
+
+class OfferBatch(Strict):
+    model_config = ConfigDict(json_schema_extra={"examples": [{"offers": {"juniors": 8, "seniors": 0}}]})
+
+    offers: _Offers = Field(description="Each name with its number of waiting tasks or an offer. 0 withdraws it.")
 
 
 class _Ending(Strict):

@@ -19,6 +19,13 @@ Groups and parents are the members of lines (see lines.lua). The top line has no
     roster.move(member, id)
     roster.line(id), roster.add_line(line)   a line is saved if it was asked for, and removed with its owner
 
+Only a roster that keeps standing offers has these (see standing.lua):
+
+    roster.terms(member), roster.store_terms(group, terms)   what its offer says of the task; nil removes the offer
+    roster.offering()                the groups that have an offer
+    roster.ready(id, count)          ready members, among which are the lightest and those with the next `count` turns
+    roster.held_back(count, true)    as above, of the groups that have an offer
+
 An `owner` of kinds is a group or the pool's commons:
 
     roster.commons()
@@ -58,6 +65,7 @@ PARTS = (
     "lines",
     "limits",
     "paces",
+    "standing",
     "lineup",
     "auto",
     "paper",

@@ -7,8 +7,8 @@ local auto = {}
 local LEAST_LEAD, LEAD_PER_TASK = 8, 2
 -- But it may run only this part of the tasks in flight more than the front does, or it would take whole batches.
 local MOST_CROWDING = 0.5
-local ENOUGH = 1e6 -- tasks, for a group whose offer does not tell how many wait
 local LOOKAHEAD = 64 -- groups; if more than this arrive at once, they share in the tasks that ended just before
+local MOST_PASSED = 1000 -- busy groups that are read to find one for the headroom
 
 -- The cost by which a light group may be ahead of the front of the line, and still go first.
 function auto.allowance(pool)
@@ -39,11 +39,11 @@ local function may_have_arrivals(pool)
 end
 
 function auto.contenders(pool, roster, count)
-  if paces.are_due(pool) then paces.refresh(pool, roster) end
+  paces.prepare_for_all(pool, roster)
   -- Only the headroom may be left, which is for groups with nothing in flight, wherever they stand.
   local rules = pool.rules
   if (rules.headroom or 0) > 0 and pool.size_in_flight + count > rules.capacity - rules.headroom then
-    count = count + (pool.owner or pool).in_flight
+    count = count + min(MOST_PASSED, (pool.owner or pool).in_flight)
   end
   if pool.owner then count = count - 1 end -- it names no runner-up, which would double the groups read
   return roster.front(may_have_arrivals(pool) and count + LOOKAHEAD or count, pool.id)
@@ -55,7 +55,7 @@ local function load(pool, offer)
   local group, running = offer.group, forecast.running_cost(pool, offer.group)
   local seconds = running > 0 and max(offer.seconds, running / group.size_in_flight) or offer.seconds
   local cost = group.recent_time + running + group.held + offer.size * seconds
-  local tasks = offer.waiting and group.recent_tasks + group.in_flight + offer.waiting or ENOUGH
+  local tasks = offer.waiting and group.recent_tasks + group.in_flight + offer.waiting or queues.ENOUGH
   return cost * tasks * offer.size / offer.share
 end
 
@@ -64,6 +64,13 @@ function auto.open(pool, roster, round)
   if not round.named then
     local first = may_have_arrivals(pool) and first_that_waited(pool, offers, turn_among_all)
     if first then queues.level_with(pool, roster, first.group) end
+    if round.is_standing then
+      for _, offer in ipairs(offers) do
+        offer.share = offer.group.pace / max(offer.group.pace, pool.ready_pace)
+        offer.tie_break = offer.group.recent_time / offer.share
+      end
+      round.by_load = lineup.new(offers, function(offer) return load(pool, offer) end)
+    end
     round.line = lineup.new(offers, turn_among_all)
     return
   end
@@ -75,12 +82,17 @@ function auto.open(pool, roster, round)
   round.by_load = lineup.new(offers, function(offer) return load(pool, offer) end)
 end
 
+-- The cost by which the offer's group stands behind the `front` of the line, or behind virtual time if that is later.
+local function behind(pool, round, offer, front)
+  if round.named then return queues.ahead(offer.group) - offer.share * max(round.level, turn_among_named(front)) end
+  return offer.group.pace * (turn_among_all(offer) - max(pool.virtual_time, turn_among_all(front)))
+end
+
 -- A lead is wiped whenever its group is named alone, so recent use must be within the allowance too.
 local function may_pass(pool, round, offer, front)
   local group, other, scale = offer.group, front.group, offer.share / front.share
-  local by_turn = queues.ahead(group) - offer.share * max(round.level, turn_among_named(front))
   local by_use = group.recent_time + group.held - scale * (other.recent_time + other.held)
-  return max(by_turn, by_use) <= auto.allowance(pool)
+  return max(behind(pool, round, offer, front), by_use) <= auto.allowance(pool)
     and group.in_flight - scale * other.in_flight <= LEAST_LEAD + MOST_CROWDING * pool.in_flight
 end
 
@@ -89,6 +101,9 @@ end
 function auto.may_fill_in(round, offer, task)
   if limits.is_wide_task(round.obstacle, task) then return true end
   if limits.may_use_headroom_past(round.obstacle, task.group, round.stuck_task.group) then return true end
+  if round.is_standing then
+    return offer.group.pace * (turn_among_all(offer) - turn_among_all(round.stuck)) <= auto.allowance(round.home)
+  end
   return round.named
     and queues.ahead(offer.group) - offer.share * turn_among_named(round.stuck) <= auto.allowance(round.home)
 end
@@ -96,12 +111,16 @@ end
 -- The winner, the runner-up, and whether the winner went ahead of a group that was owed more.
 function auto.choose(pool, roster, round)
   local front = lineup.first(round.line)
-  if not round.named then
+  if not (round.named or round.is_standing) then
     local second = not pool.owner and lineup.second(round.line) or nil
     if not round.stuck then queues.level_with(pool, roster, front.group) end
     return front, second, false
   end
-  if not round.stuck then round.level = max(round.level, front.group.lead / front.share) end
+  if round.named and not round.stuck then
+    round.level = max(round.level, front.group.lead / front.share)
+  elseif not round.stuck then
+    queues.level_with(pool, roster, front.group)
+  end
   local lightest = lineup.first(round.by_load)
   if lightest ~= front and may_pass(pool, round, lightest, front) then return lightest, front, true end
   return front, lineup.second(round.line), false
@@ -112,12 +131,14 @@ function auto.close(pool, round)
 end
 
 -- The group's queue, which is its share of what all in the round are ahead by less its own part, and that share.
-function auto.standing(pool, round, offer)
+-- What the ready members are ahead by is not kept, so there it is only the group's own part.
+function auto.position(pool, round, offer)
   local group = offer.group
   if round.named then
     local share = offer.share / max(offer.share, round.share_left)
     return share * round.ahead - queues.ahead(group), share
   end
+  if round.is_standing then return -queues.lead_at(group, pool.virtual_time) - group.held, offer.share end
   local share = group.pace / max(group.pace, pool.total_pace)
   return share * pool.ahead - queues.lead_at(group, pool.virtual_time) - group.held, share
 end

@@ -14,6 +14,7 @@ function flight.start(pool, roster, offer, decision)
     queues.hold(line, member, decision.expected)
     limits.note_start(line, offer)
     roster.note_work(member)
+    if member.unserved_since then member.unserved_since = member.last_work end
   end
   pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
   pool.size_in_flight, pool.reserved = pool.size_in_flight + offer.size, pool.reserved + forecast.reserve(decision)
@@ -45,5 +46,5 @@ function flight.land(pool, roster, group, decision)
     member.sized_stamps = member.size_in_flight > 0 and member.sized_stamps - decision.size * decision.stamp or 0
     queues.release(line, member, decision)
   end
-  if group and (group.parent_id or group.full) then membership.review(pool, roster, group) end
+  if group and (group.parent_id or group.max_in_flight) then membership.review(pool, roster, group) end
 end

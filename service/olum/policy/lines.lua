@@ -1,11 +1,13 @@
 -- Nested groups. Siblings stand in one `line`, and share by the same rules in each. A `member` of a line is a group or
 -- a parent. A parent has a group's record, under its name with `lines.PARENT` in front, and owns a line of its own.
 --
--- The pool is the top line. Any other line has the LINE_FIELDS of records.py and its `owner`, and reads all else from
--- the pool. So whatever takes a pool and changes only those fields takes any line.
+-- The pool is the top line. Any other line has the LINE_FIELDS of records.py, its `owner` and its `pool`, from which
+-- it reads all else. So whatever takes a pool and changes only those fields takes any line.
 local lines = { PARENT = "\1", MOST_LEVELS = 8 } -- no name holds that character
 
-local NOT_FROM_THE_POOL = { named = true, charged_unasked = true, wide_task = true }
+local NOT_FROM_THE_POOL = {
+  named = true, charged_unasked = true, wide_task = true, paced_ready = true, lacks_digits = true,
+}
 
 local function line_with_id(pool, roster, id)
   local line = roster.line(id)
@@ -14,11 +16,12 @@ local function line_with_id(pool, roster, id)
     local function from_the_pool(_, field)
       if not NOT_FROM_THE_POOL[field] then return pool[field] end
     end
-    setmetatable(line, { __index = setmetatable({ owner = owner }, { __index = from_the_pool }) })
+    setmetatable(line, { __index = setmetatable({ owner = owner, pool = pool }, { __index = from_the_pool }) })
   end
   -- What the pool does for its own line at once, the others catch up on.
   if line.flow_age ~= pool.age then
-    line.flow_age, line.recent_flow = pool.age, line.recent_flow * exp(line.flow_age - pool.age)
+    local fade = exp(line.flow_age - pool.age)
+    line.flow_age, line.recent_flow, line.ready_flow = pool.age, line.recent_flow * fade, line.ready_flow * fade
   end
   if line.paced_alpha ~= pool.rules.alpha then line.paced_alpha, line.drift = pool.rules.alpha, line.drift + 1 end
   return line

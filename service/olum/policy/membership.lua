@@ -53,7 +53,7 @@ local function set_absent(pool, roster, line, member, flag, is_absent)
   paces.note_new_settings(line)
 end
 
--- Brings `vacant` and `full` up to date, from this member upward.
+-- Brings `vacant`, `full` and `stands` up to date, from this member upward.
 function membership.review(pool, roster, first)
   for member, line in lines.upward(pool, roster, first) do
     local own = member.line_id and lines.owned_by(pool, roster, member)
@@ -66,6 +66,7 @@ function membership.review(pool, roster, first)
       member.full = full
       roster.save(member)
     end
+    if pool.offers > 0 then standing.review(line, roster, member, own) end
   end
 end
 
@@ -186,6 +187,11 @@ end
 
 -- A parent must have no members. Returns the parent that it left, for `membership.prune`.
 function membership.remove(pool, roster, member)
+  if member.line_id then
+    paces.forget_line(lines.owned_by(pool, roster, member))
+  else
+    standing.withdraw(pool, roster, member)
+  end
   local left = take_out(pool, roster, member)
   roster.remove(member)
   return left

@@ -25,7 +25,7 @@ function paper.choose(_, _, round)
   return lineup.first(round.line), lineup.second(round.line), false
 end
 
-function paper.standing(_, _, offer)
+function paper.position(_, _, offer)
   return offer.group.queue
 end
 

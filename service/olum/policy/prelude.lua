@@ -1,6 +1,7 @@
 -- What all parts may use. Redis defines a script's functions anew at each call, so a part is defined only when used.
 local min, max, sqrt, exp, log = math.min, math.max, math.sqrt, math.exp, math.log
 local ipairs, pairs, unpack, setmetatable = ipairs, pairs, unpack, setmetatable
+local READY, LIMITED = 1, 2 -- how a member `stands`: see standing.lua
 
 -- Whether name `a` comes before `b` by code point, as in Redis's sorted sets. Lua's `<` follows the server's locale.
 local function precedes(a, b)

@@ -4,7 +4,7 @@
 -- give its place in line. Virtual time follows leads alone, so a wrong guess ends with its task.
 --
 -- Here, as in paces.lua and auto.lua, `pool` may be any line, and a `group` any member of it: see lines.lua.
-local queues = {}
+local queues = { ENOUGH = 1e6 } -- tasks, for a group whose offer does not tell how many wait
 
 local PATIENCE = 8 -- turns in a row that a group may use no time, before each counts as a typical task
 local NO_TIME = 0.01 -- of the cost expected: a task cancelled this soon used none
@@ -96,7 +96,7 @@ end
 -- Call it once the task no longer counts as in flight.
 function queues.release(pool, group, decision)
   -- Where all are eligible, the group waited while virtual time moved, so it keeps what it is refunded.
-  if decision.among_all then queues.catch_up(pool, group) end
+  if decision.among_all or group.stands then queues.catch_up(pool, group) end
   place(pool, group, group.lead, group.in_flight > 0 and max(0, group.held - decision.expected) or 0, group.mark)
 end
 
@@ -118,6 +118,19 @@ function queues.note_turn(pool, group, decision, outcome, cost)
   end
 end
 
+-- Enters a member that has a standing offer in its line's sums, or with a `step` of -1 takes it out.
+function queues.count_standing(pool, group, step)
+  if not (group.stands and queues.in_line(group)) then return end
+  pool.offered_tasks = pool.offered_tasks + step * min(group.offer_waiting or 0, queues.ENOUGH)
+  if group.stands ~= READY then
+    pool.limited = pool.limited + step
+    return
+  end
+  pool.ready = pool.ready + step
+  pool.ready_pace = pool.ready > 0 and max(0, pool.ready_pace + step * group.pace) or 0
+  recent.owe(pool, group, -step * group.pace * pool.ready_flow)
+end
+
 -- A group keeps its lead in seconds when its pace changes, or a tiny share once would be a life sentence.
 function queues.leave(pool, group)
   queues.catch_up(pool, group)
@@ -125,6 +138,7 @@ function queues.leave(pool, group)
     pool.ahead, pool.total_pace = pool.ahead - queues.ahead(group), max(0, pool.total_pace - group.pace)
   end
   recent.owe(pool, group, group.pace * pool.recent_flow)
+  queues.count_standing(pool, group, -1)
   group.pace = 0
 end
 
@@ -133,4 +147,5 @@ function queues.join(pool, group, pace)
   if not queues.in_line(group) then return end
   group.pace, pool.total_pace, pool.ahead = pace, pool.total_pace + pace, pool.ahead + queues.ahead(group)
   recent.owe(pool, group, -pace * pool.recent_flow)
+  queues.count_standing(pool, group, 1)
 end

@@ -1,7 +1,7 @@
 -- What each group has used lately, and its share of what ran while it had work. Both fade with each settled task.
 --
 -- Where all groups are eligible, their dues are kept as one number: a group's part of `pool.recent_flow` is its pace
--- times that.
+-- times that. `pool.ready_flow` is the same for those that are ready with a standing offer.
 local recent = {}
 
 local LEAST_SPAN, SPAN_PER_GROUP = 1000, 100 -- tasks in which the accounts fade by a factor of e
@@ -9,7 +9,8 @@ local LEAST_SPAN, SPAN_PER_GROUP = 1000, 100 -- tasks in which the accounts fade
 -- Makes the accounts one task older.
 function recent.age(pool)
   local step = 1 / max(LEAST_SPAN, SPAN_PER_GROUP * (pool.rivals or pool.named or pool.active))
-  pool.age, pool.recent_flow = pool.age + step, pool.recent_flow * exp(-step)
+  local fade = exp(-step)
+  pool.age, pool.recent_flow, pool.ready_flow = pool.age + step, pool.recent_flow * fade, pool.ready_flow * fade
 end
 
 -- Call this before reading or changing a group's accounts.
@@ -34,11 +35,16 @@ end
 -- A group with nothing left waiting has had all that it asked for, so it is due no more than that.
 function recent.satisfy(pool, group)
   recent.fade(pool, group)
-  group.recent_due = min(group.recent_due, group.recent_time - group.pace * pool.recent_flow)
+  local flow = pool.recent_flow + (group.stands == READY and pool.ready_flow or 0)
+  group.recent_due = min(group.recent_due, group.recent_time - group.pace * flow)
 end
 
 function recent.owe_all(pool, cost)
   if pool.total_pace > 0 then pool.recent_flow = pool.recent_flow + cost / pool.total_pace end
+end
+
+function recent.owe_ready(pool, cost)
+  if pool.ready_pace > 0 then pool.ready_flow = pool.ready_flow + cost / pool.ready_pace end
 end
 
 -- What a decision for the group has lately taken from those who wait, be it overrun, resized or cancelled.

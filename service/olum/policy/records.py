@@ -13,6 +13,8 @@ from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rul
 from olum_client.answers.decisions import ChangeName as ChangeName
 
 PARENT = "\x01"  # a parent is stored among the groups, with this before its name
+READY = 1  # a value of `stands`
+ENOUGH = 1e6  # tasks that an offer counts as in its parent's, at most
 UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
 CHANGE_NAMES: dict[float, ChangeName] = dict(enumerate(get_args(ChangeName), 1))  # by the code that is stored
 OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
@@ -125,10 +127,10 @@ GROUP_FIELDS = (
     rare("filed_under", None),  # the line's id and the turn under which the store has filed it
     rare("filed_turn", None),
     Field("edition"),  # the pool's `edition` that its learners are up to date with
-    Field("unserved_since", None),  # since when it has had work waiting and no decision, in Unix seconds
     # Its standing offer: see standing.lua.
-    rare("offer_waiting", None),  # the tasks left in it, which are infinite if it does not tell
-    rare("offer_has_terms", False),  # it says more of the task than that
+    rare("offer_waiting", None),  # the tasks left in it, infinite if it does not tell; or in its members'
+    rare("offer_size", None),  # of the next of those, if the offer says more than their number
+    rare("unserved_since", None),  # since when it has stood without a decision, in Unix seconds
     rare("stands", None),  # READY or LIMITED, if it has an offer, or is a parent with a member in line that stands
     rare("offer_filed_under", None),  # the line's id, turn and load under which the store has filed that
     rare("offer_filed_turn", None),
@@ -206,11 +208,20 @@ _OF_EVERY_LINE = (
     Field("ahead"),  # the cost by which active groups stand ahead of virtual time, summed
     Field("total_pace"),
     Field("weight_per_pace", 1),  # gives a group its pace until paces are next worked out
+    Field("pace_scale", 1),  # what they added up to when they last were
+    Field("paced_ready", None),  # the `ready_pace` then, if they were worked out among the ready members alone
+    Field("stepped_at"),  # when a worker last did it, in Unix seconds
+    Field("lacks_digits", None),  # virtual time must start again from 0
     Field("drift"),  # how much the groups have changed since then; at 1 they are due again
     Field("lessons"),  # the tasks learned from since then
     Field("entered"),  # the pool's decisions when a group was last added or resumed
     Field("rounds"),  # counts the requests that named groups
     Field("named", None),  # how many groups the latest request left with work, if it named them
+    Field("ready"),  # the members in line that stand READY
+    Field("limited"),  # and those that stand LIMITED
+    Field("offered_tasks"),  # the tasks that both have waiting
+    Field("ready_pace"),  # the paces of the ready, summed
+    Field("ready_flow"),  # as `recent_flow`, of tasks for which the ready were eligible
     Field("charged_unasked", None),  # the pool's decisions when an observation was last charged
 )
 # A parent's line also has its `id`, that parent's `name`, and the `paced_alpha` that its paces are for.
@@ -224,8 +235,11 @@ POOL_FIELDS = (
     Field("groups"),  # how many
     Field("parents"),
     Field("on_trial"),  # the groups that are held back and not paused
+    Field("offers"),  # the groups that have a standing offer
+    Field("among_ready", None),  # the latest request was among many of those
+    Field("overdue", None),  # the lines whose paces wait for a worker: see paces.lua
     Field("last_line_id"),
-    Field("rivals", None),  # in a pool with parents, the groups that the latest request was among
+    Field("rivals", None),  # the groups that the latest request was among, if its lines do not tell
     Field("revision"),  # counts the changes of settings
     Field("ladder"),  # counts the changes of deadlines
     Field("edition"),  # counts the changes of rules that every learner must follow

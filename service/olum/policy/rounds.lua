@@ -19,6 +19,27 @@ function rounds.among_all(line, roster, count)
   return round
 end
 
+-- It reads enough of the line's ready members for `count` decisions, and as many more as its `reach`.
+function rounds.among_ready(line, roster, count, reach)
+  paces.prepare_for_ready(line, roster)
+  local pool, offers = line.pool or line, {}
+  local round = {
+    policy = auto, home = line, named = false, is_standing = true, offers = offers, count = count, started = 0,
+    reach = reach,
+  }
+  local further = min(reach, line.ready - 1)
+  for i, member in ipairs(roster.ready(line.id, count + 1 + (roster.affords(further) and further or 0))) do
+    recent.fade(pool, member)
+    offers[i] = standing.offer(pool, roster, member)
+    if not member.line_id and (pool.wide_task or member.parent_id) then
+      limits.note_offer(pool, roster, member, offers[i].size, true)
+    end
+  end
+  auto.open(line, roster, round)
+  line.named = nil
+  return round
+end
+
 local function open(line, roster, offers, work)
   local members = {}
   for i, offer in ipairs(offers) do members[i] = offer.group end
@@ -111,30 +132,36 @@ end
 -- For an offer with no task left, or at a limit of its own. It is due nothing of what starts from now on.
 local function retire(round, offer)
   offer.blocked = true
-  if not round.named then return end
+  if not round.named then
+    offer.has_left = true
+    return
+  end
   leave(round, offer)
   if offer.round then rounds.close(offer.round) end
 end
 
 -- Where no groups are named, a parent's line is read only as far as it is needed.
-local function inner_round(pool, roster, offer)
+local function inner_round(pool, roster, outer, offer)
   local inner = offer.round
   if not inner or (not inner.named and inner.started == inner.count) then
-    offer.round = rounds.among_all(lines.owned_by(pool, roster, offer.group), roster, inner and 2 * inner.count or 1)
+    local line, count = lines.owned_by(pool, roster, offer.group), inner and 2 * inner.count or 1
+    offer.round = (outer.is_standing and rounds.among_ready or rounds.among_all)(line, roster, count, outer.reach)
   end
   return offer.round
 end
 
 -- The group's offer that `offer` stands for; or nil, and then any that is stuck with the line that has no room for it.
-local function next_task(pool, roster, offer)
+local function next_task(pool, roster, round, offer)
   if not offer.group.line_id then
     local obstacle = limits.obstacle(pool, roster, offer)
     if obstacle then return nil, offer, obstacle end
     return offer
   end
-  local inner = inner_round(pool, roster, offer)
+  local inner = inner_round(pool, roster, round, offer)
   local task = rounds.choose(pool, roster, inner)
-  if inner.obstacle == inner.home and inner.named then rounds.claim_room(pool, roster, inner) end -- as it may retire
+  if inner.obstacle == inner.home and (inner.named or inner.is_standing) then
+    rounds.claim_room(pool, roster, inner) -- as it may retire
+  end
   if task or inner.obstacle == inner.home then return task end
   return nil, inner.stuck_task, inner.obstacle
 end
@@ -146,7 +173,7 @@ end
 function rounds.choose(pool, roster, round)
   while lineup.first(round.line) do
     local offer, second, as_lightest = round.policy.choose(round.home, roster, round)
-    local task, stuck_task, obstacle = next_task(pool, roster, offer)
+    local task, stuck_task, obstacle = next_task(pool, roster, round, offer)
     if task and (not round.stuck or auto.may_fill_in(round, offer, task)) then
       round.winner, round.second, round.as_lightest = offer, second, as_lightest
       return task
@@ -166,7 +193,8 @@ function rounds.claim_room(pool, roster, round)
   end
   for _, offer in ipairs(round.offers) do
     if not offer.has_left and turn(offer) == first then
-      if offer.round then rounds.claim_room(pool, roster, offer.round) else limits.claim_room(pool, roster, offer) end
+      if offer.round then rounds.claim_room(pool, roster, offer.round) end
+      if not offer.group.line_id then limits.claim_room(pool, roster, offer) end
     end
   end
 end
@@ -183,7 +211,14 @@ function rounds.note_start(roster, round, decision, more)
   if offer.round then offer.round = rounds.note_start(roster, offer.round, decision, more) end
   if not round.named then
     paces.check_digits(line, offer.group, decision.expected)
-    offer.group.next_size, offer.blocked, round.started = 1, offer.group.full, round.started + 1
+    round.started = round.started + 1
+    if round.is_standing then
+      offer.waiting = standing.waiting(offer.group)
+      if offer.group.stands ~= READY then retire(round, offer) end
+      if line.ready == 0 then line.named = 0 end
+    else
+      offer.group.next_size, offer.blocked = 1, offer.group.full
+    end
     return round
   end
   round.ahead = round.ahead + decision.expected

@@ -54,7 +54,8 @@ local function finish(pool, roster, group, decision, charge)
     if decision.trial_turns then recent.owe(line, member, charge.cost) end -- it was due what it got, and no more
     if pool.rules.policy == "paper" then return end
     queues.note_turn(line, member, decision, charge.outcome, charge.cost)
-    if line.named == 0 and queues.in_line(member) then queues.level_with(line, roster, member) end -- nobody waits
+    local nobody_waits = line.named == 0 and line.ready == 0
+    if nobody_waits and queues.in_line(member) then queues.level_with(line, roster, member) end
   end
 end
 

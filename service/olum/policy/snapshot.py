@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from time import time
 from typing import Any, Self
 
 import numpy as np
@@ -12,10 +13,15 @@ from olum import model
 from olum.model.arrays import Floats
 from olum.model.settings import Rules
 from olum.policy.entitlement import entitled_shares
-from olum.policy.records import GROUP_FIELDS, group_settings, pool_rules
+from olum.policy.records import ENOUGH, GROUP_FIELDS, READY, group_settings, pool_rules
 
 GROUP_RECORD = np.dtype([(field.name, "<f8") for field in GROUP_FIELDS])
 _ROUNDING = 1 + 1e-9
+
+
+def _clocks(line: dict[str, Any], age: float) -> tuple[float, float, float]:
+    fade = math.exp(line["flow_age"] - age)
+    return line["virtual_time"], line["recent_flow"] * fade, line.get("ready_flow", 0) * fade
 
 
 @dataclass(frozen=True)
@@ -33,14 +39,12 @@ class Page:
     ) -> Self:
         """With what the scripts put off done (see queues, recent and lines.lua), so that pages can be joined."""
         groups = stored.view("<f8").copy().view(GROUP_RECORD)
-        clocks = np.array([state["virtual_time"], state["recent_flow"]])
+        clocks = np.array([state["virtual_time"], state["recent_flow"], state["ready_flow"]])
         if lines:
-            of_line = {
-                line_id: (line["virtual_time"], line["recent_flow"] * math.exp(line["flow_age"] - state["age"]))
-                for line_id, line in lines.items()
-            }
+            of_line = {line_id: _clocks(line, state["age"]) for line_id, line in lines.items()}
             clocks = np.array([of_line.get(line_id, clocks) for line_id in groups["parent_id"].tolist()]).T
-        virtual_time, recent_flow = clocks
+        virtual_time, recent_flow, ready_flow = clocks
+        recent_flow = recent_flow + (groups["stands"] == READY) * ready_flow
         paid_off = groups["lead"] - groups["pace"] * (virtual_time - groups["mark"])
         groups["lead"] = np.maximum(paid_off, np.minimum(groups["lead"], -groups["held"]))
         fade = np.exp(groups["age"] - state["age"])
@@ -108,12 +112,12 @@ class Snapshot:
     @cached_property
     def _may_wait(self) -> NDArray[np.bool_]:
         """Not only the eligible, as a member at its own limit is in no round."""
-        may_wait: NDArray[np.bool_] = (self.eligible_shares > 0) | (self.active & (self["waiting"] != 0))
+        may_wait: NDArray[np.bool_] = (self.eligible_shares > 0) | (self.active & (self.waiting != 0))
         return may_wait
 
     def _own_obstacles(self) -> NDArray[np.object_]:
         causes = np.full(len(self.names), None)
-        has_work = (self.eligible_shares > 0) | (self.active & (self["waiting"] > 0))
+        has_work = (self.eligible_shares > 0) | (self.active & ((self["waiting"] > 0) | (self["stands"] > 0)))
         if (capacity := self.rules.capacity) and self.state["in_flight"]:
             needed = (self.state["size_in_flight"] + self._room_kept() + self["next_size"]) / _ROUNDING
             is_busy = (self["in_flight"] > 0) & np.isnan(self["line_id"])
@@ -137,11 +141,24 @@ class Snapshot:
     def eligible_shares(self) -> Floats:
         """Of the groups that the latest request left with work, and 0 for the others."""
         waited, shares = self.active & (self["entered"] < self.state["decisions"]), self["pace"]
-        if "named" in self.state:
+        if "among_ready" in self.state:
+            waited = self.active & (self["stands"] == READY)
+        elif "named" in self.state:
             waited &= (self["round"] == self.state["rounds"]) & (self["waiting"] != 0)
             shares = self["round_share"]
         shares = np.where(waited, shares, 0)
         return np.nan_to_num(fractions(shares, shares.sum()))
+
+    @cached_property
+    def waiting(self) -> Floats:
+        """By its standing offer, or else as the last request that named it told."""
+        offered = self["offer_waiting"]
+        is_untold = np.where(np.isnan(self["line_id"]), np.isinf(offered), offered >= ENOUGH)
+        return np.where(np.isnan(offered), self["waiting"], np.where(is_untold, np.nan, offered))
+
+    @cached_property
+    def unserved_seconds(self) -> Floats:
+        return np.maximum(0, time() - self["unserved_since"])
 
     @cached_property
     def queue(self) -> Floats:

@@ -56,7 +56,7 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "unsupported_group": lambda _, about: errors.InvalidInput(
         f'policy: "{about[0]}" cannot honour the settings of group "{about[1]}"; change or remove that first', "policy"
     ),
-    "unknown_eligible": lambda _, name: _no_group("eligible", name),
+    "unknown_offered": lambda _, about: _no_group(*about),
     "unknown_observed": lambda _, about: _no_group(f"observations.{about[0]}.group", about[1]),
     "unknown_parent": lambda _, about: _invalid(
         ".".join([*filter(None, about[:2]), "parent"]),

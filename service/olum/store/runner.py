@@ -27,6 +27,8 @@ _QUICK = {
     "expire",
     "forget",
     "forget_groups",
+    "overdue_paces",
+    "set_paces",
 }
 _RAISE_FORMAT = """#!lua flags=allow-oom
 if tonumber(redis.call("GET", KEYS[1]) or 0) < tonumber(ARGV[1]) then redis.call("SET", KEYS[1], ARGV[1]) end"""
@@ -39,6 +41,7 @@ class _Waiter:
     pool: str
     request: Any
     items: int
+    common: tuple[bytes, int] | None
     answer: asyncio.Future[Any]
 
     def finish(self, outcome: Any) -> None:
@@ -67,8 +70,13 @@ class Runner:
     async def run(self, transition: str, pool: str, /, **fields: Any) -> Any:
         return accepted(pool, msgpack.unpackb(await self.raw(transition, pool, **fields)))
 
-    def gather(self, transition: str, pool: str, request: Any, items: int) -> asyncio.Future[Any]:
-        """The result of one request to a transition that takes `requests` and gives `results`."""
+    def gather(
+        self, transition: str, pool: str, request: Any, items: int, common: tuple[bytes, int] | None = None
+    ) -> asyncio.Future[Any]:
+        """The result of one request to a transition that takes `requests` and gives `results`.
+
+        `common` is a part of the request with its own items, which count once for all in a trip that have it.
+        """
         lane = self.connection.lane(pool)
         if lane not in self._lanes:
             self._lanes[lane] = deque()
@@ -76,7 +84,7 @@ class Runner:
             self._senders.add(sender)
             sender.add_done_callback(self._senders.discard)
         answer = asyncio.get_running_loop().create_future()
-        self._lanes[lane].append(_Waiter(transition, pool, request, items, answer))
+        self._lanes[lane].append(_Waiter(transition, pool, request, items, common, answer))
         return answer
 
     async def idle(self) -> None:
@@ -107,7 +115,7 @@ class Runner:
             while waiting:
                 trip = _next_trip(waiting)
                 try:
-                    await self._send(trip)
+                    waiting += await self._send(trip)
                 except Exception as error:
                     # Those behind would each wait for the same outage in turn; tell them now.
                     for waiter in [*(waiter for shared in trip.values() for waiter in shared), *waiting]:
@@ -117,27 +125,41 @@ class Runner:
         finally:
             del self._lanes[lane]
 
-    async def _send(self, trip: dict[tuple[str, str], list[_Waiter]]) -> None:
+    async def _send(self, trip: dict[tuple[str, str], list[_Waiter]]) -> list[_Waiter]:
+        """Returns those that a script left for later, to bound its work."""
         calls = [
-            Call(script(transition), pool, msgpack.packb({"requests": [waiter.request for waiter in shared]}))
+            Call(script(transition), pool, _packed({"requests": [waiter.request for waiter in shared]}))
             for (transition, pool), shared in trip.items()
         ]
-        replies = await self._run(calls, quick=True)
+        replies, left = await self._run(calls, quick=True), []
         for call, shared, packed in zip(calls, trip.values(), replies, strict=True):
             if isinstance(packed, BaseException):
                 results = [packed] * len(shared)
             else:
                 reply = msgpack.unpackb(packed)
                 results = reply.get("results") or [reply] * len(shared)
-            for waiter, result in zip(shared, results, strict=True):
+            for waiter, result in zip(shared, results, strict=False):
                 waiter.finish(refusal(call.pool, result) if isinstance(result, dict) else result)
+            left += shared[len(results) :]
+        return left
+
+
+def _packed(argument: Any) -> bytes:
+    """Lua's MessagePack has only strings, of any bytes."""
+    packed: bytes = msgpack.packb(argument, use_bin_type=False)
+    return packed
 
 
 def _next_trip(waiting: deque[_Waiter]) -> dict[tuple[str, str], list[_Waiter]]:
     trip: dict[tuple[str, str], list[_Waiter]] = {}
-    items = 0
-    while waiting and (not trip or items + waiting[0].items <= MOST_ITEMS_A_TRIP):
-        waiter = waiting.popleft()
-        trip.setdefault((waiter.transition, waiter.pool), []).append(waiter)
+    items, counted = 0, set()
+    while waiting:
+        waiter = waiting[0]
         items += waiter.items
+        if waiter.common and (part := (waiter.pool, waiter.common[0])) not in counted:
+            counted.add(part)
+            items += waiter.common[1]
+        if trip and items > MOST_ITEMS_A_TRIP:
+            break
+        trip.setdefault((waiter.transition, waiter.pool), []).append(waiting.popleft())
     return trip

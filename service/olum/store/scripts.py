@@ -13,7 +13,7 @@ from olum.store.codecs import record_codecs
 from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
-_HELPERS = ("storage", "decisions", "sums", "order", "roster")
+_HELPERS = ("storage", "decisions", "sums", "order", "roster", "offers")
 
 
 @dataclass(frozen=True)

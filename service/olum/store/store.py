@@ -9,6 +9,7 @@ from olum.store.api_keys import ApiKeys
 from olum.store.history import History
 from olum.store.keys import FORMAT, FORMAT_KEY
 from olum.store.leases import Leases
+from olum.store.paces import Paces
 from olum.store.pools import Pools
 from olum.store.refusals import newer_format
 from olum.store.runner import Runner
@@ -26,6 +27,7 @@ class Store:
         self.running = Running(self._runner)
         self.leases = Leases(connection)
         self.upkeep = Upkeep(self._runner)
+        self.paces = Paces(self._runner)
         self.history = History(self._runner)
         self.api_keys = ApiKeys(self._runner.connection)
 

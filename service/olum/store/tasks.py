@@ -9,11 +9,13 @@ from typing import Any, cast
 import msgpack
 
 from olum.errors import ConflictingReport, OlumError, UnknownDecision
-from olum.model.offers import Offer
 from olum.model.settings import MAX_GROUPS
-from olum.model.tasks import MAX_BATCH, Decision, Eligible, Observation, Receipt, Report, waiting_tasks
+from olum.model.tasks import MAX_BATCH, Decision, Eligible, Observation, Receipt, Report, Standing
+from olum.store import offers
 from olum.store.refusals import unsupported
 from olum.store.runner import Runner
+
+OFFERS_A_STEP = 500
 
 
 def _digest(data: bytes) -> str:
@@ -44,10 +46,14 @@ def _receipt(result: Any) -> Receipt | OlumError:
     return {"status": status, "counted_as": counted, "charged": cost, "note": note}
 
 
-def _decision(id_: str, group: str, deadline: float, exploring: bool, lease: float | None = None) -> Decision:
+def _decision(
+    id_: str, group: str, deadline: float, exploring: bool, lease: float | None = None, terms: Any = None
+) -> Decision:
     decision: Decision = {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
     if lease:
         decision["lease"] = lease
+    if terms is not None:
+        decision["offer"] = dict(terms)  # type: ignore[typeddict-item]  # Lua packs an empty one as a list
     return decision
 
 
@@ -55,40 +61,11 @@ def _given(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def _rare_fields(offer: Offer) -> dict[str, Any]:
-    """Those in use of the fields that most offers leave out."""
-    return offer.deadline_bounds() | {"parent": offer.parent} if offer.parent else offer.deadline_bounds()
-
-
-def _auto_only(task: int | Offer | Observation | None) -> str | None:
+def _auto_only(seen: Observation) -> str | None:
     """The first field in use that policy `paper` cannot honour."""
-    if task is None or isinstance(task, int):
-        return None
-    if isinstance(task, Observation) and (task.charge or task.parent):
-        return "charge" if task.charge else "parent"
-    if isinstance(task, Offer) and (rare := _rare_fields(task)):
-        return next(iter(rare))
-    return "size" if task.size not in (None, 1) else "kind" if task.kind else None
-
-
-def _offer_record(name: str, offer: int | Offer | None) -> dict[str, Any]:
-    if isinstance(offer, Offer):
-        return _given(name=name, waiting=offer.waiting, size=offer.size, kind=offer.kind) | _rare_fields(offer)
-    return {"name": name} if offer is None else {"name": name, "waiting": offer}
-
-
-def _likeness(offer: int | Offer | None) -> tuple[Any, ...]:
-    if isinstance(offer, Offer) and (rare := _rare_fields(offer)):
-        return waiting_tasks(offer), offer.size, offer.kind, rare
-    if isinstance(offer, Offer) and (offer.size != 1 or offer.kind):
-        return waiting_tasks(offer), offer.size, offer.kind
-    return (waiting_tasks(offer),)
-
-
-def _fingerprint(count: int, eligible: Eligible | None) -> str:
-    """Stored keys depend on this: a request that format 1 could hold must keep the fingerprint that it had there."""
-    entries = eligible and [(name, *_likeness(eligible[name])) for name in sorted(eligible)]
-    return _digest(msgpack.packb([count, entries]))
+    if seen.charge or seen.parent:
+        return "charge" if seen.charge else "parent"
+    return "size" if seen.size not in (None, 1) else "kind" if seen.kind else None
 
 
 def _report_record(report: Report) -> dict[str, Any]:
@@ -125,25 +102,46 @@ class Tasks:
         self,
         pool: str,
         count: int = 1,
-        eligible: Eligible | None = None,
+        eligible: Eligible | Standing | None = None,
         key: str | None = None,
         most_in_flight: int = 2**53,
     ) -> list[Decision]:
         """From 1 to `count` decisions."""
         # Random rather than counted: a counter would start over after a failover or in a recreated pool.
-        request: dict[str, Any] = {"count": count, "nonce": os.urandom(12).hex(), "most_in_flight": most_in_flight}
-        if eligible is not None:
-            request["offers"] = [_offer_record(name, eligible[name]) for name in sorted(eligible)]
-            request["most_groups"] = MAX_GROUPS
-            for name, offer in eligible.items():
-                if field := _auto_only(offer):
-                    request["auto_only"] = f"eligible.{name}.{field}"
-                    break
+        request: dict[str, Any] = {"count": count, "nonce": os.urandom(10).hex(), "most_in_flight": most_in_flight}
+        items, common = count, None
+        if isinstance(eligible, Standing):
+            request |= {"standing": True, "auto_only": "eligible", "most_groups": MAX_GROUPS}
+            if eligible.offers:
+                request["offers"], items = offers.packed(eligible.offers), count + len(eligible.offers)
+        elif eligible is not None:
+            request |= {"named": offers.packed(eligible), "most_groups": MAX_GROUPS}
+            if field := offers.auto_only(eligible):
+                request["auto_only"] = f"eligible.{field}"
+            # Only single decisions are served together.
+            items, common = (
+                (1, (request["named"], len(eligible) // 10)) if count == 1 else (count + len(eligible) // 10, None)
+            )
         if key is not None:
             request["key"] = _digest(key.encode())
-            request["fingerprint"] = _fingerprint(count, eligible)
-        answer = await self._runner.gather("decide", pool, request, count + len(eligible or ()) // 10)
+            request["fingerprint"] = _digest(offers.likeness(count, eligible))
+        answer = await self._runner.gather("decide", pool, request, items, common)
         return [_decision(*fields) for fields in answer]
+
+    async def offer(self, pool: str, given: Eligible) -> int:
+        """Stores standing offers, and returns how many groups have one. Many are checked first, and go in steps."""
+        names = list(given)
+        steps = [names[start : start + OFFERS_A_STEP] for start in range(0, len(names) or 1, OFFERS_A_STEP)]
+        requests = [
+            {"offers": offers.packed({name: given[name] for name in step}), "most_groups": MAX_GROUPS} for step in steps
+        ]
+        made = 0
+        for request in requests if len(requests) > 1 else ():
+            check = request | {"only_checked": True, "made_before": made}
+            made += (await self._runner.gather("offer", pool, check, OFFERS_A_STEP))[1]
+        for request, step in zip(requests, steps, strict=True):
+            standing, _ = await self._runner.gather("offer", pool, request, len(step))
+        return int(standing)
 
     async def report(self, pool: str, reports: Sequence[Report]) -> list[Receipt | OlumError]:
         """A receipt for each report, or the error that it alone met."""

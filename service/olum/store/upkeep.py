@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from olum.store.keys import HEARTBEAT_KEY
 from olum.store.runner import Runner
 
-MOST_GROUP_VISITS = 50_000
+MOST_GROUP_VISITS = 30_000
 _SET_EVEN_IF_FULL = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], ARGV[1])"
 
 

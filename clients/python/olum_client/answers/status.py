@@ -24,7 +24,8 @@ class MemberStatus(TypedDict):
     """`queue` is the seconds that it is owed by its siblings under `auto`, and the paper's Q under `paper`.
 
     Queues, times, shares and rates count size times seconds. Shares are of the whole pool. `limited_by` is the setting
-    that holds its next task back, which is that of `limiting_parent` if there is one.
+    that holds its next task back, which is that of `limiting_parent` if there is one. `unserved_seconds` is how long
+    it has had a standing offer and no decision.
     """
 
     parent: str | None
@@ -36,6 +37,7 @@ class MemberStatus(TypedDict):
     limited_by: Literal["max_in_flight", "capacity", "headroom", "paused"] | None
     limiting_parent: str | None
     waiting: int | None
+    unserved_seconds: float | None
     time: float
     overrun_seconds: float
     reward: float
@@ -92,6 +94,7 @@ class Status(TypedDict):
     fairness_gap: float | None
     jain_index: float | None
     group_count: int
+    standing_offers: int
     warnings: list[Caution]
     groups: dict[str, GroupStatus]
     parent_count: int

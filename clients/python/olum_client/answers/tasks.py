@@ -15,10 +15,27 @@ class HeartbeatResult(TypedDict):
     expires_in: NotRequired[float]
 
 
+class OfferTerms(TypedDict):
+    """What a standing offer says of its task. A field that has its default is left out."""
+
+    size: NotRequired[float]
+    kind: NotRequired[str]
+    outlasted: NotRequired[float]
+    min_deadline: NotRequired[float]
+    max_deadline: NotRequired[float]
+
+
+class StandingCount(TypedDict):
+    """How many groups have a standing offer now."""
+
+    standing: int
+
+
 class Decision(TypedDict):
     """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
 
-    In a pool with a `lease`, send a heartbeat or the report within that many seconds.
+    In a pool with a `lease`, send a heartbeat or the report within that many seconds. A decision among standing
+    offers tells which `offer` it was made from.
     """
 
     id: str
@@ -26,6 +43,7 @@ class Decision(TypedDict):
     deadline: float | None
     exploring: bool
     lease: NotRequired[float]
+    offer: NotRequired[OfferTerms]
 
 
 class Receipt(TypedDict):

@@ -14,9 +14,10 @@ from olum.api.routes.parameters import Pool
 from olum.api.routing import router
 from olum.api.views.decisions import decision_detail
 from olum.model.access import PERMISSIONS
-from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier
+from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier, OfferBatch
 from olum.store.running import CURSOR_PATTERN
 from olum_client.answers.decisions import DecisionDetail, LatestDecisions
+from olum_client.answers.tasks import StandingCount
 
 routes = router("decisions")
 _DECISIONS = "/v1/pools/{pool}/decisions"
@@ -56,7 +57,7 @@ async def decide(
 ) -> Decision:
     """Chooses the group and the deadline of the next task."""
     return (
-        await service.store.tasks.decide(pool, 1, asked.offers if asked else None, key, service.config.max_in_flight)
+        await service.store.tasks.decide(pool, 1, asked.among if asked else None, key, service.config.max_in_flight)
     )[0]
 
 
@@ -64,10 +65,14 @@ async def decide(
 async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key: IdempotencyKey = None) -> Decisions:
     """Makes `count` decisions in a row; fewer only if budget, waiting tasks or room under a limit run out."""
     return {
-        "decisions": await service.store.tasks.decide(
-            pool, asked.count, asked.offers, key, service.config.max_in_flight
-        )
+        "decisions": await service.store.tasks.decide(pool, asked.count, asked.among, key, service.config.max_in_flight)
     }
+
+
+@routes.post("/v1/pools/{pool}/offers", responses=documented(errors.UnknownPool), openapi_extra=needs("decide"))
+async def put_offers(service: TheService, pool: Pool, given: OfferBatch) -> StandingCount:
+    """Stores the standing offers of the groups named, for decisions with `"eligible": "standing"`."""
+    return {"standing": await service.store.tasks.offer(pool, given.offers)}
 
 
 @routes.get(_DECISIONS, responses=documented(errors.UnknownPool), openapi_extra=needs("explain"))

@@ -67,7 +67,7 @@ def listed_parents(snapshot: Snapshot, parents: Snapshot, chosen: Any, limit: in
 
 
 def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
-    waiting = snapshot["waiting"]
+    waiting = snapshot.waiting
     return {
         "parent": snapshot.parent,
         "queue": snapshot.queue,
@@ -78,6 +78,7 @@ def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
         "limited_by": snapshot.obstacles[0],
         "limiting_parent": snapshot.obstacles[1],
         "waiting": np.where(np.isnan(waiting), np.array(None), np.nan_to_num(waiting).astype(int)),
+        "unserved_seconds": snapshot.unserved_seconds,
         "time": snapshot["time"],
         "overrun_seconds": snapshot["overrun"],
         "reward": snapshot["reward"],
@@ -137,6 +138,7 @@ def status(snapshot: Snapshot, limit: int | None = None) -> Status:
         "fairness_gap": snapshot.fairness_gap,
         "jain_index": snapshot.jain_index,
         "group_count": len(snapshot.names),
+        "standing_offers": state["offers"],
         "warnings": cautions(snapshot),
         "groups": _groups(snapshot, chosen),
         "parent_count": state["parents"],

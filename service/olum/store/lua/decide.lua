@@ -1,65 +1,49 @@
 #!lua
 -- Serves requests for decisions, in order. One that is refused does not stop the others, and changes nothing, except
--- that one which limits hold back leaves word of who is waiting.
--- In: requests, each with count, most_in_flight, nonce (the start of its ids),
---     perhaps offers (as `assign.decide` takes them) with most_groups, auto_only (a field that `paper` cannot honour),
---     key and fingerprint.
--- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, perhaps the pool's lease }.
+-- that one which finds no group to serve leaves word of who is waiting.
+-- Requests in a row for one decision each, among the same groups, are served as a batch, which reads those groups once.
+-- In: requests, each with count, most_in_flight and nonce (the start of its ids); perhaps key and fingerprint; and
+--     perhaps `named` offers, or `standing` with any `offers` to store first (see shared/offers.lua), with most_groups
+--     and auto_only (a field that `paper` cannot honour).
+-- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, the pool's lease or false,
+--      perhaps the terms of the standing offer }. After MOST_VISITS, the remaining requests are left out.
 local LATEST_KEPT = 50
+local MOST_VISITS = 5000 -- a round may look at every member that has been read so far
 
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
 
-local now = storage.now()
+local now, requests, results = storage.now(), input.requests, {}
 local records, due = storage.later("HSET", keys.decisions), storage.later("ZADD", keys.due)
 local answers, answered = storage.later("HSET", keys.answers), storage.later("RPUSH", keys.answered)
 local new_answers = {}
 
-local function refusal_of_offers(request)
+-- Up to `count` decisions for what the request asks; or nil and a refusal.
+local function decide(request, count)
   if request.auto_only and pool.rules.policy == "paper" then
-    return refuse("unsupported", { request.auto_only, "paper" })
+    return nil, refuse("unsupported", { request.auto_only, "paper" })
   end
-  local names, groups = {}, pool.groups
-  for i, offer in ipairs(request.offers) do names[i] = offer.name end
-  roster.preload(names)
-  for _, offer in ipairs(request.offers) do
-    local group = roster.get(offer.name)
-    if not group then
-      if not pool.rules.new_groups then return refuse("unknown_eligible", offer.name) end
-      groups = groups + 1
-    elseif offer.parent and offer.parent ~= lines.of(pool, roster, group).name then
-      return refuse("other_parent", { "eligible." .. offer.name, lines.of(pool, roster, group).name })
-    end
-  end
-  return groups > request.most_groups and refuse("too_many_groups", { "eligible", request.most_groups })
+  local packed = request.named or request.offers
+  local offers = packed and offering.unpack(packed)
+  local refused = offers and offering.check(pool, offers, request.named and "eligible" or "offers", request.most_groups)
+  if refused then return nil, refused end
+  if request.offers then offering.store(pool, offers) end
+  count = min(count, request.most_in_flight - pool.in_flight)
+  if count <= 0 then return nil, refuse("too_many_in_flight", request.most_in_flight) end
+  local decisions, cause = (request.standing and assign.among_standing or assign.decide)(pool, roster, count, offers)
+  return decisions, cause and refuse(cause)
 end
 
-local function decide(request)
-  local refused = request.offers and refusal_of_offers(request)
-  if refused then return refused end
-  local count = min(request.count, request.most_in_flight - pool.in_flight)
-  if count <= 0 then return refuse("too_many_in_flight", request.most_in_flight) end
-  local decisions, cause = assign.decide(pool, roster, count, request.offers)
-  if not decisions then return refuse(cause) end
-  local answer = {}
-  for i, decision in ipairs(decisions) do
-    local id = request.nonce .. string.format("%x", i - 1)
+local function give(request, decisions, from, to)
+  local answer, lease = {}, pool.rules.lease or false
+  for i = from, to do
+    local decision, id = decisions[i], string.format("%s%x", request.nonce, i - from)
     decision.made_at = now
     append(due, leases.renew(pool.rules, decision, now), id)
     append(records, id, pack_decision(decision))
-    answer[i] = { id, decision.group, decision.deadline or false, decision.exploring, pool.rules.lease }
+    answer[i - from + 1] = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
   end
-  return answer
-end
-
-local function decide_once(request)
-  local first = new_answers[request.key] or redis.call("HGET", keys.answers, request.key)
-  if first then
-    local fingerprint, answer = cmsgpack.unpack(first)
-    return fingerprint == request.fingerprint and answer or refuse("idempotency_mismatch")
-  end
-  local answer = decide(request)
-  if not answer.refused then
+  if request.key then
     new_answers[request.key], pool.answered = cmsgpack.pack(request.fingerprint, answer), pool.answered + #answer
     append(answers, request.key, new_answers[request.key])
     append(answered, string.format("%d %d %s", now, #answer, request.key))
@@ -67,10 +51,48 @@ local function decide_once(request)
   return answer
 end
 
-local results, demand = {}, 0
-for _, request in ipairs(input.requests) do demand = demand + (request.offers and 0 or request.count) end
-if demand > 0 then roster.front(demand) end -- one read for all requests
-for i, request in ipairs(input.requests) do results[i] = request.key and decide_once(request) or decide(request) end
+local function earlier_answer(request)
+  local first = request.key and (new_answers[request.key] or redis.call("HGET", keys.answers, request.key))
+  if not first then return nil end
+  local fingerprint, answer = cmsgpack.unpack(first)
+  return fingerprint == request.fingerprint and answer or refuse("idempotency_mismatch")
+end
+
+-- How many requests from this one on can be served together.
+local function alike_from(at)
+  local first, count, seen = requests[at], 1, { [requests[at].key or at] = true }
+  while first.count == 1 and requests[at + count] do
+    local other = requests[at + count]
+    local is_alike = other.count == 1 and other.named == first.named and other.standing == first.standing
+      and not other.offers and other.most_in_flight == first.most_in_flight
+    if not is_alike or seen[other.key] or earlier_answer(other) then break end
+    count, seen[other.key or at] = count + 1, true
+  end
+  return count
+end
+
+-- Those of the alike requests for which the batch has no task left are asked again afterwards, as if they came later.
+local function serve(at)
+  local alike = alike_from(at)
+  local decisions, refused = decide(requests[at], alike * requests[at].count)
+  if refused then
+    for i = 1, requests[at].offers and 1 or alike do results[at + i - 1] = refused end
+  elseif alike == 1 then
+    results[at] = give(requests[at], decisions, 1, #decisions)
+  else
+    for i = 1, #decisions do results[at + i - 1] = give(requests[at + i - 1], decisions, i, i) end
+  end
+end
+
+local visits = 0
+while #results < #requests and visits < MOST_VISITS do
+  local at = #results + 1
+  results[at] = earlier_answer(requests[at])
+  if not results[at] then
+    serve(at)
+    visits = visits + roster.members_read()
+  end
+end
 
 local latest = storage.later("LPUSH", keys.latest)
 for i = max(1, #records - 2 * LATEST_KEPT + 1), #records, 2 do append(latest, records[i]) end

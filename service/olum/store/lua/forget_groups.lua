@@ -11,8 +11,9 @@ local names = redis.call("ZRANGEBYSCORE", keys.tenure, "-inf", idle_since, "LIMI
 roster.preload(names)
 for _, name in ipairs(names) do
   local group = roster.get(name)
-  if group.in_flight > 0 then roster.note_work(group) end
-  if group.in_flight == 0 and group.last_work <= idle_since then
+  local has_work = group.in_flight > 0 or group.offer_waiting
+  if has_work then roster.note_work(group) end
+  if not has_work and group.last_work <= idle_since then
     membership.drop(pool, roster, group)
   else
     group.tenure_changed = true

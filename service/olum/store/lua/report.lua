@@ -6,8 +6,9 @@
 -- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown"; "size" or "kind" if
 --      `paper` cannot honour that field; or, if the duration was past the deadline, { status, the outcome counted,
 --      the cost charged, whether that is all of it }.
--- Under `paper` each report visits every group, so a call stops at MOST_VISITS and leaves the rest out of its results.
-local MOST_VISITS = 100000
+-- A call stops once it has read MOST_READ groups, and leaves the rest out of its results. Under `paper`, where each
+-- report visits every group, it stops at MOST_VISITS.
+local MOST_READ, MOST_VISITS = 400, 30000
 
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
@@ -44,12 +45,18 @@ local function apply(report)
   return { status, charge.outcome, charge.cost, decision.charges_overrun }
 end
 
-local results, room = {}, pool.rules.policy == "paper" and MOST_VISITS / pool.groups or math.huge
+local results, applied = {}, 0
+
+local function has_done_enough()
+  if pool.rules.policy == "paper" then return applied * pool.groups >= MOST_VISITS end
+  return roster.members_read() >= MOST_READ
+end
+
 for i, reports in ipairs(input.requests) do
   results[i] = {}
   for j, report in ipairs(reports) do
-    if room <= 0 then break end
-    results[i][j], room = apply(report), room - 1
+    if has_done_enough() then break end
+    results[i][j], applied = apply(report), applied + 1
   end
 end
 learning.review(pool, roster, reviews)

@@ -3,14 +3,20 @@ local roster = {}
 
 do
   local MOST_VISITS = 1000 -- members that one script may visit in work that could also be done later
+  local FIRST_LINE = new_line()
   local by_name, changed, removed -- by_name is false for a name that is known to be absent
   local shelves, stored_lines -- by the line's id; a line that was removed is false
   local learners, directories, dropped -- by key, and false if absent; changed owners; keys to delete
-  local pool_commons, has_all, visits_left
+  local terms, new_terms -- by name, of standing offers; false for one that was removed
+  local pool_commons, has_all, visits_left, members_read
 
   function roster.begin()
     by_name, changed, removed, shelves, stored_lines, learners, directories, dropped = {}, {}, {}, {}, {}, {}, {}, {}
-    pool_commons, has_all, visits_left = nil, false, MOST_VISITS
+    terms, new_terms, pool_commons, has_all, visits_left, members_read = {}, {}, nil, false, MOST_VISITS, 0
+  end
+
+  function roster.members_read()
+    return members_read
   end
 
   function roster.affords(visits)
@@ -29,11 +35,11 @@ do
     return learner.name or learner_key(learner.owner, learner.kind)
   end
 
-  -- What is loaded of a line: its `members`, how many of those have `changes`, and how far its order has been `read`.
+  -- What is loaded of a line: its `members`, how many of those have `changes`, and how far its orders have been read.
   local function shelf_of(id)
     local shelf = shelves[id or 0]
     if not shelf then
-      shelf = { members = {}, changes = 0, read = 0, has_gaps = false }
+      shelf = { members = {}, changes = 0, read = 0, ready_read = 0, has_gaps = false }
       shelves[id or 0] = shelf
     end
     return shelf
@@ -41,7 +47,7 @@ do
 
   local function shelve(member)
     local members = shelf_of(member.parent_id).members
-    members[#members + 1] = member
+    members[#members + 1], members_read = member, members_read + 1
   end
 
   local function unshelve(member)
@@ -136,8 +142,52 @@ do
     return present(id)
   end
 
-  function roster.held_back(count)
-    roster.preload(redis.call("ZRANGE", keys.trials, 0, count + #changed))
+  local NO_TERMS, LIGHTEST_READ = {}, 2
+
+  local function preload_terms(members)
+    local names = {}
+    for _, member in ipairs(members) do
+      if member.offer_size and terms[member.name] == nil then names[#names + 1] = member.name end
+    end
+    for i, packed in ipairs(storage.fetch(keys.offers, names)) do terms[names[i]] = cmsgpack.unpack(packed) end
+    return members
+  end
+
+  function roster.terms(member)
+    if member.offer_size and not terms[member.name] then preload_terms({ member }) end
+    return member.offer_size and terms[member.name] or NO_TERMS
+  end
+
+  function roster.store_terms(group, its_terms)
+    terms[group.name], new_terms[group.name] = its_terms or false, its_terms or false
+  end
+
+  function roster.offering()
+    roster.preload(redis.call("HKEYS", keys.offers))
+    local groups = loaded_groups(function(member) return member.offer_waiting and not member.line_id end)
+    table.sort(groups, function(a, b) return a.name < b.name end) -- so that sums round alike on every server
+    return preload_terms(groups)
+  end
+
+  function roster.ready(id, count)
+    local shelf, ready = shelf_of(id), {}
+    local wanted = count + shelf.changes
+    if shelf.ready_read == 0 then roster.preload(order.standing_names(order.BY_LOAD + (id or 0), 0, LIGHTEST_READ)) end
+    if wanted > shelf.ready_read then
+      roster.preload(order.standing_names(id or 0, shelf.ready_read, wanted - shelf.ready_read))
+      shelf.ready_read = wanted
+    end
+    for _, member in ipairs(present(id)) do
+      if member.stands == READY and queues.in_line(member) then ready[#ready + 1] = member end
+    end
+    return preload_terms(ready)
+  end
+
+  function roster.held_back(count, only_standing)
+    roster.preload(
+      only_standing and order.standing_names(order.ON_TRIAL, 0, count + 1 + #changed)
+        or redis.call("ZRANGE", keys.trials, 0, count + #changed)
+    )
     return loaded_groups(function(member) return member.held_back end)
   end
 
@@ -150,7 +200,7 @@ do
   function roster.line(id)
     if not stored_lines[id] then
       stored_lines[id] = cmsgpack.unpack(redis.call("HGET", keys.lines, id))
-      for field, first in pairs(new_line()) do
+      for field, first in pairs(FIRST_LINE) do
         if stored_lines[id][field] == nil then stored_lines[id][field] = first end
       end
     end
@@ -272,8 +322,16 @@ do
     end
   end
 
+  local function write_terms()
+    if not next(new_terms) then return end
+    local kept, gone = storage.later("HSET", keys.offers), storage.later("HDEL", keys.offers)
+    for name, its_terms in pairs(new_terms) do
+      if its_terms then append(kept, name, cmsgpack.pack(its_terms)) else append(gone, name) end
+    end
+  end
+
   function roster.commit(pool)
-    local file = order.filer()
+    local file = order.filer(pool)
     if #removed > 0 then
       local names = {}
       for i, member in ipairs(removed) do
@@ -302,6 +360,7 @@ do
       end
     end
     write_lines()
+    write_terms()
     storage.commit(pool)
   end
 end
