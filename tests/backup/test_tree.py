@@ -3,6 +3,8 @@
 import json
 from collections import Counter
 
+import pytest
+
 from tests.api.calls import Calls, client_of, ok
 from tests.backup.helpers import load, save
 from tests.backup.test_fixtures import FIXTURES, assert_holds
@@ -28,6 +30,7 @@ async def test_a_backup_carries_it(api, redis_url, target, path):
     await assert_goes_on(target, await what_is_known(pool))
 
 
-async def test_the_stored_backup_opens_whole(redis_url):
-    await load(redis_url, FIXTURES / "format-2-tree/backup.olum")
-    await assert_goes_on(redis_url, json.loads((FIXTURES / "format-2-tree/expected.json").read_text("utf-8")))
+@pytest.mark.parametrize("folder", ["format-2-tree", "format-3-tree"])
+async def test_the_stored_backup_opens_whole(redis_url, folder):
+    await load(redis_url, FIXTURES / folder / "backup.olum")
+    await assert_goes_on(redis_url, json.loads((FIXTURES / folder / "expected.json").read_text("utf-8")))
