@@ -176,3 +176,12 @@ def test_a_service_of_an_earlier_release_is_still_read(status, pool, monkeypatch
             del group[field]
     monkeypatch.setattr(Pool, "status", lambda *_: earlier)
     assert status().output == expected
+
+
+def test_a_standing_offer_shows_how_long_it_has_gone_unserved(status, client):
+    pool = client.pool("p")
+    pool.configure(new_groups={})
+    pool.decide(["acme"])
+    assert "unserved" not in status().output
+    client._http.post("/v1/pools/p/offers", json={"offers": {"acme": 3}}).raise_for_status()
+    assert "unserved" in status().output

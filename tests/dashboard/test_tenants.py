@@ -44,3 +44,10 @@ def test_a_tenant_that_is_not_listed_is_found_by_its_full_name(tab, service):
     tab.row(unlisted).get_by_role("button").click()
     expect(page.locator("#group-note")).to_contain_text("Nothing is measured yet")
     expect(page.locator("#group-name")).to_have_text(unlisted)
+
+
+def test_a_standing_offer_shows_what_waits_and_for_how_long(tab, service):
+    pool = Pool(service, groups=[], deadlines=None, new_groups={})
+    service.http.post(f"{pool.path}/offers", json={"offers": {"acme": 12}}).raise_for_status()
+    tab.open()
+    expect(tab.row("acme")).to_contain_text("12 waiting. Unserved for ")

@@ -38,7 +38,7 @@ def print_members(status: Status) -> None:
 def _is_in_use(title: str, status: Status, rows: list[dict[str, str]]) -> bool:
     """Columns that a pool has no use for are left out, so that the rest fit a terminal."""
     groups = status["groups"].values()
-    if title in ("limit", "waits for"):
+    if title in ("limit", "waits for", "unserved"):
         return any(row[title] for row in rows)
     if title in ("deadline", "on time"):
         return any(group["deadline"] for group in groups)
@@ -87,7 +87,7 @@ def _waits_for(member: MemberStatus, status: Status) -> str:
 
 
 def _cells(member: MemberStatus, status: Status) -> dict[str, str]:
-    queue, limit = member["queue"], member.get("max_in_flight")
+    queue, limit, unserved = member["queue"], member.get("max_in_flight"), member.get("unserved_seconds")
     return {
         "share": figures.percent(member["time_share"]),
         "target": figures.percent(member["target_share"]),
@@ -95,6 +95,7 @@ def _cells(member: MemberStatus, status: Status) -> dict[str, str]:
         "due": figures.percent(member["entitled_share"]),
         **({"queue": figures.number(queue)} if status["policy"] == "paper" else {"owed": figures.duration(queue)}),
         "waiting": figures.UNKNOWN if member["waiting"] is None else f"{member['waiting']:,}",
+        "unserved": "" if unserved is None else figures.duration(unserved),
         "size held": figures.size(member["size_in_flight"]),
         "limit": "" if limit is None else figures.size(limit),
         "overrun": figures.duration(member["overrun_seconds"]),

@@ -77,12 +77,13 @@ function standing(group, pool) {
   return [side, `${lately}, but tasks in flight or an earlier lead make up for it.`];
 }
 
-function work({ recent_overrun: overrun, waiting, in_flight: running, size_in_flight: size }) {
+function work({ recent_overrun: overrun, waiting, unserved_seconds: unserved, in_flight: running, size_in_flight: size }) {
   const notes = [];
   if (overrun > TOLERANCE) {
     notes.push(`${format.percent(overrun)} of its time ran past deadlines uncharged: stop such tasks, or set overrun to "charge".`);
   }
   if (waiting) notes.push(`${format.count(waiting)} waiting.`);
+  if (unserved != null) notes.push(`Unserved for ${format.duration(unserved)}.`);
   if (size !== running) notes.push(`${format.count(running)} in flight, of size ${format.number(size)} in all.`);
   return notes;
 }
