@@ -1,12 +1,13 @@
 -- What all parts may use. Redis defines a script's functions anew at each call, so a part is defined only when used.
 local min, max, sqrt, exp, log = math.min, math.max, math.sqrt, math.exp, math.log
-local ipairs, pairs, unpack, setmetatable = ipairs, pairs, unpack, setmetatable
+local ipairs, pairs, unpack, setmetatable, byte = ipairs, pairs, unpack, setmetatable, string.byte
 local READY, LIMITED = 1, 2 -- how a member `stands`: see standing.lua
 
 -- Whether name `a` comes before `b` by code point, as in Redis's sorted sets. Lua's `<` follows the server's locale.
 local function precedes(a, b)
   for i = 1, min(#a, #b) do
-    if a:byte(i) ~= b:byte(i) then return a:byte(i) < b:byte(i) end
+    local mine, theirs = byte(a, i), byte(b, i)
+    if mine ~= theirs then return mine < theirs end
   end
   return #a < #b
 end

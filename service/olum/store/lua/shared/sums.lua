@@ -8,7 +8,7 @@ local pack_sums, unpack_sums
 
 do
   local SAME_AS = 128
-  local ZEROS, formats, parts, forms = string.rep("\0", 8 * SAME_AS), {}, {}, {} -- the last two are scratch space
+  local formats, parts, forms = {}, {}, {} -- the last two are scratch space
 
   local function doubles(count)
     formats[count] = formats[count] or "<" .. string.rep("d", count)
@@ -40,9 +40,9 @@ do
   end
 
   local function unpack_row(packed, at, length, rung_count)
-    if length < rung_count then packed, at = packed:sub(at, at + 8 * length - 1) .. ZEROS:sub(1, 8 * rung_count), 1 end
-    local row = { struct.unpack(doubles(rung_count), packed, at) }
-    row[rung_count + 1] = nil
+    local row = { struct.unpack(doubles(length), packed, at) }
+    if length < rung_count then row = { unpack(row, 1, rung_count) } else row[length + 1] = nil end
+    for l = length + 1, rung_count do row[l] = 0 end
     return row
   end
 
