@@ -5,6 +5,7 @@ from collections import Counter
 
 import pytest
 
+from olum.model.tasks import DecisionRequest
 from olum.store.tasks import OFFERS_A_STEP
 from tests.api.calls import FAR_FUTURE, ODD_NAMES, group_path, ok, refused
 from tests.api.test_metrics import scrape
@@ -156,3 +157,8 @@ async def test_paper_refuses_them(pool):
     await pool.configure(policy="paper")
     assert "auto" in refused(await pool.post("/offers", {"offers": {"a": 1}}), 422, "invalid-input", "offers")
     refused(await pool.post("/decisions", STANDING), 422, "invalid-input", "eligible")
+
+
+def test_a_request_can_be_read_back_from_its_dump():
+    request = DecisionRequest.model_validate(STANDING | {"offers": {"a": 1}})
+    assert DecisionRequest.model_validate(request.model_dump()) == request

@@ -241,3 +241,47 @@ async def test_whatever_happens_no_offer_is_lost_and_no_limit_is_passed(pool, se
     state = (await pool.snapshot()).state
     assert [state[count] for count in ("offers", "ready", "limited", "offered_tasks", "ready_pace")] == [0] * 5
     assert not await pool.store.connection.command("EXISTS", pool_key("p", "standing"), pool_key("p", "offers"))
+
+
+async def with_room_kept(pool, parent=None):
+    """Runs narrow tasks until room is kept for the task of `wide`. Returns those that are in flight."""
+    await sharing(pool, capacity=8, parents={"team": {}})
+    await offer(pool, dict.fromkeys(MANY, ENDLESS))
+    running = deque(await pool.decide(8, STANDING))
+    await offer(pool, {"wide": Offer(waiting=1, size=8, parent=parent)})
+    for _ in range(200):
+        if (await pool.snapshot()).state.get("wide_task", {}).get("is_kept"):
+            return running
+        await pool.report([running.popleft()], [done(1)])
+        with suppress(AtLimit):
+            running += await pool.decide(1, STANDING)
+    raise AssertionError("no room was kept")
+
+
+@pytest.mark.parametrize("parent", [None, "team"])
+async def test_newcomers_do_not_hide_the_task_that_room_is_kept_for(pool, parent):
+    running = await with_room_kept(pool, parent)
+    await offer(pool, dict.fromkeys(["alice", "bob", "carol"], 1))
+    await pool.report(running, [done(1)] * len(running))
+    assert [made["group"] for made in await pool.decide(1, STANDING)] == ["wide"]
+
+
+async def test_no_room_is_kept_for_a_task_under_a_paused_parent(pool):
+    running = await with_room_kept(pool, "team")
+    await pool.configure(parents={"team": {"paused": True}})
+    await pool.report(running, [done(1)] * len(running))
+    assert len(await pool.decide(8, STANDING)) == 8
+
+
+async def test_a_failing_group_with_wide_tasks_gets_its_trials_in_a_busy_pool(pool):
+    await sharing(pool, capacity=8, min_success=0.5)
+    await pool.run(lambda _: {"outcome": "failed", "duration": 0.1}, 20, 1, {"mended": None})
+    await offer(pool, dict.fromkeys(MANY, ENDLESS) | {"mended": Offer(size=4)})
+    running, served = deque(await pool.decide(8, STANDING)), Counter()
+    for _ in range(1600):
+        await pool.report([running.popleft()], [done(1)])
+        with suppress(AtLimit):
+            made = await pool.decide(8, STANDING)
+            running += made
+            served.update(each["group"] for each in made)
+    assert served["mended"] > 0

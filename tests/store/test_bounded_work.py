@@ -163,3 +163,28 @@ def test_the_workers_shares_are_those_of_the_policy(alpha):
         rows = [dict(zip(GROUP_RECORD.names, row, strict=True)) for row in members.tolist()]
         expected = list(among(lua.table_from(rows, recursive=True), alpha, 3).values())
         assert shares_among(members, alpha, 3) == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("policy", ["auto", "paper"])
+async def test_requests_that_are_left_for_later_keep_their_place(store, policy):
+    pool, served = await Driver(store).configure(groups=NAMES[:1000], policy=policy), []
+
+    async def dispatch(caller):
+        for _ in range(3):
+            await pool.report(await pool.decide(2), [done(1)] * 2)
+            served.append(caller)
+
+    await asyncio.gather(*map(dispatch, range(60)))
+    assert set(served[:60]) == set(range(60))
+
+
+async def test_an_absurd_task_in_a_long_line_is_got_over_in_steps(store, writes):
+    pool = await large(store)
+    await pool.run(lambda _: done(1e15), 1, 1, {NAMES[0]: 1})
+    await pool.decide(1, {NAMES[0]: 1})
+    await pool.run(lambda _: done(1), 12, 500)
+    await worker_passes(store, 100)
+    snapshot = await pool.snapshot()
+    assert snapshot["mark"].max() <= snapshot.state["virtual_time"] < 1e6
+    assert len({group for group, _, _ in await pool.run(lambda _: done(1), 10, 500)}) > 0.99 * len(NAMES)
+    assert max(writes) <= 502

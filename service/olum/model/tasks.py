@@ -67,6 +67,8 @@ _Offers = Annotated[dict[str, int | Offer], PlainValidator(read_offers, json_sch
 
 
 class _Asking(Strict):
+    model_config = ConfigDict(serialize_by_alias=True)
+
     # In these classes, `offers` means those of the groups that are named.
     to_store: _Offers | None = Field(
         None,

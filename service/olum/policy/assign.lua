@@ -123,7 +123,11 @@ end
 
 -- The offers of groups that are held back, those that compete as `share_out` takes them, and how many those are.
 local function set_apart(pool, roster, eligible, count)
-  if eligible == READY then return next_held_back(pool, roster, count, true), READY, pool.ready end
+  if eligible == READY then
+    local held = next_held_back(pool, roster, count, true)
+    for _, offer in ipairs(held) do limits.note_offer(pool, roster, offer.group, offer.size, true) end
+    return held, READY, pool.ready
+  end
   if not eligible then return next_held_back(pool, roster, count, false), nil, pool.active - pool.held_back end
   local held, competing = {}, {}
   for _, offer in ipairs(eligible) do

@@ -35,7 +35,7 @@ local function room_kept_from(line, roster, offer)
   local wide = wide_task(line, roster)
   if not (wide and wide.is_kept) or wide.size <= offer.size then return 0 end
   local group = roster.get(wide.group) -- nil if it is yet to be made
-  if group == offer.group or (group and group.paused) then return 0 end
+  if group == offer.group or (group and lines.is_paused(line.pool or line, roster, group)) then return 0 end
   return group and limits.may_use_headroom_past(line, offer.group, group) and 0 or wide.size
 end
 

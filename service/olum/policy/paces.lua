@@ -14,6 +14,7 @@ local TURNOVER, TURNOVER_BY_WEIGHT = 1 / 64, 1 / 2
 local READY_SWING = 1 / 16 -- offers come and go all the time, so there only the net change counts
 local SLOWEST, FASTEST = 1e-12, 1e3 -- for a new group, against what the paces last added up to
 local FEWEST_DIGITS = 1e-12 -- of virtual time: a task that moves a turn by less is nearly lost to rounding
+local SHORTEST_AMONG_MANY = 1e-6 -- seconds; or one group's instant tasks would keep a long line starting again
 
 local function weight_of(pool, group)
   return pool.rules.policy == "paper" and 1 or group.weight
@@ -69,7 +70,8 @@ end
 
 function paces.refresh(pool, roster)
   local members = pool.parents > 0 and not pool.owner and pool.active or pool.groups
-  if pool.lacks_digits or may_visit(pool, roster, members, "all") then paces.refresh_at_once(pool, roster) end
+  if may_visit(pool, roster, members, "all") then return paces.refresh_at_once(pool, roster) end
+  if pool.lacks_digits and overdue_among(pool) then queues.restart(pool) end
 end
 
 -- Together the ready members keep the pace of their weights, so that the paces of the others stay comparable.
@@ -125,9 +127,11 @@ function paces.outdate_among_ready(line)
   line.paced_ready = line.paced_ready and 0
 end
 
--- One absurdly long task can make it necessary to start virtual time again, which cannot be done in steps.
-function paces.check_digits(pool, group, cost)
-  if cost < FEWEST_DIGITS * pool.virtual_time * group.pace then pool.drift, pool.lacks_digits = pool.drift + 1, true end
+-- One absurdly long task can make it necessary to start virtual time again.
+function paces.check_digits(pool, group, seconds)
+  if pool.groups > MANY_GROUPS then seconds = max(seconds, SHORTEST_AMONG_MANY) end
+  if seconds >= FEWEST_DIGITS * pool.virtual_time * group.pace then return end
+  pool.drift, pool.lacks_digits = pool.drift + 1, true
 end
 
 -- New settings for one group change the others' shares in a way that only a refresh can tell.

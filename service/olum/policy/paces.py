@@ -82,7 +82,9 @@ def new_paces(names: list[str], members: NDArray[np.void], line: dict[str, Any],
     # Old and new paces are in use together for a while, so the typical one stays as it is.
     total = weight / line["weight_per_pace"] if among == "ready" else float(np.median(members["pace"] / shares))
     paces = shares * total
-    changed = np.flatnonzero(np.abs(members["pace"] / paces - 1) > _WORTH_WRITING).tolist()
+    # A mark that is ahead of virtual time is from before a restart, or has merely moved since the line was read.
+    is_stale = (np.abs(members["pace"] / paces - 1) > _WORTH_WRITING) | (members["mark"] > line["virtual_time"])
+    changed = np.flatnonzero(is_stale).tolist()
     changes = [(names[row], float(members["weight"][row]), float(paces[row])) for row in changed]
     return NewPaces(changes, summary | {"pace": total, "weight": weight, "mix": _mix(members, shares, line["decay"])})
 

@@ -25,7 +25,9 @@ function queues.turn(group)
 end
 
 local function place(pool, group, lead, held, mark)
-  if queues.in_line(group) then
+  if group.mark > pool.virtual_time then -- it is from before a restart, and counts again once it is caught up
+    if mark ~= group.mark and queues.in_line(group) then pool.ahead = pool.ahead + lead + held end
+  elseif queues.in_line(group) then
     pool.ahead = pool.ahead + (lead - group.lead) + (held - group.held) + group.pace * (mark - group.mark)
   end
   group.lead, group.held, group.mark = lead, held, mark
@@ -43,7 +45,7 @@ local function paid_off(group, cost)
 end
 
 function queues.lead_at(group, virtual_time)
-  return paid_off(group, group.pace * (virtual_time - group.mark))
+  return virtual_time > group.mark and paid_off(group, group.pace * (virtual_time - group.mark)) or group.lead
 end
 
 function queues.catch_up(pool, group)
@@ -59,6 +61,12 @@ function queues.level_with(pool, roster, front)
   place(pool, front, 0, front.held, pool.virtual_time)
 end
 
+-- Starts virtual time from 0 without visiting the groups. Those whose mark is now later go last until a worker's
+-- refresh reaches them.
+function queues.restart(pool)
+  pool.virtual_time, pool.ahead, pool.lacks_digits = 0, 0, nil
+end
+
 -- Whether the group has had work all along. Otherwise, having work now, it has just arrived.
 function queues.was_waiting(pool, group)
   if not queues.in_line(group) or group.entered == pool.decisions then return false end
@@ -70,6 +78,7 @@ end
 function queues.gather(pool, offers)
   local latest = 0
   for _, offer in ipairs(offers) do latest = max(latest, offer.group.mark) end
+  latest = min(latest, pool.virtual_time)
   for _, offer in ipairs(offers) do
     local group = offer.group
     place(pool, group, queues.lead_at(group, latest), group.held, pool.virtual_time)

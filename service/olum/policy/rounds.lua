@@ -27,6 +27,10 @@ function rounds.among_ready(line, roster, count, reach)
     policy = auto, home = line, named = false, is_standing = true, offers = offers, count = count, started = 0,
     reach = reach,
   }
+  -- Room may be kept for a task from anywhere in the line, which must then be among those read, with its ancestors.
+  for member in lines.upward(pool, roster, line.wide_task and roster.get(line.wide_task.group)) do
+    recent.fade(pool, member)
+  end
   local further = min(reach, line.ready - 1)
   for i, member in ipairs(roster.ready(line.id, count + 1 + (roster.affords(further) and further or 0))) do
     recent.fade(pool, member)
@@ -210,7 +214,7 @@ function rounds.note_start(roster, round, decision, more)
   local line, offer = round.home, round.winner
   if offer.round then offer.round = rounds.note_start(roster, offer.round, decision, more) end
   if not round.named then
-    paces.check_digits(line, offer.group, decision.expected)
+    paces.check_digits(line, offer.group, decision.expected / decision.size)
     round.started = round.started + 1
     if round.is_standing then
       offer.waiting = standing.waiting(offer.group)

@@ -45,7 +45,7 @@ class Page:
             clocks = np.array([of_line.get(line_id, clocks) for line_id in groups["parent_id"].tolist()]).T
         virtual_time, recent_flow, ready_flow = clocks
         recent_flow = recent_flow + (groups["stands"] == READY) * ready_flow
-        paid_off = groups["lead"] - groups["pace"] * (virtual_time - groups["mark"])
+        paid_off = groups["lead"] - groups["pace"] * np.maximum(0, virtual_time - groups["mark"])
         groups["lead"] = np.maximum(paid_off, np.minimum(groups["lead"], -groups["held"]))
         fade = np.exp(groups["age"] - state["age"])
         groups["recent_time"] *= fade

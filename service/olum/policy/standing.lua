@@ -60,7 +60,7 @@ end
 function standing.put(pool, roster, group, offer)
   local size, has_work = offer.size or 1, offer.waiting ~= 0
   if not (has_work or group.offer_waiting) then return end
-  limits.note_offer(pool, roster, group, size, has_work)
+  limits.note_offer(pool, roster, group, size, has_work and not lines.is_paused(pool, roster, group))
   if has_work then
     local terms = {
       size = offer.size, kind = offer.kind, outlasted = offer.outlasted,

@@ -115,7 +115,7 @@ class Runner:
             while waiting:
                 trip = _next_trip(waiting)
                 try:
-                    waiting += await self._send(trip)
+                    _put_back(await self._send(trip), waiting)
                 except Exception as error:
                     # Those behind would each wait for the same outage in turn; tell them now.
                     for waiter in [*(waiter for shared in trip.values() for waiter in shared), *waiting]:
@@ -148,6 +148,14 @@ def _packed(argument: Any) -> bytes:
     """Lua's MessagePack has only strings, of any bytes."""
     packed: bytes = msgpack.packb(argument, use_bin_type=False)
     return packed
+
+
+def _put_back(left: list[_Waiter], waiting: deque[_Waiter]) -> None:
+    """They keep their place in their own pool, but all other pools go first."""
+    if busy := {waiter.pool for waiter in left}:
+        in_order = sorted([*left, *waiting], key=lambda waiter: waiter.pool in busy)
+        waiting.clear()
+        waiting += in_order
 
 
 def _next_trip(waiting: deque[_Waiter]) -> dict[tuple[str, str], list[_Waiter]]:

@@ -8,7 +8,7 @@
 -- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, the pool's lease or false,
 --      perhaps the terms of the standing offer }. After MOST_VISITS, the remaining requests are left out.
 local LATEST_KEPT = 50
-local MOST_VISITS = 5000 -- a round may look at every member that has been read so far
+local MOST_VISITS = 5000
 
 local pool, refusal = storage.load()
 if not pool then return cmsgpack.pack(refusal) end
@@ -16,7 +16,7 @@ if not pool then return cmsgpack.pack(refusal) end
 local now, requests, results = storage.now(), input.requests, {}
 local records, due = storage.later("HSET", keys.decisions), storage.later("ZADD", keys.due)
 local answers, answered = storage.later("HSET", keys.answers), storage.later("RPUSH", keys.answered)
-local new_answers = {}
+local new_answers, visits = {}, 0
 
 -- Up to `count` decisions for what the request asks; or nil and a refusal.
 local function decide(request, count)
@@ -31,6 +31,7 @@ local function decide(request, count)
   count = min(count, request.most_in_flight - pool.in_flight)
   if count <= 0 then return nil, refuse("too_many_in_flight", request.most_in_flight) end
   local decisions, cause = (request.standing and assign.among_standing or assign.decide)(pool, roster, count, offers)
+  visits = visits + (request.named and #offers or roster.members_read()) -- a round looks at all that have been read
   return decisions, cause and refuse(cause)
 end
 
@@ -84,14 +85,10 @@ local function serve(at)
   end
 end
 
-local visits = 0
 while #results < #requests and visits < MOST_VISITS do
   local at = #results + 1
   results[at] = earlier_answer(requests[at])
-  if not results[at] then
-    serve(at)
-    visits = visits + roster.members_read()
-  end
+  if not results[at] then serve(at) end
 end
 
 local latest = storage.later("LPUSH", keys.latest)

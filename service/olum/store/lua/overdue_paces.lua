@@ -9,7 +9,7 @@ for id, among in pairs(pool.overdue or {}) do
   local line = id == "0" and pool or roster.line(tonumber(id))
   if math.abs(storage.now() - line.stepped_at) >= rest then
     append(due, {
-      id = tonumber(id), among = among, drift = line.drift, lessons = line.lessons,
+      id = tonumber(id), among = among, drift = line.drift, lessons = line.lessons, virtual_time = line.virtual_time,
       weight_per_pace = line.weight_per_pace, rules = pool.rules, decay = pool.decay,
     })
   end

@@ -53,6 +53,7 @@ local function has_done_enough()
 end
 
 for i, reports in ipairs(input.requests) do
+  if has_done_enough() then break end
   results[i] = {}
   for j, report in ipairs(reports) do
     if has_done_enough() then break end
