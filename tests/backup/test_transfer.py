@@ -11,7 +11,6 @@ from olum.redis_link.embedded import EmbeddedServer
 from olum.store.backup import stage as staging
 from olum.store.backup.records import BackupError, ListPage
 from olum.store.backup.stage import Stage
-from olum.store.backup.transfer import back_up
 from olum.store.keys import API_KEYS_KEY, FORMAT, FORMAT_KEY, POOL_PARTS, POOLS_KEY, pool_key
 from olum.store.store import Store
 from tests.backup.helpers import everything, load, save
@@ -94,36 +93,6 @@ async def test_a_backup_under_load_is_of_one_instant(store, redis_url, target, p
             assert state["decisions"] == len(decisions) == sum(int(entry.split()[1]) for entry in answered)
             assert state["spent"] == len(settled) == len(decisions) - len(due) >= before
         done.set()
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        [("ZADD", 1e6, "new"), ("ZREMRANGEBYRANK", 0, 9)],
-        [("ZREMRANGEBYRANK", 0, 2999)],
-        [("ZREMRANGEBYRANK", 0, 0), ("ZADD", 1e6, "0")],
-        [("ZREMRANGEBYRANK", 0, 0), ("ZADD", 5.5, "from a clock set back")],
-        [("DEL",)],
-    ],
-)
-async def test_observation_ids_that_change_between_steps_are_as_at_the_instant(
-    filled, store, target, path, monkeypatch, change
-):
-    key, command, pending = pool_key("paper", "observed"), store.connection.command, list(change)
-    await command("ZADD", key, *(value for i in range(5000) for value in (i, i)))
-
-    async def change_after_the_first_step(*words):
-        reply = await command(*words)
-        while reply == [b"more"] and pending:
-            name, *arguments = pending.pop(0)
-            await command(name, key, *arguments)
-        return reply
-
-    monkeypatch.setattr(store.connection, "command", change_after_the_first_step)
-    await back_up(store, path)
-    await load(target, path)
-    assert not pending
-    assert everything(target) == everything(filled)
 
 
 async def test_pools_go_through_a_cluster(filled, saved, target, tmp_path):

@@ -20,8 +20,10 @@ from olum.store.keys import FORMAT, POOL_PARTS, pool_key, pool_keys
 from olum.store.refusals import refusal
 
 LEASE_SECONDS = 600
+MIRROR_SECONDS = 60  # for so long after its last step, a backup that was killed still doubles the pool's writes
+STEP_ENTRIES = 2000
 
-_LOG_POSITION = list(POOL_PARTS).index("observed") + 1
+_ATTEMPTS = 3
 
 
 def already_there(pools: list[str]) -> BackupError:
@@ -35,7 +37,7 @@ def already_there(pools: list[str]) -> BackupError:
 def _source(name: str) -> str:
     folder = files("olum.store") / "lua" / "backup"
     shebang, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
-    return "\n".join([shebang, (folder / "size.lua").read_text("utf-8"), body])
+    return "\n".join([shebang, (folder / "shared.lua").read_text("utf-8"), body])
 
 
 def _entries(kind: str, values: list[bytes]) -> list[Any]:
@@ -57,8 +59,9 @@ class Stage:
     def __init__(self, connection: Connection, pool: str) -> None:
         self._command = connection.command
         self._pool = pool
-        run = os.urandom(8).hex()
-        self._keys = {part: pool_key(pool, f"staged:{run}:{part}") for part in POOL_PARTS}
+        self._run = os.urandom(8).hex()
+        self._keys = {part: pool_key(pool, f"staged:{self._run}:{part}") for part in POOL_PARTS}
+        self._is_mirrored = False
         self._written: dict[str, int] = {}
         self._renewed_at = time.monotonic()
 
@@ -67,6 +70,8 @@ class Stage:
 
     async def __aexit__(self, *_: object) -> None:
         with suppress(StoreUnavailable):  # then they expire
+            if self._is_mirrored:
+                await self._eval("release", [pool_key(self._pool, "pool")], self._run)
             await self._command("UNLINK", *self._keys.values())
 
     async def renew(self) -> None:
@@ -77,17 +82,24 @@ class Stage:
                 await self._command("EXPIRE", key, LEASE_SECONDS)
 
     async def copy(self) -> PoolRecord:
-        """Fills the stage with the pool as it is now."""
-        outcome, calls = "more", 0
-        while outcome == "more":
-            calls += 1
-            outcome, about = await self._transition("copy", LEASE_SECONDS, calls, _LOG_POSITION)
+        """Fills the stage with the pool as it is at the last step."""
+        self._is_mirrored = True
+        for _ in range(_ATTEMPTS):
+            outcome, about = "more", [0, 0]
+            while outcome == "more":
+                terms = (self._run, LEASE_SECONDS, MIRROR_SECONDS, STEP_ENTRIES)
+                outcome, about = await self._transition("copy", *terms, *about)
+            if outcome != "lost":
+                break
+        else:
+            raise self._lost()
         if outcome == "no_room":
             needed, free = (size / 2**20 for size in about)
             raise BackupError(
                 f'a backup of pool "{self._pool}" needs about {needed:.1f} MiB in Redis for a passing copy, '
                 f"and {free:.1f} MiB are free; raise maxmemory"
             )
+        self._is_mirrored = False
         taken_at, *sizes = about
         filled = {part: size for part, size in zip(POOL_PARTS, sizes, strict=True) if size}
         return PoolRecord(name=self._pool, taken_at=taken_at, sizes=filled)
@@ -130,7 +142,7 @@ class Stage:
             raise self._lost()
         return outcome == "replaced"
 
-    async def _transition(self, name: str, *arguments: int) -> tuple[str, list[int]]:
+    async def _transition(self, name: str, *arguments: int | str) -> tuple[str, list[Any]]:
         outcome, *about = await self._eval(name, [*pool_keys(self._pool), *self._keys.values()], FORMAT, *arguments)
         if outcome in (b"unknown_pool", b"newer_format"):
             raise refusal(self._pool, {"refused": outcome.decode(), "about": about[0] if about else None})

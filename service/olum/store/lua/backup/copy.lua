@@ -1,51 +1,74 @@
 #!lua flags=allow-oom
--- Copies a pool, as it is at one instant, to keys that expire. Call it until it stops answering "more".
+-- One step in copying a pool to keys that expire. The copy is the pool as it is at the last step.
 -- KEYS: the pool's, the `pool` hash first, then a staging key for each.
--- ARGV: the newest format, seconds to expiry, the number of this call from 1, the position in KEYS of the log.
--- Out: { "more" } or { "copied", Unix seconds, each part's size... };
---      or { "unknown_pool" }, { "newer_format", format }, { "no_room", bytes needed, bytes free }.
+-- ARGV: the newest format, the backup's run, seconds to expiry, seconds of the lease, entries a step, and the part and
+--       cursor that the last step gave (0 and 0 at first).
+-- Out: { "more", part, cursor } or { "copied", Unix seconds, each part's size... };
+--      or { "lost" }, { "unknown_pool" }, { "newer_format", format }, { "no_room", bytes needed, bytes free }.
 --
--- COPY holds up the server for as long as it takes. The log, a sorted set that grows at its end and is trimmed at its
--- start, is the slowest part to copy, so it is followed in short steps and only brought level at the instant.
-local STEP, MOST_CALLS = 2000, 5000
-local parts, lease, call, log = #KEYS / 2, ARGV[2], tonumber(ARGV[3]), tonumber(ARGV[4])
-local live, staged = KEYS[log], KEYS[parts + log]
+-- Steps scan the hashes and sorted sets. Meanwhile the pool holds a lease, under which `storage.commit` repeats its
+-- writes on the copy. So each entry of the copy is always current, and the copy is whole if it has as many.
+-- Lists are left to the last step, as COPY takes them in blocks.
+local parts, newest, run, keep = #KEYS / 2, tonumber(ARGV[1]), ARGV[2], tonumber(ARGV[3])
+local left, part, cursor = tonumber(ARGV[5]), tonumber(ARGV[6]), ARGV[7]
+local is_first, now = part == 0, tonumber(redis.call("TIME")[1])
 
 local format = tonumber(redis.call("HGET", KEYS[1], "format"))
 if not format then return { "unknown_pool" } end
-if format > tonumber(ARGV[1]) then return { "newer_format", format } end
+if format > newest then return { "newer_format", format } end
 
 -- A copy past `maxmemory` would make Redis refuse the service's writes, or evict. An ACL may deny the question.
-local memory = call == 1 and redis.pcall("INFO", "memory")
+local memory = redis.pcall("INFO", "memory")
 local limit = type(memory) == "string" and tonumber(memory:match("\nmaxmemory:(%d+)")) or 0
-if limit > 0 then
-  local needed, free = 0, limit - memory:match("\nused_memory:(%d+)")
+local free = limit > 0 and limit - memory:match("\nused_memory:(%d+)")
+if free and (is_first or free < 0) then
+  local needed = 0
   for i = 1, parts do needed = needed + (tonumber(redis.pcall("MEMORY", "USAGE", KEYS[i], "SAMPLES", 100)) or 0) end
   if needed > free then return { "no_room", needed, math.max(free, 0) } end
 end
 
--- The rank in `key` of an entry of `other`, if it is there with the same score.
-local function rank_in(key, other, rank)
-  local member, score = unpack(redis.call("ZRANGE", other, rank, rank, "WITHSCORES"))
-  return member and redis.call("ZSCORE", key, member) == score and redis.call("ZRANK", key, member)
+if is_first then
+  redis.call("UNLINK", unpack(KEYS, parts + 1)) -- of an earlier attempt
+  part = 2
+elseif not set_lease(KEYS[1], run, nil) then -- a write was missed, or this is another pool of the same name
+  return { "lost" }
 end
 
-local from = (rank_in(live, staged, -1) or -1) + 1
-if from == 0 then redis.call("UNLINK", staged) end
-local values = redis.call("ZRANGE", live, from, from + STEP - 1, "WITHSCORES")
-for i = 1, #values, 2 do values[i], values[i + 1] = values[i + 1], values[i] end
-if #values > 0 then redis.call("ZADD", staged, unpack(values)) end
-redis.call("EXPIRE", staged, lease)
-local forgotten = rank_in(staged, live, 0)
-if forgotten and forgotten > 0 then redis.call("ZREMRANGEBYRANK", staged, 0, forgotten - 1) end
-if from + STEP < size(live) and call < MOST_CALLS then return { "more" } end
+-- An older release does not mirror, so its pools are copied at once.
+local function is_scanned(i)
+  return i > 1 and format == newest and redis.call("TYPE", KEYS[i]).ok ~= "list"
+end
 
--- The log is not level if it outran the steps, or if a clock that was set back put entries in its middle.
-local level = forgotten and size(staged) == size(live)
-local reply = { "copied", tonumber(redis.call("TIME")[1]) }
+local function copy_some(live, staged)
+  local is_hash = redis.call("TYPE", live).ok == "hash"
+  local values
+  cursor, values = unpack(redis.call(is_hash and "HSCAN" or "ZSCAN", live, cursor, "COUNT", math.min(left, 500)))
+  for i = 1, is_hash and 0 or #values, 2 do values[i], values[i + 1] = values[i + 1], values[i] end
+  for from = 1, #values, 2000 do
+    redis.call(is_hash and "HSET" or "ZADD", staged, unpack(values, from, math.min(from + 1999, #values)))
+  end
+  redis.call("EXPIRE", staged, keep)
+  left = left - math.max(1, #values / 2)
+end
+
+while part <= parts and left > 0 do
+  if is_scanned(part) then copy_some(KEYS[part], KEYS[parts + part]) end
+  if cursor == "0" then part = part + 1 end
+end
+
+if part <= parts then
+  for i = 1, parts do redis.call("EXPIRE", KEYS[parts + i], keep) end
+  set_lease(KEYS[1], run, { ends = now + ARGV[4], keep = keep })
+  return { "more", part, cursor }
+end
+
+local reply = { "copied", now }
 for i = 1, parts do
-  if i ~= log or not level then redis.call("COPY", KEYS[i], KEYS[parts + i], "REPLACE") end
-  redis.call("EXPIRE", KEYS[parts + i], lease)
-  reply[2 + i] = size(KEYS[i])
+  if not is_scanned(i) then redis.call("COPY", KEYS[i], KEYS[parts + i], "REPLACE") end
+  redis.call("EXPIRE", KEYS[parts + i], keep)
+  -- A key may have been evicted, and a cursor means nothing to another server.
+  if size(KEYS[parts + i]) ~= size(KEYS[i]) then return { "lost" } end
+  if i == 1 then redis.call("HDEL", KEYS[parts + 1], "backups") end
+  reply[2 + i] = size(KEYS[parts + i])
 end
 return reply

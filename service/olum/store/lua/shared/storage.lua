@@ -5,11 +5,11 @@ local storage = {}
 
 local CHUNK = 2000 -- even, and well under the 8,000 values at which `unpack` fails
 local MOST_RULES_KEPT = 4096
-local input, held
+local input, held, backups
 local FIRST_POOL, rules_by_text, rules_kept = new_pool(), {}, 0
 
 function storage.begin(argument)
-  input, held, storage.pool = cmsgpack.unpack(argument), {}, nil
+  input, held, backups, storage.pool = cmsgpack.unpack(argument), {}, nil, nil
 end
 
 local function refuse(cause, about)
@@ -26,6 +26,7 @@ function storage.now()
 end
 
 -- The arguments to send with a command at commit: append to them. Commands run in the order first asked for.
+-- Hashes and sorted sets must be written only this way, and by commands that `mirror` knows.
 function storage.later(command, key)
   local arguments = { command = command, key = key }
   held[#held + 1] = arguments
@@ -59,7 +60,7 @@ end
 
 -- The pool, or nil and a refusal.
 function storage.load()
-  local stored = redis.call("HMGET", keys.pool, "format", "rules", "state")
+  local stored = redis.call("HMGET", keys.pool, "format", "rules", "state", "backups")
   if not stored[1] then return nil, refuse("unknown_pool") end
   if tonumber(stored[1]) > FORMAT then return nil, refuse("newer_format", tonumber(stored[1])) end
   if tonumber(stored[1]) < FORMAT then return nil, refuse("older_format") end
@@ -68,18 +69,51 @@ function storage.load()
     if pool[field] == nil then pool[field] = first end
   end
   pool.rules = unpack_rules(stored[2])
-  storage.pool = pool
+  storage.pool, backups = pool, stored[4]
   return pool
+end
+
+local function send(call, command, key, arguments)
+  for from = 1, #arguments, CHUNK do
+    local reply = call(command, key, unpack(arguments, from, min(from + CHUNK - 1, #arguments)))
+    if type(reply) == "table" and reply.err then return false end
+  end
+  return true
+end
+
+local MIRRORED = { HSET = true, HDEL = true, ZADD = true, ZREM = true }
+local ON_LISTS = { RPUSH = true, LPUSH = true, LTRIM = true }
+
+-- Repeats a write, before it is made, on the staging key of a backup: see backup/copy.lua. False if that failed.
+local function mirror(run, lease, arguments)
+  local command, key = arguments.command, arguments.key
+  if #arguments == 0 or key == keys.pool or ON_LISTS[command] then return true end
+  if command == "ZREMRANGEBYRANK" then -- ranks differ in a copy that is not whole yet
+    command, arguments = "ZREM", redis.call("ZRANGE", key, unpack(arguments))
+  end
+  local staged = key:gsub("[^:]*$", "staged:" .. run .. ":%0", 1)
+  local is_sent = MIRRORED[command] and send(redis.pcall, command, staged, arguments)
+  return send(redis.pcall, "EXPIRE", staged, { lease.keep }) and is_sent
+end
+
+-- A backup that has missed a write loses its lease, and so learns of it.
+local function end_lease(leases, run)
+  leases[run] = nil
+  if not next(leases) then return redis.call("HDEL", keys.pool, "backups") end
+  redis.call("HSET", keys.pool, "backups", cmsgpack.pack(leases))
 end
 
 -- Always writes the pool's state, so that waiting for replicas after a duplicate covers the first write too.
 function storage.commit(pool)
   pool.rules = nil
-  local state = cmsgpack.pack(pool)
+  local state, leases = cmsgpack.pack(pool), backups and cmsgpack.unpack(backups)
   for _, arguments in ipairs(held) do
-    for from = 1, #arguments, CHUNK do
-      redis.call(arguments.command, arguments.key, unpack(arguments, from, min(from + CHUNK - 1, #arguments)))
+    if leases then
+      for run, lease in pairs(leases) do
+        if lease.ends < storage.now() or not mirror(run, lease, arguments) then end_lease(leases, run) end
+      end
     end
+    send(redis.call, arguments.command, arguments.key, arguments)
   end
   redis.call("HSET", keys.pool, "state", state)
 end

@@ -1,0 +1,34 @@
+"""Counts the work of scripts, and lets a test act between them."""
+
+from olum.store.runner import Runner
+
+
+class Killed(Exception):
+    """Stands for the death of the process."""
+
+
+def after_each(monkeypatch, transitions, act):
+    """Awaits `act` with the number of calls so far after each of these transitions, but for those that it makes."""
+    raw, calls, acting = Runner.raw, [], []
+
+    async def followed(self, transition, pool, /, **fields):
+        reply = await raw(self, transition, pool, **fields)
+        if transition in transitions and not acting:
+            calls.append(reply)
+            acting.append(True)
+            try:
+                await act(len(calls))
+            finally:
+                acting.clear()
+        return reply
+
+    monkeypatch.setattr(Runner, "raw", followed)
+    return calls
+
+
+def kill_at(number):
+    async def act(calls):
+        if calls == number:
+            raise Killed
+
+    return act
