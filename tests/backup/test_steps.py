@@ -1,6 +1,7 @@
 """A pool is copied in steps, and its writes are mirrored meanwhile."""
 
 import random
+from itertools import pairwise
 
 import pytest
 import redis
@@ -46,7 +47,9 @@ class Traffic:
         ended = [self.running.pop(draw.randrange(len(self.running))) for _ in range(count - 1)]
         await self.pool.report(ended, [done(draw.uniform(1, 9)) for _ in ended])
         names = [f"g{draw.randrange(400)}" for _ in range(count)]
-        await store.tasks.observe("p", [Observation(group=n, id=str(draw.random()), kind="k", **done(1)) for n in names])
+        await store.tasks.observe(
+            "p", [Observation(group=n, id=str(draw.random()), kind="k", **done(1)) for n in names]
+        )
         await store.pools.delete_group("p", names[0])
         await store.upkeep.forget("p", Retention(count=kept, observation_ids=kept), 7)
 
@@ -92,7 +95,7 @@ async def test_a_step_copies_a_bounded_number_of_entries(traffic, store, redis_u
     between_steps(monkeypatch, store, count)
     await store.connection.command("CONFIG", "RESETSTAT")
     (pool,) = await back_up(store, path)
-    assert max(later - earlier for earlier, later in zip(counts, counts[1:], strict=False)) < 3 * STEP
+    assert max(later - earlier for earlier, later in pairwise(counts)) < 3 * STEP
     lists = [part for part in pool.sizes if staging.POOL_PARTS[part] == "list"]
     assert (await store.connection.command("INFO", "commandstats"))["cmdstat_copy"]["calls"] == 1 + len(lists)
 

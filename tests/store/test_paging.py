@@ -3,9 +3,13 @@
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from olum.errors import StoreUnavailable
 from olum.model.settings import PoolSettings
 from olum.model.tasks import Report
+from olum.policy.records import pool_record
+from olum.store.changes import LIMITS
 from olum.store.runner import Runner
+from tests.support.work import after_each
 
 NAMES = [f"g{index:04}" for index in range(1000)]
 
@@ -22,7 +26,7 @@ async def whole(store):
     decisions = await store.tasks.decide("p", 900)
     reports = [Report(decision_id=d["id"], outcome="completed", duration=1 + i % 7) for i, d in enumerate(decisions)]
     await store.tasks.report("p", reports[:700])
-    return await store.pools.snapshot("p", at_once=True)
+    return await store.pools.snapshot("p", fresh=True)
 
 
 def after_the_first_page(monkeypatch, change):
@@ -41,7 +45,12 @@ def after_the_first_page(monkeypatch, change):
 
 
 async def test_pages_join_up_although_virtual_time_was_reset_between_them(store, whole, monkeypatch):
-    pages = after_the_first_page(monkeypatch, lambda: configure(store))
+    async def refresh():
+        """A script that is given most of the groups works out their paces anew."""
+        record = pool_record(await store.pools.settings("p"))
+        await Runner(store.connection).run("configure", "p", **record, remove=[], limits=LIMITS)
+
+    pages = after_the_first_page(monkeypatch, refresh)
     paged = await store.pools.snapshot("p")
     assert len(pages) > 2
     assert whole.state["recent_flow"] != paged.state["recent_flow"] == 0
@@ -71,3 +80,42 @@ async def test_a_recent_reading_stands_in_only_while_the_pool_is_busy_and_its_se
     assert renewed.rules.deadlines == [5]
     monkeypatch.setattr("olum.store.snapshots.monotonic", lambda: 6)
     assert await read_amid_a_decision() is not renewed
+
+
+@pytest.mark.parametrize(("groups", "in_pages"), [(2000, False), (2001, True)])
+async def test_a_whole_status_is_of_one_instant_or_in_pages_and_never_old(api, monkeypatch, groups, in_pages):
+    await api.put("/v1/pools/p", json={"groups": [f"g{index}" for index in range(groups)]})
+    await api.get("/v1/pools/p/status?limit=1")
+    pages = after_each(monkeypatch, ["read_pool"], lambda _: api.post("/v1/pools/p/decisions"))
+    status = (await api.get("/v1/pools/p/status")).json()
+    assert (len(status["groups"]), status["in_flight"]) == (groups, len(pages) - 1)
+    assert (max(page[2].count(b"\n") for page in pages) < 300) == in_pages
+
+
+async def test_a_moved_parent_starts_a_reading_again_and_a_new_weight_does_not(store, monkeypatch):
+    groups = {f"g{index}": {"parent": "a"} for index in range(2100)}
+    await store.pools.put("p", PoolSettings.model_validate({"new_groups": {}, "parents": ["a", "b"], "groups": groups}))
+    with monkeypatch.context() as patch:
+        pages = after_each(patch, ["read_pool"], lambda n: store.pools.patch("p", {"parents": {"a": {"weight": n}}}))
+        assert len((await store.pools.snapshot("p", fresh=True)).names) == 2100
+        assert len(pages) < 13
+
+    def swap(n):
+        return store.pools.patch(
+            "p", {"parents": {"ab"[n % 2]: {"parent": "ba"[n % 2]}, "ba"[n % 2]: {"parent": None}}}
+        )
+
+    pages = after_each(monkeypatch, ["read_pool"], swap)
+    with pytest.raises(StoreUnavailable, match="kept changing"):
+        await store.pools.snapshot("p", fresh=True)
+    assert max(page[2].count(b"\n") for page in pages) < 300
+
+
+async def test_pages_never_show_floors_from_before_and_after_they_moved(store, monkeypatch):
+    def floors(names):
+        groups = {name: {"min_share": 1 / len(names) if name in names else 0} for name in NAMES}
+        return store.pools.put("p", PoolSettings.model_validate({"groups": groups}))
+
+    await floors(NAMES[:100])
+    after_the_first_page(monkeypatch, lambda: floors(NAMES[-1:]))
+    assert (await store.pools.snapshot("p"))["min_share"].nonzero()[0].tolist() == [len(NAMES) - 1]

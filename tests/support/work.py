@@ -1,5 +1,6 @@
 """Counts the work of scripts, and lets a test act between them."""
 
+from olum.store.keys import pool_key
 from olum.store.runner import Runner
 
 
@@ -32,3 +33,22 @@ def kill_at(number):
             raise Killed
 
     return act
+
+
+async def records_written(store, monkeypatch, pool, transitions):
+    """A list that gains, for each of these transitions, how many records of groups and kinds it changed."""
+    counts = []
+
+    async def records():
+        parts = [await store.connection.command("HGETALL", pool_key(pool, part)) for part in ("groups", "kinds")]
+        return {(index, name): record for index, part in enumerate(parts) for name, record in part.items()}
+
+    async def count(_):
+        nonlocal before
+        after = await records()
+        counts.append(len({name for name, _ in before.items() ^ after.items()}))
+        before = after
+
+    before = await records()
+    after_each(monkeypatch, transitions, count)
+    return counts

@@ -1,52 +1,14 @@
 -- Changes to a pool's rules, groups and parents. Nothing here is retroactive.
 local setup = {}
 
-local function same_list(a, b)
-  for i = 1, max(#a, #b) do
-    if a[i] ~= b[i] then return false end
-  end
-  return true
-end
-
-local function all_learners(roster)
-  local learners = kinds.learners(roster, roster.commons())
-  learners[#learners + 1] = roster.learner(roster.commons(), kinds.ALL)
-  for _, group in ipairs(roster.all()) do
-    learners[#learners + 1] = group
-    for _, learner in ipairs(kinds.learners(roster, group)) do learners[#learners + 1] = learner end
-  end
-  return learners
-end
+setup.adapt = editions.adapt
 
 local function change_rules(pool, roster, rules)
-  local old, reviews = pool.rules, {}
-  local old_ladder, ladder, new_policy = rungs.ladder(old), rungs.ladder(rules), old.policy ~= rules.policy
-  local new_ladder, new_floor = not same_list(old_ladder, ladder), old.min_on_time ~= rules.min_on_time
-  local learners = (new_ladder or new_policy or new_floor or old.feedback ~= rules.feedback) and all_learners(roster)
-  if new_ladder then
-    pool.ladder = pool.ladder + 1
-    for _, learner in ipairs(learners) do
-      learner.sums = regrid.carry(tally.of(pool, roster, learner), old_ladder, ladder, learner.successes)
-    end
-  end
+  local old = pool.rules
   pool.rules = rules
   if old.capacity ~= rules.capacity then pool.wide_task = nil end
-  if new_policy or old.alpha ~= rules.alpha then paces.outdate(pool) end
-  for _, learner in ipairs(learners or {}) do
-    if new_policy and not learner.kind then learner.queue, learner.lead = 1, 0 end
-    if new_ladder or new_floor then learner.late_debt = 0 end
-    if new_ladder then learner.recent_too_long = nil end
-    learning.open(pool, roster, learner, reviews)
-  end
-  learning.review(pool, roster, reviews)
-  for _, learner in ipairs(new_ladder and learners or {}) do
-    if learner.samples == 0 then commons.make_new(learner) end
-  end
-  for _, group in ipairs((old.min_success or 0) ~= rules.min_success and roster.all() or {}) do
-    trials.set_held_back(pool, roster, group, false)
-    group.failure_debt = 0
-    roster.save(group)
-  end
+  if old.policy ~= rules.policy or old.alpha ~= rules.alpha then paces.outdate(pool) end
+  if editions.differ(old, rules) then editions.begin(pool, roster, old) end
 end
 
 local function levels_above(pool, roster, member)
@@ -100,6 +62,7 @@ local function remove_parents(pool, roster, parents, emptied)
 end
 
 -- `groups` and `parents` list settings, each with its `name`, and `leaving` the members to remove. Others stay.
+-- No group but those leaving may have been read yet, as new rules reach a group when it is read.
 -- Returns the cause and what it is about if that cannot be done; the pool is then half changed, and must be dropped.
 function setup.configure(pool, roster, rules, groups, leaving, parents)
   local emptied, leaving_parents = {}, {}

@@ -1,32 +1,31 @@
 """Creating, changing, reading and deleting pools and their groups."""
 
 import math
-from asyncio import to_thread
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, get_args
 
 import msgpack
 
 from olum.errors import TooManyPools, UnknownPool
-from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, GroupSettings, Policy, PoolSettings
-from olum.policy.records import PARENT, group_record, pool_record
+from olum.model.settings import GroupSettings, Policy, PoolSettings
+from olum.policy.records import group_record
 from olum.policy.snapshot import Snapshot
+from olum.store.changes import LIMITS, Changes
 from olum.store.keys import POOLS_KEY, pool_key
 from olum.store.leases import Leases
-from olum.store.refusals import Outdated, accepted, unknown_group
+from olum.store.refusals import Outdated, unknown_group
 from olum.store.runner import Runner
-from olum.store.settings import StoredSettings, members_named_in, stored_settings
-from olum.store.snapshots import Snapshots, unpack_members
+from olum.store.settings_pages import read_settings
+from olum.store.snapshots import Snapshots
 
-REPORT_DELAY_BOUNDS = (0.1, 1, 10, 60, 600, 3600, 21600, 86400)
-_LIMITS = {"groups": {"auto": MAX_GROUPS, "paper": MAX_PAPER_GROUPS}, "floors": FLOORS_LIMIT}
+_STEADY_READS = 3  # tries at reading a large pool's settings with no change between the pages
 
 
 class Pools:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self._snapshots = Snapshots(runner)
+        self._changes = Changes(runner)
         self._leases = Leases(runner.connection)
         self._command = runner.connection.command
 
@@ -47,41 +46,27 @@ class Pools:
         # The list of pools may be on another shard. Listing before and after means that neither a crash nor a
         # concurrent delete leaves a pool that the worker cannot find.
         await self.register(pool)
-        created = await self._configure(pool, settings)
+        created = await self._changes.put(pool, settings)
         await self.register(pool)
         return created
 
     async def patch(self, pool: str, patch: dict[str, Any]) -> PoolSettings:
         """Applies a JSON merge patch, and returns the new settings. No concurrent change is lost."""
-        named: dict[str, Any] = {}  # by stored name
-        for part, prefix in (("groups", ""), ("parents", PARENT)):
-            if changes := members_named_in(patch, part):
-                patch = patch | {part: changes}
-                named |= {prefix + name: change for name, change in changes.items()}
-        remove = [name for name, change in named.items() if change is None]
-        while True:
-            stored = await self._read_settings(pool, list(named), configured=True)
-            settings = await to_thread(stored.patched_pool, patch)
-            with suppress(Outdated):
-                await self._configure(pool, settings, remove=remove, revision=stored.revision)
-                return settings
+        return await self._changes.patch(pool, patch)
 
-    async def _configure(self, pool: str, settings: PoolSettings, **conditions: Any) -> bool:
-        record = await to_thread(pool_record, settings)
-        reply = await self._runner.run(
-            "configure", pool, **record, **conditions, delay_bounds=REPORT_DELAY_BOUNDS, limits=_LIMITS
-        )
-        await self._leases.note_change(pool)
-        return bool(reply["created"])
+    async def sweep(self, pool: str) -> bool:
+        """Takes new rules one step further through the pool's groups. False if they had reached all."""
+        state = await self._command("HGET", pool_key(pool, "pool"), "state")
+        if is_pending := bool(state) and "former_rules" in msgpack.unpackb(state):
+            await self._runner.run("sweep", pool)
+        return is_pending
 
     async def settings(self, pool: str) -> PoolSettings:
         """With the groups and parents that have settings of their own."""
-        return (await self._read_settings(pool, [], configured=True)).pool()
-
-    async def _read_settings(self, pool: str, names: Sequence[str], configured: bool) -> StoredSettings:
-        packed, *rest = await self._runner.raw("read_settings", pool, names=names, configured=configured)
-        state = accepted(pool, msgpack.unpackb(packed))
-        return await to_thread(stored_settings, state, *unpack_members(*rest))
+        for _ in range(_STEADY_READS):
+            with suppress(Outdated):
+                return (await read_settings(self._runner, pool)).pool()
+        return (await read_settings(self._runner, pool, steady=None)).pool()
 
     async def delete(self, pool: str) -> None:
         try:
@@ -104,7 +89,7 @@ class Pools:
             name=name,
             settings=group_record(settings),
             unsupported={policy: settings.unsupported_by(policy) or False for policy in get_args(Policy)},
-            limits=_LIMITS,
+            limits=LIMITS,
             revision=revision,
         )
         return bool(reply["created"])
@@ -112,7 +97,7 @@ class Pools:
     async def patch_group(self, pool: str, name: str, patch: dict[str, Any]) -> GroupSettings:
         """Like `patch`, for one group."""
         while True:
-            stored = await self._read_settings(pool, [name], configured=False)
+            stored = await read_settings(self._runner, pool, [name], configured=False)
             if name not in stored.groups:
                 raise unknown_group(pool, name)
             settings = stored.patched_group(name, patch)
@@ -131,9 +116,9 @@ class Pools:
     async def set_webhook_secrets(self, pool: str, secrets: str) -> None:
         await self._runner.run("set_webhook_secrets", pool, secrets=secrets)
 
-    async def snapshot(self, pool: str, at_once: bool = False) -> Snapshot:
-        """Unless `at_once`, the figures of a large pool that is busy may span or lag a few seconds."""
-        return await (self._snapshots.at_once(pool) if at_once else self._snapshots.gently(pool))
+    async def snapshot(self, pool: str, fresh: bool = False) -> Snapshot:
+        """The figures of a large pool may span a few seconds. Unless `fresh`, they may lag as much if it is busy."""
+        return await (self._snapshots.fresh(pool) if fresh else self._snapshots.gently(pool))
 
     async def snapshot_with(self, pool: str, group: str) -> Snapshot:
         """One that is not so old as to miss a group which a request has just made."""

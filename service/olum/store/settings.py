@@ -1,6 +1,7 @@
 """A pool's settings as they are stored, and changes to a part of them."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from olum.model.names import GroupName
 from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rules
 from olum.model.validation import validated
 from olum.policy.records import PARENT, group_settings, parent_settings, pool_rules
+
+Members = tuple[list[str], NDArray[np.void], dict[int, dict[str, Any]]]  # as `unpack_members` gives them
 
 _POOL, _GROUP, _NAME = TypeAdapter(PoolSettings), TypeAdapter(GroupSettings), TypeAdapter[str](GroupName)
 _LATER_DEFAULTS = [("overrun", "cut"), ("min_success", 0), ("headroom", 0)]
@@ -48,6 +51,9 @@ class StoredSettings:
     groups: dict[str, GroupSettings]
     parents: dict[str, ParentSettings]
     revision: int
+    configured_at: float  # changes like the revision, but not with a change to a single group
+    own: set[str]  # the stored names of those that have settings of their own
+    first_use: set[str]  # and of those that were made on first use
 
     def pool(self) -> PoolSettings:
         return PoolSettings.model_construct(**dict(self.rules), groups=self.groups, parents=self.parents or None)
@@ -61,14 +67,16 @@ class StoredSettings:
         return validated(_GROUP, _patched(self.groups[name], patch))
 
 
-def stored_settings(
-    state: dict[str, Any], names: list[str], records: NDArray[np.void], lines: dict[int, dict[str, Any]]
-) -> StoredSettings:
-    groups, parents = {}, {}
-    for name, record in sorted(dict(zip(names, records, strict=True)).items()):
-        parent = lines[record["parent_id"]]["name"] if record["parent_id"] > 0 else None
-        if name.startswith(PARENT):
-            parents[name.removeprefix(PARENT)] = parent_settings(record, parent)
-        else:
-            groups[name] = group_settings(record, parent)
-    return StoredSettings(pool_rules(state), groups, parents, state["revision"])
+def stored_settings(state: dict[str, Any], pages: list[Members]) -> StoredSettings:
+    groups, parents, own, first_use = {}, {}, set(), set()
+    for names, records, lines in pages:
+        for name, record in zip(names, records, strict=True):
+            parent = lines[record["parent_id"]]["name"] if record["parent_id"] > 0 else None
+            if name.startswith(PARENT):
+                parents[name.removeprefix(PARENT)] = parent_settings(record, parent)
+            else:
+                groups[name] = group_settings(record, parent)
+        own |= set(compress(names, records["own_settings"]))
+        first_use |= set(compress(names, records["first_use"]))
+    groups, parents = dict(sorted(groups.items())), dict(sorted(parents.items()))
+    return StoredSettings(pool_rules(state), groups, parents, state["revision"], state["configured_at"], own, first_use)

@@ -1,8 +1,11 @@
 #!lua
--- Creates a pool or replaces its settings, keeping what was learned. A group or parent that is not listed is removed,
--- unless it was made on first use.
--- In: rules, groups and parents (settings, each with its name), delay_bounds, limits; perhaps remove (stored names to
---     remove whatever made them) and revision (the one that these settings were derived from). Out: created.
+-- Creates a pool or changes its settings, keeping what was learned.
+-- In: rules, groups and parents (settings, each with its name), remove (stored names), delay_bounds, limits; perhaps
+--     revision or configured_at (of the settings from which these were derived; the time is 0 if there were none).
+--     With most_whole these are all its settings: a member that is not listed is removed, unless it was made on first
+--     use, and a pool with more members to visit is refused. Otherwise they are a step of a change (see steps.py),
+--     perhaps with growth (the groups that later steps will add) and recheck (parents that may get too deep).
+-- Out: created, revision, configured_at, sweeping (whether new rules have yet to reach some groups).
 local pool, refusal = storage.load()
 local created = not pool
 if created then
@@ -12,29 +15,62 @@ if created then
   for bucket = 1, #input.delay_bounds + 1 do pool.delay_counts[bucket] = 0 end
 end
 if input.revision and input.revision ~= pool.revision then return cmsgpack.pack(refuse("outdated")) end
+if input.configured_at and input.configured_at ~= (pool.configured_at or 0) then
+  return cmsgpack.pack(refuse("outdated"))
+end
+local is_new_edition = not created and editions.differ(pool.rules, input.rules)
+if is_new_edition and pool.former_rules then return cmsgpack.pack(refuse("sweeping")) end
+if input.most_whole then
+  local members = redis.call("ZCOUNT", keys.tenure, "+inf", "+inf")
+  local former = is_new_edition and pool.rules or pool.former_rules
+  local can_adapt = not former or editions.fit_a_step(former, input.rules, members + redis.call("HLEN", keys.kinds))
+  if members > input.most_whole or not can_adapt then return cmsgpack.pack(refuse("too_large")) end
+end
 
-local settled, leaving = {}, {} -- names whose fate is known
-for _, settings in ipairs(input.groups) do settled[settings.name] = true end
-for _, settings in ipairs(input.parents) do settled[lines.PARENT .. settings.name] = true end
-for _, name in ipairs(input.remove or {}) do
+-- Whether pages of members from before and after could together show a cycle, or floors that add up to more than 1.
+local function reshapes(name, settings, is_parent)
+  if not is_parent and settings.min_share == 0 then return false end
+  local member = roster.get(name)
+  if not member then return settings.min_share > 0 end
+  local above = member.parent_id and roster.line(member.parent_id).name
+  return above ~= settings.parent or member.min_share < settings.min_share
+end
+
+local settled, leaving, checked = {}, {}, input.recheck or {} -- names whose fate is known; members; names
+local is_reshaped = created or is_new_edition -- and then no group may be read yet
+for prefix, listed in pairs({ [""] = input.groups, [lines.PARENT] = input.parents }) do
+  for _, settings in ipairs(listed) do
+    local name = prefix .. settings.name
+    settled[name], is_reshaped = true, is_reshaped or reshapes(name, settings, prefix ~= "")
+  end
+end
+for _, name in ipairs(input.remove) do
   if not settled[name] then settled[name], leaving[#leaving + 1] = true, roster.get(name) end
 end
-local configured = roster.configured()
-roster.preload(configured)
-for _, name in ipairs(configured) do
-  if not (settled[name] or roster.get(name).first_use) then leaving[#leaving + 1] = roster.get(name) end
+for _, name in ipairs(input.most_whole and roster.configured() or {}) do
+  if not settled[name] then
+    checked[#checked + 1] = name
+    -- It is not read into the roster, where new rules would miss it.
+    if not unpack_group(name, redis.call("HGET", keys.groups, name)).first_use then
+      leaving[#leaving + 1] = roster.get(name)
+    end
+  end
 end
 
 local policy, old_policy = input.rules.policy, pool.rules and pool.rules.policy
+local most_groups = input.limits.groups[policy]
+local too_many = refuse("too_many_groups", { "groups", most_groups })
+-- Before a new policy visits them all.
+if policy ~= old_policy and pool.groups - #leaving > most_groups then return cmsgpack.pack(too_many) end
 local cause, about = setup.configure(pool, roster, input.rules, input.groups, leaving, input.parents)
 if cause then return cmsgpack.pack(refuse(cause, about)) end
 
 -- The groups that stayed without being listed must fit the new settings too.
-local most_groups = input.limits.groups[policy]
-if pool.groups > most_groups then return cmsgpack.pack(refuse("too_many_groups", { "groups", most_groups })) end
+local growth = input.most_whole and 0 or input.growth -- nil in later steps, which must not be refused
+if growth and pool.groups + growth > most_groups then return cmsgpack.pack(too_many) end
 local floor_sum = pool.floors
-for name in pairs(settled) do configured[#configured + 1] = name end
-for _, name in ipairs(pool.parents > 0 and configured or {}) do
+for name in pairs(settled) do checked[#checked + 1] = name end
+for _, name in ipairs(pool.parents > 0 and checked or {}) do
   local member = roster.get(name)
   if member then floor_sum = max(floor_sum, lines.of(pool, roster, member).floors) end
   if member and member.line_id and setup.is_too_deep(pool, roster, member) then
@@ -47,7 +83,7 @@ local new_parent = input.rules.new_groups and input.rules.new_groups.parent
 for _, member in ipairs(new_parent and leaving or {}) do
   if member.name == lines.PARENT .. new_parent then return cmsgpack.pack(refuse("parent_in_use", new_parent)) end
 end
-for _, group in ipairs(policy ~= old_policy and roster.all() or {}) do
+for _, group in ipairs(old_policy and policy ~= old_policy and roster.all() or {}) do
   local is_limited = membership.is_bounded(group) or group.max_in_flight
   if (policy == "paper" and is_limited) or (policy == "auto" and group.utility) then
     return cmsgpack.pack(refuse("unsupported_group", { policy, group.name }))
@@ -58,5 +94,8 @@ local header = storage.later("HSET", keys.pool)
 append(header, "format", FORMAT)
 append(header, "rules", cmsgpack.pack(input.rules))
 pool.configured_at, pool.revision = storage.now(), pool.revision + 1
+if is_reshaped then pool.reshaped_at = storage.now() end
 roster.commit(pool)
-return cmsgpack.pack({ created = created })
+return cmsgpack.pack({
+  created = created, revision = pool.revision, configured_at = pool.configured_at, sweeping = pool.former_rules ~= nil,
+})

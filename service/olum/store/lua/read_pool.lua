@@ -1,6 +1,6 @@
 #!lua flags=no-writes
--- The pool with its members: all of them at one instant, or a page if there is a cursor and the pool is large.
--- In: perhaps cursor.
+-- The pool with its members: all of them at one instant, or a page if the pool is large.
+-- In: cursor ("0" at first); perhaps most_at_once.
 -- Out, as plain Redis values: the pool or a refusal; the next cursor; names, a line each; their records, end to end;
 --     the lines in which they stand.
 local MOST_AT_ONCE, PAGE = 500, 200
@@ -9,7 +9,7 @@ local pool, refusal = storage.load()
 if not pool then return { cmsgpack.pack(refusal) } end
 
 local cursor, names, records = "0", {}, {}
-if input.cursor and (input.cursor ~= "0" or pool.groups + pool.parents > MOST_AT_ONCE) then
+if input.cursor ~= "0" or pool.groups + pool.parents > (input.most_at_once or MOST_AT_ONCE) then
   local page = redis.call("HSCAN", keys.groups, input.cursor, "COUNT", PAGE)
   cursor = page[1]
   for i = 1, #page[2] / 2 do names[i], records[i] = page[2][2 * i - 1], page[2][2 * i] end

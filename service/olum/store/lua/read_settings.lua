@@ -1,13 +1,23 @@
 #!lua flags=no-writes
--- The pool with some of its groups.
--- In: names; configured (whether to add the groups that have settings of their own).
+-- The pool with some of its members.
+-- In: names; or else count and after, for so many of those that have settings of their own, from past that name.
 -- Out, as plain Redis values: the pool or a refusal; the names that it has, a line each; their records, end to end;
 --     the lines in which they stand.
 local pool, refusal = storage.load()
 if not pool then return { cmsgpack.pack(refusal) } end
 
-local wanted, names, records = input.configured and roster.configured() or {}, {}, {}
-for _, name in ipairs(input.names) do append(wanted, name) end
+-- They come last in `tenure`, in the order of their names. The one to start after may have been removed.
+local function configured()
+  local low, high = redis.call("ZCOUNT", keys.tenure, "-inf", "(+inf"), redis.call("ZCARD", keys.tenure)
+  while input.after ~= "" and low < high do
+    local middle = math.floor((low + high) / 2)
+    local name = redis.call("ZRANGE", keys.tenure, middle, middle)[1]
+    if precedes(input.after, name) then high = middle else low = middle + 1 end
+  end
+  return redis.call("ZRANGE", keys.tenure, low, low + input.count - 1)
+end
+
+local wanted, names, records = input.names or configured(), {}, {}
 for i, packed in ipairs(storage.fetch(keys.groups, wanted)) do
   if packed then names[#names + 1], records[#records + 1] = wanted[i], packed end
 end
