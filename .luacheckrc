@@ -7,6 +7,7 @@ local parts = {
   "rungs", "tally", "cuts", "payoff", "estimator", "regrid", "watch", "floors", "explore", "deadlines",
   "kinds", "commons", "learning", "grant", "forecast", "recent", "shares", "queues", "trials", "paces", "lineup", "auto",
   "paper", "membership", "assign", "charges", "lines", "flight", "rounds", "limits", "leases", "judge", "settle", "setup",
+  "editions",
 }
 stds.policy = {
   read_globals = {

@@ -6,6 +6,7 @@ The files work on the records of records.py, and on a `roster`, which hands out 
     roster.all()             every group
     roster.held_back(count)  held-back groups, among which are the next `count` in the line for trials
     roster.affords(visits)   whether so many members may be visited now, and if not, whether in a later call
+    roster.some_names(cursor)  a few stored names and the next cursor; needed only where rules change
     roster.now()             in Unix seconds
     roster.save(learner)     notes that a group or another learner changed
     roster.note_work(group)  the same, and that it has work now
@@ -78,6 +79,7 @@ PARTS = (
     "leases",
     "judge",
     "settle",
+    "editions",
     "setup",
 )
 

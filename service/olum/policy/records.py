@@ -243,6 +243,10 @@ POOL_FIELDS = (
     Field("revision"),  # counts the changes of settings
     Field("ladder"),  # counts the changes of deadlines
     Field("edition"),  # counts the changes of rules that every learner must follow
+    Field("former_rules", None),  # those of the last edition, while any group is still at that: see editions.lua
+    Field("unswept", None),  # how many groups are
+    Field("sweep_cursor", None),
+    Field("reshaped_at", None),  # when settings last changed so that earlier pages of groups do not fit later ones
     # Its accounts, removed groups included.
     Field("decisions"),
     Field("in_flight"),

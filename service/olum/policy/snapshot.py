@@ -171,9 +171,10 @@ class Snapshot:
 
     @cached_property
     def deadline(self) -> Floats:
-        """For a task of no kind."""
+        """For a task of no kind. It is not known for a group that new rules have yet to reach."""
         rung = np.where(self.borrows, self.state.get("lent_rung", 1), self["rung"])
-        chosen: Floats = np.take(np.array(self.rules.deadlines or [np.nan], float), rung.astype(int) - 1)
+        rung[self["edition"] != self.state["edition"]] = 0
+        chosen: Floats = np.take(np.array([np.nan, *(self.rules.deadlines or [np.nan])], float), rung.astype(int))
         return chosen
 
     @property
@@ -187,7 +188,8 @@ class Snapshot:
     @cached_property
     def mean_cost(self) -> Floats:
         """With no data it is the deadline, or else the cost of the pool's typical task."""
-        guess = self.deadline if self.rules.deadlines else self.state.get("usual_cost", 1.0)
+        deadlines = self.rules.deadlines
+        guess = np.fmin(self.deadline, deadlines[-1]) if deadlines else self.state.get("usual_cost", 1.0)
         return np.where(np.isnan(self["mean_cost"]), guess, self["mean_cost"])
 
     @cached_property

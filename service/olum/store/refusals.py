@@ -19,6 +19,14 @@ class Outdated(Exception):
     """The settings changed after they were read. Read them again."""
 
 
+class Sweeping(Exception):
+    """An earlier change of rules has yet to reach every group. Finish that first."""
+
+
+class TooLarge(Exception):
+    """The pool is too large to be given all its settings in one script. Send only what changes."""
+
+
 def unsupported(field: str, policy: Policy) -> errors.InvalidInput:
     return errors.InvalidInput(f"{field}: {needs_other_policy(policy)}", field)
 
@@ -51,6 +59,8 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "newer_format": lambda pool, found: newer_format(found, f'pool "{pool}"'),
     "older_format": lambda pool, _: errors.StoreUnavailable(f'pool "{pool}" is being migrated; try again shortly'),
     "outdated": lambda *_: Outdated(),
+    "sweeping": lambda *_: Sweeping(),
+    "too_large": lambda *_: TooLarge(),
     "unknown_group": unknown_group,
     "unsupported": lambda _, about: unsupported(*about),
     "unsupported_group": lambda _, about: errors.InvalidInput(

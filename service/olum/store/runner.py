@@ -29,6 +29,8 @@ _QUICK = {
     "forget_groups",
     "overdue_paces",
     "set_paces",
+    "read_settings",
+    "sweep",
 }
 _RAISE_FORMAT = """#!lua flags=allow-oom
 if tonumber(redis.call("GET", KEYS[1]) or 0) < tonumber(ARGV[1]) then redis.call("SET", KEYS[1], ARGV[1]) end"""

@@ -17,5 +17,6 @@ local floor_sum = lines.of(pool, roster, roster.get(input.name)).floors
 if floor_sum > input.limits.floors then return cmsgpack.pack(refuse("floors", { "min_share", floor_sum })) end
 
 pool.revision = pool.revision + 1
+if input.settings.min_share > 0 then pool.reshaped_at = storage.now() end
 roster.commit(pool)
 return cmsgpack.pack({ created = created })

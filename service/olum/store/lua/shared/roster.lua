@@ -216,6 +216,13 @@ do
     return redis.call("ZRANGEBYSCORE", keys.tenure, "+inf", "+inf")
   end
 
+  -- A few stored names, and the cursor for the next few. After the last it starts over.
+  function roster.some_names(cursor)
+    local page, names = redis.call("HSCAN", keys.groups, cursor or "0", "COUNT", 2), {}
+    for i = 1, #page[2], 2 do names[#names + 1] = page[2][i] end
+    return names, page[1]
+  end
+
   function roster.save(learner)
     if learner.changed then return end
     learner.changed = true
