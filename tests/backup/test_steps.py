@@ -6,7 +6,8 @@ from itertools import pairwise
 import pytest
 import redis
 
-from olum.model.tasks import Observation
+from olum.model.offers import Offer
+from olum.model.tasks import Observation, Standing
 from olum.store.backup import stage as staging
 from olum.store.backup.records import BackupError
 from olum.store.backup.stage import Stage
@@ -50,6 +51,7 @@ class Traffic:
         await store.tasks.observe(
             "p", [Observation(group=n, id=str(draw.random()), kind="k", **done(1)) for n in names]
         )
+        await self.pool.decide(1, Standing({name: Offer(waiting=2, size=2) for name in names}))
         await store.pools.delete_group("p", names[0])
         await store.upkeep.forget("p", Retention(count=kept, observation_ids=kept), 7)
 
@@ -95,7 +97,7 @@ async def test_a_step_copies_a_bounded_number_of_entries(traffic, store, redis_u
     between_steps(monkeypatch, store, count)
     await store.connection.command("CONFIG", "RESETSTAT")
     (pool,) = await back_up(store, path)
-    assert max(later - earlier for earlier, later in pairwise(counts)) < 3 * STEP
+    assert max(later - earlier for earlier, later in pairwise(counts)) < STEP + 512  # a small key comes whole
     lists = [part for part in pool.sizes if staging.POOL_PARTS[part] == "list"]
     assert (await store.connection.command("INFO", "commandstats"))["cmdstat_copy"]["calls"] == 1 + len(lists)
 

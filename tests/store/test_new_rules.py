@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from olum.api.views.plan import plan
 from olum.api.views.status import status
-from olum.model.tasks import Observation
+from olum.model.tasks import Observation, Standing
 from olum.store.keys import pool_key
 from olum.store.store import Store
 from olum.store.upkeep import Retention
@@ -137,24 +137,27 @@ async def test_held_back_groups_are_let_go_amid_traffic(store, monkeypatch, nest
     pool = await taught(store, groups=groups, new_groups={}, min_success=0.95, deadlines=[16])
     for _ in range(8):
         await pool.run(lambda name: FAILED if int(name[1:]) % 3 else done(1), 1, 900)
-    running = await pool.decide(30)
+    running = await pool.decide(30, Standing(dict.fromkeys(NAMES, 500)))
     assert (await pool.snapshot()).state["on_trial"] > 300
     await half_change(pool, monkeypatch, min_success=0, deadlines=[3, 20])
     await pool.report(running, [FAILED] * 30)
-    for count in (1, 3, 9):
-        log = await pool.run(lambda _: done(1), 2, count)
+    for count, eligible in ((1, None), (3, Standing({})), (9, None), (9, Standing({}))):
+        log = await pool.run(lambda _: done(1), 2, count, eligible)
         assert len(log) == 2 * count
         assert {deadline for _, deadline, _ in log} <= {3, 20}
     await finish(store)
     after = await pool.snapshot()
     assert (after.state["on_trial"], after.state["held_back"], after.held_back.sum()) == (0, 0, 0)
-    assert after.state["active"] == (300 if nested else 900)
+    assert after.state["active"] == after.state["ready"] == (300 if nested else 900)
     assert not await store.connection.command("EXISTS", pool_key("p", "trials"))
 
 
 async def test_a_new_policy_reaches_every_group_at_once(store, monkeypatch):
-    pool = await taught(store)
+    pool = await taught(store, names=[f"g{index}" for index in range(1100)])
+    await pool.run(lambda _: done(1), 2, 700)
     sweeps = after_each(monkeypatch, ["sweep"], kill_at(0))
     await pool.configure(policy="paper")
+    after = await pool.snapshot()
     assert not sweeps
-    assert not np.isnan((await pool.snapshot()).deadline).any()
+    assert not np.isnan(after.deadline).any()
+    assert after.state["ahead"] == after.state["virtual_time"] == 0

@@ -67,6 +67,7 @@ end
 function setup.configure(pool, roster, rules, groups, leaving, parents)
   local emptied, leaving_parents = {}, {}
   pool.rules = pool.rules or rules
+  local is_new_policy = pool.rules.policy ~= rules.policy
   for _, member in ipairs(leaving) do
     if member.line_id then
       leaving_parents[#leaving_parents + 1] = member
@@ -86,6 +87,8 @@ function setup.configure(pool, roster, rules, groups, leaving, parents)
   cause, about = remove_parents(pool, roster, leaving_parents, emptied)
   if cause then return cause, about end
   for _, parent in ipairs(emptied) do membership.prune(pool, roster, parent) end
+  -- All leads were wiped, so virtual time must start again, which cannot be left to steps.
+  if is_new_policy and pool.parents == 0 then return paces.refresh_at_once(pool, roster) end
   -- It visited most groups anyway, so it spares the next decision that work.
   if 2 * #groups < pool.groups then return end
   for _, settings in ipairs(parents or {}) do
