@@ -9,7 +9,7 @@ from olum.api.config import ServiceConfig
 from olum.errors import StoreUnavailable, TooManyInFlight
 from olum.model.settings import MAX_GROUPS, PoolSettings
 from olum.model.tasks import Observation, Report
-from olum.store.keys import HEARTBEAT_KEY
+from olum.store.keys import HEARTBEAT_KEY, pool_key
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from tests.deploy.files import DEPLOY
@@ -60,7 +60,9 @@ async def test_reports_cannot_grow_a_full_server_without_end(servers):
     server = servers.start()
 
     def stored():
-        return {key: server.admin.memory_usage(key, samples=0) for key in server.admin.scan_iter()}
+        sizes = {key: server.admin.memory_usage(key, samples=0) for key in server.admin.scan_iter()}
+        # The state is written anew at each call, and the allocator may round the same length differently.
+        return sizes | {pool_key("p", "pool"): server.admin.hstrlen(pool_key("p", "pool"), "state")}
 
     async with Store.connect(f"{server.url}?timeout=30") as store:
         await store.pools.put("p", SETTINGS)
