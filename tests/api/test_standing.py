@@ -154,6 +154,9 @@ async def test_offers_that_go_in_steps_are_all_checked_first(pool, dump, monkeyp
 
 
 async def test_paper_refuses_them(pool):
+    await offer(pool, {"a": 1})
+    assert "withdraw" in refused(await pool.send("PATCH", "", {"policy": "paper"}), 422, "invalid-input", "policy")
+    await offer(pool, {"a": 0})
     await pool.configure(policy="paper")
     assert "auto" in refused(await pool.post("/offers", {"offers": {"a": 1}}), 422, "invalid-input", "offers")
     refused(await pool.post("/decisions", STANDING), 422, "invalid-input", "eligible")

@@ -163,6 +163,6 @@ async def test_a_tree_too_large_to_read_at_once_gives_the_same_status(pool):
     groups = {f"g{index}": {"parent": f"p{index % 30}"} for index in range(900)}
     await pool.configure(groups=groups, parents={f"p{index}": {"weight": 1 + index} for index in range(30)})
     await pool.run(steady, 5, 300)
-    whole, paged = [status(await pool.store.pools.snapshot("p", fresh=fresh), 10) for fresh in (True, False)]
+    whole, paged = [status(await pool.store.pools.snapshot("p", at_once=at_once), 10) for at_once in (True, False)]
     assert repr(whole) == repr(paged)
     assert {group["parent"] for group in paged["groups"].values()} <= set(paged["parents"])

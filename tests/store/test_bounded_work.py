@@ -8,8 +8,9 @@ import pytest
 import redis
 from lupa.lua51 import LuaRuntime
 
+from olum.errors import InvalidInput
 from olum.model.offers import Offer
-from olum.model.tasks import Standing
+from olum.model.tasks import Observation, Standing
 from olum.policy import policy_source
 from olum.policy.paces import shares_among
 from olum.policy.snapshot import GROUP_RECORD
@@ -188,3 +189,17 @@ async def test_an_absurd_task_in_a_long_line_is_got_over_in_steps(store, writes)
     assert snapshot["mark"].max() <= snapshot.state["virtual_time"] < 1e6
     assert len({group for group, _, _ in await pool.run(lambda _: done(1), 10, 500)}) > 0.99 * len(NAMES)
     assert max(writes) <= 502
+
+
+async def test_observations_of_many_groups_are_checked_whole_and_applied_in_steps(store, writes):
+    pool = await Driver(store).configure(new_groups={})
+    seen = [Observation(group=name, id=f"{name}/{i}", kind="k", **done(2)) for i in range(2) for name in NAMES[:500]]
+    with pytest.raises(InvalidInput, match=r"observations\.999\.parent"):
+        await store.tasks.observe("p", [*seen[:-1], seen[-1].model_copy(update={"parent": "team"})])
+    assert len((await pool.snapshot()).names) == 2
+    await store.tasks.observe("p", seen[:10])
+    assert await store.tasks.observe("p", seen) == {"applied": 990, "duplicates": 10}
+    assert max(writes) == 150
+    await store.upkeep.forget("p", Retention(observation_ids=0), 1000)
+    assert await store.tasks.observe("p", seen) == {"applied": 0, "duplicates": 1000}
+    assert (await pool.snapshot())["samples"][2:].tolist() == [2] * 500

@@ -26,7 +26,7 @@ async def whole(store):
     decisions = await store.tasks.decide("p", 900)
     reports = [Report(decision_id=d["id"], outcome="completed", duration=1 + i % 7) for i, d in enumerate(decisions)]
     await store.tasks.report("p", reports[:700])
-    return await store.pools.snapshot("p", fresh=True)
+    return await store.pools.snapshot("p", at_once=True)
 
 
 def after_the_first_page(monkeypatch, change):
@@ -97,7 +97,7 @@ async def test_a_moved_parent_starts_a_reading_again_and_a_new_weight_does_not(s
     await store.pools.put("p", PoolSettings.model_validate({"new_groups": {}, "parents": ["a", "b"], "groups": groups}))
     with monkeypatch.context() as patch:
         pages = after_each(patch, ["read_pool"], lambda n: store.pools.patch("p", {"parents": {"a": {"weight": n}}}))
-        assert len((await store.pools.snapshot("p", fresh=True)).names) == 2100
+        assert len((await store.pools.snapshot("p", at_once=True)).names) == 2100
         assert len(pages) < 13
 
     def swap(n):
@@ -107,7 +107,7 @@ async def test_a_moved_parent_starts_a_reading_again_and_a_new_weight_does_not(s
 
     pages = after_each(monkeypatch, ["read_pool"], swap)
     with pytest.raises(StoreUnavailable, match="kept changing"):
-        await store.pools.snapshot("p", fresh=True)
+        await store.pools.snapshot("p", at_once=True)
     assert max(page[2].count(b"\n") for page in pages) < 300
 
 

@@ -116,9 +116,9 @@ class Pools:
     async def set_webhook_secrets(self, pool: str, secrets: str) -> None:
         await self._runner.run("set_webhook_secrets", pool, secrets=secrets)
 
-    async def snapshot(self, pool: str, fresh: bool = False) -> Snapshot:
-        """The figures of a large pool may span a few seconds. Unless `fresh`, they may lag as much if it is busy."""
-        return await (self._snapshots.fresh(pool) if fresh else self._snapshots.gently(pool))
+    async def snapshot(self, pool: str, at_once: bool = False) -> Snapshot:
+        """The figures of a large pool may span a few seconds. Unless `at_once`, they may lag as much if it is busy."""
+        return await (self._snapshots.at_once(pool) if at_once else self._snapshots.gently(pool))
 
     async def snapshot_with(self, pool: str, group: str) -> Snapshot:
         """One that is not so old as to miss a group which a request has just made."""

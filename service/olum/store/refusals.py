@@ -66,6 +66,9 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "unsupported_group": lambda _, about: errors.InvalidInput(
         f'policy: "{about[0]}" cannot honour the settings of group "{about[1]}"; change or remove that first', "policy"
     ),
+    "offers_stand": lambda _, count: _invalid(
+        "policy", f'"paper" cannot honour standing offers, and the pool has {count:,}; withdraw them first'
+    ),
     "unknown_offered": lambda _, about: _no_group(*about),
     "unknown_observed": lambda _, about: _no_group(f"observations.{about[0]}.group", about[1]),
     "unknown_parent": lambda _, about: _invalid(

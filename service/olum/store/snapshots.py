@@ -35,7 +35,7 @@ class Snapshots:
         self._recent: dict[str, tuple[float, Snapshot]] = {}
         self._one_at_a_time = asyncio.Lock()
 
-    async def fresh(self, pool: str) -> Snapshot:
+    async def at_once(self, pool: str) -> Snapshot:
         """Of one instant, unless the pool is very large."""
         return await self._read(pool, may_lag=False, most_at_once=MOST_AT_ONE_INSTANT)
 

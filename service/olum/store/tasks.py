@@ -1,26 +1,19 @@
 """Decisions, reports and observations."""
 
-import hashlib
 import os
-from base64 import urlsafe_b64encode
 from collections.abc import Sequence
 from typing import Any, cast
 
-import msgpack
-
 from olum.errors import ConflictingReport, OlumError, UnknownDecision
 from olum.model.settings import MAX_GROUPS
-from olum.model.tasks import MAX_BATCH, Decision, Eligible, Observation, Receipt, Report, Standing
+from olum.model.tasks import Decision, Eligible, Observation, Receipt, Report, Standing
 from olum.store import offers
+from olum.store.arguments import digest, given_fields
+from olum.store.observations import observe
 from olum.store.refusals import unsupported
 from olum.store.runner import Runner
 
 OFFERS_A_STEP = 500
-
-
-def _digest(data: bytes) -> str:
-    """Sixteen characters however long the text, so that what is remembered has a known size."""
-    return urlsafe_b64encode(hashlib.blake2b(data, digest_size=12).digest()).decode()
 
 
 def _unknown_decision(field: str) -> UnknownDecision:
@@ -57,40 +50,15 @@ def _decision(
     return decision
 
 
-def _given(**fields: Any) -> dict[str, Any]:
-    return {name: value for name, value in fields.items() if value is not None}
-
-
-def _auto_only(seen: Observation) -> str | None:
-    """The first field in use that policy `paper` cannot honour."""
-    if seen.charge or seen.parent:
-        return "charge" if seen.charge else "parent"
-    return "size" if seen.size not in (None, 1) else "kind" if seen.kind else None
-
-
 def _report_record(report: Report) -> dict[str, Any]:
     duration = report.duration if report.outcome == "timed_out" else report.duration or 0
-    return _given(
+    return given_fields(
         id=report.decision_id,
         outcome=report.outcome,
         duration=duration,
         reward=report.earned,
         size=report.size,
         kind=report.kind,
-    )
-
-
-def _observation_record(seen: Observation) -> dict[str, Any]:
-    return _given(
-        name=seen.group,
-        outcome=seen.outcome,
-        duration=seen.duration or 0,
-        reward=seen.earned,
-        size=seen.size or 1,
-        kind=seen.kind,
-        charge=seen.charge,
-        parent=seen.parent,
-        id=seen.id and _digest(seen.id.encode()),
     )
 
 
@@ -123,8 +91,8 @@ class Tasks:
                 (1, (request["named"], len(eligible) // 10)) if count == 1 else (count + len(eligible) // 10, None)
             )
         if key is not None:
-            request["key"] = _digest(key.encode())
-            request["fingerprint"] = _digest(offers.likeness(count, eligible))
+            request["key"] = digest(key.encode())
+            request["fingerprint"] = digest(offers.likeness(count, eligible))
         answer = await self._runner.gather("decide", pool, request, items, common)
         return [_decision(*fields) for fields in answer]
 
@@ -153,15 +121,7 @@ class Tasks:
 
     async def observe(self, pool: str, observations: Sequence[Observation]) -> dict[str, int]:
         """How many were `applied`, and how many were `duplicates`."""
-        rows = [_observation_record(seen) for seen in observations]
-        ids = [row.get("id") for row in rows]
-        # An import may have more rows than ids are kept, and must still count once when it is run again.
-        batch = _digest(msgpack.packb(ids)) if len(ids) == MAX_BATCH and all(ids) else None
-        fields = (f"observations.{i}.{field}" for i, seen in enumerate(observations) if (field := _auto_only(seen)))
-        counts: dict[str, int] = await self._runner.run(
-            "observe", pool, observations=rows, batch=batch, most_groups=MAX_GROUPS, auto_only=next(fields, None)
-        )
-        return counts
+        return await observe(self._runner, pool, observations)
 
     async def decision(self, pool: str, decision_id: str) -> dict[str, Any]:
         found: list[dict[str, Any]] = (await self._runner.run("read_decisions", pool, id=decision_id))["decisions"]

@@ -30,7 +30,7 @@ Limit = Annotated[int | None, Query(ge=0, description="List only this many group
 @routes.get("/v1/pools/{pool}/status", responses=documented(UnknownPool), openapi_extra=needs("read"))
 async def get_status(service: TheService, pool: Pool, limit: Limit = None) -> Status:
     """Accounts, estimates and fairness. Figures that are not known yet are null."""
-    return await to_thread(status, await service.store.pools.snapshot(pool, fresh=limit is None), limit)
+    return await to_thread(status, await service.store.pools.snapshot(pool, at_once=limit is None), limit)
 
 
 @routes.get("/v1/pools/{pool}/plan", responses=documented(UnknownPool), openapi_extra=needs("read"))

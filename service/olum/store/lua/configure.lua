@@ -62,6 +62,7 @@ local most_groups = input.limits.groups[policy]
 local too_many = refuse("too_many_groups", { "groups", most_groups })
 -- Before a new policy visits them all.
 if policy ~= old_policy and pool.groups - #leaving > most_groups then return cmsgpack.pack(too_many) end
+if policy == "paper" and pool.offers > 0 then return cmsgpack.pack(refuse("offers_stand", pool.offers)) end
 local cause, about = setup.configure(pool, roster, input.rules, input.groups, leaving, input.parents)
 if cause then return cmsgpack.pack(refuse(cause, about)) end
 
