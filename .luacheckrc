@@ -19,7 +19,7 @@ stds.store = {
     "redis", "cmsgpack", "struct", "KEYS", "ARGV", "FORMAT", "keys", "storage", "roster", "refuse", "append",
     "pack_group", "unpack_group", "join_groups", "pack_decision", "unpack_decision", "unpack_current_decision",
     "pack_sums", "unpack_sums", "read_decisions_of", "parent_id_of", "order", "input",
-    "pack_learner", "unpack_current_learner", "offering",
+    "pack_learner", "unpack_current_learner", "unpack_learner", "pack_directory", "unpack_directory", "offering",
   },
 }
 
@@ -39,7 +39,7 @@ files["clients/python/olum_client/adapters/lua/lines.lua"] = { ignore = { "211",
 ignore = {}
 local shared = { "order", "roster", "memory_roster", "unpack_decision", "read_decisions_of", "pack_sums", "unpack_sums" }
 for _, name in ipairs(parts) do shared[#shared + 1] = name end
-for _, name in ipairs({ "schedulers", "orders", "offering", unpack(shared) }) do
+for _, name in ipairs({ "schedulers", "orders", "offering", "unpack_learner", "u?n?pack_directory", unpack(shared) }) do
   ignore[#ignore + 1] = "2[14]1/^" .. name .. "$"
 end
 

@@ -25,7 +25,7 @@ from olum_client.answers.tasks import Receipt as Receipt
 
 MAX_BATCH = 1000
 _EXAMPLE_REPORT: dict[str, Any] = {
-    "decision_id": "5f0c2e9b71d4a6c38e1b0",
+    "decision_id": "5f0c2e9b71d4a6c38e0",
     "outcome": "completed",
     "duration": 5400,
     "reward": 30,

@@ -2,9 +2,9 @@
 several times faster than a loop.
 
 A group is a row of doubles, in which a flag is 0 or 1 and NaN is nil. While all its rare fields have their first
-values, it is stored short: a zero byte and the other fields. A decision, and a learner other than a group, is
-MessagePack values end to end, in which `false` is nil. A record that lacks the last fields gets their first values.
-What a later release has added to its end is kept.
+values, it is stored short: only the other fields, with the whole numbers among them in fewer bytes. A decision, and a
+learner other than a group, is MessagePack values end to end, in which `false` is nil. A record that lacks the last
+fields gets their first values. What a later release has added to its end is kept.
 """
 
 import math
@@ -12,13 +12,21 @@ import struct
 from collections.abc import Callable, Sequence
 
 from olum.policy import lua_value
-from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, LEARNER_FIELDS, Field
+from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, LEARNER_FIELDS, OUTCOME_FIELDS, Field
 
 NEW_GROUP = struct.pack(
     f"<{len(GROUP_FIELDS)}d", *(math.nan if field.first is None else field.first for field in GROUP_FIELDS)
 )
 _COMMON = [field for field in GROUP_FIELDS if not field.is_rare]
 _RARE = [field for field in GROUP_FIELDS if field.is_rare]
+
+# Bytes in a short record, where a rung of 0 is nil. Their sum must leave a length that no row of doubles has.
+_WHOLE = {
+    **{field.name: 1 for field in _COMMON if field.first is False},
+    **dict.fromkeys(["rung", "started_rung", "probe"], 1),
+    **dict.fromkeys(["in_flight", "started", "crowd", "edition"], 4),
+    **dict.fromkeys(["born", "entered", "decisions", "crowd_at", "timed", *OUTCOME_FIELDS], 6),
+}
 
 
 def _each(fields: Sequence[Field], code: Callable[[Field], str], between: str = ", ") -> str:
@@ -42,17 +50,33 @@ def _from_double(field: Field) -> str:
     return f"{name} = {name} == 1" if isinstance(field.first, bool) else f"{name} = {name}"
 
 
+def _is_optional_whole(field: Field) -> bool:
+    return field.first is None and field.name in _WHOLE
+
+
+def _to_short(field: Field) -> str:
+    return f"group.{field.name} or 0" if _is_optional_whole(field) else _to_double(field)
+
+
+def _from_short(field: Field) -> str:
+    name = field.name
+    return f"{name} = {name} > 0 and {name} or nil" if _is_optional_whole(field) else _from_double(field)
+
+
 def _lengthened(field: Field) -> str:
-    return field.name if not field.is_rare else "NAN" if field.first is None else str(float(field.first))
+    if field.is_rare:
+        return "NAN" if field.first is None else str(float(field.first))
+    return f"{field.name} > 0 and {field.name} or NAN" if _is_optional_whole(field) else field.name
 
 
 def group_codec() -> str:
-    long, short, size = "<" + "d" * len(GROUP_FIELDS), "<x" + "d" * len(_COMMON), len(NEW_GROUP)
+    long, size = "<" + "d" * len(GROUP_FIELDS), len(NEW_GROUP)
+    short = "<" + _each(_COMMON, lambda field: f"I{_WHOLE[field.name]}" if field.name in _WHOLE else "d", "")
     parent_id_at = 1 + 8 * [field.name for field in GROUP_FIELDS].index("parent_id")
     new_group = "".join(f"\\{byte}" for byte in NEW_GROUP)
     first_values = _each([field for field in _RARE if field.first is not None], _first_value)
     return f"""
-local NAN, GROUP_BYTES, SHORT_BYTES = 0 / 0, {size}, {struct.calcsize(short)}
+local NAN, GROUP_BYTES, SHORT_BYTES = 0 / 0, {size}, {sum(_WHOLE.get(field.name, 8) for field in _COMMON)}
 local RARE_FIELDS = {{ __index = {{ {first_values} }} }}
 local function padded_group(packed)
   if #packed == SHORT_BYTES then
@@ -75,7 +99,7 @@ end
 local function pack_group(group)
   if not group.later_fields and {_each(_RARE, lambda field: f"group.{field.name} == {lua_value(field.first)}", " and ")}
   then
-    return struct.pack("{short}", {_each(_COMMON, _to_double)})
+    return struct.pack("{short}", {_each(_COMMON, _to_short)})
   end
   local packed = struct.pack("{long}", {_each(GROUP_FIELDS, _to_double)})
   return group.later_fields and packed .. group.later_fields or packed
@@ -83,7 +107,7 @@ end
 local function unpack_group(group_name, packed)
   if #packed == SHORT_BYTES then
     local {_names(_COMMON)} = struct.unpack("{short}", packed)
-    return setmetatable({{ name = group_name, {_each(_COMMON, _from_double)} }}, RARE_FIELDS)
+    return setmetatable({{ name = group_name, {_each(_COMMON, _from_short)} }}, RARE_FIELDS)
   end
   local {_names(GROUP_FIELDS)} = struct.unpack("{long}", padded_group(packed))
   return {{

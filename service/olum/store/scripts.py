@@ -13,7 +13,7 @@ from olum.store.codecs import record_codecs
 from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
-_HELPERS = ("storage", "decisions", "sums", "order", "roster", "offers")
+_HELPERS = ("storage", "decisions", "sums", "kinds", "order", "roster", "offers")
 
 
 @dataclass(frozen=True)

@@ -76,7 +76,7 @@ class Tasks:
     ) -> list[Decision]:
         """From 1 to `count` decisions."""
         # Random rather than counted: a counter would start over after a failover or in a recreated pool.
-        request: dict[str, Any] = {"count": count, "nonce": os.urandom(10).hex(), "most_in_flight": most_in_flight}
+        request: dict[str, Any] = {"count": count, "nonce": os.urandom(9).hex(), "most_in_flight": most_in_flight}
         items, common = count, None
         if isinstance(eligible, Standing):
             request |= {"standing": True, "auto_only": "eligible", "most_groups": MAX_GROUPS}

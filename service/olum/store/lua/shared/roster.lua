@@ -251,21 +251,13 @@ do
   function roster.kinds(owner)
     if not owner.kinds then
       local packed = redis.call("HGET", keys.kinds, owner.name)
-      owner.kinds = packed and cmsgpack.unpack(packed) or {}
+      owner.kinds = packed and unpack_directory(packed) or {}
     end
     return owner.kinds
   end
 
   function roster.save_kinds(owner)
     directories[owner] = true
-  end
-
-  -- Format 2 stored a map, and later ones start with a number.
-  local function unpack_learner(packed)
-    if packed:byte() ~= 0xde then return unpack_current_learner(packed) end
-    local learner = new_learner()
-    for field, value in pairs(cmsgpack.unpack(packed)) do learner[field] = value end
-    return learner
   end
 
   function roster.learner(owner, kind)
@@ -312,7 +304,7 @@ do
   end
 
   local function write_kinds(records, sums)
-    for owner in pairs(directories) do append(records, owner.name, cmsgpack.pack(owner.kinds)) end
+    for owner in pairs(directories) do append(records, owner.name, pack_directory(owner.kinds)) end
     for key, learner in pairs(learners) do
       if learner and learner.changed then
         if learner.sums then append(sums, key, pack_sums(learner.sums)) end
