@@ -14,7 +14,7 @@ from olum_client.answers.tasks import Receipt
 from olum_client.calls import Attempts, Call, Retry, http_options
 from olum_client.errors import OlumError
 from olum_client.heartbeats import Heartbeats
-from olum_client.task import GivenUp, Task, closing_report, keeping_first
+from olum_client.task import GivenUp, Task, closing_report, keeping_first, refuse_unsent
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -103,6 +103,7 @@ class AsyncPool:
     group = _method(operations.group)
     delete_group = _method(operations.delete_group)
     set_webhook_secrets = _method(operations.set_webhook_secrets)
+    offer = _method(operations.offer)
     decide = _method(operations.decide)
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
@@ -127,6 +128,7 @@ class AsyncPool:
         self,
         eligible: operations.Eligible | None = None,
         *,
+        offers: operations.Offered | None = None,
         decision: operations.Decision | None = None,
         stop_if_given_up: bool = False,
     ) -> AsyncIterator[Task]:
@@ -135,7 +137,8 @@ class AsyncPool:
         At the deadline the block is cancelled, and TimeoutError is raised. With `stop_if_given_up` it is also cancelled
         once its decision is given up, and GivenUp is raised.
         """
-        task = Task(decision or await self._decide_or_return(eligible))
+        refuse_unsent(offers, decision)
+        task = Task(decision or await self._decide_or_return(eligible, offers))
         error, deadline = None, asyncio.timeout(task.deadline)
         ended = asyncio.Event()
         beating = asyncio.create_task(self._beat(Heartbeats(self.name, task), ended))
@@ -172,9 +175,11 @@ class AsyncPool:
         finally:
             await asyncio.wait([beating])
 
-    async def _decide_or_return(self, eligible: operations.Eligible | None) -> operations.Decision:
+    async def _decide_or_return(
+        self, eligible: operations.Eligible | None, offers: operations.Offered | None
+    ) -> operations.Decision:
         """A decision that arrives after its caller was cancelled is given back, or it would expire as a timeout."""
-        asking = self.client._see_through(self.decide(eligible))
+        asking = self.client._see_through(self.decide(eligible, offers=offers))
 
         async def give_back() -> None:
             with suppress(OlumError):

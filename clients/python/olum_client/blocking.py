@@ -13,7 +13,7 @@ from olum_client import operations
 from olum_client.answers.decisions import DecisionDetail
 from olum_client.calls import Attempts, Call, Retry, http_options
 from olum_client.heartbeats import Heartbeats
-from olum_client.task import Task, closing_report, keeping_first
+from olum_client.task import Task, closing_report, keeping_first, refuse_unsent
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -77,6 +77,7 @@ class Pool:
     group = _method(operations.group)
     delete_group = _method(operations.delete_group)
     set_webhook_secrets = _method(operations.set_webhook_secrets)
+    offer = _method(operations.offer)
     decide = _method(operations.decide)
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
@@ -98,13 +99,18 @@ class Pool:
 
     @contextmanager
     def task(
-        self, eligible: operations.Eligible | None = None, *, decision: operations.Decision | None = None
+        self,
+        eligible: operations.Eligible | None = None,
+        *,
+        offers: operations.Offered | None = None,
+        decision: operations.Decision | None = None,
     ) -> Iterator[Task]:
         """Takes a decision unless it is given one, times the block, sends heartbeats and reports how it ended.
 
         Blocking code cannot be interrupted from outside: give the work `task.remaining` as its timeout.
         """
-        task = Task(decision or self.decide(eligible))
+        refuse_unsent(offers, decision)
+        task = Task(decision or self.decide(eligible, offers=offers))
         error, ended = None, Event()
         beating = Thread(target=self._beat, args=(Heartbeats(self.name, task), ended), name="olum-beat", daemon=True)
         try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from numbers import Integral
 from time import time
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 from urllib.parse import quote
 from uuid import uuid4
 
@@ -17,8 +17,9 @@ from olum_client.errors import InvalidInput
 
 T = TypeVar("T")
 
-# Names, or each name with its number of waiting tasks or an offer: {"waiting": 70, "size": 8, "kind": "export"}.
-Eligible = Iterable[str] | Mapping[str, int | Mapping[str, Any]]
+# Each name with its number of waiting tasks or an offer: {"waiting": 70, "size": 8, "kind": "export"}.
+Offered = Mapping[str, int | Mapping[str, Any]]
+Eligible = Literal["standing"] | Iterable[str] | Offered
 _OFFER_FIELDS = {"waiting", "size", "kind", "outlasted", "min_deadline", "max_deadline", "parent"}
 
 
@@ -27,6 +28,7 @@ class Decision:
     """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
 
     With a `lease`, send a heartbeat or the report within that many seconds of `received_at`, which is a Unix time.
+    One that was made from a standing offer has that `offer`'s size, kind and bounds on the deadline.
     """
 
     id: str
@@ -35,11 +37,13 @@ class Decision:
     exploring: bool
     lease: float | None = None
     received_at: float | None = field(default=None, compare=False, repr=False)
+    offer: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
     deadline = None if answer["deadline"] is None else float(answer["deadline"])
-    return Decision(answer["id"], answer["group"], deadline, answer["exploring"], answer.get("lease"), time())
+    lease, offer = answer.get("lease"), answer.get("offer")
+    return Decision(answer["id"], answer["group"], deadline, answer["exploring"], lease, time(), offer)
 
 
 def _as_is(answer: Any) -> Any:
@@ -66,7 +70,7 @@ def _group_path(pool: str, group: str) -> str:
 
 
 def _listed(items: Iterable[T] | Mapping[T, Any] | None) -> object:
-    """A lone string stays as it is, so that the service refuses it rather than take its letters for names."""
+    """A lone string stays as it is, so that its letters are not taken for names."""
     if items is None or isinstance(items, str):
         return items
     return dict(items) if isinstance(items, Mapping) else list(items)
@@ -77,6 +81,12 @@ def _offer(work: object, with_count: bool) -> object:
     if isinstance(work, Mapping) and ("waiting" in work or work.keys() <= _OFFER_FIELDS):
         return dict(work)
     return work if with_count and isinstance(work, Integral) and not isinstance(work, bool) and int(work) > 0 else {}
+
+
+def _standing(offers: Offered | None) -> object:
+    if not isinstance(offers, Mapping):
+        return _listed(offers)
+    return {name: dict(work) if isinstance(work, Mapping) else work for name, work in offers.items()}
 
 
 def _given(**fields: Any) -> dict[str, Any]:
@@ -158,27 +168,36 @@ def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
     return Call("PUT", path, _nothing, {"secrets": secrets}) if secrets else Call("DELETE", path, _nothing)
 
 
-def decide(pool: str, /, eligible: Eligible | None = None, *, key: str | None = None) -> Call[Decision]:
+def offer(pool: str, /, offers: Offered) -> Call[int]:
+    """Replaces the standing offers of up to 10,000 groups, and returns how many stand. A count of 0 withdraws one."""
+    return Call("POST", _path(pool, "/offers"), lambda answer: answer["standing"], {"offers": _standing(offers)})
+
+
+def decide(
+    pool: str, /, eligible: Eligible | None = None, *, offers: Offered | None = None, key: str | None = None
+) -> Call[Decision]:
     """The group and deadline of the next task. Give a `key` to make the call repeatable across restarts too.
 
     With a `key`, bare counts are not sent, as they may have changed by the time of the repeat. Offers always are.
+    With `eligible="standing"` the choice is among the standing offers, once up to 1,000 `offers` have been applied.
     """
     if isinstance(eligible, Mapping):
-        offers: object = {name: _offer(work, with_count=key is None) for name, work in eligible.items() if work}
+        named: object = {name: _offer(work, with_count=key is None) for name, work in eligible.items() if work}
     else:
-        offers = _listed(eligible)
-    return Call("POST", _path(pool, "/decisions"), _decision, {"eligible": offers}, headers=_keyed(key))
+        named = _listed(eligible)
+    body = {"eligible": named, **_given(offers=_standing(offers))}
+    return Call("POST", _path(pool, "/decisions"), _decision, body, headers=_keyed(key))
 
 
 def decide_batch(
-    pool: str, /, count: int, eligible: Eligible | None = None, *, key: str | None = None
+    pool: str, /, count: int, eligible: Eligible | None = None, *, offers: Offered | None = None, key: str | None = None
 ) -> Call[list[Decision]]:
     """Up to `count` decisions. A group's waiting tasks are taken to be like the one that it offers."""
     return Call(
         "POST",
         _path(pool, "/decisions/batch"),
         lambda answer: [_decision(each) for each in answer["decisions"]],
-        {"count": count, "eligible": _listed(eligible)},
+        {"count": count, "eligible": _listed(eligible), **_given(offers=_standing(offers))},
         headers=_keyed(key),
     )
 

@@ -9,7 +9,7 @@ from time import monotonic
 from olum_client import operations
 from olum_client.answers.tasks import Outcome, Receipt
 from olum_client.calls import Call
-from olum_client.errors import OlumError
+from olum_client.errors import InvalidInput, OlumError
 
 log = logging.getLogger("olum.client")
 
@@ -86,6 +86,11 @@ class Task:
     def cancel(self) -> None:
         """Report that the task was dropped for a cause that says nothing about its group."""
         self.outcome = "cancelled"
+
+
+def refuse_unsent(offers: operations.Offered | None, decision: operations.Decision | None) -> None:
+    if offers and decision:
+        raise InvalidInput("offers: go with the request for a decision; without one, call `offer`", "offers")
 
 
 def closing_report(pool: str, task: Task, error: BaseException | None) -> Call[Receipt]:
