@@ -15,8 +15,6 @@ from olum_client.adapters.sharing import Unsupported
 from olum_client.dispatch import Turn
 from olum_client.dispatch.offers import Offer, Offers, terms
 
-# A request's cost grows with the groups that it names. Of more tenants, each gets a fresh random sample.
-MOST_OFFERED = 256
 _SORTING_MILLISECONDS = 2000
 
 
@@ -49,8 +47,11 @@ def note_task(turn: Turn, text: bytes) -> None:
 
 @dataclass(frozen=True)
 class Backlog:
+    """`offers` is empty if there were too many `tenants` to list."""
+
     source: str
     unsorted: int
+    tenants: int
     offers: Offers
 
 
@@ -83,12 +84,19 @@ class Lines:
     def sources(self) -> dict[str, str]:
         return {key.decode(): broker.decode() for key, broker in sorted(self.redis.hgetall(self.sources_key).items())}
 
-    def look(self, sources: Sequence[str], most: int = MOST_OFFERED) -> list[Backlog]:
+    def look(self, sources: Sequence[str], most: int) -> list[Backlog]:
         found = self.run("look", [self.prefix + source for source in sources], most, *map(self.base, sources))
         return [
-            Backlog(source, unsorted, dict(map(_offered, heads[::2], heads[1::2])))
-            for source, (unsorted, heads) in zip(sources, found, strict=True)
+            Backlog(source, unsorted, tenants, read_heads(heads))
+            for source, (unsorted, tenants, heads) in zip(sources, found, strict=True)
         ]
+
+    def sample(self, source: str, count: int) -> Offers:
+        return read_heads(self.run_on(source, "sample", count))
+
+    def offers(self, source: str, tenants: Sequence[str]) -> Offers:
+        heads = self.redis.hmget(self.key(source, "heads"), tenants)
+        return dict(zip(tenants, map(_offered, heads), strict=True))
 
     @contextmanager
     def sorting(self, source: str) -> Iterator[bool]:
@@ -102,9 +110,16 @@ class Lines:
                 self.redis.delete(key)
 
 
-def _offered(tenant: bytes, head: bytes) -> tuple[str, dict[str, Any]]:
+def _offered(head: bytes | None) -> Offer:
+    if not head:
+        return {"waiting": 0}
     length, _, text = head.partition(b"\n")
-    return tenant.decode(), {"waiting": int(length), **read_offer(text)[0]}
+    return {"waiting": int(length), **read_offer(text)[0]}
+
+
+def read_heads(words: list[Any]) -> Offers:
+    """From each tenant followed by the head of its line, if it has one."""
+    return {tenant.decode(): _offered(head) for tenant, head in zip(words[::2], words[1::2], strict=True)}
 
 
 def require_scripts(redis: Redis, prefix: str = "") -> None:

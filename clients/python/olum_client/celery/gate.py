@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Collection
 from threading import Event, RLock, Thread
 from time import monotonic
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from celery.worker import state
 from redis import RedisError
 
+from olum_client.adapters.chooser import Chooser
 from olum_client.adapters.polling import pause_after
 from olum_client.adapters.sharing import Sharing
 from olum_client.celery.attempts import Attempt
@@ -17,7 +19,6 @@ from olum_client.celery.broker import Broker, Taken
 from olum_client.celery.messages import Sorter
 from olum_client.celery.presence import Presence
 from olum_client.dispatch import Dispatcher
-from olum_client.dispatch.offers import Offers
 from olum_client.dispatch.pace import WINDOW_SECONDS
 
 log = logging.getLogger("olum.client")
@@ -33,6 +34,7 @@ class Gate:
         worker, channel = consumer.controller, consumer.task_consumer.channel
         self._pool_limit = min(filter(None, (worker.time_limit, worker.soft_time_limit)), default=None)
         self.broker = Broker(channel, Sorter(consumer.app, channel, sharing, self._pool_limit), self._hand_over)
+        self.chooser = Chooser(self.broker.lines, dispatcher)
         self._bell = SocketBell(consumer.hub, self._hand_over) if consumer.hub else None
         self._ring = (self._bell or self.broker).ring
         self._held: deque[tuple[float, Taken]] = deque()
@@ -108,13 +110,13 @@ class Gate:
         ahead = self._dispatcher.pace.ahead() if may_prefetch else 0
         return 0 if held > max(free, ahead // 2) else free + ahead - held
 
-    def _startable(self, offers: Offers) -> Offers:
+    def _barred_kinds(self) -> Collection[str]:
         """Tasks that wait here for a rate limit hold no slot. Past Celery's prefetch count, no more come in."""
         buckets = tuple(self._consumer.task_buckets.items())
         waiting = {name: len(bucket.contents) for name, bucket in buckets if bucket and bucket.contents}
         if sum(waiting.values()) < max(1, self._slots() * (self._consumer.prefetch_multiplier - 1)):
-            return offers
-        return {tenant: offer for tenant, offer in offers.items() if offer.get("kind") not in waiting}
+            return ()
+        return waiting
 
     def _put_back(self, held_before: float) -> None:
         with self._lock:
@@ -153,16 +155,16 @@ class Gate:
             self._ring()
         if self._held and self._room() <= 0:
             return False
-        backlogs = self.broker.lines.look(list(sources))
+        backlogs = self.chooser.look(list(sources))
         if sorted_some := any([self.broker.sort_some(each.source) for each in backlogs if each.unsorted]):  # noqa: C419
-            backlogs = self.broker.lines.look(list(sources))
+            backlogs = self.chooser.look(list(sources))
         for backlog in backlogs:
-            if backlog.unsorted and not backlog.offers:
+            if backlog.unsorted and not backlog.tenants:
                 break  # it goes before the later ones, and will be sorted in a moment
-            if (offers := self._startable(backlog.offers)) and (room := self._room()) > 0:
+            if backlog.tenants and (room := self._room()) > 0:
                 # Queues take turns, so one does not get all the room.
-                rivals = len({sources[each.source] for each in backlogs if each.offers})
-                if turns := self._dispatcher.turns(-(-room // rivals), offers):
+                rivals = len({sources[each.source] for each in backlogs if each.tenants})
+                if turns := self.chooser.turns(-(-room // rivals), backlog, self._barred_kinds()):
                     self._hold(self.broker.take(sources[backlog.source], backlog.source, turns))
                     return self._room() > 0
         return sorted_some

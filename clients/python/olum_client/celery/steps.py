@@ -102,6 +102,7 @@ class _Gating(bootsteps.StartStopStep):  # type: ignore[misc]
             self._last_gate = None
             try:
                 consumer.controller.olum.presence.leave(gate.broker.lines)
+                gate.chooser.leave()
             except RedisError as error:
                 log.warning("Tasks may still wait in lines. `olum-tasks release` moves them back: %s", error)
 

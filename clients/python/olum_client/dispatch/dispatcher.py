@@ -1,14 +1,15 @@
 """Hands out turns: by Olum's decisions while it answers, and in a local fair order while it does not."""
 
 import logging
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from threading import RLock
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 from olum_client import errors, operations
 from olum_client.blocking import Client
-from olum_client.calls import Retry
+from olum_client.calls import Call, Retry, Unreachable
 from olum_client.dispatch.courier import OUTAGES, Courier
 from olum_client.dispatch.fallback import LocalOrder
 from olum_client.dispatch.lookahead import Lookahead
@@ -18,13 +19,18 @@ from olum_client.dispatch.outbox import NO_TURN_NOW, Outbox
 from olum_client.dispatch.pace import WINDOW_SECONDS, Pace
 from olum_client.dispatch.setup import NEW_POOL, prepare
 from olum_client.dispatch.turn import Turn
-from olum_client.operations import Decision, Eligible
+from olum_client.operations import Decision, Eligible, Offered
 
 log = logging.getLogger("olum.client")
 
+T = TypeVar("T")
+
+NO_STANDING_OFFERS = (errors.InvalidInput, errors.UnknownRoute)  # as from an older release, which still takes names
+_HELD_BACK = (errors.AtLimit, errors.BudgetReserved, errors.BudgetSpent)
 _BACKGROUND_TIMEOUT = 3.0
 _LARGEST_BATCH = 1000
 _SOON_SECONDS = 0.8 * WINDOW_SECONDS
+_FAULTY_PARENT = re.compile(r"(?:eligible|offers)\.(.+)\.parent")
 
 
 def _is_not_routine(record: logging.LogRecord) -> bool:
@@ -36,7 +42,8 @@ class Dispatcher:
     """May be shared between threads. `timeout` is the longest that a turn waits for Olum, in seconds.
 
     A pool that does not exist is made with `settings`. One that does gets those of `needs` that it has no value for.
-    If Olum refuses that, or the key, the error is raised here. Later no call raises for Olum's sake.
+    If Olum refuses that, or the key, the error is raised here. Later, only the two methods for standing offers raise
+    for Olum's sake, as a local order needs the groups' names: call `turns` with some of them instead.
     """
 
     def __init__(
@@ -93,6 +100,20 @@ class Dispatcher:
             self._ahead.fill_to(self.pace.ahead() or int(self._one_ends_soon()), offers)
         return turns
 
+    def offer(self, changes: Offers) -> int:
+        """Replaces these groups' standing offers, and returns how many stand. `{"waiting": 0}` withdraws one."""
+        return self._send_standing(lambda: operations.offer(self.pool.name, as_sent(changes, self._moved)))
+
+    def standing_turns(self, count: int, changes: Offers) -> list[Turn]:
+        """Up to `count` turns among the standing offers, after these changes to them. None are fetched ahead."""
+        try:
+            decisions = self._send_standing(lambda: self._batch(count, "standing", as_sent(changes, self._moved)))
+        except _HELD_BACK:
+            self._courier.hurry()
+            return []
+        self._courier.note_decision(decisions[0].lease if decisions else None)
+        return [self._give(each.group, each.offer or {}, each) for each in decisions]
+
     def close(self) -> None:
         """Cancels the turns that are still open, and tries once more to send the outbox."""
         self._ahead.close()
@@ -128,30 +149,49 @@ class Dispatcher:
         self._courier.wake()
 
     def _from_olum(self, count: int, offers: Offers) -> list[Turn] | None:
-        call = operations.decide_batch(self.pool.name, min(count, _LARGEST_BATCH), as_sent(offers, self._moved))
         try:
-            decisions = self.pool.client.send(replace(call, timeout=self._timeout))
+            decisions = self._send(lambda: self._batch(count, as_sent(offers, self._moved)))
         except NO_TURN_NOW:
             self._courier.hurry()  # a report in the outbox may free a place
             return []
         except errors.OlumError as error:
-            if self._note_moved_group(error):
-                return self._from_olum(count, offers)
-            if isinstance(error, OUTAGES):
-                self.outbox.add_unanswered(call)
             self._courier.note_trouble(error)
             return None
         self._courier.note_decision(decisions[0].lease if decisions else None)
         groups = {acceptable(str(group)): group for group in offers}
         return [self._give(groups[each.group], offers[groups[each.group]], each) for each in decisions]
 
+    def _batch(self, count: int, eligible: Eligible, offers: Offered | None = None) -> Call[list[Decision]]:
+        return operations.decide_batch(self.pool.name, min(count, _LARGEST_BATCH), eligible, offers=offers or None)
+
+    def _send(self, make_call: Callable[[], Call[T]]) -> T:
+        """The call is made anew for as long as Olum finds another group in it that has moved."""
+        while True:
+            call: Call[Any] = make_call()
+            try:
+                return cast(T, self.pool.client.send(replace(call, timeout=self._timeout)))
+            except errors.OlumError as error:
+                if isinstance(error, OUTAGES) and "Idempotency-Key" in call.headers:
+                    self.outbox.add_unanswered(call)
+                if not self._note_moved_group(error):
+                    raise
+
+    def _send_standing(self, make_call: Callable[[], Call[T]]) -> T:
+        if trouble := self.trouble:
+            raise Unreachable(f"Olum is not asked until it answers again: {trouble}")
+        try:
+            return self._send(make_call)
+        except errors.OlumError as error:
+            if not isinstance(error, NO_TURN_NOW + NO_STANDING_OFFERS):
+                self._courier.note_trouble(error)
+            raise
+
     def _note_moved_group(self, error: errors.OlumError) -> bool:
-        field = error.field or ""
-        name = field.removeprefix("eligible.").removesuffix(".parent")
-        if field != f"eligible.{name}.parent" or name in self._moved:
+        fault = _FAULTY_PARENT.fullmatch(error.field or "")
+        if not fault or fault[1] in self._moved:
             return False
-        log.warning("%r stays where Olum has it: %s", name, error)
-        self._moved.add(name)
+        log.warning("%r stays where Olum has it: %s", fault[1], error)
+        self._moved.add(fault[1])
         return True
 
     def _from_local_order(self, count: int, offers: Offers) -> list[Turn]:

@@ -6,11 +6,13 @@ from threading import Timer
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any
 
+from redis import RedisError
 from rq import Queue, SimpleWorker, Worker
 from rq.exceptions import DequeueTimeout, DeserializationError, NoSuchJobError, StopRequested
 from rq.executions import Execution
 from rq.job import Job, JobStatus
 
+from olum_client.adapters.chooser import Chooser
 from olum_client.adapters.lines import Backlog, Lines, note_task, require_scripts, terms_text
 from olum_client.adapters.polling import pause_after
 from olum_client.adapters.sharing import Sharing, Unsupported, require_version
@@ -33,7 +35,7 @@ class _Fair(BaseWorker):
     sharing: Sharing
     _turn: Turn | None = None
     _may_be_interrupted = True
-    _last_look, _looked_at = Backlog("", 0, {}), 0.0
+    _last_look, _looked_at = Backlog("", 0, 0, {}), 0.0
 
     def work(self, *arguments: Any, **options: Any) -> bool:
         try:
@@ -42,6 +44,7 @@ class _Fair(BaseWorker):
         except OlumError as error:
             raise SystemExit(f"Cannot share this worker between tenants: {error}") from error
         self._lines = Lines(self.connection)
+        self._chooser = Chooser(self._lines, self._dispatcher)
         self._index = Index(self._lines, self.sharing)
         self._progress = mmap.mmap(-1, 1)  # shared with the process that runs the job
         plain = self.queue_class
@@ -53,6 +56,8 @@ class _Fair(BaseWorker):
         finally:
             self.queue_class = plain
             if not self.is_horse:
+                with suppress(RedisError):
+                    self._chooser.leave()
                 self._dispatcher.close()
 
     def _check(self) -> None:
@@ -90,26 +95,28 @@ class _Fair(BaseWorker):
         is_fresh = self._last_look.source == sources[0] and began - self._looked_at < _FRESH_SECONDS
         if (
             is_fresh
+            and self._last_look.offers
             and (turn := self._dispatcher.next(self._last_look.offers))
             and (job := self._take(queues[0], turn))
         ):
             less_one(self._last_look.offers, turn.group)
             return job, queues[0]
         while not self._stop_requested:
-            backlogs = self._lines.look(sources)
+            backlogs = self._chooser.look(sources)
             for queue, seen in zip(queues, backlogs, strict=True):
                 backlog = self._sorted(queue, seen)
                 if backlog is None:
                     sleep(pause_after(0))
                     break
-                if backlog.offers and (turn := self._dispatcher.next(backlog.offers)):
-                    if job := self._take(queue, turn):
-                        less_one(backlog.offers, turn.group)
+                if turns := self._chooser.turns(1, backlog):
+                    if job := self._take(queue, turns[0]):
+                        if backlog.offers:
+                            less_one(backlog.offers, turns[0].group)
                         self._last_look, self._looked_at = backlog, monotonic()
                         return job, queue
                     break
             else:
-                if timeout is None and not any(each.unsorted or each.offers for each in backlogs):
+                if timeout is None and not any(each.unsorted or each.tenants for each in backlogs):
                     return None
                 if timeout is not None and monotonic() - began >= timeout:
                     raise DequeueTimeout(timeout, sources)
@@ -121,8 +128,8 @@ class _Fair(BaseWorker):
         if not backlog.unsorted:
             return backlog
         if self._index.catch_up(queue, backlog.unsorted, self.heartbeat):
-            return self._lines.look([queue.key])[0]
-        return backlog if backlog.offers else None
+            return self._chooser.look([queue.key])[0]
+        return backlog if backlog.tenants else None
 
     def _take(self, queue: Queue, turn: Turn) -> Job | None:
         # As RQ does: with one queue, a job whose worker dies before it starts is found in the intermediate queue.

@@ -10,6 +10,8 @@ local function split(text)
 end
 
 local function note_head(base, tenant)
+  local pool = redis.call("GET", key_of(base, "standing")) -- set while the heads are that pool's standing offers
+  if pool then redis.call("SADD", key_of(pool, "changed"), tenant) end
   local line = line_key(base, tenant)
   local first = redis.call("LINDEX", line, 0)
   if not first then return redis.call("HDEL", key_of(base, "heads"), tenant) end

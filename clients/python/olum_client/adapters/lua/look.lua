@@ -1,6 +1,6 @@
 -- What waits in each source. Delayed tasks that are due go back to it, to be sorted next.
--- In: KEYS, the sources; ARGV, the most tenants to list, and then each source's base.
--- Out: for each, how many of its tasks are in no line yet, and the heads of its lines.
+-- In: KEYS, the sources; ARGV, the most tenants of a source that are listed, and then each source's base.
+-- Out: for each, how many of its tasks are in no line yet, how many lines it has, and their heads unless too many.
 local DUE_AT_ONCE = 200
 
 -- RQ's jobs stay in their source, and `known` has those that are in a line. Some of those may have left it since.
@@ -16,7 +16,7 @@ local found = {}
 for i, source in ipairs(KEYS) do
   local base = ARGV[i + 1]
   local delayed = key_of(base, "delayed")
-  found[i] = { 0, {} }
+  found[i] = { 0, 0, {} }
   if redis.call("EXISTS", source, delayed, key_of(base, "heads")) > 0 then
     local due = redis.call("ZRANGEBYSCORE", delayed, "-inf", now(), "LIMIT", 0, DUE_AT_ONCE)
     if #due > 0 then
@@ -24,9 +24,11 @@ for i, source in ipairs(KEYS) do
       redis.call("LPUSH", source, unpack(due))
     end
     if redis.call("EXISTS", source) < redis.call("EXISTS", key_of(base, "known")) then forget_jobs(base) end
+    local tenants = redis.call("HLEN", key_of(base, "heads"))
     found[i] = {
       unsorted(source, key_of(base, "known")),
-      redis.call("HRANDFIELD", key_of(base, "heads"), ARGV[1], "WITHVALUES"),
+      tenants,
+      tenants <= tonumber(ARGV[1]) and redis.call("HRANDFIELD", key_of(base, "heads"), tenants, "WITHVALUES") or {},
     }
   end
 end

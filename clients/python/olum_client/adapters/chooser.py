@@ -1,0 +1,41 @@
+"""How a worker asks whose task is next: by naming a few tenants, and by standing offers among many."""
+
+from collections.abc import Collection, Sequence
+from time import monotonic
+
+from olum_client.adapters.lines import Backlog, Lines
+from olum_client.adapters.standing import FEW, MOST_NAMED, Standing
+from olum_client.dispatch import Dispatcher, Turn
+
+_TEND_SECONDS = 0.5
+_LEAVE_SECONDS = 5.0
+
+
+class Chooser:
+    """For one thread at a time."""
+
+    def __init__(self, lines: Lines, dispatcher: Dispatcher) -> None:
+        self._lines, self._dispatcher = lines, dispatcher
+        self._standing = Standing(lines, dispatcher)
+        self._tend_at = 0.0
+
+    def look(self, sources: Sequence[str]) -> list[Backlog]:
+        if monotonic() >= self._tend_at:
+            self._standing.tend()
+            self._tend_at = monotonic() + _TEND_SECONDS
+        return self._lines.look(sources, FEW)
+
+    def turns(self, count: int, backlog: Backlog, barred_kinds: Collection[str] = ()) -> list[Turn]:
+        """A tenant whose next task is of a kind that this worker cannot start now gets none."""
+        offers = backlog.offers
+        if backlog.tenants > FEW:
+            if not barred_kinds and (turns := self._standing.turns(count, backlog.source)) is not None:
+                return turns
+            offers = self._lines.sample(backlog.source, MOST_NAMED)
+        if barred_kinds:
+            offers = {tenant: offer for tenant, offer in offers.items() if offer.get("kind") not in barred_kinds}
+        return self._dispatcher.turns(count, offers) if offers else []
+
+    def leave(self) -> None:
+        """The last worker should leave no offer standing for lines that are gone."""
+        self._standing.tend(_LEAVE_SECONDS)
