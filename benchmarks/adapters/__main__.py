@@ -1,9 +1,9 @@
-"""python -m benchmarks.adapters [sharing] [rate] [limits]"""
+"""python -m benchmarks.adapters [sharing] [rate] [crowd] [limits]"""
 
 import random
 import signal
 import time
-from statistics import median
+from statistics import median, quantiles
 
 import click
 
@@ -16,6 +16,18 @@ LIGHT_SECONDS, LIGHT_PER_SECOND = 0.1, 3
 WARM_UP_SECONDS = 4
 EMPTY_TASKS = {"celery": 8000, "celery-threads": 8000, "rq": 600, "rq-simple": 3000}
 LONGEST, HANGING, LIMITED_TASKS, LIMITED_SLOTS = 1.0, 0.02, 1000, 12
+CROWD_TASKS, CROWD_SLOTS = 40_000, 2
+
+
+def send_light_tasks(rig, rng, until, tenant_of, seconds):
+    """At random times. Returns when each was sent."""
+    due, sent = time.time(), {}
+    while (due := due + rng.expovariate(LIGHT_PER_SECOND)) < until:
+        time.sleep(max(0, due - time.time()))
+        sent[name := f"light{len(sent)}"] = time.time()
+        rig.send(tenant_of(name), name, seconds)
+    time.sleep(until + 2 - time.time())
+    return sent
 
 
 def sharing(library, order, seconds, seed):
@@ -29,13 +41,9 @@ def sharing(library, order, seconds, seed):
         rig.start_workers()
         rig.wait_until(rig.runs)
         time.sleep(WARM_UP_SECONDS)
-        begin = due = time.time()
-        end, sent = begin + seconds, {}
-        while (due := due + rng.expovariate(LIGHT_PER_SECOND)) < end:
-            time.sleep(max(0, due - time.time()))
-            sent[name := f"light{len(sent)}"] = time.time()
-            rig.send(rng.choice(LIGHT), name, LIGHT_SECONDS)
-        time.sleep(end + 2 - time.time())
+        begin = time.time()
+        end = begin + seconds
+        sent = send_light_tasks(rig, rng, end, lambda _: rng.choice(LIGHT), LIGHT_SECONDS)
         runs, slot_uses, stopped = rig.runs(), rig.slot_uses(), time.time()
     started = {run.name: run.started for run in runs}
     waits = [started.get(name, stopped) - at for name, at in sent.items()]
@@ -64,6 +72,23 @@ def rate(library, order):
         rig.wait_until(lambda: len(rig.runs()) >= count)
         runs = rig.runs()
     return count / (max(run.ended for run in runs) - min(run.started for run in runs))
+
+
+def crowd(library, tenants, task_seconds, seconds, seed):
+    """Many tenants have tasks queued, which outlast the run. Once those are sorted, new tenants send one task each."""
+    with Rig(library, "olum", [], CROWD_SLOTS) as rig:
+        for i in range(CROWD_TASKS):
+            rig.send(f"tenant-{i % tenants}", i, task_seconds)
+        rig.send("last", "last", 0)
+        rig.start_workers()
+        rig.wait_until(lambda: any(run.name == "last" for run in rig.runs()))
+        time.sleep(WARM_UP_SECONDS)
+        begin = time.time()
+        sent = send_light_tasks(rig, random.Random(seed), begin + seconds, str, task_seconds)
+        started, stopped = {run.name: run.started for run in rig.runs()}, time.time()
+    waits = [started.get(name, stopped) - at for name, at in sent.items()]
+    pace = sum(begin <= at < begin + seconds for at in started.values()) / seconds
+    return f"{pace:,.1f} | {median(waits):.3f} s | {quantiles(waits, n=10)[-1]:.3f} s"
 
 
 def limits(library, hangs, learn, seed):
@@ -103,6 +128,13 @@ def print_rates(libraries, rounds):
         print(f"| {library} | {plain:,.0f} | {fair:,.0f} | {fair / plain:.2f} |", flush=True)
 
 
+def print_crowds(libraries, tenants, seconds, seed):
+    print("| workers | a task takes | tasks a second | light tenants' median wait | 90th percentile |")
+    for library in libraries:
+        for each in (0, LIGHT_SECONDS):
+            print(f"| {library} | {each} s | {crowd(library, tenants, each, seconds, seed)} |", flush=True)
+
+
 def print_limits(libraries, seed):
     print("| workers | a task hangs | round | fixed limit | learned | saved | sound finished | hung finished |")
     for library in libraries:
@@ -114,18 +146,21 @@ def print_limits(libraries, seed):
 
 
 @click.command()
-@click.argument("parts", nargs=-1, type=click.Choice(["sharing", "rate", "limits"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["sharing", "rate", "crowd", "limits"]))
 @click.option("--library", "libraries", multiple=True, type=click.Choice(["celery", "rq"]), default=["celery", "rq"])
-@click.option("--seconds", default=30, help="How long sharing is measured, for each order.")
+@click.option("--seconds", default=30, help="How long each case of sharing or of a crowd is measured.")
+@click.option("--tenants", default=2000, help="How many wait in a crowd.")
 @click.option("--rounds", default=3, help="How often each rate is measured.")
 @click.option("--seed", default=0)
-def main(parts, libraries, seconds, rounds, seed):
+def main(parts, libraries, seconds, tenants, rounds, seed):
     """Measures Celery and RQ with Olum, beside their own ways to order tasks."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that its processes end with it
     if "sharing" in parts or not parts:
         print_sharing(libraries, seconds, seed)
     if "rate" in parts or not parts:
         print_rates(libraries, rounds)
+    if "crowd" in parts or not parts:
+        print_crowds(libraries, tenants, seconds, seed)
     if "limits" in parts or not parts:
         print_limits(libraries, seed)
 
