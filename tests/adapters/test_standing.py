@@ -97,7 +97,7 @@ def test_offers_stand_only_while_many_tenants_wait(broker, pool):
     assert standing(pool) == 0
     broker.send(CROWD)
     wait_until(lambda: stood(worker.run()), "the offers to stand")
-    worker.run(len(CROWD) - 20)
+    wait_until(lambda: worker.run(20) and worker.chooser.look(["q"])[0].tenants <= FEW, "few tenants")
     wait_until(lambda: worker.chooser.look(["q"]) and standing(pool) == 0, "the withdrawal")
     assert worker.run()
 

@@ -11,7 +11,7 @@ from uuid import uuid4
 
 from olum_client.answers.decisions import DecisionDetail, LatestDecisions
 from olum_client.answers.status import GroupDetail, HistoryPoint, Plan, Status
-from olum_client.answers.tasks import HeartbeatResult, Observed, Outcome, Receipt, Rejection
+from olum_client.answers.tasks import HeartbeatResult, Observed, OfferTerms, Outcome, Receipt, Rejection
 from olum_client.calls import Call
 from olum_client.errors import InvalidInput
 
@@ -37,7 +37,7 @@ class Decision:
     exploring: bool
     lease: float | None = None
     received_at: float | None = field(default=None, compare=False, repr=False)
-    offer: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
+    offer: OfferTerms | None = field(default=None, compare=False, repr=False)
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
