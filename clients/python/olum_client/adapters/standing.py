@@ -18,7 +18,7 @@ from olum_client.dispatch.offers import Offer, Offers, terms
 
 log = logging.getLogger("olum.client")
 
-FEW = 64  # up to so many tenants, naming them all is as quick, and lets turns be fetched ahead
+FEW = 64  # so many tenants are cheap to name, and then turns can be fetched ahead
 MOST_NAMED = 256  # in one request, whose cost grows with them
 _CATCH_UP_SECONDS = 0.25
 _ATTEMPTS = 3
