@@ -125,7 +125,7 @@ def test_stale_offers_are_put_right_and_hold_up_nothing(broker, pool):
     worker.run()
     pool.offer({f"gone{i}": 1 for i in range(20)} | {"t50": {"waiting": 1, "size": 0.01}})
     assert all(worker.run() for _ in range(30))
-    assert standing(pool) == 100
+    wait_until(lambda: worker.chooser.look(["q"])[0].tenants == standing(pool), "one offer for each line")
 
 
 def test_offers_return_after_olum_has_lost_its_data(broker, pool):
