@@ -9,6 +9,8 @@ local pack_sums, unpack_sums
 do
   local SAME_AS = 128
   local formats, parts, forms = {}, {}, {} -- the last two are scratch space
+  -- What was last packed, by its bytes. A function's next call is likely to read the same, and need not unpack it.
+  local MOST_KEPT, kept, kept_count = 64, {}, 0
 
   local function doubles(count)
     formats[count] = formats[count] or "<" .. string.rep("d", count)
@@ -34,9 +36,12 @@ do
     end
     names = tally.NOTES
     for i = 1, #names do notes[i] = sums[names[i]] end
-    return string.char(0, rung_count, row_count, unpack(forms, 1, row_count))
+    local packed = string.char(0, rung_count, row_count, unpack(forms, 1, row_count))
       .. table.concat(parts, "", 1, row_count)
       .. cmsgpack.pack(sums.spans, notes, sums.cuts or false, sums.suspects or false)
+    if kept_count == MOST_KEPT then kept, kept_count = {}, 0 end
+    kept[packed], kept_count = sums, kept_count + 1
+    return packed
   end
 
   local function unpack_row(packed, at, length, rung_count)
@@ -47,6 +52,11 @@ do
   end
 
   function unpack_sums(packed, learner)
+    if kept[packed] then
+      local sums = kept[packed]
+      kept[packed], kept_count = nil, kept_count - 1 -- it is about to change
+      return sums
+    end
     local has_forms, names = packed:byte() == 0, tally.ROWS
     local rung_count, row_count = packed:byte(has_forms and 2 or 1, 3)
     local sums, at = row_count < #names and tally.empty(rung_count) or tally.blank(), has_forms and 4 + row_count or 3
