@@ -20,12 +20,16 @@ stds.store = {
     "pack_group", "unpack_group", "join_groups", "pack_decision", "unpack_decision", "unpack_current_decision",
     "pack_sums", "unpack_sums", "read_decisions_of", "parent_id_of", "order", "input",
     "pack_learner", "unpack_current_learner", "unpack_learner", "pack_directory", "unpack_directory", "offering",
+    "kept_learners", "kept_terms",
   },
 }
 
 files["service/olum/policy"] = { std = "+policy" }
 files["service/olum/policy/prelude.lua"] = { ignore = { "211", "431" } }
 files["service/olum/store/lua"] = { std = "+policy+store" }
+for _, part in ipairs({ "roster", "learners", "terms" }) do
+  files["service/olum/store/lua/shared/" .. part .. ".lua"] = { globals = { "roster" } }
+end
 files["service/olum/lab"] = { std = "+policy", read_globals = { "memory_roster", "orders" } }
 files["clients/python/olum_client/adapters/lua"] = {
   read_globals = {
@@ -39,7 +43,7 @@ files["clients/python/olum_client/adapters/lua/lines.lua"] = { ignore = { "211",
 ignore = {}
 local shared = { "order", "roster", "memory_roster", "unpack_decision", "read_decisions_of", "pack_sums", "unpack_sums" }
 for _, name in ipairs(parts) do shared[#shared + 1] = name end
-for _, name in ipairs({ "schedulers", "orders", "offering", "unpack_learner", "u?n?pack_directory", unpack(shared) }) do
+for _, name in ipairs({ "schedulers", "orders", "offering", "kept_%a+", "unpack_learner", "u?n?pack_directory", unpack(shared) }) do
   ignore[#ignore + 1] = "2[14]1/^" .. name .. "$"
 end
 

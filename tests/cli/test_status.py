@@ -183,5 +183,5 @@ def test_a_standing_offer_shows_how_long_it_has_gone_unserved(status, client):
     pool.configure(new_groups={})
     pool.decide(["acme"])
     assert "unserved" not in status().output
-    client._http.post("/v1/pools/p/offers", json={"offers": {"acme": 3}}).raise_for_status()
+    pool.offer({"acme": 3})
     assert "unserved" in status().output

@@ -13,7 +13,7 @@ from olum.store.codecs import record_codecs
 from olum.store.keys import FORMAT, POOL_PARTS
 
 _LUA = files("olum.store") / "lua"
-_HELPERS = ("storage", "decisions", "sums", "kinds", "order", "roster", "offers")
+_HELPERS = ("storage", "decisions", "sums", "kinds", "learners", "terms", "order", "roster", "offers")
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ def _shared() -> str:
             "local redis, cmsgpack, struct = redis, cmsgpack, struct",
             policy_source(),
             record_codecs(),
+            "local roster = {}",
             *((_LUA / "shared" / f"{helper}.lua").read_text("utf-8") for helper in _HELPERS),
             f"local function begin(KEYS, ARGV) keys = {{ {keys} }} storage.begin(ARGV[1]) roster.begin() end",
         ]

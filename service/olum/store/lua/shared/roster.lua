@@ -1,18 +1,18 @@
 -- The policies' roster, on Redis: each group is read at most once a script, and written once by `roster.commit`.
-local roster = {}
-
+-- learners.lua and terms.lua have two of its parts.
 do
   local MOST_VISITS = 1000 -- members that one script may visit in work that could also be done later
+  local LIGHTEST_READ = 2
   local FIRST_LINE = new_line()
   local by_name, changed, removed -- by_name is false for a name that is known to be absent
   local shelves, stored_lines -- by the line's id; a line that was removed is false
-  local learners, directories, dropped -- by key, and false if absent; changed owners; keys to delete
-  local terms, new_terms -- by name, of standing offers; false for one that was removed
-  local pool_commons, has_all, visits_left, members_read
+  local has_all, visits_left, members_read
 
   function roster.begin()
-    by_name, changed, removed, shelves, stored_lines, learners, directories, dropped = {}, {}, {}, {}, {}, {}, {}, {}
-    terms, new_terms, pool_commons, has_all, visits_left, members_read = {}, {}, nil, false, MOST_VISITS, 0
+    by_name, changed, removed, shelves, stored_lines = {}, {}, {}, {}, {}
+    has_all, visits_left, members_read = false, MOST_VISITS, 0
+    kept_learners.begin()
+    kept_terms.begin()
   end
 
   function roster.members_read()
@@ -23,16 +23,6 @@ do
     if visits > visits_left then return false, visits <= MOST_VISITS end
     visits_left = visits_left - visits
     return true
-  end
-
-  -- The `kinds` hash has an owner's directory under its name. A learner other than a group has its record there, and
-  -- its sums in `sums`, under this key. No name holds a line break.
-  local function learner_key(owner_name, kind)
-    return owner_name .. "\n" .. kind
-  end
-
-  local function key_of(learner)
-    return learner.name or learner_key(learner.owner, learner.kind)
   end
 
   -- What is loaded of a line: its `members`, how many of those have `changes`, and how far its orders have been read.
@@ -142,31 +132,11 @@ do
     return present(id)
   end
 
-  local NO_TERMS, LIGHTEST_READ = {}, 2
-
-  local function preload_terms(members)
-    local names = {}
-    for _, member in ipairs(members) do
-      if member.offer_size and terms[member.name] == nil then names[#names + 1] = member.name end
-    end
-    for i, packed in ipairs(storage.fetch(keys.offers, names)) do terms[names[i]] = cmsgpack.unpack(packed) end
-    return members
-  end
-
-  function roster.terms(member)
-    if member.offer_size and not terms[member.name] then preload_terms({ member }) end
-    return member.offer_size and terms[member.name] or NO_TERMS
-  end
-
-  function roster.store_terms(group, its_terms)
-    terms[group.name], new_terms[group.name] = its_terms or false, its_terms or false
-  end
-
   function roster.offering()
     roster.preload(redis.call("HKEYS", keys.offers))
     local groups = loaded_groups(function(member) return member.offer_waiting and not member.line_id end)
     table.sort(groups, function(a, b) return a.name < b.name end) -- so that sums round alike on every server
-    return preload_terms(groups)
+    return kept_terms.preload(groups)
   end
 
   function roster.ready(id, count)
@@ -180,7 +150,7 @@ do
     for _, member in ipairs(present(id)) do
       if member.stands == READY and queues.in_line(member) then ready[#ready + 1] = member end
     end
-    return preload_terms(ready)
+    return kept_terms.preload(ready)
   end
 
   function roster.held_back(count, only_standing)
@@ -238,79 +208,16 @@ do
     roster.save(group)
   end
 
-  function roster.sums(learner)
-    local packed = not (learner.sums or learner.is_new) and redis.call("HGET", keys.sums, key_of(learner))
-    return packed and unpack_sums(packed, learner) or learner.sums
-  end
-
-  function roster.commons()
-    pool_commons = pool_commons or { name = kinds.COMMONS }
-    return pool_commons
-  end
-
-  function roster.kinds(owner)
-    if not owner.kinds then
-      local packed = redis.call("HGET", keys.kinds, owner.name)
-      owner.kinds = packed and unpack_directory(packed) or {}
-    end
-    return owner.kinds
-  end
-
-  function roster.save_kinds(owner)
-    directories[owner] = true
-  end
-
-  function roster.learner(owner, kind)
-    local key = learner_key(owner.name, kind)
-    if learners[key] == nil then
-      local packed = redis.call("HGET", keys.kinds, key)
-      learners[key] = packed and unpack_learner(packed)
-      if packed then learners[key].owner, learners[key].kind = owner.name, kind end
-    end
-    return learners[key] or nil
-  end
-
-  function roster.add_learner(learner)
-    learners[key_of(learner)], learner.changed, learner.is_new = learner, true, true
-  end
-
-  function roster.remove_learner(owner, kind)
-    local key = learner_key(owner.name, kind)
-    learners[key], dropped[#dropped + 1] = false, key
-  end
-
   function roster.add(group)
     by_name[group.name], group.tenure_changed = group, not group.line_id
     shelve(group)
   end
 
   function roster.remove(group)
-    for kind, entry in pairs(roster.kinds(group)) do
-      if entry.own then roster.remove_learner(group, kind) end
-    end
-    directories[group] = nil
+    kept_learners.remove_those_of(group)
     if group.line_id then stored_lines[group.line_id] = false end
     by_name[group.name], removed[#removed + 1] = false, group
     unshelve(group)
-  end
-
-  local function erase(fields, commands)
-    for command, parts in pairs(commands) do
-      for _, part in ipairs(parts) do
-        local arguments = storage.later(command, keys[part])
-        for i, field in ipairs(fields) do arguments[i] = field end
-      end
-    end
-  end
-
-  local function write_kinds(records, sums)
-    for owner in pairs(directories) do append(records, owner.name, pack_directory(owner.kinds)) end
-    for key, learner in pairs(learners) do
-      if learner and learner.changed then
-        if learner.sums then append(sums, key, pack_sums(learner.sums)) end
-        append(records, key, pack_learner(learner))
-      end
-    end
   end
 
   local function write_lines()
@@ -318,14 +225,6 @@ do
     local kept, gone = storage.later("HSET", keys.lines), storage.later("HDEL", keys.lines)
     for id, line in pairs(stored_lines) do
       if line then append(kept, id, cmsgpack.pack(setmetatable(line, nil))) else append(gone, id) end
-    end
-  end
-
-  local function write_terms()
-    if not next(new_terms) then return end
-    local kept, gone = storage.later("HSET", keys.offers), storage.later("HDEL", keys.offers)
-    for name, its_terms in pairs(new_terms) do
-      if its_terms then append(kept, name, cmsgpack.pack(its_terms)) else append(gone, name) end
     end
   end
 
@@ -337,13 +236,11 @@ do
         names[i] = member.name
         file(member, true)
       end
-      erase(names, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "tenure", "trials" } })
+      storage.erase(names, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "tenure", "trials" } })
     end
-    if #dropped > 0 then erase(dropped, { HDEL = { "sums", "kinds" } }) end
-    local records, sums = storage.later("HSET", keys.groups), storage.later("HSET", keys.sums)
+    local records, sums = storage.later("HSET", keys.groups), kept_learners.write()
     local on_trial, no_trials = storage.later("ZADD", keys.trials), storage.later("ZREM", keys.trials)
     local tenure = storage.later("ZADD", keys.tenure)
-    write_kinds(storage.later("HSET", keys.kinds), sums)
     for _, group in ipairs(changed) do
       local name = group.name
       if by_name[name] == group then -- not removed since
@@ -359,7 +256,7 @@ do
       end
     end
     write_lines()
-    write_terms()
+    kept_terms.write()
     storage.commit(pool)
   end
 end

@@ -33,6 +33,16 @@ function storage.later(command, key)
   return arguments
 end
 
+-- Removes these fields at commit, from the parts of the pool that each command lists.
+function storage.erase(fields, commands)
+  for command, parts in pairs(commands) do
+    for _, part in ipairs(parts) do
+      local arguments = storage.later(command, keys[part])
+      for i, field in ipairs(fields) do arguments[i] = field end
+    end
+  end
+end
+
 local function append(list, first, second)
   list[#list + 1] = first
   if second then list[#list + 1] = second end
