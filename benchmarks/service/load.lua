@@ -1,14 +1,14 @@
--- wrk's script. Arguments: mode, key, number of pools, batch size, and perhaps a file. For "reports" that has decision
--- ids, and otherwise values of `eligible` to use in turn.
-local mode, pools, batch, ids
+-- wrk's script. Arguments: mode, key, the first pool's number, number of pools, batch size, and perhaps a file. For
+-- "reports" that has decision ids, and otherwise values of `eligible` to use in turn.
+local mode, first, pools, batch, ids
 local eligible = {}
 local asked, ready = 0, {}
 completed, refused = 0, 0 -- read by done()
 
 function init(arguments)
-  mode, pools, batch = arguments[1], tonumber(arguments[3]), tonumber(arguments[4])
+  mode, first, pools, batch = arguments[1], tonumber(arguments[3]), tonumber(arguments[4]), tonumber(arguments[5])
   wrk.headers["Authorization"], wrk.headers["Content-Type"] = "Bearer " .. arguments[2], "application/json"
-  ids = arguments[5] and io.lines(arguments[5])
+  ids = arguments[6] and io.lines(arguments[6])
   if ids and mode ~= "reports" then
     for line in ids do eligible[#eligible + 1] = '"eligible":' .. line end
   end
@@ -30,7 +30,7 @@ function request()
   if mode == "reports" then return post(0, "/reports", report(ids() or "none-left")) end
   if ready[1] then return table.remove(ready, 1) end
   asked = asked + 1
-  local pool = asked % pools
+  local pool = first + asked % pools
   -- The answer carries this back, which tells response() the pool.
   wrk.headers["X-Request-Id"] = tostring(pool)
   local among = eligible[1] and eligible[asked % #eligible + 1]

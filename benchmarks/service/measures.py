@@ -73,15 +73,18 @@ class Measures:
 
     def standing(self):
         """Tasks among standing offers. The pools are made once, as the large one takes a while."""
-        costs = {}
-        for groups in (10, 100_000):
-            self.olum.reset(groups=groups, seen=2)
-            self.olum.offer(groups)
-            load = partial(self.olum.load, "tasks", self.seconds, ids=self.olum.file_of(["standing"]))
-            for style, results in self._in_turns(single=load, batched=partial(load, **BATCH)).items():
-                cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
-                ratio = cost / costs.setdefault(style, cost)
-                yield f"{style}, {groups:,} groups", f"{ratio:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
+        olum, sizes = self.olum, {"p1": 10, "p0": 100_000}
+        olum.reset(groups=sizes["p0"], seen=2)
+        olum.client.pool("p1").configure(deadlines=DEADLINES, new_groups={})
+        for pool, groups in sizes.items():
+            olum.offer(groups, pool)
+        load = partial(olum.load, "tasks", self.seconds, ids=olum.file_of(["standing"]))
+        for first in (1, 0, 0, 0):  # at a pool's first work the worker reads all of it, and then only once in minutes
+            load(first=first)
+        olum.settle()
+        for style, how in (("single", {}), ("batched", BATCH)):
+            pools = {f"{groups:,} groups": partial(load, first=int(pool[1]), **how) for pool, groups in sizes.items()}
+            yield from _cost_rows(style, self._in_turns(**pools))
 
     def longest(self):
         return longest_scripts(self.olum)
@@ -118,10 +121,7 @@ class Measures:
         }
         for style, load in (("single", {}), ("batched", BATCH)):
             runs = self._in_turns(**{name: self._tasks(load, **setup) for name, setup in setups.items()})
-            base = median(run.cpu for run in runs["10 groups"])
-            for name, results in runs.items():
-                cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
-                yield f"{style}, {name}", f"{cost / base:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
+            yield from _cost_rows(style, runs)
 
     def tree(self):
         """Decisions alone, among 10,000 groups."""
@@ -229,6 +229,13 @@ def _rate_rows(runs):
         rates = [run.rate for run in results]
         spread = f"{min(rates):,.0f} to {max(rates):,.0f}"
         yield name, f"{median(rates):,.0f}/s ({spread}), {median(rates) / base:.2f} x baseline; {_cpu(results)}"
+
+
+def _cost_rows(style, runs):
+    base = median(run.cpu for run in runs["10 groups"])
+    for name, results in runs.items():
+        cost, rate = median(run.cpu for run in results), median(run.rate for run in results)
+        yield f"{style}, {name}", f"{cost / base:.2f} x the CPU; {rate:,.0f} tasks/s; {_cpu(results)}"
 
 
 def _cpu(results):

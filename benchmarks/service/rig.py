@@ -73,12 +73,12 @@ class Contender(ExitStack):
         own = [self.process, *(child for child in self.process.children() if child.pid != server)]
         return sum(sum(each.cpu_times()[:2]) for each in own), sum(psutil.Process(server).cpu_times()[:4])
 
-    def load(self, mode, seconds, pools=1, batch=1, connections=32, ids=None):
+    def load(self, mode, seconds, pools=1, batch=1, connections=32, ids=None, first=0):
         script = Path(__file__).with_name("load.lua")
         command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, self.url, "--"]
         before = self._cpu()
         output = subprocess.check_output(
-            [*command, mode, self.key, str(pools), str(batch), *filter(None, [ids])], text=True
+            [*command, mode, self.key, str(first), str(pools), str(batch), *filter(None, [ids])], text=True
         )
         service, server = (after - start for after, start in zip(self._cpu(), before, strict=True))
         completed, failed, microseconds = map(int, output.partition("RESULT")[2].split())
@@ -128,11 +128,11 @@ class Olum(Contender):
         path.write_text("\n".join(json.dumps(each, separators=(",", ":")) for each in eligible))
         return path
 
-    def offer(self, groups):
+    def offer(self, groups, pool="p0"):
         """Standing offers of so many tasks that they outlast the measure."""
         for start in range(0, groups, 10_000):
             names = (f"group-{index}" for index in range(start, min(groups, start + 10_000)))
-            self.post("p0", "offers", {"offers": dict.fromkeys(names, 10**7)})
+            self.post(pool, "offers", {"offers": dict.fromkeys(names, 10**7)})
         self.settle()
 
     def reset(self, groups=10, pools=1, in_flight=0, fanout=None, kind=None, seen=5, **settings):
