@@ -3,13 +3,10 @@ import re
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import Pool
+from tests.dashboard.figures import hundredths, percent, three_digits
 from tests.support.processes import wait_until
 
 HOSTILE = ["<img src=x onerror=alert(1)>", "<b>%{y}</b> &amp;", "..", ".", "a/../b?c#d", "__proto__"]
-
-
-def percent(share):
-    return f"{share:.1%}"
 
 
 def with_history(pool):
@@ -18,20 +15,19 @@ def with_history(pool):
 
 
 def test_figures_match_the_status(tab, service):
-    # An odd budget never leaves exactly half a last digit, which Python and the page round differently.
-    pool = Pool(service, groups={"a": {"weight": 2}, "b": {}}, budget=3_600_001, alpha=0.5)
+    pool = Pool(service, groups={"a": {"weight": 2}, "b": {}}, budget=3_600_000, alpha=0.5)
     with_history(pool.run(rewards={"a": 3})).decide(3)
     status = pool.read("/status")
     page = tab.open()
     expect(page.locator("#decisions")).to_have_text(f"{status['decisions']:,}")
     expect(page.locator("#in-flight")).to_have_text("3 in flight")
     expect(page.locator("#efficiency")).to_have_text(percent(status["efficiency"]))
-    expect(page.locator("#gap")).to_have_text(f"{100 * status['fairness_gap']:.1f} pts")
-    expect(page.locator("#budget")).to_have_text(f"{status['budget_remaining'] / 86400:.3g}d left of 41.7d")
+    expect(page.locator("#gap")).to_have_text(f"{hundredths(status['fairness_gap'])} pts")
+    expect(page.locator("#budget")).to_have_text(f"{three_digits(status['budget_remaining'] / 86400)}d left of 41.7d")
     for name, group in status["groups"].items():
         for part, field in {"recent": "recent_share", "target": "target_share", "overall": "time_share"}.items():
             expect(tab.cell(name, part)).to_have_text(percent(group[field]))
-        expect(tab.cell(name, "queue")).to_have_text(f"{group['queue']:.3g}s")
+        expect(tab.cell(name, "queue")).to_have_text(f"{three_digits(group['queue'])}s")
     expect(page.locator("#estimates")).to_contain_text(f"{status['groups']['a']['deadline']:g}s (chosen)")
     expect(page.locator("#latest li").first).to_contain_text(
         pool.read("/decisions")["decisions"][0]["reason"]["summary"]

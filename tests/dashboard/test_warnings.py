@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import Pool
+from tests.dashboard.figures import percent
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -47,8 +48,8 @@ def test_a_change_is_marked_for_a_day_beside_the_stopped_tasks(tab, service):
     page = tab.open("/#pool=p&group=b")
     expect(tab.cell("b", "change")).to_have_text("Became slower 5m ago")
     expect(tab.cell("a", "change")).to_be_hidden()
-    expect(tab.cell("b", "stopped")).to_have_text(f"{group['recent_stopped']:.1%}")
-    expect(tab.cell("b", "onTime")).to_have_text(f"{group['on_time']:.1%}")
+    expect(tab.cell("b", "stopped")).to_have_text(percent(group["recent_stopped"]))
+    expect(tab.cell("b", "onTime")).to_have_text(percent(group["on_time"]))
     for order, first in [("most stopped", "b"), ("by name", "a"), ("latest change", "b")]:
         page.get_by_label("Sort").select_option(label=order)
         expect(tab.names().first).to_have_text(first)
