@@ -43,3 +43,8 @@ def work(name, seconds=0, fails=0, hangs=0, until=None, retries=None, **_):
     time.sleep(seconds)
     write("end", name)
     return name
+
+
+def linger(_, connection, *__):
+    """An RQ callback, which keeps the process of a job that has ended."""
+    connection.blpop("leave", 600)

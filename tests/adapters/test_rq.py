@@ -4,7 +4,7 @@ from collections import Counter
 from datetime import timedelta
 
 import pytest
-from rq import Queue
+from rq import Callback, Queue
 
 from olum_client.adapters.sharing import Unsupported, require_version
 from tests.support.processes import wait_until
@@ -65,6 +65,31 @@ def test_a_job_at_the_front_goes_first_for_its_tenant(rq):
     rq.redis.set("go", 1)
     rq.wait_for(5)
     assert rq.names("start") == ["running", "first", "second", "waiting", "back"]
+
+
+def test_the_next_job_is_decided_as_the_last_one_ends_but_stays_in_its_queue(rq):
+    high = Queue("high", connection=rq.redis)
+    ending = rq.send("ending", "acme", until="go", options={"on_success": Callback("tests.adapters.jobs.linger")})
+    rq.send("urgent", "acme", queue=high, options={"depends_on": ending})
+    rq.worker("high", "default")
+    rq.wait_for(1, "start")
+    waiting = rq.send("waiting", "globex")
+    rq.redis.set("go", 1)
+    wait_until(lambda: "globex" in rq.pool.status()["groups"], "the decision ahead")
+    wait_until(lambda: rq.pool.group("globex")["outcomes"]["cancelled"] == 1, "its place to come free")
+    assert rq.queue.job_ids == [waiting.id]
+    rq.redis.rpush("leave", 1)
+    rq.wait_for(3)
+    assert rq.names("start") == ["ending", "urgent", "waiting"]
+
+
+def test_a_worker_shows_rq_that_it_is_alive(rq):
+    rq.worker("--name", "fair", "--worker-ttl", "1000")
+    wait_until(lambda: rq.redis.hdel("rq:worker:fair", "last_heartbeat"), "its registration")
+    rq.send("any", "acme")
+    rq.wait_for(1)
+    wait_until(lambda: rq.redis.ttl("rq:worker:fair") > 1000, "a heartbeat between jobs")
+    assert rq.redis.hexists("rq:worker:fair", "last_heartbeat")
 
 
 def test_with_a_killed_and_a_plain_worker_beside_it_no_job_runs_twice(rq):

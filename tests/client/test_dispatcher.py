@@ -123,6 +123,59 @@ def test_a_newcomer_does_not_wait_behind_decisions_that_were_fetched_ahead(url):
         assert dispatcher.next({"busy": 1000, "new": 1}).group == "new"
 
 
+@pytest.fixture
+def spares_keep(monkeypatch):
+    """However slow the machine is."""
+    monkeypatch.setattr("olum_client.dispatch.lookahead.WINDOW_SECONDS", 3600)
+
+
+def test_an_expected_turn_is_decided_once_and_a_newcomers_goes_before_it(url, pool, spares_keep):
+    with Dispatcher("p", url) as dispatcher:
+        for _ in range(3):
+            dispatcher.expect({"busy": 100}, 1)
+        (first,) = pool.decisions_in_flight()
+        dispatcher.expect({"busy": 100, "new": 1}, 1)
+        turns = dispatcher.next({"busy": 100, "new": 1}), dispatcher.next({"busy": 100})
+        assert [turn.group for turn in turns] == ["new", "busy"]
+        assert (turns[1].decision.id, pool.status()["decisions"]) == (first["id"], 2)
+
+
+def test_turns_are_expected_for_the_tasks_that_are_about_to_end(url, pool, clock, spares_keep):
+    with Dispatcher("p", url) as dispatcher:
+        dispatcher.expect({"a": 9})
+        run(dispatcher, clock, {"a": 9}, {"a": 60}, 1)
+        for turn in dispatcher.turns(2, {"a": 8}):
+            turn.start()
+        made = []
+        for seconds in (30, 29.9):
+            clock[0] += seconds
+            dispatcher.expect({"a": 6})
+            made.append(pool.status()["decisions"])
+    assert made == [3, 5]
+
+
+def test_an_expected_turn_that_is_not_wanted_frees_its_place(url, pool):
+    with Dispatcher("p", url) as dispatcher:
+        dispatcher.expect(["a"], 1)
+        wait_until(lambda: pool.group("a")["outcomes"]["cancelled"] == 1, "the cancelling")
+        assert pool.status()["in_flight"] == 0
+
+
+def test_at_a_limit_expecting_does_not_keep_asking(url, pool, spares_keep, caplog):
+    pool.configure(new_groups={}, capacity=1)
+    with Dispatcher("p", url) as dispatcher:
+        dispatcher.next(["a"])
+        caplog.set_level(logging.DEBUG)
+        for _ in range(5):
+            dispatcher.expect(["a"], 1)
+    assert caplog.text.count("/v1/pools/p/decisions") == 1
+
+
+def test_without_olum_nothing_is_expected_and_turns_go_on(alone):
+    alone.expect(["a"], 1)
+    assert alone.next(["a"]).decision is None
+
+
 def test_one_bad_task_costs_only_its_own_charge(url, pool, caplog):
     pool.configure({"known": {}}, lease=30)
     with Dispatcher("p", url) as dispatcher:

@@ -6,9 +6,14 @@ from time import monotonic
 from olum_client.adapters.lines import Backlog, Lines
 from olum_client.adapters.standing import FEW, MOST_NAMED, Standing
 from olum_client.dispatch import Dispatcher, Turn
+from olum_client.dispatch.offers import Offers
 
 _TEND_SECONDS = 0.5
 _LEAVE_SECONDS = 5.0
+
+
+def _without(kinds: Collection[str], offers: Offers) -> Offers:
+    return {tenant: offer for tenant, offer in offers.items() if offer.get("kind") not in kinds} if kinds else offers
 
 
 class Chooser:
@@ -32,9 +37,13 @@ class Chooser:
             if not barred_kinds and (turns := self._standing.turns(count, backlog.source)) is not None:
                 return turns
             offers = self._lines.sample(backlog.source, MOST_NAMED)
-        if barred_kinds:
-            offers = {tenant: offer for tenant, offer in offers.items() if offer.get("kind") not in barred_kinds}
+        offers = _without(barred_kinds, offers)
         return self._dispatcher.turns(count, offers) if offers else []
+
+    def expect(self, backlog: Backlog, count: int | None = None, barred_kinds: Collection[str] = ()) -> None:
+        """For a worker with no slot free yet. Among many tenants, nothing is decided ahead."""
+        if offers := _without(barred_kinds, backlog.offers):
+            self._dispatcher.expect(offers, count)
 
     def leave(self) -> None:
         """The last worker should leave no offer standing for lines that are gone."""

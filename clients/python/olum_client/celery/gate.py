@@ -24,6 +24,7 @@ from olum_client.dispatch.pace import WINDOW_SECONDS
 log = logging.getLogger("olum.client")
 
 _AFTER_ERROR_SECONDS = 1.0
+_BUSY_PAUSE_SECONDS = 0.02  # with no slot free, it looks only to have decisions ready
 
 
 class Gate:
@@ -74,6 +75,9 @@ class Gate:
         autoscaler = getattr(self._consumer.controller, "autoscaler", None)
         slots: int = autoscaler.max_concurrency if autoscaler else self._consumer.pool.num_processes
         return slots
+
+    def _is_full(self) -> bool:
+        return len(state.reserved_requests) + len(self._held) >= self._slots()
 
     def _note_end(self, attempt: Attempt) -> None:
         self._attempts.discard(attempt)
@@ -137,7 +141,8 @@ class Gate:
                     "Cannot fetch tasks, and will try again: %r", error, exc_info=not isinstance(error, RedisError)
                 )
                 self._stopping.wait(_AFTER_ERROR_SECONDS)
-            if self._woken.wait(WINDOW_SECONDS if self._held else pause_after(monotonic() - active_at)):
+            pause = pause_after(monotonic() - active_at)
+            if self._woken.wait(max(pause, _BUSY_PAUSE_SECONDS) if self._is_full() else pause):
                 active_at = monotonic()
 
     def _step(self) -> bool:
@@ -161,12 +166,16 @@ class Gate:
         for backlog in backlogs:
             if backlog.unsorted and not backlog.tenants:
                 break  # it goes before the later ones, and will be sorted in a moment
-            if backlog.tenants and (room := self._room()) > 0:
-                # Queues take turns, so one does not get all the room.
-                rivals = len({sources[each.source] for each in backlogs if each.tenants})
-                if turns := self.chooser.turns(-(-room // rivals), backlog, self._barred_kinds()):
-                    self._hold(self.broker.take(sources[backlog.source], backlog.source, turns))
-                    return self._room() > 0
+            if not backlog.tenants:
+                continue
+            if (room := self._room()) <= 0:
+                self.chooser.expect(backlog, barred_kinds=self._barred_kinds())
+                break
+            # Queues take turns, so one does not get all the room.
+            rivals = len({sources[each.source] for each in backlogs if each.tenants})
+            if turns := self.chooser.turns(-(-room // rivals), backlog, self._barred_kinds()):
+                self._hold(self.broker.take(sources[backlog.source], backlog.source, turns))
+                return self._room() > 0
         return sorted_some
 
     def _hold(self, fetched: list[Taken]) -> None:

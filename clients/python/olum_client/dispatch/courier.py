@@ -19,6 +19,7 @@ log = logging.getLogger("olum.client")
 OUTAGES = (Unreachable, errors.StoreUnavailable, errors.InternalError, errors.NewerFormat)
 _RETRY_SECONDS = 1.0
 _GATHER_SECONDS = 0.15  # between sendings, so that quick tasks share one
+_ASIDE_SECONDS = 0.03  # after a task ends, as sending would take the interpreter from the thread that starts the next
 _HEARTBEAT_BATCH = 1000
 
 
@@ -81,6 +82,7 @@ class Courier:
                 self._hurried.wait(_GATHER_SECONDS)
                 _, soon = self._tend()
                 self._woken.wait(WINDOW_SECONDS if soon else self._beaten_at + self._beat_interval - monotonic())
+                self._hurried.wait(_ASIDE_SECONDS)
             self._hurried.clear()
             self._woken.clear()
             try:

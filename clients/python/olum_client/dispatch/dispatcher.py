@@ -65,6 +65,7 @@ class Dispatcher:
         self._timeout, self._lock = timeout, RLock()
         self._open: set[Turn] = set()
         self._ahead = Lookahead(self._from_olum, lambda: self._courier.wake())
+        self._is_told_when = False  # a caller of `expect` knows better when to fetch ahead
         self._moved: set[str] = set()  # groups that Olum has under another parent than their tasks name
         self._local, self.pace = LocalOrder(), Pace()
         self.outbox = Outbox(self.pool, outbox)
@@ -97,8 +98,20 @@ class Dispatcher:
                 less_one(offers, turn.group)
             turns += self._from_local_order(wanted, offers) if made is None else made
         if turns and not self.trouble:
-            self._ahead.fill_to(self.pace.ahead() or int(self._one_ends_soon()), offers)
+            self._ahead.refill(self.pace.ahead() or int(not self._is_told_when and self._one_ends_soon()), offers)
         return turns
+
+    def expect(self, eligible: Eligible, count: int | None = None) -> None:
+        """Asks Olum now for the turns that follow `count` running tasks, so that `next` and `turns` need not wait.
+
+        By default, those are the tasks that are likely to end in a moment. Turns that go unused are cancelled.
+        """
+        self._is_told_when = True
+        if count is None:
+            with self._lock:
+                count = sum(turn.started and self._ends_soon(turn) for turn in self._open)
+        if count and not self.trouble:
+            self._ahead.fill_now(count, offers_of(eligible))
 
     def offer(self, changes: Offers) -> int:
         """Replaces these groups' standing offers, and returns how many stand. `{"waiting": 0}` withdraws one."""
@@ -131,7 +144,10 @@ class Dispatcher:
 
     def _one_ends_soon(self) -> bool:
         with self._lock:
-            return any(0 < self._local.last_seconds(turn.group) - turn.elapsed < _SOON_SECONDS for turn in self._open)
+            return any(map(self._ends_soon, self._open))
+
+    def _ends_soon(self, turn: Turn) -> bool:
+        return 0 < self._local.last_seconds(turn.group) - turn.elapsed < _SOON_SECONDS
 
     def _give(self, group: str, offer: Offer, decision: Decision | None) -> Turn:
         turn = Turn(group, offer, decision, self._settle)

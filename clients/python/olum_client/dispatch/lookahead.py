@@ -1,4 +1,4 @@
-"""Turns that are fetched while a short task runs, so that the next task need not wait for Olum."""
+"""Turns that are fetched while a task runs, so that the next task need not wait for Olum."""
 
 from collections import deque
 from collections.abc import Callable
@@ -20,7 +20,8 @@ class Lookahead:
         self._spare: deque[Turn] = deque()
         self._known: set[str] = set()
         self._newcomers_in_a_row = 0
-        self._scout = ThreadPoolExecutor(1, "olum-lookahead")
+        self._held_back_until = 0.0
+        self._background = ThreadPoolExecutor(1, "olum-lookahead")
         self._fetching: Future[None] | None = None
 
     def has_newcomer(self, offers: Offers) -> bool:
@@ -44,27 +45,48 @@ class Lookahead:
                     turn.cancel()
         return turns
 
-    def fill_to(self, count: int, offers: Offers) -> None:
-        """In the background, once half are used. Where every call brings a newcomer, they would be fetched in vain."""
+    def fill_now(self, count: int, offers: Offers) -> None:
+        """Waits for Olum. With a newcomer among the offers, at least one turn is new, and goes first."""
+        has_newcomer = self.has_newcomer(offers)
+        with self._lock:
+            self.cancel_stale()
+            missing = max(count - len(self._spare), int(has_newcomer))
+            self._leave_out_spares(offers)
+        if missing > 0 and offers and monotonic() >= self._held_back_until:
+            turns = self._fetch(missing, offers)
+            if not turns:
+                self._held_back_until = monotonic() + WINDOW_SECONDS  # as under a limit: do not ask at every call
+                return
+            with self._lock:
+                self._spare = deque([*turns, *self._spare] if has_newcomer else [*self._spare, *turns])
+            self._on_spare()
+
+    def refill(self, count: int, offers: Offers) -> None:
+        """Fetches `count` in the background, once half as many are left. Not if every call brings a newcomer."""
         if self._newcomers_in_a_row > 1:
             return
         with self._lock:
             if count and len(self._spare) <= count // 2 and (self._fetching is None or self._fetching.done()):
-                for turn in self._spare:
-                    if turn.group in offers:
-                        less_one(offers, turn.group)
+                self._leave_out_spares(offers)
                 with suppress(RuntimeError):  # an executor takes no work once the main thread has ended
-                    self._fetching = self._scout.submit(self._fetch_spares, count - len(self._spare), offers)
+                    self._fetching = self._background.submit(self._fetch_spares, count, offers)
 
     def cancel_stale(self) -> bool:
         """Returns whether any are left."""
         with self._lock:
-            while self._spare and monotonic() - self._spare[0].given_at > WINDOW_SECONDS:
-                self._spare.popleft().cancel()
+            stale_before = monotonic() - WINDOW_SECONDS
+            for turn in [each for each in self._spare if each.given_at < stale_before]:
+                self._spare.remove(turn)
+                turn.cancel()
             return bool(self._spare)
 
     def close(self) -> None:
-        self._scout.shutdown()
+        self._background.shutdown()
+
+    def _leave_out_spares(self, offers: Offers) -> None:
+        for turn in self._spare:
+            if turn.group in offers:
+                less_one(offers, turn.group)
 
     def _fetch_spares(self, count: int, offers: Offers) -> None:
         if offers and (turns := self._fetch(count, offers)):

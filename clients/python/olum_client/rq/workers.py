@@ -3,24 +3,23 @@
 import mmap
 from contextlib import suppress
 from threading import Timer
-from time import monotonic, sleep
 from typing import TYPE_CHECKING, Any
 
 from redis import RedisError
+from redis.client import Pipeline
 from rq import Queue, SimpleWorker, Worker
-from rq.exceptions import DequeueTimeout, DeserializationError, NoSuchJobError, StopRequested
+from rq.exceptions import DeserializationError
 from rq.executions import Execution
 from rq.job import Job, JobStatus
 
-from olum_client.adapters.chooser import Chooser
-from olum_client.adapters.lines import Backlog, Lines, note_task, require_scripts, terms_text
-from olum_client.adapters.polling import pause_after
+from olum_client.adapters.lines import require_scripts
 from olum_client.adapters.sharing import Sharing, Unsupported, require_version
 from olum_client.answers.tasks import Outcome
 from olum_client.dispatch import Turn
-from olum_client.dispatch.offers import less_one
 from olum_client.errors import OlumError
-from olum_client.rq.index import OUTLASTED, Index, own_limit
+from olum_client.rq.index import OUTLASTED, own_limit
+from olum_client.rq.picker import Picker
+from olum_client.rq.scout import Scout
 
 if TYPE_CHECKING:
     from rq.worker import BaseWorker
@@ -28,25 +27,19 @@ else:
     BaseWorker = object
 
 _RUNNING, _ENDED, _SUCCEEDED = range(3)
-_FRESH_SECONDS = 0.03
 
 
 class _Fair(BaseWorker):
     sharing: Sharing
     _turn: Turn | None = None
     _may_be_interrupted = True
-    _last_look, _looked_at = Backlog("", 0, 0, {}), 0.0
 
     def work(self, *arguments: Any, **options: Any) -> bool:
         try:
             self._check()
-            self._dispatcher = self.sharing.dispatcher()
+            self._join()
         except OlumError as error:
             raise SystemExit(f"Cannot share this worker between tenants: {error}") from error
-        self._lines = Lines(self.connection)
-        self._chooser = Chooser(self._lines, self._dispatcher)
-        self._index = Index(self._lines, self.sharing)
-        self._progress = mmap.mmap(-1, 1)  # shared with the process that runs the job
         plain = self.queue_class
         # RQ calls this from its own loop of heartbeats, maintenance and reconnection.
         fair: Any = type(plain.__name__, (plain,), {"dequeue_any": staticmethod(self._dequeue)})
@@ -56,9 +49,17 @@ class _Fair(BaseWorker):
         finally:
             self.queue_class = plain
             if not self.is_horse:
-                with suppress(RedisError):
-                    self._chooser.leave()
-                self._dispatcher.close()
+                self._leave()
+
+    def _join(self) -> None:
+        self._dispatcher = self.sharing.dispatcher()
+        self._picker = Picker(self, self.sharing, self._dispatcher)
+        self._progress = mmap.mmap(-1, 1)  # shared with the process that runs the job
+
+    def _leave(self) -> None:
+        with suppress(RedisError):
+            self._picker.leave()
+        self._dispatcher.close()
 
     def _check(self) -> None:
         require_version("rq", "3.1")
@@ -79,75 +80,25 @@ class _Fair(BaseWorker):
             self.pubsub_thread._running.clear()
         super().unsubscribe()  # type: ignore[no-untyped-call]
 
+    def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
+        """In one round trip. RQ's own takes three, and it sends three heartbeats while the slot is empty."""
+        if pipeline is not None:
+            super().heartbeat(timeout, pipeline)
+            return
+        with self.connection.pipeline(transaction=False) as together:
+            super().heartbeat(timeout, together)
+            together.execute()
+
     def _dequeue(self, queues: list[Queue], timeout: int | None, **_: object) -> tuple[Job, Queue] | None:
-        found, self._may_be_interrupted = None, False
+        picked, self._may_be_interrupted = None, False
         try:
-            found = self._wait_for_job(queues, timeout)
+            picked = self._picker.wait_for_job(queues, timeout)
         finally:
-            self._may_be_interrupted = found is None
-        return found
-
-    def _wait_for_job(self, queues: list[Queue], timeout: int | None) -> tuple[Job, Queue] | None:
-        """Without a timeout, as in burst mode, it gives up once the queues are empty."""
-        began = monotonic()
-        sources = [queue.key for queue in queues]
-        # After a job of a few milliseconds, the last look at the first queue is still good.
-        is_fresh = self._last_look.source == sources[0] and began - self._looked_at < _FRESH_SECONDS
-        if (
-            is_fresh
-            and self._last_look.offers
-            and (turn := self._dispatcher.next(self._last_look.offers))
-            and (job := self._take(queues[0], turn))
-        ):
-            less_one(self._last_look.offers, turn.group)
-            return job, queues[0]
-        while not self._stop_requested:
-            backlogs = self._chooser.look(sources)
-            for queue, seen in zip(queues, backlogs, strict=True):
-                backlog = self._sorted(queue, seen)
-                if backlog is None:
-                    sleep(pause_after(0))
-                    break
-                if turns := self._chooser.turns(1, backlog):
-                    if job := self._take(queue, turns[0]):
-                        if backlog.offers:
-                            less_one(backlog.offers, turns[0].group)
-                        self._last_look, self._looked_at = backlog, monotonic()
-                        return job, queue
-                    break
-            else:
-                if timeout is None and not any(each.unsorted or each.tenants for each in backlogs):
-                    return None
-                if timeout is not None and monotonic() - began >= timeout:
-                    raise DequeueTimeout(timeout, sources)
-                sleep(pause_after(monotonic() - began))
-        raise StopRequested
-
-    def _sorted(self, queue: Queue, backlog: Backlog) -> Backlog | None:
-        """None while another worker sorts its first jobs, as those go before any of a later queue."""
-        if not backlog.unsorted:
-            return backlog
-        if self._index.catch_up(queue, backlog.unsorted, self.heartbeat):
-            return self._chooser.look([queue.key])[0]
-        return backlog if backlog.tenants else None
-
-    def _take(self, queue: Queue, turn: Turn) -> Job | None:
-        # As RQ does: with one queue, a job whose worker dies before it starts is found in the intermediate queue.
-        keys = [queue.key, queue.intermediate_queue_key] if len(self.queues) == 1 else [queue.key]
-        wanted = (turn.group, terms_text(turn.offer))
-        job = None
-        try:
-            if entry := self._lines.run("take_job", keys, self._lines.base(queue.key), *wanted):
-                text, _, job_id = entry.partition(b"\n")
-                note_task(turn, text)
-                self._turn = turn
-                job = self.job_class.fetch(job_id.decode(), connection=self.connection, serializer=self.serializer)
-        except NoSuchJobError:
-            pass
-        finally:
-            if job is None:
-                turn.cancel()
-        return job
+            self._may_be_interrupted = picked is None
+        if picked is None:
+            return None
+        self._turn = picked.turn
+        return picked.job, picked.queue
 
     def execute_job(self, job: Job, queue: Queue) -> None:
         turn, self._progress[0] = self._turn, _RUNNING
@@ -188,7 +139,29 @@ class FairWorker(_Fair, Worker):
 
     _stopped_after: float | None = None
 
+    def _join(self) -> None:
+        super()._join()
+        self._scout = Scout(self._get_ready)
+
+    def _leave(self) -> None:
+        self._scout.close()
+        super()._leave()
+
+    def _get_ready(self) -> None:
+        # For quick jobs, several decisions are in hand already.
+        if not (self._stop_requested or self._dispatcher.pace.ahead()):
+            self._picker.get_ready(self._ordered_queues)
+
+    def _dequeue(self, *arguments: Any, **options: Any) -> tuple[Job, Queue] | None:
+        self._scout.call_back()
+        return super()._dequeue(*arguments, **options)
+
+    def handle_execution_ended(self, *arguments: Any, **options: Any) -> None:
+        self._scout.ring()
+        super().handle_execution_ended(*arguments, **options)
+
     def monitor_work_horse(self, job: Job, queue: Queue, execution: Execution) -> None:
+        self._scout.let_out()
         alarm, deadline = None, self._turn.deadline if self._turn else None
         with suppress(DeserializationError):
             if self.sharing.learn_limits and (
