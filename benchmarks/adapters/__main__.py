@@ -121,11 +121,13 @@ def print_sharing(libraries, seconds, seed):
 
 
 def print_rates(libraries, rounds):
-    print("| workers | empty tasks a second, plain | with Olum | ratio |")
+    print("| workers | empty tasks a second, plain | with Olum | ratio | its range |")
     for library in (each for each in EMPTY_TASKS if each.partition("-")[0] in libraries):
         pairs = [(rate(library, "fifo"), rate(library, "olum")) for _ in range(rounds)]
         plain, fair = map(median, zip(*pairs, strict=True))
-        print(f"| {library} | {plain:,.0f} | {fair:,.0f} | {fair / plain:.2f} |", flush=True)
+        ratios = [each / before for before, each in pairs]  # the machine's speed drifts less within a pair
+        spread = f"{median(ratios):.2f} | {min(ratios):.2f} to {max(ratios):.2f}"
+        print(f"| {library} | {plain:,.0f} | {fair:,.0f} | {spread} |", flush=True)
 
 
 def print_crowds(libraries, tenants, seconds, seed):
