@@ -4,6 +4,7 @@ import logging
 import socket
 from collections.abc import Callable
 from contextlib import suppress
+from contextvars import copy_context
 from threading import Lock, Thread
 
 log = logging.getLogger("olum.client")
@@ -17,7 +18,8 @@ class Scout:
         self._heard, self._rung = socket.socketpair()
         self._rung.setblocking(False)
         self._heard.setblocking(True)  # whatever default timeout the user's code has set
-        Thread(target=self._run, name="olum-scout", daemon=True).start()
+        # The user's functions may need the worker's context, such as that of a Flask application.
+        Thread(target=copy_context().run, args=[self._run], name="olum-scout", daemon=True).start()
 
     def let_out(self) -> None:
         self._is_out = True
