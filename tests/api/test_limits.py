@@ -24,6 +24,21 @@ async def test_at_the_pool_limit_only_new_pools_are_refused(redis_url):
         assert ok(await api.get("/v1/pools")) == {"pools": ["p"]}
 
 
+async def test_a_decision_says_when_it_fills_its_groups_limit_or_an_ancestors(redis_url):
+    async with client_of(redis_url=redis_url) as api:
+        pool = Calls(api, "p")
+        groups = {"own": {"max_in_flight": 4}, "member": {"parent": "team"}, "free": {}}
+        await pool.configure(groups=groups, parents={"team": {"parent": "firm"}, "firm": {"max_in_flight": 4}})
+        for name, fills in {"own": True, "member": True, "free": None}.items():
+            bodies = {"eligible": {name: {"size": 2}}}, {"eligible": "standing", "offers": {name: {"size": 2}}}
+            made = [ok(await pool.post("/decisions", body), 201) for body in bodies]
+            assert [each.get("fills_limit") for each in made] == [None, fills]
+            assert made[1]["offer"]["size"] == 2
+            ok(await pool.report(made[1], duration=1))
+            again = ok(await pool.post("/decisions", bodies[0]), 201)
+            assert (again.get("fills_limit"), "offer" in again) == (fills, False)
+
+
 async def test_decisions_stop_at_the_in_flight_limit_until_a_report_comes(redis_url):
     async with client_of(redis_url=redis_url, max_in_flight=3) as api:
         pool = Calls(api, "p")

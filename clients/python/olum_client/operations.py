@@ -29,6 +29,7 @@ class Decision:
 
     With a `lease`, send a heartbeat or the report within that many seconds of `received_at`, which is a Unix time.
     One that was made from a standing offer has that `offer`'s size, kind and bounds on the deadline.
+    If it `fills_limit`, send its report before you ask again, or the group's `max_in_flight` will keep it out.
     """
 
     id: str
@@ -38,12 +39,13 @@ class Decision:
     lease: float | None = None
     received_at: float | None = field(default=None, compare=False, repr=False)
     offer: OfferTerms | None = field(default=None, compare=False, repr=False)
+    fills_limit: bool = field(default=False, compare=False, repr=False)
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
     deadline = None if answer["deadline"] is None else float(answer["deadline"])
-    lease, offer = answer.get("lease"), answer.get("offer")
-    return Decision(answer["id"], answer["group"], deadline, answer["exploring"], lease, time(), offer)
+    lease, offer, fills_limit = answer.get("lease"), answer.get("offer"), answer.get("fills_limit", False)
+    return Decision(answer["id"], answer["group"], deadline, answer["exploring"], lease, time(), offer, fills_limit)
 
 
 def _as_is(answer: Any) -> Any:

@@ -44,6 +44,9 @@ local function issue(pool, roster, offer, round)
     for member, line in lines.upward(pool, roster, group) do recent.owe_ready(line, recent.mean_cost(line, member)) end
   end
   flight.start(pool, roster, offer, decision)
+  if group.max_in_flight or group.parent_id then
+    decision.fills_limit = limits.is_filled(pool, roster, group, offer.size) -- for the answer, and not stored
+  end
   if offer.terms then standing.count_down(pool, roster, group) end
   return decision
 end

@@ -14,6 +14,14 @@ function limits.at_own_limit(member, size)
     and member.size_in_flight + size > member.max_in_flight * ROUNDING
 end
 
+-- Whether a further task of this size would pass the `max_in_flight` of the group or of an ancestor.
+function limits.is_filled(pool, roster, group, size)
+  for member in lines.upward(pool, roster, group) do
+    if limits.at_own_limit(member, size) then return true end
+  end
+  return false
+end
+
 -- The limit on all the line's members together, if any, and what counts against it.
 local function limit_of(line)
   local owner = line.owner

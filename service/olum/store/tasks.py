@@ -40,13 +40,21 @@ def _receipt(result: Any) -> Receipt | OlumError:
 
 
 def _decision(
-    id_: str, group: str, deadline: float, exploring: bool, lease: float | None = None, terms: Any = None
+    id_: str,
+    group: str,
+    deadline: float,
+    exploring: bool,
+    lease: float | None = None,
+    terms: Any = False,
+    fills_limit: bool = False,
 ) -> Decision:
     decision: Decision = {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
     if lease:
         decision["lease"] = lease
-    if terms is not None:
+    if terms is not False:
         decision["offer"] = dict(terms)  # type: ignore[typeddict-item]  # Lua packs an empty one as a list
+    if fills_limit:
+        decision["fills_limit"] = True
     return decision
 
 

@@ -35,7 +35,8 @@ class Decision(TypedDict):
     """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
 
     In a pool with a `lease`, send a heartbeat or the report within that many seconds. A decision among standing
-    offers tells which `offer` it was made from.
+    offers tells which `offer` it was made from. If it `fills_limit`, its group gets no further task like it until one
+    is reported, because of its own `max_in_flight` or an ancestor's.
     """
 
     id: str
@@ -44,6 +45,7 @@ class Decision(TypedDict):
     exploring: bool
     lease: NotRequired[float]
     offer: NotRequired[OfferTerms]
+    fills_limit: NotRequired[Literal[True]]
 
 
 class Receipt(TypedDict):

@@ -6,7 +6,8 @@
 --     perhaps `named` offers, or `standing` with any `offers` to store first (see shared/offers.lua), with most_groups
 --     and auto_only (a field that `paper` cannot honour).
 -- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, the pool's lease or false,
---      perhaps the terms of the standing offer }. After MOST_VISITS, the remaining requests are left out.
+--      perhaps the terms of the standing offer or false, perhaps true if it fills a limit }.
+--      After MOST_VISITS, the remaining requests are left out.
 local LATEST_KEPT = 50
 local MOST_VISITS = 5000
 
@@ -42,7 +43,9 @@ local function give(request, decisions, from, to)
     decision.made_at = now
     append(due, leases.renew(pool.rules, decision, now), id)
     append(records, id, pack_decision(decision))
-    answer[i - from + 1] = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
+    local given = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
+    if decision.fills_limit then given[6], given[7] = decision.terms or false, true end
+    answer[i - from + 1] = given
   end
   if request.key then
     new_answers[request.key], pool.answered = cmsgpack.pack(request.fingerprint, answer), pool.answered + #answer
