@@ -171,6 +171,26 @@ def test_at_a_limit_expecting_does_not_keep_asking(url, pool, spares_keep, caplo
     assert caplog.text.count("/v1/pools/p/decisions") == 1
 
 
+def test_a_newcomer_that_cannot_be_expected_does_not_wait_behind_a_spare(url, pool, spares_keep):
+    pool.configure(new_groups={}, capacity=2)
+    with Dispatcher("p", url) as dispatcher:
+        with dispatcher.next({"busy": 99}):
+            dispatcher.expect({"busy": 98}, 1)
+            dispatcher.expect({"busy": 98, "new": 1}, 1)
+        assert wait_until(lambda: dispatcher.next({"busy": 98, "new": 1}), "a place").group == "new"
+
+
+@pytest.mark.parametrize("limited", ["new_groups", "parents"])
+def test_a_group_at_its_limit_is_not_passed_over_for_the_place_it_frees(url, pool, clock, monkeypatch, limited):
+    monkeypatch.setattr("olum_client.dispatch.courier._FIRST_SECONDS", 60)  # however slow the machine is
+    seconds, one = {f"g{i}": 1 if i else 0.1 for i in range(6)}, {"max_in_flight": 1}
+    pool.configure(**{"new_groups": {}} | {limited: one if limited == "new_groups" else dict.fromkeys(seconds, one)})
+    offers = {name: {"parent": name if limited == "parents" else None} for name in seconds}
+    with Dispatcher("p", url) as dispatcher:
+        used = run(dispatcher, clock, offers, seconds, 225)
+    assert used["g0"] / used.total() == pytest.approx(1 / 6, abs=0.025)  # every other turn would give it 0.09
+
+
 def test_without_olum_nothing_is_expected_and_turns_go_on(alone):
     alone.expect(["a"], 1)
     assert alone.next(["a"]).decision is None

@@ -1,7 +1,9 @@
 """The dispatcher's thread. It sends the outbox and the heartbeats, and finds out when Olum is back."""
 
 import logging
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from threading import Event, Thread
 from time import monotonic
@@ -20,6 +22,7 @@ OUTAGES = (Unreachable, errors.StoreUnavailable, errors.InternalError, errors.Ne
 _RETRY_SECONDS = 1.0
 _GATHER_SECONDS = 0.15  # between sendings, so that quick tasks share one
 _ASIDE_SECONDS = 0.03  # after a task ends, as sending would take the interpreter from the thread that starts the next
+_FIRST_SECONDS = 0.1  # the most that a request waits for a report to go first
 _HEARTBEAT_BATCH = 1000
 
 
@@ -34,6 +37,7 @@ class Courier:
     ) -> None:
         self._pool, self._outbox, self._timeout, self._tend, self._prepare = pool, outbox, timeout, tend, prepare
         self._woken, self._hurried, self._closing = Event(), Event(), Event()
+        self._first: deque[Event] = deque()
         self._beat_interval, self._beaten_at = interval_under(None), monotonic()
         self._logged: type[Exception] | None = None
         self.trouble: Exception | None = None
@@ -50,6 +54,16 @@ class Courier:
 
     def hurry(self) -> None:
         self._hurried.set()
+
+    def send_first(self) -> None:
+        """Has what is in the outbox now sent before the next request, which calls `wait_for_first`."""
+        self._first.append(Event())
+        self.hurry()
+        self.wake()
+
+    def wait_for_first(self) -> None:
+        with suppress(IndexError):
+            self._first[-1].wait(_FIRST_SECONDS)
 
     def note_trouble(self, error: Exception) -> None:
         if self._logged is not type(error):
@@ -85,10 +99,13 @@ class Courier:
                 self._hurried.wait(_ASIDE_SECONDS)
             self._hurried.clear()
             self._woken.clear()
+            awaited = len(self._first)
             try:
                 self._catch_up()
             except Exception as error:  # whatever it is, this thread must live on
                 self.note_trouble(error)
+            for _ in range(awaited):
+                self._first.popleft().set()
 
     def _catch_up(self) -> None:
         if trouble := self.trouble:

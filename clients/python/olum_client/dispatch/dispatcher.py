@@ -29,6 +29,7 @@ NO_STANDING_OFFERS = (errors.InvalidInput, errors.UnknownRoute)  # as from an ol
 _HELD_BACK = (errors.AtLimit, errors.BudgetReserved, errors.BudgetSpent)
 _BACKGROUND_TIMEOUT = 3.0
 _LARGEST_BATCH = 1000
+_MOST_GUESSED = 4  # Olum counts a long run of cancelled turns against their group
 _SOON_SECONDS = 0.8 * WINDOW_SECONDS
 _FAULTY_PARENT = re.compile(r"(?:eligible|offers)\.(.+)\.parent")
 
@@ -104,12 +105,12 @@ class Dispatcher:
     def expect(self, eligible: Eligible, count: int | None = None) -> None:
         """Asks Olum now for the turns that follow `count` running tasks, so that `next` and `turns` need not wait.
 
-        By default, those are the tasks that are likely to end in a moment. Turns that go unused are cancelled.
+        By default, those are up to four tasks that are likely to end in a moment. Turns that go unused are cancelled.
         """
         self._is_told_when = True
         if count is None:
             with self._lock:
-                count = sum(turn.started and self._ends_soon(turn) for turn in self._open)
+                count = min(_MOST_GUESSED, sum(turn.started and self._ends_soon(turn) for turn in self._open))
         if count and not self.trouble:
             self._ahead.fill_now(count, offers_of(eligible))
 
@@ -147,7 +148,7 @@ class Dispatcher:
             return any(map(self._ends_soon, self._open))
 
     def _ends_soon(self, turn: Turn) -> bool:
-        return 0 < self._local.last_seconds(turn.group) - turn.elapsed < _SOON_SECONDS
+        return not turn.fills_limit and 0 < self._local.last_seconds(turn.group) - turn.elapsed < _SOON_SECONDS
 
     def _give(self, group: str, offer: Offer, decision: Decision | None) -> Turn:
         turn = Turn(group, offer, decision, self._settle)
@@ -162,6 +163,10 @@ class Dispatcher:
         if turn.started:
             self.pace.count(turn.elapsed)
         self.outbox.add(turn)
+        if turn.fills_limit and turn.started:
+            # Else its group would be passed over for the very place that it has freed.
+            self._courier.send_first()
+            self._ahead.count_as_new(turn.group)
         self._courier.wake()
 
     def _from_olum(self, count: int, offers: Offers) -> list[Turn] | None:
@@ -182,6 +187,7 @@ class Dispatcher:
 
     def _send(self, make_call: Callable[[], Call[T]]) -> T:
         """The call is made anew for as long as Olum finds another group in it that has moved."""
+        self._courier.wait_for_first()
         while True:
             call: Call[Any] = make_call()
             try:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
+from math import inf
 from threading import RLock
 from time import monotonic
 
@@ -30,6 +31,9 @@ class Lookahead:
         self._newcomers_in_a_row = 0 if self._known <= known else self._newcomers_in_a_row + 1
         return self._newcomers_in_a_row > 0
 
+    def count_as_new(self, group: str) -> None:
+        self._known.discard(group)
+
     def take(self, count: int, offers: Offers) -> list[Turn]:
         """Takes the tasks of those that it returns out of `offers`."""
         turns: list[Turn] = []
@@ -46,20 +50,24 @@ class Lookahead:
         return turns
 
     def fill_now(self, count: int, offers: Offers) -> None:
-        """Waits for Olum. With a newcomer among the offers, at least one turn is new, and goes first."""
+        """Waits for Olum. With a newcomer among the offers, a new turn goes first, or else none is kept."""
         has_newcomer = self.has_newcomer(offers)
         with self._lock:
             self.cancel_stale()
             missing = max(count - len(self._spare), int(has_newcomer))
             self._leave_out_spares(offers)
-        if missing > 0 and offers and monotonic() >= self._held_back_until:
-            turns = self._fetch(missing, offers)
-            if not turns:
-                self._held_back_until = monotonic() + WINDOW_SECONDS  # as under a limit: do not ask at every call
-                return
-            with self._lock:
+        if missing <= 0 or not offers:
+            return
+        if monotonic() < self._held_back_until:
+            turns = None
+        elif not (turns := self._fetch(missing, offers)):
+            self._held_back_until = monotonic() + WINDOW_SECONDS  # as under a limit: do not ask at every call
+        with self._lock:
+            if turns:
                 self._spare = deque([*turns, *self._spare] if has_newcomer else [*self._spare, *turns])
-            self._on_spare()
+                self._on_spare()
+            elif has_newcomer:
+                self._cancel_given_before(inf)
 
     def refill(self, count: int, offers: Offers) -> None:
         """Fetches `count` in the background, once half as many are left. Not if every call brings a newcomer."""
@@ -74,14 +82,16 @@ class Lookahead:
     def cancel_stale(self) -> bool:
         """Returns whether any are left."""
         with self._lock:
-            stale_before = monotonic() - WINDOW_SECONDS
-            for turn in [each for each in self._spare if each.given_at < stale_before]:
-                self._spare.remove(turn)
-                turn.cancel()
+            self._cancel_given_before(monotonic() - WINDOW_SECONDS)
             return bool(self._spare)
 
     def close(self) -> None:
         self._background.shutdown()
+
+    def _cancel_given_before(self, time: float) -> None:
+        for turn in [each for each in self._spare if each.given_at < time]:
+            self._spare.remove(turn)
+            turn.cancel()
 
     def _leave_out_spares(self, offers: Offers) -> None:
         for turn in self._spare:

@@ -19,6 +19,7 @@ class Turn:
     def __init__(self, group: str, offer: Offer, decision: Decision | None, on_end: "Callable[[Turn], None]") -> None:
         self.group, self.offer, self.decision = group, offer, decision
         self.deadline = decision.deadline if decision else None
+        self.fills_limit = bool(decision and decision.fills_limit)
         self.reward = 1.0
         self.size: float = offer.get("size", 1.0)
         self.kind: str | None = offer.get("kind")

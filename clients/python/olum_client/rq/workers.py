@@ -148,8 +148,9 @@ class FairWorker(_Fair, Worker):
         super()._leave()
 
     def _get_ready(self) -> None:
-        # For quick jobs, several decisions are in hand already.
-        if not (self._stop_requested or self._dispatcher.pace.ahead()):
+        """Not for quick jobs, whose decisions are in hand, or when this job's report has to go first."""
+        turn = self._turn
+        if not (self._stop_requested or self._dispatcher.pace.ahead() or (turn and turn.fills_limit)):
             self._picker.get_ready(self._ordered_queues)
 
     def _dequeue(self, *arguments: Any, **options: Any) -> tuple[Job, Queue] | None:
