@@ -14,6 +14,8 @@ SETTINGS = {
     "lease": LEASE,
     "deadlines": [10],
 }
+STOCK = 1_000_000  # Offered once, so that what is left shows how often each offer was counted down.
+STANDING = {name: {"waiting": STOCK, "size": size} for size, name in enumerate(LIMITS, 1)}
 
 
 @dataclass
@@ -28,6 +30,7 @@ class Task:
     duration: float
     reward: int  # Each has its own, so that one lost report and another doubled do not cancel out.
     reported: bool = False
+    from_standing: bool = False
 
 
 @dataclass
@@ -54,6 +57,7 @@ class Books:
             own = [task for task in self.tasks if task.group == name]
             figures = {
                 "decisions": (group["decisions"], len(own)),
+                "standing decisions": (STOCK - (group["waiting"] or STOCK), sum(task.from_standing for task in own)),
                 "reports": (group["outcomes"]["completed"], len(own)),
                 "reward": (group["reward"], sum(task.reward for task in own)),
                 "time": (group["time"], sum(task.size * task.duration for task in own)),

@@ -9,13 +9,14 @@ from contextlib import closing
 from itertools import count
 from time import monotonic, sleep
 
-from benchmarks.soak.books import LEASE, LIMITS, SETTINGS, Books, Task
+from benchmarks.soak.books import LEASE, LIMITS, SETTINGS, STANDING, Books, Task
 
 DISPATCHERS = 3
 PATIENCE = 60.0
 _REQUEST_SECONDS = 0.5
 _RETRY_SECONDS = 0.08
 _ABANDONED = 0.06
+_FROM_STANDING = 0.3
 
 
 class Caller:
@@ -69,6 +70,7 @@ class Load:
 
     def __enter__(self):
         self._caller.insist("PUT", "", SETTINGS)
+        self._caller.insist("POST", "/offers", {"offers": STANDING})
         self._threads = ThreadPoolExecutor(DISPATCHERS)
         self._running = [
             self._threads.submit(self._dispatch, random.Random(f"{self._seed}/{i}")) for i in range(DISPATCHERS)
@@ -126,6 +128,8 @@ class Load:
     def _decide(self, caller, draw):
         offers = {name: {"size": draw.randint(1, 3)} for name in draw.sample(sorted(LIMITS), 2)}
         request, key = {"count": draw.randint(1, 2), "eligible": offers}, str(next(self._numbers))
+        if from_standing := draw.random() < _FROM_STANDING:
+            offers, request["eligible"] = STANDING, "standing"
         asked_at = monotonic()
         answer = caller.insist("POST", "/decisions/batch", request, {"Idempotency-Key": key})
         now = monotonic()
@@ -139,6 +143,7 @@ class Load:
                 end=asked_at + LEASE,
                 duration=draw.randint(1, 16) / 8,
                 reward=next(self._numbers),
+                from_standing=from_standing,
             )
             for made in (answer["decisions"] if answer else ())
         ]

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from benchmarks.soak.books import CAPACITY, Books, Task
+from benchmarks.soak.books import CAPACITY, STANDING, Books, Task
 from benchmarks.soak.load import Load
 from benchmarks.soak.run import KINDS, deal, soak
 from tests.support.processes import wait_until
@@ -74,6 +74,15 @@ def test_the_audit_notices_a_task_that_counted_twice(service, load):
     again = {"group": task.group, "outcome": "completed", "duration": task.duration, "charge": True}
     service.http.post(f"{POOL}/observations", json={"observations": [again]}).raise_for_status()
     assert {"doubled"} <= verdicts(load) <= {"doubled", "leaked", "over the limit"}
+
+
+def test_the_audit_notices_standing_offers_that_were_not_counted_down(service, load):
+    wait_until(lambda: any(task.from_standing for task in load.books.tasks), "a standing decision")
+    load.finish()
+    service.http.post(f"{POOL}/offers", json={"offers": STANDING}).raise_for_status()
+    lost = [problem for problem in load.audit(patience=0) if problem.startswith("lost")]
+    assert lost
+    assert all("standing decisions" in problem for problem in lost)
 
 
 def test_the_audit_notices_a_place_that_nothing_frees(service, load):
