@@ -137,7 +137,7 @@ def test_a_killed_child_fails_its_task_alone(rig):
 
 def test_nothing_is_stopped_unless_it_was_asked_for(rig):
     rig.pool.configure(new_groups={}, deadlines=[0.1])
-    rig.send("long", "acme", seconds=0.5)
+    rig.send("long", "acme", seconds=1)  # Celery tells of the start a little late when the machine is busy.
     rig.worker()
     rig.wait_for(1)
     assert rig.outcomes("acme") == {"completed": 1}
