@@ -3,21 +3,15 @@
 import os
 import re
 import shutil
-import socket
 import subprocess
-from contextlib import ExitStack
 
 import httpx
 import yaml
 
 from tests.deploy.files import DEPLOY, SECRETS, compose_services
 from tests.support.processes import PATIENCE_SECONDS, Processes, Service, wait_until
+from tests.support.servers import free_port
 from tests.support.tools import need
-
-
-def free_ports(count):
-    with ExitStack() as held:
-        return [held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
 
 
 class Stack(Processes):
@@ -28,7 +22,7 @@ class Stack(Processes):
         need("redis-server")
         need("prometheus")
         self._services = compose_services()
-        self._redis_port, self._prometheus_port = free_ports(2)
+        self._redis_port, self._prometheus_port = free_port(), free_port()
         self.prometheus_config = folder / "prometheus-config/prometheus.yml"
         self._moves = {
             "@redis:6379": f"@127.0.0.1:{self._redis_port}",

@@ -15,7 +15,10 @@ from olum.redis_link.embedded import EmbeddedServer, bundled_binary
 from tests.support.processes import PATIENCE_SECONDS, wait_until
 
 # Below the range that the system hands out, so that a port stays free while its server restarts.
-_PORTS = range(20000, 32000)
+_ALL_PORTS = range(20000, 32000)
+# Each pytest worker has ports of its own, since a port may be handed out long before it is bound.
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_PORTS = _ALL_PORTS[_WORKER :: int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))]
 _attempts = count(1)
 
 

@@ -102,7 +102,7 @@ def test_a_time_zone_accounts_for_the_lost_hour(read):
     [
         (b"", "is empty"),
         (b"PK\x03\x04", "Excel"),
-        (gzip.compress(CLEAN.encode())[:-9], "ended before"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "ended before"),
         (CLEAN.encode() + b"Jos\xe9,1,1\n", "line 4: 'Jos\ufffd' in column 'group' is not UTF-8"),
         ("group,length\na,1\n", "--duration-column"),
         ("group,duration,duration\na,1,2\n", "two columns"),
