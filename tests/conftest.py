@@ -1,21 +1,49 @@
+import os
+from unittest.mock import patch
+
 import httpx
 import pytest
 import redis
 from hypothesis import HealthCheck, settings
 
 from tests.support.processes import Processes
-from tests.support.servers import scratch_server
+from tests.support.servers import Servers, scratch_server
 
 settings.register_profile(
     "olum", derandomize=True, database=None, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("olum")
 
+SERVER_FIXTURES = {"shared_server", "servers"}
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SERVER_FIXTURES.intersection(item.fixturenames):
+            item.add_marker("server")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A test that starts the server without the marker would be left out on the second one, so it fails instead."""
+    if item.get_closest_marker("server"):
+        return (yield)
+    with patch.dict(os.environ, OLUM_TEST_SERVER="this-test-needs-pytest.mark.server"):
+        return (yield)
+
 
 @pytest.fixture(scope="session")
 def shared_server(tmp_path_factory):
     with scratch_server(tmp_path_factory.mktemp("server")) as server:
         yield server
+
+
+@pytest.fixture
+def servers(tmp_path):
+    """Starts real servers on loopback ports, and ends them after the test."""
+    with Servers(tmp_path) as servers:
+        yield servers
 
 
 @pytest.fixture

@@ -54,5 +54,5 @@ def rq(tmp_path, olum):
 
 
 @pytest.fixture(params=["celery", "rq"])
-def rig(request):
+def rig(request, olum):  # Naming `olum` shows at collection that the test uses a server.
     return request.getfixturevalue(request.param)

@@ -190,6 +190,7 @@ async def test_a_pool_of_an_older_format_is_copied_at_once(traffic, store, redis
         assert (steps, len(pool.sizes)) == ([], client.exists(*pool_keys("p")))
 
 
+@pytest.mark.server
 async def test_writes_are_mirrored_in_a_cluster(tmp_path, path, monkeypatch):
     monkeypatch.setattr(staging, "_ATTEMPTS", 1)
     with Servers(tmp_path) as servers:
