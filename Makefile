@@ -4,7 +4,7 @@ RUNNABLE := .venv/.run
 READY := .venv/.dev
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: run demo test bench soak lint format lock setup
+.PHONY: run demo test test-all bench soak lint format lock setup
 
 run: $(RUNNABLE)
 	OLUM_DATA_DIR="$${OLUM_DATA_DIR:-data}" exec $(BIN)/olum serve $(ARGS)
@@ -12,8 +12,16 @@ run: $(RUNNABLE)
 demo: $(RUNNABLE)
 	exec $(BIN)/olum demo $(ARGS)
 
+# One worker more than cores, as many tests wait for other processes. The workers fill the cores, so numpy gets one thread.
+WORKERS ?= $(shell $(PYTHON) -c 'import os; print(min(os.cpu_count() + 1, 12))')
+# The tests start hundreds of Python processes, each of which would otherwise compile Olum again.
+PYTEST = PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
 test: $(READY)
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(READY)
+	$(PYTEST) $(ARGS)
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.service $(ARGS)

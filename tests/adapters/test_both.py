@@ -12,6 +12,7 @@ from tests.support.processes import wait_until
 LEASED = {"new_groups": {}, "lease": 1}
 
 
+@pytest.mark.slow
 def test_time_is_shared_between_floods_and_a_light_tenant_goes_first(rig):
     for i in range(30):
         rig.send(f"slow {i}", "slow", seconds=0.3)
@@ -67,6 +68,7 @@ def test_a_withdrawn_task_does_not_run_and_holds_no_place(rig):
     assert rig.outcomes("acme")["completed"] == 2
 
 
+@pytest.mark.slow
 def test_a_tenants_limit_holds_across_workers(rig):
     rig.pool.configure(new_groups={"max_in_flight": 1}, lease=30)
     for i in range(8):
@@ -78,6 +80,7 @@ def test_a_tenants_limit_holds_across_workers(rig):
     assert all(end <= start for end, start in zip(ends, starts[1:], strict=False))
 
 
+@pytest.mark.slow
 def test_a_warm_shutdown_finishes_its_task_and_leaves_the_rest_to_a_plain_worker(rig):
     rig.pool.configure(**LEASED)
     rig.send("running", "acme", until="go")
@@ -98,6 +101,7 @@ def test_a_warm_shutdown_finishes_its_task_and_leaves_the_rest_to_a_plain_worker
     assert rig.names("end") == ["running", *(f"waiting {i}" for i in range(6))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
 def test_an_outage_of_olum_holds_up_no_task_and_all_are_charged_afterwards(rig, olum, fault):
     rig.pool.configure(**LEASED)
@@ -120,6 +124,7 @@ def test_an_outage_of_olum_holds_up_no_task_and_all_are_charged_afterwards(rig, 
     wait_until(lambda: rig.send("after", "a") and "Olum decides again" in worker.output, "a decision")
 
 
+@pytest.mark.slow
 def test_a_killed_child_fails_its_task_alone(rig):
     doomed = rig.send("doomed", "acme", hangs=1)
     names = [f"task {i}" for i in range(20)]
@@ -135,6 +140,7 @@ def test_a_killed_child_fails_its_task_alone(rig):
     assert (outcomes["failed"], outcomes["completed"]) == (1, 20)
 
 
+@pytest.mark.slow
 def test_nothing_is_stopped_unless_it_was_asked_for(rig):
     rig.pool.configure(new_groups={}, deadlines=[0.1])
     rig.send("long", "acme", seconds=1)  # Celery tells of the start a little late when the machine is busy.
@@ -144,6 +150,7 @@ def test_nothing_is_stopped_unless_it_was_asked_for(rig):
     assert rig.pool.status()["spent"] >= 0.5
 
 
+@pytest.mark.slow
 def test_a_task_stopped_at_a_learned_limit_runs_again_and_keeps_its_retries(rig):
     rig.pool.configure(new_groups={}, deadlines=[0.5, 30], min_on_time=0.9)
     history = {"group": "acme", "kind": rig.task, "outcome": "completed", "duration": 0.01}
@@ -161,6 +168,7 @@ def test_a_task_stopped_at_a_learned_limit_runs_again_and_keeps_its_retries(rig)
     ]
 
 
+@pytest.mark.slow
 def test_a_stopped_task_does_not_expire_while_it_waits_again(rig):
     rig.pool.configure(new_groups={}, deadlines=[2.2], min_on_time=0.9)
     rig.worker(learn_limits=[rig.task])
@@ -169,6 +177,7 @@ def test_a_stopped_task_does_not_expire_while_it_waits_again(rig):
     wait_until(lambda: "hung" in rig.names("end"), "the second attempt")
 
 
+@pytest.mark.slow
 def test_a_broker_that_forbids_scripts_is_refused_at_start(rig):
     rig.broker.ask("ACL", "SETUSER", "default", "-eval")
     worker = rig.worker(wait=False)
@@ -176,6 +185,7 @@ def test_a_broker_that_forbids_scripts_is_refused_at_start(rig):
     assert "the right to run scripts" in worker.output
 
 
+@pytest.mark.slow
 def test_the_users_own_limit_ends_a_task_that_always_hangs(rig):
     rig.pool.configure(new_groups={}, deadlines=[0.3], min_on_time=0.9)
     hung = rig.send("hung", "acme", hangs=99, limit=1)
@@ -185,6 +195,7 @@ def test_the_users_own_limit_ends_a_task_that_always_hangs(rig):
     assert rig.outcomes("acme") == {"timed_out": 2, "failed": 1}
 
 
+@pytest.mark.slow
 def test_a_pool_that_cannot_serve_is_refused_at_start(rig):
     rig.pool.configure(["a"], [1], policy="paper")
     worker = rig.worker(wait=False)

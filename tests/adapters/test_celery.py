@@ -15,6 +15,7 @@ LATE_ACKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pool", ["prefork", "threads"])
 def test_chains_and_chords_stay_with_their_tenant(celery, pool):
     work = celery.app.tasks["work"]
@@ -27,6 +28,7 @@ def test_chains_and_chords_stay_with_their_tenant(celery, pool):
     assert list(celery.settled()["groups"]) == ["acme"]
 
 
+@pytest.mark.slow
 def test_a_delayed_task_waits_in_the_broker_and_holds_no_slot(celery):
     worker = celery.worker()
     celery.send("tomorrow", "acme", delay=86400)
@@ -56,6 +58,7 @@ def test_priorities_queues_and_a_key_prefix_work_as_without_olum(celery):
     assert not celery.redis.keys("olum*")
 
 
+@pytest.mark.slow
 def test_what_a_worker_will_not_run_blocks_nothing(celery):
     celery.redis.lpush("celery", "not a message")
     celery.app.send_task("no such task", kwargs={"tenant": "acme"})
@@ -73,6 +76,7 @@ def test_what_a_worker_will_not_run_blocks_nothing(celery):
     assert celery.redis.llen("celery") == 9
 
 
+@pytest.mark.slow
 def test_a_running_task_can_be_revoked(celery):
     task = celery.send("hung", "acme", hangs=1)
     celery.send("next", "acme")
@@ -89,6 +93,7 @@ def kill_with_children(worker):
     worker.wait()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_no_task_and_repeats_only_those_that_it_ran(celery):
     celery.pool.configure(new_groups={}, lease=1)
     names = [f"{tenant} {i}" for tenant in "abc" for i in range(150)]
@@ -104,6 +109,7 @@ def test_a_killed_worker_loses_no_task_and_repeats_only_those_that_it_ran(celery
     assert celery.settled()["size_in_flight"] == 0
 
 
+@pytest.mark.slow
 def test_the_command_frees_what_killed_workers_left_in_lines(celery):
     celery.send("running", "acme", hangs=1)
     for i in range(600):
@@ -118,6 +124,7 @@ def test_the_command_frees_what_killed_workers_left_in_lines(celery):
     assert celery.names("end") == [f"waiting {i}" for i in range(600)]
 
 
+@pytest.mark.slow
 def test_lines_stay_while_another_worker_serves_them(celery):
     leaving, _ = celery.worker(), celery.worker()
     celery.send("tomorrow", "acme", delay=86400)
@@ -126,6 +133,7 @@ def test_lines_stay_while_another_worker_serves_them(celery):
     assert "Moved" not in leaving.output
 
 
+@pytest.mark.slow
 def test_remote_control_can_grow_the_pool_and_drop_a_queue(celery):
     for i in range(5):
         celery.send(f"task {i}", "acme", until="go")
@@ -138,6 +146,7 @@ def test_remote_control_can_grow_the_pool_and_drop_a_queue(celery):
     celery.redis.set("go", 1)
 
 
+@pytest.mark.slow
 def test_a_worker_goes_on_after_losing_its_broker(celery):
     worker = celery.worker(slots=2)
     celery.send("running", "acme", until="go")
@@ -151,6 +160,7 @@ def test_a_worker_goes_on_after_losing_its_broker(celery):
     assert celery.outcomes("acme")["completed"] == 2
 
 
+@pytest.mark.slow
 def test_long_tasks_behind_quick_ones_are_not_hoarded(celery):
     for i in range(300):
         celery.send(f"quick {i}", "acme")
@@ -165,6 +175,7 @@ def test_long_tasks_behind_quick_ones_are_not_hoarded(celery):
     assert celery.names("start")[300:] == [f"long {i}" for i in range(40)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "options", "cause"),
     [

@@ -4,10 +4,13 @@ import os
 import signal
 from collections import Counter
 
+import pytest
 from rq import Queue
 
 from olum_client.adapters.standing import MOST_NAMED
 from tests.support.processes import wait_until
+
+pytestmark = pytest.mark.slow
 
 TENANTS = [f"t{i}" for i in range(MOST_NAMED + 150)]
 

@@ -10,6 +10,7 @@ from olum_client.adapters.sharing import Unsupported, require_version
 from tests.support.processes import wait_until
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["Worker", "SimpleWorker"])
 def test_a_burst_runs_the_queues_in_their_order_with_dependents_and_ends(rq, kind):
     first = rq.send("first", "acme")
@@ -45,6 +46,7 @@ def test_waiting_jobs_are_still_in_their_queue_and_follow_what_is_done_to_it(rq)
     wait_until(lambda: rq.command("waiting") == "Nothing waits.\n", "the index to be clean")
 
 
+@pytest.mark.slow
 def test_a_burst_ends_when_a_paused_tenants_jobs_are_withdrawn(rq):
     rq.pool.configure({"acme": {"paused": True}}, new_groups={}, lease=30)
     job = rq.send("held", "acme")
@@ -67,6 +69,7 @@ def test_a_job_at_the_front_goes_first_for_its_tenant(rq):
     assert rq.names("start") == ["running", "first", "second", "waiting", "back"]
 
 
+@pytest.mark.slow
 def test_the_next_job_is_decided_as_the_last_one_ends_but_stays_in_its_queue(rq):
     high = Queue("high", connection=rq.redis)
     ending = rq.send("ending", "acme", until="go", options={"on_success": Callback("tests.adapters.jobs.linger")})
@@ -92,6 +95,7 @@ def test_a_worker_shows_rq_that_it_is_alive(rq):
     assert rq.redis.hexists("rq:worker:fair", "last_heartbeat")
 
 
+@pytest.mark.slow
 def test_with_a_killed_and_a_plain_worker_beside_it_no_job_runs_twice(rq):
     rq.pool.configure(new_groups={}, lease=1)
     rq.send("interrupted", "a", hangs=1)
@@ -109,6 +113,7 @@ def test_with_a_killed_and_a_plain_worker_beside_it_no_job_runs_twice(rq):
     assert rq.settled()["expired"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

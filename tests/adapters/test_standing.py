@@ -186,6 +186,7 @@ def test_two_pools_on_one_queue_do_not_share_changes(broker):
     assert stood(first.run())
 
 
+@pytest.mark.slow
 def test_two_brokers_on_one_pool_both_finish(brokers):
     workers, ran = [], Counter()
     for name in "ab":

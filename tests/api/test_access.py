@@ -131,6 +131,7 @@ async def test_without_keys_a_request_that_came_by_the_network_is_refused_whatev
     refused(answer, 403, "foreign-site", "Host")
 
 
+@pytest.mark.slow
 def test_keys_are_made_listed_and_revoked_from_the_command_line(processes, redis_url, dump):
     def keys(*arguments):
         command = processes.start("olum", "keys", *arguments, "--redis-url", redis_url)

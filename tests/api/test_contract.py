@@ -4,6 +4,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 KEY = "a-key-for-generated-requests"
 CHECKS = [
     "not_a_server_error",

@@ -2,6 +2,7 @@ import stat
 import subprocess
 import sys
 
+import pytest
 import redis
 
 from olum.redis_link.embedded import EmbeddedServer
@@ -16,6 +17,7 @@ def olum(*arguments, fails=False):
     return run.stderr if fails else run.stdout
 
 
+@pytest.mark.slow
 def test_pools_move_from_a_server_to_a_new_data_folder_and_on(filled, target, path, tmp_path):
     folder = tmp_path / "new data"
     assert "decisions: 31, in flight: 5" in olum("backup", path, "--redis-url", filled)
@@ -29,6 +31,7 @@ def test_pools_move_from_a_server_to_a_new_data_folder_and_on(filled, target, pa
     assert "Replaced paper" in olum("restore", path, "--redis-url", target, "--pool", "paper", "--replace")
 
 
+@pytest.mark.slow
 def test_a_check_or_a_damaged_file_makes_no_data_folder(saved, tmp_path):
     folder = tmp_path / "data"
     assert "Holds paper" in olum("restore", saved, "--data-dir", folder, "--check")
@@ -37,6 +40,7 @@ def test_a_check_or_a_damaged_file_makes_no_data_folder(saved, tmp_path):
     assert not folder.exists()
 
 
+@pytest.mark.slow
 def test_an_empty_store_or_a_misspelt_pool_writes_no_file(filled, target, path):
     assert "no pools" in olum("backup", path, "--redis-url", target, fails=True)
     assert "has paper, reviews" in olum("backup", path, "--redis-url", filled, "--pool", "papre", fails=True)

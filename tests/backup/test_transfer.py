@@ -138,6 +138,7 @@ async def test_a_pool_deleted_since_it_was_listed_is_left_out(filled, path, stor
     assert [pool.name for pool in await save(filled, path)] == ["paper", "reviews"]
 
 
+@pytest.mark.slow
 async def test_a_server_without_room_is_left_as_it_was(filled, path, target, target_client):
     stuff(filled, 5000)
     await save(filled, path)

@@ -31,6 +31,7 @@ def advance(pool):
     return advance
 
 
+@pytest.mark.slow
 def test_it_starts_unfair_and_converges_within_30_simulated_seconds(advance):
     early, final = advance(3), advance(27)
     assert min(early["fairness_gap"], distance_from_target(early)) > 0.15

@@ -85,6 +85,7 @@ def test_watch_follows_changes_until_ctrl_c(processes, url, pool):
     assert watch.press_ctrl_c() == 0
 
 
+@pytest.mark.slow
 def test_watch_carries_on_through_an_outage(processes, redis_url):
     service = processes.serve("--redis-url", redis_url)
     watch = processes.start("olum", "status", "--url", service.url, "--watch", "--interval", "50ms")

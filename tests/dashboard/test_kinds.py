@@ -1,8 +1,11 @@
 """The deadline and curve of each kind of task."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import Pool
+
+pytestmark = pytest.mark.slow
 
 ODD_KINDS = ["<img src=x onerror=alert(1)>", "__proto__", "All tasks", "w" * 128]
 

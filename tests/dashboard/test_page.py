@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import Pool
@@ -36,6 +37,7 @@ def test_figures_match_the_status(tab, service):
     expect(page.locator("#curve-chart .annotation")).to_have_text("chosen")
 
 
+@pytest.mark.slow
 def test_lost_and_late_reports_are_told_apart(tab, service):
     pool = Pool(service, deadlines=[0.001], report_grace=0.001)
     decisions = pool.decide(5)
@@ -46,6 +48,7 @@ def test_lost_and_late_reports_are_told_apart(tab, service):
     expect(page.locator("#late")).to_have_text("2 more came late")
 
 
+@pytest.mark.slow
 def test_each_cause_of_a_small_share_is_named(tab, service):
     groups = {"paused": {"paused": True}, "capped": {"max_share": 0.02}, "light": {"weight": 0.3}}
     groups |= {name: {} for name in ("idle", "poor", "plain")}
@@ -69,6 +72,7 @@ def test_each_cause_of_a_small_share_is_named(tab, service):
     expect(tab.row("b")).to_contain_text(re.compile(r"Behind.*owed \d"))
 
 
+@pytest.mark.slow
 def test_the_slider_shows_the_plan_and_changes_nothing(tab, service):
     pool = Pool(service).run(rewards={"a": 4})
     page = tab.open()
@@ -82,6 +86,7 @@ def test_the_slider_shows_the_plan_and_changes_nothing(tab, service):
     assert pool.read("")["alpha"] == 1
 
 
+@pytest.mark.slow
 def test_names_are_text_everywhere(tab, service):
     with_history(Pool(service, groups=HOSTILE).run(rounds=3))
     page = tab.open()
@@ -96,6 +101,7 @@ def test_names_are_text_everywhere(tab, service):
     assert page.locator("main img").count() == 0
 
 
+@pytest.mark.slow
 def test_the_keyboard_works_and_a_refresh_leaves_focus_and_scroll(tab, service):
     pool = Pool(service).run(rounds=1)
     page = tab.open()
@@ -113,6 +119,7 @@ def test_the_keyboard_works_and_a_refresh_leaves_focus_and_scroll(tab, service):
     expect(page.locator("#group-name")).to_have_text("b")
 
 
+@pytest.mark.slow
 def test_over_a_thousand_groups_are_paged_sorted_and_found(tab, service):
     pool = Pool(service, groups=[f"g{number}" for number in range(1200)]).run(rounds=2, size=1000)
     listed = pool.read("/status?limit=1000")["groups"]
@@ -133,6 +140,7 @@ def test_over_a_thousand_groups_are_paged_sorted_and_found(tab, service):
     expect(page.locator("#shown")).to_have_text("No group has that in its name.")
 
 
+@pytest.mark.slow
 def test_a_phone_in_the_dark_needs_no_sideways_scroll(tab, service):
     Pool(service, "p" * 64, groups=["w" * 128, "b"]).run(rounds=2)
     tab.page.set_viewport_size({"width": 360, "height": 740})
@@ -143,6 +151,7 @@ def test_a_phone_in_the_dark_needs_no_sideways_scroll(tab, service):
     expect(page.locator("body")).to_have_css("background-color", "rgb(17, 20, 26)")
 
 
+@pytest.mark.slow
 def test_the_empty_page_gives_way_to_a_new_pool(tab, service):
     page = tab.open()
     expect(page.get_by_text("No pools yet")).to_be_visible()
@@ -152,6 +161,7 @@ def test_the_empty_page_gives_way_to_a_new_pool(tab, service):
     expect(page.locator("#no-decisions")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_an_outage_keeps_the_figures_and_ends_by_itself(tab, service):
     Pool(service).run(rounds=1)
     page = tab.open()
@@ -164,6 +174,7 @@ def test_an_outage_keeps_the_figures_and_ends_by_itself(tab, service):
     tab.excuse_failed_requests()
 
 
+@pytest.mark.slow
 def test_polling_spares_the_plan_and_stops_while_hidden(tab, service):
     Pool(service)
     page = tab.page
@@ -191,6 +202,7 @@ def test_polling_spares_the_plan_and_stops_while_hidden(tab, service):
     assert (reads("pools"), reads("status"), reads("plan")) == (3, 3, 2)
 
 
+@pytest.mark.slow
 def test_a_key_is_asked_for_and_kept_for_the_tab(tab, processes, redis_url, service):
     key = "a-key-for-the-dashboard"
     Pool(service)
@@ -209,5 +221,6 @@ def test_a_key_is_asked_for_and_kept_for_the_tab(tab, processes, redis_url, serv
     tab.excuse_failed_requests()
 
 
+@pytest.mark.slow
 def test_the_api_docs_need_no_other_host(tab):
     expect(tab.open("/docs").get_by_text("Get History")).to_be_visible()

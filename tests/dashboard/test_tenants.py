@@ -1,8 +1,11 @@
 """The page on pools whose groups are made on first use."""
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import Pool
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_pool_that_only_shares_goes_from_no_groups_to_tenants_with_sizes_and_kinds(tab, service):

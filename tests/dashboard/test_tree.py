@@ -5,6 +5,8 @@ from playwright.sync_api import expect
 
 from tests.dashboard.browser import Pool
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>"
 
 

@@ -123,6 +123,7 @@ def input_series(changes):
             }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_exactly_the_expected_alerts_fire(case, tmp_path):
     changes, firing = CASES[case]

@@ -8,6 +8,8 @@ import pytest
 from tests.api.calls import Calls, ok
 from tests.deploy.files import assert_firing
 
+pytestmark = pytest.mark.slow
+
 SCRAPES, CHANGE_AT = 61, 15
 
 

@@ -12,6 +12,8 @@ from tests.docs.pages import blocks
 from tests.support.processes import wait_until
 from tests.support.servers import Servers
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("page", ["docs/celery.md", "docs/rq.md"])
 def test_the_small_tenant_does_not_wait_for_the_flood(page, processes, redis_url, tmp_path, monkeypatch):

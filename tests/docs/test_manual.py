@@ -38,6 +38,7 @@ def run_code(page, processes, redis_url, position=0):
     return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, env=env).stdout
 
 
+@pytest.mark.slow
 def test_the_quickstart_shares_time_evenly(processes, redis_url):
     printed = run_code("docs/quickstart.md", processes, redis_url)
     tasks, percent = map(int, re.search(r"web: (\d+) tasks, (\d+)%", printed).groups())

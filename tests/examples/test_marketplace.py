@@ -2,6 +2,8 @@ import re
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_totals_are_exact_despite_late_repeated_and_shuffled_webhooks(example, service):
     market = example("marketplace.py")

@@ -29,6 +29,7 @@ def hanging(tmp_path):
     return file
 
 
+@pytest.mark.slow
 def test_tenants_whose_jobs_differ_tenfold_get_equal_time(example, service):
     runner = example(RUNNER)
     assert runner.wait() == 0, runner.output

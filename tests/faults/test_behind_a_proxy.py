@@ -43,6 +43,7 @@ def health(connection):
         return answer.status
 
 
+@pytest.mark.slow
 def test_idle_connections_stay_open_for_as_long_as_asked(processes, redis_url):
     usual = connect(processes.serve("--redis-url", redis_url))
     past_uvicorns_default = time.monotonic() + 5.5

@@ -4,6 +4,7 @@ import asyncio
 import signal
 from contextlib import ExitStack
 
+import pytest
 from prometheus_client import generate_latest
 from redis.crc import key_slot
 
@@ -17,6 +18,7 @@ from tests.support.load import SETTINGS, Load
 from tests.support.processes import wait_until
 
 
+@pytest.mark.slow
 def test_pools_spread_over_shards_and_outlast_a_frozen_one(servers, processes):
     cluster = Cluster(servers)
     service = processes.serve("--redis-url", f"{cluster.url}?timeout=1")
@@ -65,6 +67,7 @@ async def test_upkeep_and_metrics_pass_over_a_frozen_shard(servers):
     assert "olum_store_up 0.0" in text
 
 
+@pytest.mark.slow
 def test_a_pool_moves_to_another_shard_and_back(servers, processes):
     cluster = Cluster(servers)
     pool, (first, second, _) = cluster.pool_on(0), cluster.primaries
@@ -78,6 +81,7 @@ def test_a_pool_moves_to_another_shard_and_back(servers, processes):
         load.progress()
 
 
+@pytest.mark.slow
 def test_a_lost_primary_loses_nothing_when_writes_wait_for_the_replica(servers, processes):
     cluster = Cluster(servers, replicated=True)
     primary, replica = cluster.primaries[0], cluster.replicas[0]

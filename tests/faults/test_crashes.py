@@ -4,11 +4,13 @@ import os
 import signal
 
 import psutil
+import pytest
 
 from tests.support.load import DURATION, Load
 from tests.support.processes import wait_until
 
 
+@pytest.mark.slow
 def test_a_killed_service_is_replaced_by_another_replica(servers, processes):
     url = servers.start().url
     first, second = (processes.serve("--redis-url", url, wait=False) for _ in range(2))
@@ -21,6 +23,7 @@ def test_a_killed_service_is_replaced_by_another_replica(servers, processes):
         load.progress()
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced_while_reports_race_with_expiry(servers, processes):
     url = servers.start().url
     service = processes.serve("--redis-url", url)
@@ -50,6 +53,7 @@ def test_a_killed_server_comes_back_with_every_acknowledged_report(servers, proc
         load.progress()
 
 
+@pytest.mark.slow
 def test_the_killed_embedded_server_is_started_again(processes):
     service = processes.serve()
     with Load(service) as load:
@@ -60,6 +64,7 @@ def test_the_killed_embedded_server_is_started_again(processes):
         load.progress()
 
 
+@pytest.mark.slow
 def test_sigterm_answers_the_requests_under_way(servers, processes):
     server = servers.start()
     first, second = (processes.serve("--redis-url", f"{server.url}?timeout=60", wait=False) for _ in range(2))

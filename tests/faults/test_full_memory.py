@@ -40,6 +40,7 @@ def fill_with_decisions(server, http):
     return ids
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("freed_by", ["reports", "expiry"])
 def test_a_server_that_is_full_of_decisions_in_flight_empties_again(servers, processes, freed_by):
     server = servers.start()
@@ -121,6 +122,7 @@ def test_one_full_shard_shows_in_the_metrics_although_the_service_stays_ready(se
     assert (gauge(service, "writable"), service.http.get("/readyz").status_code) == (0, 200)
 
 
+@pytest.mark.slow
 async def test_a_pool_at_every_default_limit_fits_the_shipped_memory_twice(servers):
     """At a hundredth of each limit. Twice, as a backup copies the pool."""
     scale, retention, server = 100, Retention(), servers.start()

@@ -71,6 +71,7 @@ def peak(runs):
     return max(accumulate(change for _, change in sorted(steps)))
 
 
+@pytest.mark.slow
 async def test_killed_workers_leak_no_place_and_no_limit_is_passed(servers, processes):
     url = servers.start().url
     services = [processes.serve("--redis-url", url, wait=False) for _ in range(2)]

@@ -36,6 +36,7 @@ async def with_open_sockets(store):
     await asyncio.gather(*(store.pools.names() for _ in range(10)))
 
 
+@pytest.mark.slow
 def test_the_service_and_the_worker_follow_the_endpoint_there_and_back(pair, endpoint, processes):
     url = f"{endpoint.url}?wait_replicas=1"
     processes.worker(url, "--interval", "0.05s")
@@ -61,6 +62,7 @@ async def test_a_write_that_the_demoted_node_turns_away_goes_to_the_new_primary(
         assert (await store.pools.snapshot("p")).state["decisions"] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("guard", ["wait_replicas", "min-replicas-to-write"])
 async def test_an_old_primary_that_lost_its_replica_is_left_after_one_refusal(pair, endpoint, servers, guard):
     old, new = pair

@@ -45,6 +45,7 @@ def test_flushed_scripts_cost_no_request(servers, processes):
     assert load.failures == []
 
 
+@pytest.mark.slow
 def test_a_full_frozen_or_read_only_server_gives_503_until_it_recovers(servers, processes):
     server = servers.start()
     service = processes.serve("--redis-url", f"{server.url}?timeout=0.5")

@@ -27,6 +27,7 @@ def start_sentinels(servers, primary):
     return sentinels
 
 
+@pytest.mark.slow
 def test_a_failover_loses_nothing_when_writes_wait_for_the_replica(servers, processes):
     primary = servers.start()
     replica = servers.replica_of(primary)

@@ -13,6 +13,7 @@ from tests.support.processes import wait_until
 POOL = "/v1/pools/p"
 
 
+@pytest.mark.slow
 @pytest.mark.server
 def test_two_faults_of_each_kind_leave_the_books_right(tmp_path):
     outcome = soak([*KINDS] * 2, 1, tmp_path, seconds=300)
@@ -21,6 +22,7 @@ def test_two_faults_of_each_kind_leave_the_books_right(tmp_path):
     assert all(books.tasks for books in outcome.books)
 
 
+@pytest.mark.slow
 @pytest.mark.server
 def test_a_soak_that_runs_out_of_time_fails(tmp_path):
     (problem,) = soak(["reply lost"] * 1000, 1, tmp_path, seconds=0).problems

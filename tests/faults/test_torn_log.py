@@ -67,6 +67,7 @@ def test_nothing_is_cut_without_a_copy(folder, log):
     assert log.read_bytes() == torn
 
 
+@pytest.mark.slow
 def test_damage_before_later_writes_needs_the_command_that_the_error_gives(folder, log, processes):
     before, mark, after = log.read_bytes().rpartition(b"*3\r\n")
     log.write_bytes(damaged := before + bytes(100) + mark + after)
@@ -83,6 +84,7 @@ def test_damage_before_later_writes_needs_the_command_that_the_error_gives(folde
     assert (values(folder), copies(folder)) == ([b"kept", None], [damaged])
 
 
+@pytest.mark.slow
 def test_repair_leaves_a_folder_that_is_in_use_or_missing(folder, processes):
     with EmbeddedServer(folder):
         for path, cause in ((folder, "in use by another"), (folder / "typo", "no data folder")):

@@ -8,6 +8,8 @@ from tests.docs.pages import blocks
 from tests.install.conftest import ROOT, run
 from tests.support.processes import Processes
 
+pytestmark = pytest.mark.slow
+
 LINKED = re.compile(r'<(?:script|link)\b[^>]*\b(?:src|href)="(?!data:)([^"]+)"')
 IMPORTED = re.compile(r'^(?:import|\}|export)[^"\n]*"(\.[^"]+\.js)";', re.MULTILINE)
 ADDED_BY_SCRIPT = re.compile(r'\bsrc: "([^"]+\.js)"')

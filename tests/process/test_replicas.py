@@ -5,6 +5,9 @@ import random
 from collections import Counter
 
 import httpx
+import pytest
+
+pytestmark = pytest.mark.slow
 
 CLIENTS = 64
 BUDGET = 2000

@@ -41,6 +41,7 @@ def assert_refused(command, message):
     assert "Traceback" not in command.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_leaves_nothing_and_a_restart_resumes_exactly(processes, workers):
     first = processes.serve("--workers", workers)
@@ -83,6 +84,7 @@ def test_sigterm_lets_a_request_under_way_finish(processes):
     assert service.descendants() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_after_sigkill_only_the_server_is_left_and_the_next_start_ends_it(processes, workers):
     first = processes.serve("--workers", workers)
@@ -108,6 +110,7 @@ def test_children_that_die_are_started_again(processes):
     assert report(service, in_flight) == "applied"
 
 
+@pytest.mark.slow
 def test_a_folder_or_port_in_use_is_refused_and_its_holder_unharmed(processes, tmp_path):
     first = processes.serve()
     assert_refused(processes.serve(wait=False), "in use by another Olum process")
@@ -125,12 +128,14 @@ def test_keep_flags_reach_the_worker(processes):
     assert service.http.get(f"{POOL}/decisions/{new}").status_code == 200
 
 
+@pytest.mark.slow
 def test_with_a_redis_url_it_starts_no_children_and_says_so(processes, redis_url):
     service = processes.serve(env={"OLUM_REDIS_URL": redis_url})
     assert service.descendants() == []
     assert "olum-worker" in service.output
 
 
+@pytest.mark.slow
 def test_a_password_is_never_logged(processes, tmp_path):
     url = f"unix://user:s3cret@{tmp_path}/absent.sock"
     service = processes.serve("--redis-url", url, wait=False)
@@ -142,6 +147,7 @@ def test_a_password_is_never_logged(processes, tmp_path):
     assert "s3cret" not in service.output + worker.output + malformed.output
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "env", "flag"),
     [(["--keep-age", "soon"], {}, "--keep-age"), ([], {"OLUM_MAX_GROUP_SERIES": "many"}, "--max-group-series")],
@@ -151,12 +157,14 @@ def test_a_bad_flag_is_named_before_anything_starts(processes, tmp_path, argumen
     assert not (tmp_path / "data").exists()
 
 
+@pytest.mark.slow
 def test_version(processes):
     command = processes.start("olum", "--version")
     assert command.wait() == 0
     assert version("olum") in command.output
 
 
+@pytest.mark.slow
 def test_state_from_a_newer_version_is_refused_untouched(processes, redis_url):
     with redis.Redis.from_url(redis_url, decode_responses=True) as client:
         client.set(FORMAT_KEY, FORMAT + 1)

@@ -1,6 +1,8 @@
 import os
 import signal
 
+import pytest
+
 from olum.redis_link.embedded import EmbeddedServer
 from tests.support.processes import wait_until
 
@@ -19,6 +21,7 @@ def status(service):
     return service.http.get(f"{POOL}/status").raise_for_status().json()
 
 
+@pytest.mark.slow
 def test_others_finish_the_work_of_a_killed_worker_exactly(processes, redis_url):
     service = processes.serve("--redis-url", redis_url)
     abandon(service, 10_000)

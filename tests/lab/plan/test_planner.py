@@ -96,6 +96,7 @@ def test_a_resample_is_the_models_estimate_on_the_tasks_drawn(monkeypatch, sizes
     assert list(resampled.best_deadlines(deadlines, 0.5)) == [deadlines[best_deadline(c, 0.5)] for c in curves]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "limited"), [(80, False), (600, False), (600, True)])
 def test_intervals_cover_the_truth_about_95_times_in_100(size, limited):
     random, deadline, trials = np.random.default_rng(3), 20, 200
