@@ -11,6 +11,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -59,10 +60,11 @@ def efficiencies(policy, seed):
 
 def never_noticing_a_change(seed):
     """These workloads are steady, so what this gains is the cost of false alarms."""
-    source = engine.policy_source()
-    if source.count(ALARM) != 1:
+    whole = engine.bundle('return require("lab.simulate.trial")')
+    if whole.source.count(ALARM) != 1:
         raise SystemExit(f"the policy no longer has the line {ALARM!r}")
-    with patch.object(engine, "policy_source", return_value=source.replace(ALARM, "local ALARM = math.huge")):
+    deaf = SimpleNamespace(source=whole.source.replace(ALARM, "local ALARM = math.huge"))
+    with patch.object(engine, "bundle", return_value=deaf):
         return efficiencies("auto", seed)
 
 

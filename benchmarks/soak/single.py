@@ -10,7 +10,7 @@ from redis.retry import Retry
 from benchmarks.soak.books import LEASE
 from benchmarks.soak.rig import Rig
 from olum.redis_link.embedded import EmbeddedServer
-from olum.store.scripts import script
+from olum.store.engine.scripts import script
 from tests.support.proxy import lossy_proxy
 
 

@@ -7,7 +7,7 @@ resources:
   - redis.yaml
 images:
   - name: olum
-    newTag: 0.1.0
+    newTag: 0.2.0
 configMapGenerator:
   - name: olum-redis
     files: [redis.conf]

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from olum.store.keys import FORMAT, pool_key
+from olum.store.engine.keys import FORMAT, pool_key
 from tests.api.calls import FAR_FUTURE, ODD_NAMES, Calls, client_of
 
 

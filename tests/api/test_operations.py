@@ -1,6 +1,6 @@
 import re
 
-from olum.store.keys import FORMAT, FORMAT_KEY, pool_key
+from olum.store.engine.keys import FORMAT, FORMAT_KEY, pool_key
 from tests.api.calls import client_of, ok, refused
 
 

@@ -101,7 +101,7 @@ async def test_status_and_metrics_show_what_waits_and_for_how_long(api, pool, st
     await pool.configure(new_groups={})
     await offer(pool, {"a": 7, "c": {"waiting": 2, "parent": "team"}, "d": {"waiting": 3, "parent": "team"}})
     since = (await store.pools.snapshot("p"))["unserved_since"][0]
-    monkeypatch.setattr("olum.policy.snapshot.time", lambda: since + 1000)
+    monkeypatch.setattr("olum.status.snapshot.time", lambda: since + 1000)
     status, samples = await pool.read("/status"), await scrape(api)
     shown = {name: (member["waiting"], member["unserved_seconds"]) for name, member in status["groups"].items()}
     assert shown == {"a": (7, 1000), "b": (None, None), "c": (2, 1000), "d": (3, 1000)}

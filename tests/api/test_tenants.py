@@ -192,7 +192,7 @@ async def test_concurrent_patches_all_count(pool):
 async def test_a_group_just_made_is_found_in_a_large_busy_pool(pool, store, monkeypatch):
     await pool.decide(*map(str, range(1200)))
     await pool.read("/status?limit=1")
-    monkeypatch.setattr("olum.store.snapshots._is_busy", lambda *_: True)
+    monkeypatch.setattr("olum.store.status.snapshots._is_busy", lambda *_: True)
     await pool.decide("new")
     assert (await pool.read("/groups/new"))["decisions"] == 1
 

@@ -10,7 +10,7 @@ from olum.store.backup.contents import open_backup
 from olum.store.backup.file import Reader
 from olum.store.backup.output import private_file
 from olum.store.backup.records import BackupError
-from olum.store.keys import FORMAT
+from olum.store.engine.keys import FORMAT
 
 HEADER = {"record": "header", "format": 1, "olum": "0.1.0"}
 POOL = {"record": "pool", "name": "p", "taken_at": 0, "sizes": {"pool": 1}}

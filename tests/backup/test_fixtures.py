@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from olum.redis_link.embedded import EmbeddedServer
-from olum.store.keys import FORMAT
+from olum.store.engine.keys import FORMAT
 from tests.api.calls import Calls, client_of, group_path, ok, refused
 from tests.backup.helpers import load
 from tests.fixtures.make import KEYED_REQUEST, OBSERVATION, figures

@@ -17,7 +17,7 @@ import redis
 
 from olum.model.access import Grant
 from olum.redis_link.embedded import EmbeddedServer
-from olum.store.keys import FORMAT, FORMAT_KEY, pool_key
+from olum.store.engine.keys import FORMAT, FORMAT_KEY, pool_key
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.worker import Worker

@@ -12,7 +12,7 @@ from olum.store.backup import stage as staging
 from olum.store.backup.records import BackupError
 from olum.store.backup.stage import Stage
 from olum.store.backup.transfer import back_up
-from olum.store.keys import pool_key, pool_keys
+from olum.store.engine.keys import pool_key, pool_keys
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from tests.backup.helpers import everything, load, save

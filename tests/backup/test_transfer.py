@@ -11,7 +11,7 @@ from olum.redis_link.embedded import EmbeddedServer
 from olum.store.backup import stage as staging
 from olum.store.backup.records import BackupError, ListPage
 from olum.store.backup.stage import Stage
-from olum.store.keys import API_KEYS_KEY, FORMAT, FORMAT_KEY, POOL_PARTS, POOLS_KEY, pool_key
+from olum.store.engine.keys import API_KEYS_KEY, FORMAT, FORMAT_KEY, POOL_PARTS, POOLS_KEY, pool_key
 from olum.store.store import Store
 from tests.backup.helpers import everything, load, save
 from tests.support.clusters import Cluster

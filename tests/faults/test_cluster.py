@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 from redis.crc import key_slot
 
 from olum.api.pool_metrics import read_pool_metrics
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.worker import Worker

@@ -9,7 +9,7 @@ from olum.api.config import ServiceConfig
 from olum.errors import StoreUnavailable, TooManyInFlight
 from olum.model.settings import MAX_GROUPS, PoolSettings
 from olum.model.tasks import Observation, Report
-from olum.store.keys import HEARTBEAT_KEY, pool_key
+from olum.store.engine.keys import HEARTBEAT_KEY, pool_key
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from tests.deploy.files import DEPLOY

@@ -7,7 +7,7 @@ import pytest
 
 from olum.errors import StoreUnavailable
 from olum.redis_link import node
-from olum.store.keys import HEARTBEAT_KEY
+from olum.store.engine.keys import HEARTBEAT_KEY
 from olum.store.store import Store
 from tests.support.load import SETTINGS, Load
 from tests.support.processes import wait_until

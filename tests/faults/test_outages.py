@@ -7,8 +7,8 @@ import pytest
 from redis.exceptions import ResponseError
 
 from olum.errors import StoreUnavailable
-from olum.store.keys import POOLS_KEY, pool_key
-from olum.store.scripts import script
+from olum.store.engine.keys import POOLS_KEY, pool_key
+from olum.store.engine.scripts import script
 from olum.store.store import Store
 from tests.support.load import SETTINGS, Load
 from tests.support.processes import wait_until

@@ -8,7 +8,7 @@ from urllib.parse import quote, urlencode
 import pytest
 
 from olum.errors import StoreUnavailable
-from olum.store.keys import HEARTBEAT_KEY
+from olum.store.engine.keys import HEARTBEAT_KEY
 from olum.store.store import Store
 from tests.support.clusters import Cluster
 from tests.support.load import Load

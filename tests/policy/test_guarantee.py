@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from olum.model.offers import Offer
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from tests.policy.driver import done
 
 SLOTS, DEADLINE = 6, 40

@@ -7,7 +7,7 @@ import pytest
 
 from olum.api.views.status import group_detail
 from olum.model.offers import Offer
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from tests.policy.driver import cut_off, done
 from tests.policy.machine import DOUBLING, HANGS, Job, jobs, lost, work
 

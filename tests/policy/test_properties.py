@@ -17,7 +17,7 @@ from olum.errors import ConflictingReport, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import waiting_tasks
 from olum.policy.records import GROUP_FIELDS, LEARNER_FIELDS
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from olum.store.store import Store
 from tests.policy.driver import Driver, done, only
 from tests.support.records import rows_and_rest, values

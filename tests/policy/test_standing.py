@@ -13,7 +13,7 @@ import pytest
 from olum.errors import AtLimit, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import Standing
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from tests.policy.driver import Driver, done, time_shares
 
 STANDING = Standing()

@@ -17,7 +17,7 @@ from olum.api.views.plan import plan
 from olum.api.views.status import status
 from olum.errors import AtLimit, InvalidInput, NoEligibleGroup
 from olum.model.offers import Offer
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from olum.store.store import Store
 from tests.policy.driver import Driver, done
 

@@ -5,7 +5,7 @@ from importlib.metadata import version
 import pytest
 import redis
 
-from olum.store.keys import FORMAT, FORMAT_KEY
+from olum.store.engine.keys import FORMAT, FORMAT_KEY
 from tests.support.processes import is_alive, wait_until
 
 POOL = "/v1/pools/p"

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 import redis
 from lupa.lua51 import LuaRuntime
+from olum.policy.paces import shares_among
 
 from olum.errors import InvalidInput
 from olum.model.offers import Offer
 from olum.model.tasks import Observation, Standing
 from olum.policy import policy_source
-from olum.policy.paces import shares_among
-from olum.policy.snapshot import GROUP_RECORD
-from olum.store.keys import pool_key
-from olum.store.runner import Runner
+from olum.status.snapshot import GROUP_RECORD
+from olum.store.engine.keys import pool_key
+from olum.store.engine.runner import Runner
 from olum.store.upkeep import Retention
 from olum_worker.worker import Worker
 from tests.policy.driver import Driver, done, time_shares

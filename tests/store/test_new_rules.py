@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from olum.api.views.plan import plan
 from olum.api.views.status import status
 from olum.model.tasks import Observation, Standing
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.worker import Worker

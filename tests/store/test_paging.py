@@ -7,8 +7,8 @@ from olum.errors import StoreUnavailable
 from olum.model.settings import PoolSettings
 from olum.model.tasks import Report
 from olum.policy.records import pool_record
-from olum.store.changes import LIMITS
-from olum.store.runner import Runner
+from olum.store.engine.runner import Runner
+from olum.store.pools.changes import LIMITS
 from tests.support.work import after_each
 
 NAMES = [f"g{index:04}" for index in range(1000)]
@@ -65,7 +65,7 @@ async def test_pages_from_before_new_deadlines_are_not_used(store, whole, monkey
 
 
 async def test_a_recent_reading_stands_in_only_while_the_pool_is_busy_and_its_settings_stand(store, whole, monkeypatch):
-    monkeypatch.setattr("olum.store.snapshots.monotonic", lambda: 0)
+    monkeypatch.setattr("olum.store.status.snapshots.monotonic", lambda: 0)
 
     async def read_amid_a_decision():
         with monkeypatch.context() as patch:
@@ -78,7 +78,7 @@ async def test_a_recent_reading_stands_in_only_while_the_pool_is_busy_and_its_se
     await configure(store, [5])
     renewed = await read_amid_a_decision()
     assert renewed.rules.deadlines == [5]
-    monkeypatch.setattr("olum.store.snapshots.monotonic", lambda: 6)
+    monkeypatch.setattr("olum.store.status.snapshots.monotonic", lambda: 6)
     assert await read_amid_a_decision() is not renewed
 
 

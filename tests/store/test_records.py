@@ -6,7 +6,7 @@ import msgpack
 import pytest
 
 from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from tests.policy.driver import Driver, done, only
 from tests.support.records import packed_sums, rows_and_rest, values
 

@@ -9,7 +9,7 @@ from olum import errors
 from olum.model.settings import GroupSettings, PoolSettings
 from olum.model.tasks import Observation
 from olum.store import changes, settings_pages, steps
-from olum.store.settings import as_given
+from olum.store.pools.settings import as_given
 from tests.backup.helpers import everything
 from tests.policy.driver import Driver, done
 from tests.support.work import Killed, after_each, kill_at, records_written

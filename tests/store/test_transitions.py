@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from olum import errors
-from olum.store.keys import FORMAT, FORMAT_KEY, pool_key
+from olum.store.engine.keys import FORMAT, FORMAT_KEY, pool_key
 from olum.store.upkeep import Retention
 from tests.policy.driver import FAR_FUTURE, Driver, done, only
 

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from olum.store.keys import pool_key
+from olum.store.engine.keys import pool_key
 from olum_worker.lease_watch import LeaseWatch
 from tests.support.processes import PATIENCE_SECONDS
 

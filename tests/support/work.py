@@ -1,7 +1,7 @@
 """Counts the work of scripts, and lets a test act between them."""
 
-from olum.store.keys import pool_key
-from olum.store.runner import Runner
+from olum.store.engine.keys import pool_key
+from olum.store.engine.runner import Runner
 
 
 class Killed(Exception):

@@ -2,9 +2,9 @@ import asyncio
 
 import pytest
 
-from olum.store.keys import pool_keys
-from olum.store.leases import LEASES_KEY
+from olum.store.engine.keys import pool_keys
 from olum.store.upkeep import Retention
+from olum.store.upkeep.leases import LEASES_KEY
 from olum_worker import expiry
 from olum_worker.worker import Worker
 from tests.support.leases import emptied, watching

@@ -4,7 +4,7 @@ import time
 import pytest
 import redis.asyncio
 
-from olum.store.keys import FORMAT, pool_key, pool_keys
+from olum.store.engine.keys import FORMAT, pool_key, pool_keys
 from olum.store.upkeep import Retention
 from olum_worker import expiry, worker
 from olum_worker.worker import Worker

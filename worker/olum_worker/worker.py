@@ -16,7 +16,6 @@ from olum_worker.history import record_point
 from olum_worker.idle_groups import forget_idle_groups
 from olum_worker.lease_index import mend_lease_index
 from olum_worker.lease_watch import LeaseWatch
-from olum_worker.long_lines import refresh_shares
 from olum_worker.new_rules import spread_new_rules
 
 log = logging.getLogger(__name__)
@@ -38,7 +37,6 @@ class Worker:
             "expiry": expire_overdue,
             "forgetting": partial(forget_old, retention=retention),
             "idle groups": forget_idle_groups,
-            "shares": refresh_shares,
             "new rules": spread_new_rules,
             "history": record_point,
             "the index of leases": mend_lease_index,

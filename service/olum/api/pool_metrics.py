@@ -16,8 +16,8 @@ from prometheus_client.utils import floatToGoString
 from olum.errors import NewerFormat, StoreUnavailable, UnknownPool
 from olum.model.arrays import Floats
 from olum.policy.records import OUTCOME_FIELDS
-from olum.policy.snapshot import Snapshot
 from olum.redis_link.health import memory_used_ratio, takes_writes
+from olum.status.snapshot import Snapshot
 from olum.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ _GROUP: _Columns = {
         lambda pool: pool.obstacles[0].astype(bool).astype(float),
     ),
     "waiting": ("Tasks that wait, by its standing offer or the last request that named it.", lambda pool: pool.waiting),
-    "unserved_seconds": ("How long it has had a standing offer and no decision.", lambda pool: pool.unserved_seconds),
+    "unserved_seconds": ("How long it has had work and no decision.", lambda pool: pool.unserved_seconds),
     "time_share": ("Fraction of all task time so far.", lambda pool: pool.time_share),
     "target_share": ("Optimal fraction of time if every group has work.", lambda pool: pool.target_share),
     "recent_share": ("Fraction of recent task time.", lambda pool: pool.recent_share),
@@ -93,7 +93,7 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
         lambda pool: np.nan_to_num(pool["offer_waiting"], posinf=0).sum(),
     ),
     "longest_unserved_seconds": (
-        "The longest that a group which is not paused has had a standing offer and no decision.",
+        "The longest that a group which is not paused has had work and no decision.",
         lambda pool: np.nan_to_num(pool.unserved_seconds[pool.active]).max(initial=0),
     ),
     "overrun_seconds_total": (

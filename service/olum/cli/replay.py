@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 from pydantic import TypeAdapter
@@ -12,6 +12,7 @@ from olum.cli.nesting import check_nesting
 from olum.cli.terminal import plain, print_table, progress
 from olum.cli.values import OUTPUT, check_outputs, like_setting, writing
 from olum.errors import InvalidInput
+from olum.lab.lua import Source
 from olum.lab.replay import POLICIES, Machine, present
 from olum.lab.replay.comparison import Comparison, compare
 from olum.lab.replay.machine import capacity_with_basis
@@ -64,6 +65,12 @@ def _print(comparison: Comparison, top: int) -> None:
 @click.option("--retry", "--retries", is_flag=True, help="Queue a job that Olum stops again, with a longer deadline.")
 @click.option("--backfill", is_flag=True, help="Let smaller jobs pass one that waits for room, if that delays nothing.")
 @click.option("--nest", is_flag=True, help="Have Olum share among the log's parents first.")
+@click.option(
+    "--source",
+    type=click.Choice(get_args(Source)),
+    default="named",
+    help="How Olum learns who has work: each request names them (the default), by standing offers, or by pauses.",
+)
 @click.option("--policy", "policies", type=click.Choice(POLICIES), multiple=True, help="Run only these; repeatable.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of tables.")
 @click.option("--html", type=OUTPUT, help="Write a self-contained report with plots.")
@@ -75,6 +82,7 @@ def command(
     retry: bool,
     backfill: bool,
     nest: bool,
+    source: Source,
     policies: tuple[str, ...],
     as_json: bool,
     html: Path | None,
@@ -82,14 +90,14 @@ def command(
     **flags: Any,
 ) -> None:
     """Run a log's own jobs under Olum and under the usual rules, and compare the waits."""
-    for source in filter(None, (path, settings_path)):
-        check_outputs(source, {"--html": html})
+    for given_file in filter(None, (path, settings_path)):
+        check_outputs(given_file, {"--html": html})
     settings = _read_settings(settings_path) if settings_path else None
     log = load_log(path, flags)
     check_nesting(log, nest)
     given = capacity or (settings and settings.capacity)
     capacity, basis = (given, None) if given else capacity_with_basis(log)
-    machine = Machine(capacity, retry, backfill, nest or bool(settings and settings.parents and log.parent))
+    machine = Machine(capacity, retry, backfill, nest or bool(settings and settings.parents and log.parent), source)
     chosen = [policy for policy in POLICIES if policy in policies or not policies]
     with progress("Replaying", len(chosen) * len(log)) as advance:
         comparison = compare(log, chosen, machine, basis, settings, advance)

@@ -2,7 +2,7 @@
 
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 from click.core import ParameterSource
@@ -11,6 +11,7 @@ from olum.cli.log_flags import load_log, log_flags
 from olum.cli.nesting import check_nesting, nest_flag
 from olum.cli.terminal import plain, print_table, progress
 from olum.cli.values import OUTPUT, check_outputs, like_setting, writing
+from olum.lab.lua import Source
 from olum.lab.plan.deadlines import parse_deadlines, propose_deadlines
 from olum.lab.report import write_html
 from olum.lab.simulate import present
@@ -47,6 +48,7 @@ _SCENARIO_FLAGS = [
     _scenario_flag("delay", click.IntRange(0, MAX_TASKS), "Feedback arrives after this many more tasks have ended."),
     _scenario_flag("feedback", click.Choice(["own", "full"]), "With full, each task reveals one task of every group."),
     _scenario_flag("order", click.Choice(["drawn", "true"]), "With true, a group's tasks come as the log lists them."),
+    _scenario_flag("source", click.Choice(get_args(Source)), "Whom auto's requests are among. Default: all, or named."),
     _scenario_flag("trials", click.IntRange(1, 10_000), "Independent runs of each policy."),
     _scenario_flag("seed", click.IntRange(min=0), "The same seed gives the same results."),
 ]

@@ -73,6 +73,8 @@ def _waits_for(member: MemberStatus, status: Status) -> str:
     setting, ancestor = member.get("limited_by"), member.get("limiting_parent")
     if setting == "paused":
         return f"{ancestor} (paused)"
+    if (wide := member.get("reserved_for")) is not None:
+        return f"{wide} (reserved)"
     if setting == "max_in_flight":
         return "its limit" if ancestor is None else f"{ancestor} (full)"
     if setting:

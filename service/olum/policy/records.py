@@ -13,11 +13,11 @@ from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rul
 from olum_client.answers.decisions import ChangeName as ChangeName
 
 PARENT = "\x01"  # a parent is stored among the groups, with this before its name
-READY = 1  # a value of `stands`
-ENOUGH = 1e6  # tasks that an offer counts as in its parent's, at most
+READY, LIMITED = 1, 2  # the values of `among_all` and `among_standing`
 UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
 CHANGE_NAMES: dict[float, ChangeName] = dict(enumerate(get_args(ChangeName), 1))  # by the code that is stored
 OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
+STILL_WAITING = 60  # seconds for which a group that was left with work counts as waiting, though no request names it
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,11 @@ class Field:
     name: str
     first: Literal[False] | float | None = 0
     is_rare: bool = False
+
+    @property
+    def is_set_at_first(self) -> bool:
+        """A rare flag is left out of a table until it is true."""
+        return self.first is not None and not (self.is_rare and self.first is False)
 
 
 def rare(name: str, first: Literal[False] | float | None = 0) -> Field:
@@ -40,14 +45,42 @@ GROUP_FIELDS = (
     rare("paused", False),
     rare("min_share"),
     rare("max_share", 1),
+    rare("max_in_flight", None),
     rare("utility", None),  # one of UTILITY_CODES
     rare("utility_parameter", None),  # that utility's alpha or scale
-    # Its life.
+    # Its life, and its place in the tree. A parent learns nothing, so it leaves the fields for deadlines alone.
+    rare("parent_id", None),  # the id of the node that it is in
+    rare("node_id", None),  # of a parent: the id of its children's node
     Field("born"),  # the pool's decisions before it was added; those belong to an earlier group of its name
     Field("entered"),  # the pool's decisions when it was added or last resumed
     Field("first_use", False),  # a request made it, by naming it
     Field("own_settings", False),  # an operator has set it up, so it is never forgotten
     Field("last_work"),  # when it last had work, in Unix seconds
+    Field("generation"),  # the pool's generation of settings that its learners are up to date with
+    # Its order among its siblings: see scheduler/.
+    Field("effective_weight", 1),
+    Field("tag"),  # its settled cost over that weight, in virtual time
+    Field("last_virtual_time"),  # its node's, when it was last brought up to date
+    rare("epoch", None),  # its node's, from which the clocks in this record count
+    rare("floor_tag", None),  # it is under its floor once its node has `served` this much
+    rare("cap_tag", None),  # and over its cap until then
+    rare("over_cap", False),  # it was when last seen, and is filed so
+    rare("empty_turns", None),  # turns in a row in which it used no time
+    rare("empty_since", None),  # the pool's decisions at the last of those
+    rare("queue", 1),  # the paper's Q, under policy `paper`
+    # Whether each kept source has a task of it: see scheduler/readiness.lua.
+    Field("among_all", None),
+    rare("among_standing", None),
+    rare("offer_waiting", None),  # the tasks left in its standing offer, infinite if that does not tell
+    rare("offer_size", None),  # of the next of those, if the offer says more than their number
+    rare("offer_load", None),  # what it is filed under to find the lightest
+    rare("omitted_at", None),  # when it lost a reservation because a request left it out
+    # What requests have told of its work: see accounting/backlog.lua.
+    Field("last_request", None),  # the pool's `requests` when one last named it with work
+    Field("waiting", None),  # the tasks that were left waiting, if the request told
+    Field("next_size", 1),  # of the task that it last offered
+    Field("unserved_since", None),  # since when it has had work and no decision, in Unix seconds
+    Field("last_flow"),  # its node's `flow` when its dues were last brought up to date
     # Its accounts, which never fade.
     Field("decisions"),
     Field("time"),  # the cost charged, less refunds
@@ -56,17 +89,26 @@ GROUP_FIELDS = (
     rare("refunded"),  # the cost that late reports gave back
     Field("overrun"),  # the cost past deadlines that was reported but not charged
     *map(Field, OUTCOME_FIELDS),  # how many tasks ended each way
+    # Its recent accounts: see accounting/recent.lua.
+    Field("age"),  # the pool's `age` when they last faded
+    Field("recent_tasks"),
+    Field("recent_time"),  # the cost used, charged or not
+    Field("recent_overrun"),  # the part of that which was not charged
+    Field("recent_due"),  # its share of what started while it had work
     # Its tasks in flight.
     Field("in_flight"),  # how many
     Field("size_in_flight"),  # their sizes, summed
     Field("sized_stamps"),  # their sizes times the pool's clock at their start, summed
     Field("held"),  # their expected costs, summed
-    Field("started_rung", None),  # the rung of the latest ones, which the estimator's sums do not know of yet
+    Field("started_bucket", None),  # the bucket of the latest ones, which the life table does not know of yet
     Field("started"),  # how many those are
     Field("started_stamps"),  # the pool's clock at their start, summed
-    # What decisions need of its estimate: see deadlines.lua.
-    Field("rung", 1),  # the position of its best deadline
-    Field("rate", None),  # reward per unit of cost there, or at the last rung that the data reaches
+    # How long its tasks have taken lately: see accounting/forecast.lua.
+    Field("usual_seconds", None),
+    Field("timed"),  # the tasks that went into that
+    # What decisions need of its estimate: see deadlines/plan.lua.
+    Field("bucket", 1),  # the position of its best deadline
+    Field("rate", None),  # reward per unit of cost there, or at the last bucket that the data reaches
     Field("mean_time", None),  # of a task there
     Field("mean_cost", None),
     Field("on_time", None),  # the fraction of tasks that meet that deadline, if the data reaches it
@@ -74,79 +116,41 @@ GROUP_FIELDS = (
     Field("successes"),  # the tasks that paid
     Field("decay"),  # the pool's `decay` when its sums last faded
     Field("probes", None),  # how many more tasks are to get `probe`
-    Field("probe", None),  # a longer rung to learn from
-    # How long its tasks have taken lately: see forecast.lua.
-    Field("usual_seconds", None),
-    Field("timed"),  # the tasks that went into that
-    # Its place in line: see queues.lua.
-    rare("queue", 1),  # the paper's Q, under policy `paper`
-    Field("pace"),  # its share among all groups, up to a common factor
-    Field("lead"),  # the settled cost by which it was ahead of virtual time at `mark`
-    Field("mark"),  # a value of the pool's virtual time
-    rare("empty_turns"),  # turns in a row in which it used no time
-    rare("empty_since"),  # the pool's decisions at the last of those
-    # The last request that named it with work.
-    Field("round", None),  # the pool's `rounds` then
-    Field("round_share", None),  # its share among the groups of that request
-    Field("waiting", None),  # the tasks that were left waiting, if the request told
-    # Its recent accounts: see recent.lua.
-    Field("age"),  # the pool's `age` when they last faded
-    Field("recent_tasks"),
-    Field("recent_time"),  # the cost used, charged or not
-    Field("recent_overrun"),  # the part of that which was not charged
-    Field("recent_due"),  # its share of what ran while it had work, but for its part of the pool's `recent_flow`
-    Field("recent_stopped", None),  # the fraction of its tasks that missed their deadline
+    Field("probe", None),  # a longer bucket to learn from
+    # How its recent tasks ended: see deadlines/judge.lua.
+    Field("recent_stopped", None),  # the fraction that missed their deadline
     Field("recent_success", None),  # the fraction that completed in time
     Field("recent_too_long", None),  # the fraction that missed the longest deadline
     Field("by_kind", None),  # the fraction whose deadline was chosen for their kind
-    # What it borrows: see commons.lua.
+    # What it borrows: see deadlines/shared_prior.lua.
     Field("borrows", False),  # it is new, and not known to differ from the others
     Field("taught", None),  # its tasks since it was new or last changed, unless it is older than that count
     Field("likeness"),  # the evidence that it is like the others
     Field("proved_alike", False),  # that evidence has been above 0
-    # Changes in its tasks: see watch.lua and learning.lua.
+    # Changes in its tasks: see deadlines/change_detector.lua and deadlines/learning.lua.
     Field("crowd"),  # the most tasks that it has had in flight, until a task that started after that has ended
     Field("crowd_at"),  # the pool's decisions then
     rare("changes"),
     rare("last_change", None),  # a code of CHANGE_NAMES
     rare("last_change_at", None),  # in Unix seconds
     rare("last_change_after", None),  # the group's decisions then
-    # Its floors: see floors.lua and trials.lua.
+    # Its floors: see deadlines/floors.lua and scheduler/circuit_breaker.lua.
     rare("late_debt"),
     rare("failure_debt"),
     rare("held_back", False),
-    rare("trial_at"),  # the pool's `turns` at which its next trial is due
-    # Its limit: see limits.lua.
-    rare("max_in_flight", None),  # a setting
-    Field("next_size", 1),  # of the task that it last offered
-    rare("full", False),  # not even a task of size 1 fits under its limit, or under that of any of its members
-    # Its place in the tree: see lines.lua. A parent uses only the fields of settings, accounts, flight and line.
-    rare("parent_id", None),  # the id of the line in which it stands
-    rare("line_id", None),  # of a parent: the id of its own line
-    rare("vacant", False),  # a parent with no member in line
-    rare("filed_under", None),  # the line's id and the turn under which the store has filed it
-    rare("filed_turn", None),
-    Field("edition"),  # the pool's `edition` that its learners are up to date with
-    # Its standing offer: see standing.lua.
-    rare("offer_waiting", None),  # the tasks left in it, infinite if it does not tell; or in its members'
-    rare("offer_size", None),  # of the next of those, if the offer says more than their number
-    rare("unserved_since", None),  # since when it has stood without a decision, in Unix seconds
-    rare("stands", None),  # READY or LIMITED, if it has an offer, or is a parent with a member in line that stands
-    rare("offer_filed_under", None),  # the line's id, turn and load under which the store has filed that
-    rare("offer_filed_turn", None),
-    rare("offer_filed_load", None),
+    rare("trial_at", None),  # the pool's `turns` at which its next trial is due
 )
 
-# A learner for a kind of task, or in the pool's commons. It also has its `owner`'s name and its `kind`.
+# A learner for a kind of task, or in the pool's shared prior. It also has its `owner`'s name and its `kind`.
 _AS_IN_A_GROUP = (
-    "born in_flight size_in_flight started_rung started started_stamps rung rate mean_time mean_cost on_time samples "
-    "successes decay probes probe borrows likeness proved_alike crowd crowd_at changes last_change last_change_at "
-    "last_change_after late_debt"
+    "born in_flight size_in_flight started_bucket started started_stamps bucket rate mean_time mean_cost on_time "
+    "samples successes decay probes probe borrows likeness proved_alike crowd crowd_at changes last_change "
+    "last_change_at last_change_after late_debt"
 )
 LEARNER_FIELDS = (
-    *(field for field in GROUP_FIELDS if field.name in _AS_IN_A_GROUP.split()),
+    *map({field.name: field for field in GROUP_FIELDS}.__getitem__, _AS_IN_A_GROUP.split()),
     Field("taught"),
-    Field("safe_rung", None),  # of a lender: the best rung that most of its tasks meet, if one is known
+    Field("safe_bucket", None),  # of a lender: the best bucket that most of its tasks meet, if one is known
     Field("alike"),  # of a lender: the recent newcomers that proved like it
     Field("unlike"),  # and those that did not
 )
@@ -157,8 +161,8 @@ DECISION_FIELDS = (
     Field("deadline", None),  # nil in a pool that only shares
     Field("exploring", False),
     Field("made_at"),  # in Unix seconds
-    Field("ladder"),  # the pool's `ladder` then
-    Field("rung"),  # the position of its deadline on that ladder
+    Field("deadline_changes"),  # the pool's, then
+    Field("bucket"),  # the position of its deadline among those
     Field("stamp"),  # the pool's `clock` then
     Field("size", 1),  # as offered, and then as reported
     Field("kind", None),  # likewise
@@ -178,75 +182,63 @@ DECISION_FIELDS = (
     Field("runner_up_share", None),
     Field("runner_up_rate", None),
     # How it ended.
-    Field("expired", None),  # what a late report needs to undo the expiry: see settle.lua
+    Field("expired", None),  # what a late report needs to undo the expiry: see report.lua
     Field("outcome", None),  # the report, as it came
     Field("duration", None),
     Field("reward", None),
-    # How its deadline came about: see grant.lua.
+    # How its deadline came about: see deadlines/grant.lua.
     Field("basis", None),  # its reason's `deadline_from`, unless that is simply the learner's estimate
     Field("outlasted", None),  # as offered
     Field("learners", None),
     Field("change", None),  # the group's `last_change`, if that was recent
     Field("trial_turns", None),  # if its group was held back, how far this put off the next trial
-    # Its heartbeats: see leases.lua.
+    # Its heartbeats: see admission/leases.lua.
     Field("elapsed", None),  # the most seconds that one has told of
     Field("leased", False),  # it expires, or has expired, by its lease
     Field("parents", None),  # the names of its group's ancestors then, from the top down
-    Field("others_limited", False),  # a limit held back a sibling of its group
+    Field("others_limited", False),  # a limit held back a sibling of its group that had work
+    Field("turn", None),  # "floor", "cap", "reserved" or "fill_in", unless it was an ordinary one
+    Field("passed_over", None),  # of a fill-in: the group that waits for room,
+    Field("blocked_by", None),  # and the setting that has none for it
 )
 
-# A pool and a line are stored as maps, so here the order does not matter. See lines.lua, queues.lua and paces.lua.
-_OF_EVERY_LINE = (
-    Field("active"),  # the members that are neither paused nor vacant
-    Field("held_back"),  # how many of those `min_success` holds back
-    Field("full"),  # how many of the others are full
-    Field("bounded"),  # the members that have a floor or a cap
+# A pool and a node are stored as maps, so here the order does not matter. The pool is the top node. A node also has the
+# totals of each kept source (see scheduler/readiness.lua); any other has its `id` and its parent's `name`.
+NODE_FIELDS = (
+    Field("members"),  # how many
+    Field("bounded"),  # those that have a floor or a cap
     Field("floors"),  # their min_share, summed
-    Field("recent_flow"),  # the recent cost of tasks for which all were eligible, per unit of pace
-    Field("wide_task", None),  # one that is waiting for room: see limits.lua
-    Field("virtual_time"),
-    Field("ahead"),  # the cost by which active groups stand ahead of virtual time, summed
-    Field("total_pace"),
-    Field("weight_per_pace", 1),  # gives a group its pace until paces are next worked out
-    Field("pace_scale", 1),  # what they added up to when they last were
-    Field("paced_ready", None),  # the `ready_pace` then, if they were worked out among the ready members alone
-    Field("stepped_at"),  # when a worker last did it, in Unix seconds
-    Field("lacks_digits", None),  # virtual time must start again from 0
-    Field("drift"),  # how much the groups have changed since then; at 1 they are due again
-    Field("lessons"),  # the tasks learned from since then
-    Field("entered"),  # the pool's decisions when a group was last added or resumed
-    Field("rounds"),  # counts the requests that named groups
-    Field("named", None),  # how many groups the latest request left with work, if it named them
-    Field("ready"),  # the members in line that stand READY
-    Field("limited"),  # and those that stand LIMITED
-    Field("offered_tasks"),  # the tasks that both have waiting
-    Field("ready_pace"),  # the paces of the ready, summed
-    Field("ready_flow"),  # as `recent_flow`, of tasks for which the ready were eligible
-    Field("charged_unasked", None),  # the pool's decisions when an observation was last charged
-)
-# A parent's line also has its `id`, that parent's `name`, and the `paced_alpha` that its paces are for.
-LINE_FIELDS = (
-    *_OF_EVERY_LINE,
-    Field("groups"),  # its members
-    Field("flow_age"),  # the pool's `age` when its `recent_flow` last faded
+    Field("virtual_time"),  # see scheduler/tags.lua
+    Field("epoch", None),  # the virtual time that had passed when its clocks last started again from 0
+    Field("served", None),  # the clock of floors and caps: see scheduler/bounds.lua
+    Field("largest_cost", None),  # of a recent task
+    Field("floors_rest", None),  # the next turn goes by start tag alone
+    Field("merit", None),  # what its members have lately earned, on average: see scheduler/weights.lua
+    Field("earnings", None),  # the same for the rate of the node's parent
+    Field("flow"),  # the cost that has started, per unit of the weight that competed for it: see accounting/backlog.lua
+    Field("rival_weight"),  # that weight, the last time
+    Field("all_since", None),  # the `flow` since which every request has been among all
+    Field("reservation", None),  # see admission/reservations.lua
 )
 POOL_FIELDS = (
-    *_OF_EVERY_LINE,
+    *NODE_FIELDS,
     Field("groups"),  # how many
     Field("parents"),
     Field("on_trial"),  # the groups that are held back and not paused
     Field("offers"),  # the groups that have a standing offer
-    Field("among_ready", None),  # the latest request was among many of those
-    Field("overdue", None),  # the lines whose paces wait for a worker: see paces.lua
-    Field("last_line_id"),
-    Field("rivals", None),  # the groups that the latest request was among, if its lines do not tell
+    Field("blockers"),  # the members that have a max_in_flight, and the parents that are paused
+    Field("last_node_id"),
+    Field("requests"),  # counts those for decisions
+    Field("source", None),  # of the latest: "among_all", "among_standing", or nil if it named its groups
+    Field("rivals"),  # the groups that it was among
     Field("revision"),  # counts the changes of settings
-    Field("ladder"),  # counts the changes of deadlines
-    Field("edition"),  # counts the changes of rules that every learner must follow
-    Field("former_rules", None),  # those of the last edition, while any group is still at that: see editions.lua
+    Field("deadline_changes"),  # counts those
+    Field("generation"),  # counts the changes of rules that every learner must follow
+    Field("former_rules", None),  # those of the last generation, while any group is still at that: see generations.lua
     Field("unswept", None),  # how many groups are
     Field("sweep_cursor", None),
     Field("reshaped_at", None),  # when settings last changed so that earlier pages of groups do not fit later ones
+    Field("migration", None),  # how far it has got, while members of an older format are left
     # Its accounts, removed groups included.
     Field("decisions"),
     Field("in_flight"),
@@ -258,18 +250,46 @@ POOL_FIELDS = (
     Field("expired"),
     Field("late"),
     Field("changes"),  # that were noticed in its groups' tasks
+    Field("lessons"),  # the tasks learned from
     # Its clocks. None needs the wall clock, so replayed and simulated work is judged like real work.
     Field("clock"),  # the latest end of a task, in seconds, as reported durations tell it
     Field("decay"),  # the half-lives that have passed
     Field("age"),  # the spans of the recent accounts that have passed
-    # Its typical task: see forecast.lua.
+    # Its typical task: see accounting/forecast.lua.
     Field("usual_seconds", None),
     Field("usual_cost", None),
     Field("timed"),
-    Field("turns"),  # the clock of the line for trials: see trials.lua
+    Field("turns"),  # the clock of trials: see scheduler/circuit_breaker.lua
     Field("next_trial"),  # its decisions before another trial may go ahead of other groups
-    Field("lent_rung", None),  # the rung of groups that borrow, if there is one to follow
+    Field("lent_bucket", None),  # the bucket of groups that borrow, if there is one to follow
 )
+
+
+def lua_value(value: bool | float | None) -> str:
+    return "nil" if value is None else str(value).lower()
+
+
+def _constructor(record: str, fields: tuple[Field, ...], *more: str) -> str:
+    values = [f"{field.name} = {lua_value(field.first)}" for field in fields if field.is_set_at_first]
+    return f"function records.new_{record}() return {{ {', '.join([*values, *more])} }} end"
+
+
+def lua_source() -> str:
+    """The Lua module `policy.records`."""
+    changes = ", ".join(f"{change} = {code}" for code, change in CHANGE_NAMES.items())
+    empty = "{ ready = 0, limited = 0, weight = 0, tags = 0 }"
+    totals = [f"among_all = {empty}", f"among_standing = {empty}"]
+    return "\n".join(
+        [
+            f"local records = {{ CHANGE_CODES = {{ {changes} }}, STILL_WAITING = {STILL_WAITING} }}",
+            f"records.READY, records.LIMITED = {READY}, {LIMITED}",
+            _constructor("pool", POOL_FIELDS, *totals),
+            _constructor("node", NODE_FIELDS, *totals),
+            _constructor("group", GROUP_FIELDS),
+            _constructor("learner", LEARNER_FIELDS),
+            "return records",
+        ]
+    )
 
 
 def group_record(settings: GroupSettings) -> dict[str, Any]:
@@ -313,7 +333,7 @@ def pool_rules(state: dict[str, Any]) -> Rules:
 
 
 def pool_record(settings: PoolSettings) -> dict[str, Any]:
-    """The arguments of `setup.configure`."""
+    """The arguments of `configure.pool`."""
     return {
         "rules": settings.model_dump(exclude={"groups", "parents"}, exclude_none=True),
         "parents": [

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from olum.errors import InvalidInput
 from olum.model.access import Grant
 from olum.redis_link.connection import Connection
-from olum.store.keys import API_KEYS_KEY
+from olum.store.engine.keys import API_KEYS_KEY
 
 MAX_CACHE_AGE = 0.25  # seconds for which a replica may go by the keys that it last read
 

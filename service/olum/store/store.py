@@ -6,16 +6,15 @@ from typing import Self
 from olum.errors import StoreUnavailable
 from olum.redis_link.connection import Connection
 from olum.store.api_keys import ApiKeys
+from olum.store.engine.keys import FORMAT, FORMAT_KEY
+from olum.store.engine.refusals import newer_format
+from olum.store.engine.runner import Runner
 from olum.store.history import History
-from olum.store.keys import FORMAT, FORMAT_KEY
-from olum.store.leases import Leases
-from olum.store.paces import Paces
 from olum.store.pools import Pools
-from olum.store.refusals import newer_format
-from olum.store.runner import Runner
-from olum.store.running import Running
 from olum.store.tasks import Tasks
+from olum.store.tasks.running import Running
 from olum.store.upkeep import Upkeep
+from olum.store.upkeep.leases import Leases
 
 
 class Store:
@@ -27,7 +26,6 @@ class Store:
         self.running = Running(self._runner)
         self.leases = Leases(connection)
         self.upkeep = Upkeep(self._runner)
-        self.paces = Paces(self._runner)
         self.history = History(self._runner)
         self.api_keys = ApiKeys(self._runner.connection)
 

@@ -24,8 +24,9 @@ class MemberStatus(TypedDict):
     """`queue` is the seconds that it is owed by its siblings under `auto`, and the paper's Q under `paper`.
 
     Queues, times, shares and rates count size times seconds. Shares are of the whole pool. `limited_by` is the setting
-    that holds its next task back, which is that of `limiting_parent` if there is one. `unserved_seconds` is how long
-    it has had a standing offer and no decision.
+    that holds its next task back, which is that of `limiting_parent` if there is one. `reserved_for` is the group
+    that the room is kept for, if the task would otherwise fit. `unserved_seconds` is how long it has had work and no
+    decision.
     """
 
     parent: str | None
@@ -36,6 +37,7 @@ class MemberStatus(TypedDict):
     max_in_flight: float | None
     limited_by: Literal["max_in_flight", "capacity", "headroom", "paused"] | None
     limiting_parent: str | None
+    reserved_for: str | None
     waiting: int | None
     unserved_seconds: float | None
     time: float

@@ -14,8 +14,9 @@ function ancestors({ parent }, { parents }) {
 
 // A full pool holds up everyone alike, so it has no `standing`: who is behind or ahead still matters most.
 export function obstacle(member, { status, parents }) {
-  const { limited_by: setting, limiting_parent: name } = member;
+  const { limited_by: setting, limiting_parent: name, reserved_for: wide } = member;
   if (setting === "paused") return { standing: "Paused", why: `It gets no new tasks until ${quoted(name)} is resumed.` };
+  if (wide != null) return { why: `The room that is left${within(name)} is reserved for a task of ${quoted(wide)}.` };
   if (setting === "max_in_flight" && name == null) {
     return { standing: "At limit", why: `Its max_in_flight has no room for its next task: ${holding(member, member.max_in_flight)}.` };
   }

@@ -15,7 +15,7 @@ from olum.api.routing import router
 from olum.api.views.decisions import decision_detail
 from olum.model.access import PERMISSIONS
 from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier, OfferBatch
-from olum.store.running import CURSOR_PATTERN
+from olum.store.tasks.running import CURSOR_PATTERN
 from olum_client.answers.decisions import DecisionDetail, LatestDecisions
 from olum_client.answers.tasks import StandingCount
 

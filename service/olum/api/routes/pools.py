@@ -14,7 +14,7 @@ from olum.api.routing import Answer, router
 from olum.api.views.status import GroupDetail, group_detail
 from olum.errors import LastGroup, TooManyPools, UnknownGroup, UnknownPool
 from olum.model.settings import GroupSettings, PoolSettings
-from olum.store.settings import as_given
+from olum.store.pools.settings import as_given
 
 routes = router("pools")
 _POOL = "/v1/pools/{pool}"

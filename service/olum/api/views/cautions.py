@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from olum.model.times import format_time
-from olum.policy.snapshot import Snapshot
+from olum.status.snapshot import Snapshot
 from olum_client.answers.status import Caution
 
 _MANY_STOPPED = 0.2

@@ -16,18 +16,31 @@ _CHANGES: dict[ChangeName, str] = {
     "pays_less": "began to pay less",
     "pays_more": "began to pay more",
 }
+_TURNS = {
+    "floor": "was under its min_share",
+    "cap": "was over its max_share, but no other could use the time",
+    "reserved": "had room reserved for this task",
+    "fill_in": "filled a gap",
+}
 
 
 def _why_this_group(decision: dict[str, Any]) -> str:
     if decision["trial_turns"] is not None:
         return f"{decision['group']} is held back by min_success, and got this as a trial or as nobody else had work."
     turn = f"It was the turn of {' / '.join(decision['parents'])}. There, " if decision["parents"] else ""
-    limited = " A limit held back others." if decision["others_limited"] else ""
-    return f"{turn}{_why_among_siblings(decision)}{limited}"
+    return f"{turn}{_why_among_siblings(decision)}{_who_was_blocked(decision)}"
+
+
+def _who_was_blocked(decision: dict[str, Any]) -> str:
+    if decision["passed_over"] is not None:
+        return f" {decision['passed_over']} was before it, but {decision['blocked_by']} had no room for that task."
+    return " A limit held back others." if decision["others_limited"] else ""
 
 
 def _why_among_siblings(decision: dict[str, Any]) -> str:
     group, queue, share = decision["group"], decision["queue"], decision["share"]
+    if decision["turn"] in _TURNS:
+        return f"{group} {_TURNS[decision['turn']]}."
     if decision["among_all"] and decision["parents"]:
         return f"{group} was first in line for its {share:.1%} share."
     if decision["runner_up"] is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from olum import model
 from olum.api.views.status import by_group, listed, listed_parents, shown_alpha
-from olum.policy.snapshot import Snapshot
+from olum.status.snapshot import Snapshot
 from olum_client.answers.status import Plan
 
 

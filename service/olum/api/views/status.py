@@ -11,7 +11,7 @@ from olum.api.views.cautions import cautions
 from olum.errors import UnknownGroup
 from olum.model.settings import GroupSettings
 from olum.policy.records import CHANGE_NAMES, OUTCOME_FIELDS, group_settings
-from olum.policy.snapshot import Snapshot
+from olum.status.snapshot import Snapshot
 from olum_client.answers.status import (
     Change,
     Estimate,
@@ -77,6 +77,7 @@ def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
         "max_in_flight": snapshot["max_in_flight"],
         "limited_by": snapshot.obstacles[0],
         "limiting_parent": snapshot.obstacles[1],
+        "reserved_for": snapshot.reserved_for,
         "waiting": np.where(np.isnan(waiting), np.array(None), np.nan_to_num(waiting).astype(int)),
         "unserved_seconds": snapshot.unserved_seconds,
         "time": snapshot["time"],

@@ -1,7 +1,6 @@
 """Runs one policy in an embedded Lua. Olum's is the source that the service loads into Redis."""
 
 from collections.abc import Callable
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
@@ -11,14 +10,13 @@ from olum.lab.lua import lua_runtime
 from olum.lab.replay.figures import Fates, Result, summarise
 from olum.lab.replay.machine import Jobs, Machine, jobs_of
 from olum.lab.tasklog import TaskLog
+from olum.lua_bundle import bundle
 from olum.model.settings import GroupSettings, PoolSettings
-from olum.policy import policy_source
 from olum.policy.records import pool_record
 
 PEERS = ("fifo", "round-robin", "fewest-running", "decayed-usage")
 POLICIES = ("olum", *PEERS)
 SHARING_ONLY = PoolSettings.model_validate({"new_groups": {}})
-_LUA = ("simulate/roster.lua", "replay/orders.lua", "replay/machine.lua")
 
 
 def _with_every_group(settings: PoolSettings, names: list[str]) -> PoolSettings:
@@ -51,10 +49,10 @@ def replay(
     jobs = jobs_of(log)
     if (widest := jobs.size.max()) > machine.capacity:
         raise InvalidInput(f"the log has a job of size {widest:g}, which never fits a capacity of {machine.capacity:g}")
+    if policy == "olum" and settings and settings.policy == "paper" and machine.source == "standing":
+        raise InvalidInput('--source standing needs policy "auto"; change the settings, or choose another source')
     lua = lua_runtime()
-    run = lua.execute(
-        "\n".join([policy_source(), *(files("olum.lab").joinpath(name).read_text("utf-8") for name in _LUA)])
-    )
+    run = lua.execute(bundle('return require("lab.replay.machine")').source)
     spec = {
         "policy": policy,
         "names": log.names,

@@ -1,5 +1,9 @@
--- A machine of fixed capacity in simulated time. Each group's jobs start in their order. Follows orders.lua.
+-- A machine of fixed capacity in simulated time. Each group's jobs start in their order.
 -- Jobs are numbered in the order of arrival, and `jobs` has a column for each thing that is known of them.
+local orders = require("lab.replay.orders")
+
+local min, max = math.min, math.max
+
 local PROGRESS_STEP = 4096
 
 local function sooner(a, b)

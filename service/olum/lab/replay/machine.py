@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from olum.errors import InvalidInput
+from olum.lab.lua import Source
 from olum.lab.tasklog import TaskLog
 from olum.model.arrays import Floats
 
@@ -19,13 +20,14 @@ class Machine:
     """`capacity` is the most size that runs at once. With `retry`, a job that Olum stops is queued again.
 
     With `backfill`, other jobs may start while the chosen one waits for room, if they do not delay it.
-    With `nest`, Olum shares among the log's parents first.
+    With `nest`, Olum shares among the log's parents first. `source` is how it learns who has work.
     """
 
     capacity: float
     retry: bool = False
     backfill: bool = False
     nest: bool = False
+    source: Source = "named"
 
 
 @dataclass(frozen=True)

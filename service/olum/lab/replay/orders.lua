@@ -1,20 +1,63 @@
--- Whose job starts next. Follows the service's policy source and the roster in one chunk.
+-- Whose job starts next.
 --
 -- An order has `choose(now, queues)`, which returns one of the queues, a deadline and a ticket, or nothing. The queues
 -- come in order of name. Each has its `group` number, its `length`, its `head` job and the count at which it `formed`.
 -- An order also has `started(now, job)` and `ended(now, job, ticket, seconds, finished)`.
+local memory = require("lab.repository")
+local configure = require("policy.configure")
+local decide = require("policy.decide")
+local membership = require("policy.membership")
+local records = require("policy.records")
+local report = require("policy.report")
+local standing = require("policy.scheduler.standing")
+
+local max, exp, log = math.max, math.exp, math.log
+
 local orders = {}
 
 local function nothing() end
 
+-- Each gives what a request is among, after telling the pool of these offers as its sort of dispatcher would.
+local eligible_by = { named = function(_, _, offers) return offers end }
+
+local function by_name(pool, repository, offers)
+  local of_group = {}
+  for _, offer in ipairs(offers) do
+    if not repository:get(offer.name) then membership.admit(pool, repository, offer.name, offer.parent) end
+    of_group[offer.name] = offer
+  end
+  return of_group
+end
+
+function eligible_by.standing(pool, repository, offers)
+  local of_group = by_name(pool, repository, offers)
+  for _, group in ipairs(repository:all()) do
+    standing.put(pool, repository, group, of_group[group.name] or { waiting = 0 })
+  end
+  return "standing"
+end
+
+-- A request among all takes every group to have work, so those that have none are paused meanwhile.
+function eligible_by.all(pool, repository, offers)
+  local of_group = by_name(pool, repository, offers)
+  for _, group in ipairs(repository:all()) do
+    local is_idle = not of_group[group.name]
+    if is_idle ~= (group.is_idle or false) and (group.is_idle or not group.paused) then
+      group.is_idle = is_idle
+      membership.put(pool, repository, group.name, setmetatable({ paused = is_idle }, { __index = group }))
+    end
+  end
+end
+
 function orders.olum(spec, jobs)
-  local pool, roster, is_auto = new_pool(), memory_roster(), spec.rules.policy == "auto"
-  local cause, about = setup.configure(pool, roster, spec.rules, spec.groups, {}, spec.parents)
+  local pool, repository, is_auto = records.new_pool(), memory.open(), spec.rules.policy == "auto"
+  local cause, about = configure.pool(pool, repository, spec.rules, spec.groups, {}, spec.parents)
   if cause then return nil, cause, type(about) == "table" and table.concat(about, ", ") or about end
   local order = { started = nothing }
 
-  function order.choose(_, waiting)
+  function order.choose(now, waiting)
     local offers = {}
+    repository.time = now
     for i = 1, #waiting do
       local job, name = waiting[i].head, spec.names[waiting[i].group]
       offers[i] = not is_auto and { name = name, waiting = waiting[i].length } or {
@@ -22,7 +65,7 @@ function orders.olum(spec, jobs)
         parent = spec.parent_of[name], outlasted = jobs.outlasted[job],
       }
     end
-    local decisions = assign.decide(pool, roster, 1, offers)
+    local decisions = decide.tasks(pool, repository, 1, eligible_by[spec.source](pool, repository, offers))
     for i = 1, decisions and #offers or 0 do
       local decision = decisions[1]
       if offers[i].name == decision.group then
@@ -32,11 +75,12 @@ function orders.olum(spec, jobs)
   end
 
   function order.ended(_, job, decision, seconds, finished)
-    local report, reward = { outcome = "timed_out", reward = 0 }, jobs.reward[job]
+    local told = { outcome = "timed_out", reward = 0, size = is_auto and jobs.size[job] or nil }
+    local reward = jobs.reward[job]
     if finished then
-      report.outcome, report.duration, report.reward = reward < 0 and "failed" or "completed", seconds, max(reward, 0)
+      told.outcome, told.duration, told.reward = reward < 0 and "failed" or "completed", seconds, max(reward, 0)
     end
-    settle.report(pool, roster, decision, report)
+    report.settle(pool, repository, decision, told)
   end
 
   return order
@@ -102,3 +146,5 @@ orders["decayed-usage"] = function(_, jobs)
     accounts[group] = { usage = usage(now, group), at = now, in_use = in_use + size }
   end)
 end
+
+return orders

@@ -3,22 +3,19 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from olum.lab.lua import lua_runtime
+from olum.lab.lua import Source, lua_runtime
 from olum.lab.simulate.workload import Block
+from olum.lua_bundle import bundle
 from olum.model.settings import PoolSettings
-from olum.policy import policy_source
 from olum.policy.records import pool_record
 
 # In the order of `totals` in trial.lua. `worth` is the reward to expect for the time used under the deadlines given.
 TOTALS = np.dtype([(name, float) for name in ("tasks", "on_time", "time", "reward", "worth")])
-
-_OWN_LUA = ("roster.lua", "schedulers.lua", "trial.lua")
 
 TaskBlocks = Iterator[Block]
 
@@ -56,16 +53,16 @@ class Scheduler:
     successors: Sequence["Scheduler"] = ()  # of a listed kind that is told of change: one takes over at each step
 
 
-def service_scheduler(settings: PoolSettings, offers: bool = False) -> Scheduler:
-    """With `offers`, each request tells the size and kind of every group's next task."""
-    return Scheduler({"kind": "service", "offers": offers, **pool_record(settings)})
+def service_scheduler(settings: PoolSettings, offers: bool = False, source: Source | None = None) -> Scheduler:
+    """With `offers`, Olum is told the size and kind of tasks, and requests name the groups unless `source` is given."""
+    source = source or ("named" if offers else "all")
+    return Scheduler({"kind": "service", "offers": offers, "source": source, **pool_record(settings)})
 
 
 class Engine:
     def __init__(self, run: Run, scheduler: Scheduler) -> None:
-        own = [files(__package__).joinpath(name).read_text("utf-8") for name in _OWN_LUA]
         self._lua = lua_runtime()
-        self._trial = self._lua.execute("\n".join([policy_source(), *own]))
+        self._trial = self._lua.execute(bundle('return require("lab.simulate.trial")').source)
         self._run = self._lua.table_from(asdict(run), recursive=True)
         self._schedulers = [scheduler, *scheduler.successors]
 

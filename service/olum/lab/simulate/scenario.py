@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 
 from olum import model
 from olum.errors import InvalidInput
+from olum.lab.lua import Source
 from olum.lab.plan.kinds import mixed
 from olum.lab.plan.sharing import Sharing
 from olum.lab.simulate.engine import Scheduler, service_scheduler
@@ -50,6 +51,7 @@ class Scenario:
     trials: int = 10
     seed: int = 0
     order: Literal["drawn", "true"] = "drawn"
+    source: Source | None = None  # of policy `auto`
 
     def __post_init__(self) -> None:
         if self.order == "true" and not self.workload.rows:
@@ -116,8 +118,10 @@ class Scenario:
         return {at: {numbers[name]: group for name, group in changed.items()} for at, changed in steps}
 
     def scheduler(self, policy: str) -> Scheduler:
-        if policy in ("auto", "paper"):
-            return service_scheduler(self.pool_settings(policy), policy == "auto" and self.workload.has_offers)
+        if policy == "auto":
+            return service_scheduler(self.pool_settings(policy), self.workload.has_offers, self.source)
+        if policy == "paper":
+            return service_scheduler(self.pool_settings(policy))
         count = len(self.workload.groups)
         if policy == "equal-time":
             return Scheduler({"kind": "equal_time", "groups": count, "timeout": self.fixed_timeout})

@@ -1,36 +1,48 @@
--- What the simulator can run. Follows the service's policy source in one chunk.
+-- What the simulator can run.
 --
 -- A scheduler has `assign(upcoming)`, which returns a group's number, a deadline and a ticket; `upcoming[k].peek()`
 -- gives the size and kind of group k's next task. It may have `report(ticket, duration, reward, size)`, and
 -- `observe(group, task)` for full feedback.
+local memory = require("lab.repository")
+local configure = require("policy.configure")
+local decide = require("policy.decide")
+local records = require("policy.records")
+local report = require("policy.report")
+local standing = require("policy.scheduler.standing")
+
 local schedulers = {}
 
 -- Groups are numbered in the order of `spec.groups`.
 function schedulers.service(spec)
-  local pool, roster, scheduler = new_pool(), memory_roster(), {}
-  setup.configure(pool, roster, spec.rules, spec.groups, {}, spec.parents)
+  local pool, repository, scheduler = records.new_pool(), memory.open(), {}
+  configure.pool(pool, repository, spec.rules, spec.groups, {}, spec.parents)
   local groups, numbers = {}, {}
-  for number, group in ipairs(spec.groups) do groups[number], numbers[group.name] = roster.get(group.name), number end
-  local function named(kind) return kind ~= "" and kind or nil end
-  local function offers(upcoming)
-    local asked = {}
+  for number, group in ipairs(spec.groups) do
+    groups[number], numbers[group.name] = repository:get(group.name), number
+  end
+  local function kind_of(kind) return spec.offers and kind ~= "" and kind or nil end
+  local function eligible(upcoming)
+    if spec.source == "all" then return nil end
+    local offers = {}
     for number, group in ipairs(groups) do
       local size, kind = upcoming[number].peek()
-      asked[number] = { name = group.name, size = size, kind = named(kind) }
+      offers[number] = { name = group.name, size = spec.offers and size or nil, kind = kind_of(kind) }
+      if spec.source == "standing" then standing.put(pool, repository, group, offers[number]) end
     end
-    return asked
+    return spec.source == "named" and offers or "standing"
   end
   function scheduler.assign(upcoming)
-    local decision = assign.decide(pool, roster, 1, spec.offers and offers(upcoming) or nil)[1]
+    local decision = decide.tasks(pool, repository, 1, eligible(upcoming))[1]
     return numbers[decision.group], decision.deadline, decision
   end
-  function scheduler.report(decision, duration, reward)
-    settle.report(pool, roster, decision, { outcome = "completed", duration = duration, reward = reward })
+  function scheduler.report(decision, duration, reward, size)
+    local told = { outcome = "completed", duration = duration, reward = reward, size = spec.offers and size or nil }
+    report.settle(pool, repository, decision, told)
   end
   function scheduler.observe(number, task)
     local seen = { group = groups[number], outcome = "completed", duration = task.duration, reward = task.reward }
-    seen.size, seen.kind = spec.offers and task.size or 1, spec.offers and named(task.kind) or nil
-    settle.observe(pool, roster, { seen })
+    seen.size, seen.kind = spec.offers and task.size or 1, kind_of(task.kind)
+    report.observe(pool, repository, { seen })
   end
   return scheduler
 end
@@ -66,3 +78,5 @@ function schedulers.equal_time(spec)
   end
   return scheduler
 end
+
+return schedulers

@@ -1,4 +1,5 @@
--- One trial: keeps the slots busy in simulated time until the budget or the tasks run out. Follows schedulers.lua.
+-- One trial: keeps the slots busy in simulated time until the budget or the tasks run out.
+local schedulers = require("lab.simulate.schedulers")
 
 -- Group k's tasks, as of a step. `more_tasks` hands over blocks, which may lack sizes and kinds.
 local function task_stream(more_tasks, step, k)

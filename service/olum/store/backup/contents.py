@@ -8,8 +8,8 @@ from pathlib import Path
 
 from olum.store.backup.file import Reader, damaged
 from olum.store.backup.records import BackupError, HashPage, Header, PoolRecord
-from olum.store.keys import FORMAT, POOL_PARTS
-from olum.store.refusals import newer_format
+from olum.store.engine.keys import FORMAT, POOL_PARTS
+from olum.store.engine.refusals import newer_format
 
 
 @dataclass(frozen=True)

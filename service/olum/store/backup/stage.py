@@ -16,8 +16,8 @@ import msgpack
 from olum.errors import StoreUnavailable
 from olum.redis_link.connection import Connection
 from olum.store.backup.records import PAGE_ENTRIES, RECORD, BackupError, HashPage, Page, PoolRecord, Record, ZsetPage
-from olum.store.keys import FORMAT, POOL_PARTS, pool_key, pool_keys
-from olum.store.refusals import refusal
+from olum.store.engine.keys import FORMAT, POOL_PARTS, pool_key, pool_keys
+from olum.store.engine.refusals import refusal
 
 LEASE_SECONDS = 600
 MIRROR_SECONDS = 60  # for so long after its last step, a backup that was killed still doubles the pool's writes
@@ -35,7 +35,7 @@ def already_there(pools: list[str]) -> BackupError:
 
 @cache
 def _source(name: str) -> str:
-    folder = files("olum.store") / "lua" / "backup"
+    folder = files("olum.store.backup")
     shebang, body = (folder / f"{name}.lua").read_text("utf-8").split("\n", 1)
     return "\n".join([shebang, (folder / "shared.lua").read_text("utf-8"), body])
 

@@ -12,8 +12,8 @@ from olum.store.backup.file import Writer
 from olum.store.backup.output import private_file
 from olum.store.backup.records import BackupError, Header, Page, PoolRecord
 from olum.store.backup.stage import Stage, already_there
-from olum.store.keys import FORMAT, pool_key
-from olum.store.refusals import newer_format
+from olum.store.engine.keys import FORMAT, pool_key
+from olum.store.engine.refusals import newer_format
 from olum.store.store import Store
 
 

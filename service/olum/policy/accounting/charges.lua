@@ -1,0 +1,66 @@
+-- What the end of a task counts as. A charge has an `outcome`, the `seconds` and `cost` that are charged, the `reward`
+-- earned, the `overrun` cost that is not charged, and the `lesson` for the estimator, if there is one.
+-- The group's tag pays the `turn_cost` if there is one, and otherwise the cost.
+local min, max = math.min, math.max
+
+local charges = {}
+
+local function charge(outcome, seconds, size, reward)
+  return { outcome = outcome, seconds = seconds, cost = seconds * size, reward = reward, overrun = 0 }
+end
+
+local function task_of(decision, outcome, duration, reward)
+  return {
+    outcome = outcome, duration = duration, reward = reward, size = decision.size, kind = decision.kind,
+    number = decision.number, deadline = decision.deadline, outlasted = decision.outlasted,
+    news = decision.expired and 0 or 1, is_exception = decision.basis ~= nil,
+  }
+end
+
+-- For a decision that ran to its deadline or, if it has none, for as long as was expected; or as heartbeats told.
+function charges.of_timeout(decision)
+  local seconds = decision.deadline or decision.expected / decision.size
+  if decision.charges_overrun then seconds = max(seconds, decision.elapsed or 0) end
+  local result = charge("timed_out", seconds, decision.size, 0)
+  result.lesson = decision.deadline and task_of(decision, "timed_out", decision.deadline, 0)
+  return result
+end
+
+-- What its heartbeats have told, or else what was expected.
+function charges.seconds_so_far(decision)
+  local seconds = decision.elapsed or decision.expected / decision.size
+  return decision.charges_overrun and seconds or min(seconds, decision.deadline)
+end
+
+-- For a decision whose report never came. If its lease ran out or it had no deadline, how it ended is anyone's guess.
+function charges.of_expiry(decision)
+  if decision.deadline and not decision.leased then return charges.of_timeout(decision) end
+  return charge("timed_out", charges.seconds_so_far(decision), decision.size, 0)
+end
+
+-- For the report that a decision holds. Past the deadline, a task earns nothing.
+function charges.of_report(decision)
+  local outcome, duration, deadline = decision.outcome, decision.duration, decision.deadline
+  if outcome == "timed_out" and (not duration or (deadline and duration <= deadline)) then
+    return charges.of_timeout(decision)
+  end
+  local is_late = deadline ~= nil and duration > deadline
+  local counted = is_late and outcome ~= "cancelled" and "timed_out" or outcome
+  if is_late and not decision.charges_overrun then
+    local result = charge(counted, deadline, decision.size, 0)
+    result.overrun, result.lesson = (duration - deadline) * decision.size, task_of(decision, counted, deadline, 0)
+    return result
+  end
+  local result = charge(counted, duration, decision.size, is_late and 0 or decision.reward)
+  result.lesson = task_of(decision, outcome, duration, decision.reward)
+  return result
+end
+
+-- For a task that ran without a decision, and so without a deadline.
+function charges.of_observation(task)
+  local result = charge(task.outcome, task.duration, task.size, task.reward)
+  result.is_unasked = true
+  return result
+end
+
+return charges

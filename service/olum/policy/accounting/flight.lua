@@ -1,0 +1,72 @@
+-- A task in flight counts for its group, for each of that group's ancestors, and for the pool.
+local backlog = require("policy.accounting.backlog")
+local forecast = require("policy.accounting.forecast")
+local limits = require("policy.admission.limits")
+local reservations = require("policy.admission.reservations")
+local life_table = require("policy.deadlines.life_table")
+local bounds = require("policy.scheduler.bounds")
+local readiness = require("policy.scheduler.readiness")
+local tags = require("policy.scheduler.tags")
+local tree = require("policy.tree")
+
+local max = math.max
+
+local flight = {}
+
+function flight.start(pool, repository, policy, task, decision)
+  local group, size, siblings, now = task.member, task.size, task.siblings, repository:now()
+  for member in tree.upward(group) do
+    if siblings then backlog.note_start(pool, member, siblings.totals.weight) end
+    policy.start(pool, member, decision.expected, siblings)
+    tags.hold(member, decision.expected)
+    if member ~= group then
+      member.in_flight, member.size_in_flight = member.in_flight + 1, member.size_in_flight + size
+      decision.parents = decision.parents or {}
+      table.insert(decision.parents, 1, member.name:sub(2))
+    end
+    member.decisions, member.sized_stamps = member.decisions + 1, member.sized_stamps + size * pool.clock
+    member.last_work, member.unserved_since = now, (member.among_standing or member.offer_waiting) and now or nil
+    repository:save(member)
+    siblings = siblings and siblings.above and siblings.above.siblings
+  end
+  life_table.start(pool, repository, group, decision)
+  pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
+  pool.size_in_flight, pool.reserved = pool.size_in_flight + size, pool.reserved + forecast.reserve(decision)
+  if group.node.reservation or group.omitted_at then reservations.note_start(group) end
+  if group.parent_id or group.max_in_flight then readiness.review(pool, repository, group) end
+end
+
+-- For a task that is now expected to cost `more`. `group` is nil if it was removed.
+function flight.hold_more(pool, repository, group, decision, more)
+  if not decision.deadline then pool.reserved = pool.reserved + more end
+  for member, node in tree.upward(group) do
+    tags.hold(member, more)
+    if node.served then bounds.settle(pool, member, decision.expected + more, decision.expected) end
+    repository:save(member)
+  end
+  decision.expected = decision.expected + more
+end
+
+-- Takes the decision out of flight, at the size that it was offered with. `group` is nil if it was removed.
+function flight.land(pool, repository, group, decision)
+  pool.in_flight = pool.in_flight - 1
+  pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - forecast.reserve(decision)) or 0
+  pool.size_in_flight = pool.in_flight > 0 and max(0, pool.size_in_flight - decision.size) or 0
+  if pool.reservation and not group then reservations.note_end(pool, decision) end
+  for member, node in tree.upward(group) do
+    -- It had all that it was allowed, so it was due no more.
+    if member.max_in_flight and limits.exceeds(member, member.next_size) then backlog.satisfy(pool, member) end
+    if member == group then
+      life_table.finish(pool, repository, group, decision)
+    else
+      member.in_flight = member.in_flight - 1
+      member.size_in_flight = member.in_flight > 0 and max(0, member.size_in_flight - decision.size) or 0
+    end
+    member.sized_stamps = member.size_in_flight > 0 and member.sized_stamps - decision.size * decision.stamp or 0
+    tags.release(member, decision)
+    if node.reservation then reservations.note_end(node, decision) end
+  end
+  if group and (group.parent_id or group.max_in_flight) then readiness.review(pool, repository, group) end
+end
+
+return flight

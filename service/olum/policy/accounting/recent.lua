@@ -1,0 +1,28 @@
+-- What each member has used lately, and what it was due. Both fade with each settled task.
+local max, exp = math.max, math.exp
+
+local recent = {}
+
+local LEAST_SPAN, SPAN_PER_GROUP = 1000, 100 -- tasks in which the accounts fade by a factor of e
+
+-- Makes the accounts one task older.
+function recent.age(pool)
+  pool.age = pool.age + 1 / max(LEAST_SPAN, SPAN_PER_GROUP * pool.rivals)
+end
+
+-- Call this before reading or changing a member's accounts.
+function recent.fade(pool, member)
+  if member.age == pool.age then return end
+  local factor = exp(member.age - pool.age)
+  member.age, member.recent_tasks = pool.age, member.recent_tasks * factor
+  member.recent_time, member.recent_overrun = member.recent_time * factor, member.recent_overrun * factor
+  member.recent_due = member.recent_due * factor
+end
+
+function recent.use(pool, member, tasks, cost, overrun)
+  recent.fade(pool, member)
+  member.recent_tasks, member.recent_overrun = member.recent_tasks + tasks, member.recent_overrun + overrun
+  member.recent_time = max(0, member.recent_time + cost + overrun)
+end
+
+return recent

@@ -1,0 +1,87 @@
+-- The deadline of one decision under `auto`: that of the learner's plan, or of the one that it follows, fitted to what
+-- the offer says of the task.
+local buckets = require("policy.deadlines.buckets")
+local floors = require("policy.deadlines.floors")
+local kinds = require("policy.deadlines.kinds")
+local life_table = require("policy.deadlines.life_table")
+local plan = require("policy.deadlines.plan")
+local shared_prior = require("policy.deadlines.shared_prior")
+
+local min, max = math.min, math.max
+
+local grant = {}
+
+local NEWS = 50 -- a group's decisions for which their reason tells of a change
+
+-- `decision.learners` lists those besides the group that count it as in flight, each by its owner and its kind.
+local function enlist(pool, repository, learner, decision)
+  decision.learners = decision.learners or {}
+  table.insert(decision.learners, learner.owner)
+  table.insert(decision.learners, learner.kind)
+  life_table.start(pool, repository, learner, decision)
+  repository:save(learner)
+end
+
+-- The bucket, its basis, and whether it is a probe.
+local function planned_bucket(rules, offer, learner, leader)
+  local longest, extra, borrows = buckets.longest(rules), floors.extra_buckets(learner), leader ~= learner
+  local bucket, basis = leader.bucket, extra > 0 and "min_on_time" or nil
+  if borrows then bucket, basis = bucket + extra, basis or "borrowed" end
+  if floors.is_doubted(offer.member) and bucket < longest then return longest, "min_success", false end
+  if not buckets.explores(rules) then return bucket, basis, false end
+  if shared_prior.is_new(learner) and not shared_prior.is_worth_searching(offer) then
+    local safe = borrows and leader.safe_bucket or longest
+    if safe > bucket then bucket, basis = safe, "caution" end
+  end
+  -- With no reward to go by, tasks that run together try different deadlines, so that a burst is not all stopped.
+  if learner.successes == 0 and learner.in_flight > 0 and bucket < longest then
+    bucket, basis = bucket + learner.in_flight, "caution"
+  end
+  if leader.probes and (leader.probe or 0) > bucket then
+    leader.probes = leader.probes > 1 and leader.probes - 1 or nil
+    return leader.probe, nil, true
+  end
+  return min(bucket, longest), basis, false
+end
+
+-- Fills in the decision's deadline, and the figures behind it.
+function grant.deadline(pool, repository, offer, decision)
+  local rules, group = pool.rules, offer.member
+  local learner = offer.kind and kinds.are_learned(rules) and kinds.learner(pool, repository, group, offer.kind)
+    or group
+  local leader = shared_prior.leader(pool, repository, learner)
+  decision.rate, decision.on_time, decision.samples = group.rate, leader.on_time, leader.samples
+  local is_news = learner.last_change and group.decisions - learner.last_change_after < NEWS
+  decision.change = is_news and learner.last_change or nil
+  if offer.outlasted and not decision.charges_overrun then
+    local bucket, on_time = plan.for_retry(rules, leader, life_table.of(pool, repository, leader), offer.outlasted)
+    decision.bucket, decision.basis, decision.outlasted = max(bucket, leader.bucket), "outlasted", offer.outlasted
+    decision.on_time = bucket >= leader.bucket and on_time or nil
+  else
+    decision.bucket, decision.basis, decision.exploring = planned_bucket(rules, offer, learner, leader)
+  end
+  local planned = rules.deadlines and rules.deadlines[decision.bucket]
+  decision.deadline = planned and max(offer.min_deadline or 0, min(offer.max_deadline or planned, planned))
+  if decision.deadline ~= planned then
+    decision.basis = decision.deadline > planned and "min_deadline" or "max_deadline"
+    decision.bucket = buckets.holding(rules.deadlines, decision.deadline)
+    decision.exploring, decision.on_time = false, nil
+  end
+  if learner ~= group then enlist(pool, repository, learner, decision) end
+  if leader ~= learner then enlist(pool, repository, leader, decision) end
+end
+
+-- The learners that `grant.deadline` enlisted, as far as they still exist, and of those the one of the group's kind.
+function grant.learners(repository, group, decision)
+  local learners, of_kind, enlisted = {}, nil, decision.learners
+  for i = 1, #enlisted, 2 do
+    local owner = enlisted[i] == kinds.PRIOR and repository:shared_prior() or group
+    local learner = owner and repository:learner(owner, enlisted[i + 1])
+    if learner and learner.born < decision.number then
+      learners[#learners + 1], of_kind = learner, owner == group and learner or of_kind
+    end
+  end
+  return learners, of_kind
+end
+
+return grant

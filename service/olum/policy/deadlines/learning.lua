@@ -1,0 +1,130 @@
+-- Teaches the learners that a task concerns, and keeps their plans up to date. A group is the learner for all of its
+-- tasks; kinds.lua and shared_prior.lua have the others.
+--
+-- Learners that were taught are noted in a table of `reviews`. `learning.review` must follow before the next decision.
+local buckets = require("policy.deadlines.buckets")
+local change_detector = require("policy.deadlines.change_detector")
+local estimator = require("policy.deadlines.estimator")
+local kinds = require("policy.deadlines.kinds")
+local life_table = require("policy.deadlines.life_table")
+local plan = require("policy.deadlines.plan")
+local shared_prior = require("policy.deadlines.shared_prior")
+local records = require("policy.records")
+
+local max = math.max
+
+local learning = {}
+
+-- Short tasks report first, so the tasks in flight together do not come as a fair sample. However many they are, they
+-- weigh no more than this in judging what is recent, which is too little for an alarm when a backlog runs out.
+local FAIR_SAMPLE = 8
+
+-- The learner's sums as of now.
+function learning.open(pool, repository, learner, reviews)
+  local sums = life_table.of(pool, repository, learner)
+  if learner.decay < pool.decay then
+    local factor = 2 ^ (learner.decay - pool.decay)
+    estimator.decay(sums, factor)
+    change_detector.decay(sums, factor)
+    learner.successes, learner.decay = learner.successes * factor, pool.decay
+  end
+  reviews[learner] = pool.clock
+  repository:save(learner)
+  return sums
+end
+
+-- Call it for each task that ends, while that still counts as in flight. A burst's end weighs as its start does.
+function learning.note_crowd(pool, learner, in_flight, decision_number)
+  if in_flight >= learner.crowd or decision_number > learner.crowd_at then
+    learner.crowd, learner.crowd_at = in_flight, pool.decisions
+  end
+end
+
+-- What one task counts for among recent ones.
+function learning.recent_weight(learner)
+  return FAIR_SAMPLE / max(FAIR_SAMPLE, learner.crowd)
+end
+
+local function add(pool, learner, deadlines, task, weight)
+  estimator.add(learner.sums, deadlines, task, weight)
+  if task.reward > 0 and task.duration <= deadlines[buckets.longest(pool.rules)] then
+    learner.successes = learner.successes + weight
+  end
+end
+
+local function note_change(record, change, group)
+  record.changes, record.last_change = record.changes + 1, records.CHANGE_CODES[change]
+  record.last_change_at, record.last_change_after = group.last_work, group.decisions
+end
+
+-- Keeps only the tasks since the change, and those in flight.
+local function start_afresh(pool, learner, deadlines)
+  local old, sums = learner.sums, life_table.empty(#deadlines)
+  sums.pending, sums.stamps = old.pending, old.stamps
+  learner.sums, learner.successes, learner.taught, learner.borrows = sums, 0, 0, false
+  for _, task in ipairs(old.suspects) do add(pool, learner, deadlines, task, 1) end
+end
+
+-- Returns the change that the task brought to light, if any.
+local function teach(pool, learner, task, weight, news)
+  local deadlines, change = buckets.deadlines(pool.rules), nil
+  if weight > 0 and buckets.adapts(pool.rules) and not task.outlasted then
+    change = change_detector.note(learner.sums, deadlines, task, news * learning.recent_weight(learner))
+    learner.taught = learner.taught and learner.taught + 1
+  end
+  if change then start_afresh(pool, learner, deadlines) else add(pool, learner, deadlines, task, weight) end
+  learner.borrows = learner.borrows and shared_prior.is_new(learner)
+  return change
+end
+
+local function teach_with_lenders(pool, repository, learner, task, weight, news, reviews)
+  local sums = learning.open(pool, repository, learner, reviews)
+  if shared_prior.is_young(learner) and weight > 0 and buckets.explores(pool.rules) and kinds.has_lender(learner) then
+    if learner.kind and learner.owner ~= kinds.PRIOR then
+      kinds.count(repository, repository:shared_prior(), learner.kind)
+    end
+    local lender = shared_prior.lender(pool, repository, learner, true)
+    if learner.borrows and not task.outlasted then
+      local lent = learning.open(pool, repository, lender, reviews)
+      shared_prior.compare(learner, sums, lender, lent, pool.rules.deadlines, task)
+    end
+    learning.note_crowd(pool, lender, pool.in_flight + 1, task.number or math.huge)
+    teach_with_lenders(pool, repository, lender, task, weight, shared_prior.is_watched(learner) and news or 0, reviews)
+  end
+  return teach(pool, learner, task, weight, news)
+end
+
+-- A task has an outcome, duration, reward and size; perhaps a kind, its decision's number and deadline, and the seconds
+-- that it had `outlasted`; and what it counts for as `news`, which is 0 for history.
+-- A weight below 0 takes back an assumed timeout.
+function learning.learn(pool, repository, group, task, weight, reviews)
+  local change = teach_with_lenders(pool, repository, group, task, weight, task.news, reviews)
+  if task.kind and weight > 0 then kinds.count(repository, group, task.kind) end
+  if task.kind and kinds.are_learned(pool.rules) then
+    -- The group's own sums also change with the mix of its kinds, which is not worth telling.
+    local learner = kinds.learner(pool, repository, group, task.kind)
+    if learner.crowd_at < (task.number or 0) then learner.crowd = group.crowd end -- the offer named no such kind
+    change = teach_with_lenders(pool, repository, learner, task, weight, task.news, reviews)
+    if change then note_change(learner, change, group) end
+  end
+  if not change then return end
+  note_change(group, change, group)
+  pool.changes = pool.changes + 1
+end
+
+function learning.review(pool, repository, reviews)
+  for learner, clock in pairs(reviews) do
+    plan.review(pool.rules, learner, learner.sums, clock)
+    if learner.kind == kinds.ALL then
+      local is_followed = buckets.explores(pool.rules) and shared_prior.is_trusted(pool.rules, learner)
+      pool.lent_bucket = is_followed and learner.bucket or nil
+    elseif learner.kind and learner.owner ~= kinds.PRIOR then
+      kinds.publish(repository, repository:get(learner.owner), learner)
+    end
+  end
+  for learner in pairs(reviews) do
+    if not learner.kind and kinds.are_learned(pool.rules) then kinds.mix(repository, learner) end
+  end
+end
+
+return learning

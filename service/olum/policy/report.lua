@@ -1,0 +1,186 @@
+-- The transition that ends a task: settled once, by its report or by silence, and corrected by a late report.
+local backlog = require("policy.accounting.backlog")
+local charges = require("policy.accounting.charges")
+local flight = require("policy.accounting.flight")
+local forecast = require("policy.accounting.forecast")
+local recent = require("policy.accounting.recent")
+local buckets = require("policy.deadlines.buckets")
+local censoring = require("policy.deadlines.censoring")
+local grant = require("policy.deadlines.grant")
+local judge = require("policy.deadlines.judge")
+local learning = require("policy.deadlines.learning")
+local life_table = require("policy.deadlines.life_table")
+local membership = require("policy.membership")
+local policies = require("policy.policies")
+local circuit_breaker = require("policy.scheduler.circuit_breaker")
+local tree = require("policy.tree")
+
+local min, max, exp = math.min, math.max, math.exp
+
+local report = {}
+
+local SILENCE = 0.25 -- of a reported timeout, as a sign of change or failure: the report may only be late
+local MOST_HALF_LIVES = 64 -- for one task: nothing is left after as many, and the count must keep its digits
+
+local function land(pool, repository, group, decision, reviews)
+  if decision.learners then
+    for _, learner in ipairs((grant.learners(repository, group, decision))) do
+      learning.note_crowd(pool, learner, learner.in_flight, decision.number)
+      life_table.finish(pool, repository, learner, decision)
+      learning.open(pool, repository, learner, reviews)
+    end
+  end
+  if group then learning.note_crowd(pool, group, group.in_flight, decision.number) end
+  flight.land(pool, repository, group, decision)
+end
+
+local function learn(pool, repository, group, task, weight, reviews)
+  if task.outcome == "cancelled" then return end
+  learning.learn(pool, repository, group, task, weight, reviews)
+  pool.lessons = pool.lessons + 1
+end
+
+-- Books the charge, whose cost is below 0 for a refund, into the totals and the tags. It counts as these `tasks` in the
+-- recent accounts, and as this `part` of itself.
+local function book(pool, repository, group, charge, tasks, part, decision)
+  local cost, now = charge.cost, repository:now()
+  pool.spent, pool.reward = max(0, pool.spent + cost), pool.reward + charge.reward
+  pool.overrun = pool.overrun + charge.overrun
+  policies[pool.rules.policy].settle(pool, repository, group, charge, decision)
+  for member in tree.upward(group) do
+    member.time, member.reward = max(0, member.time + cost), member.reward + charge.reward
+    member.overrun, member.last_work = member.overrun + charge.overrun, now
+    if cost > 0 then member.charged = member.charged + cost else member.refunded = member.refunded - cost end
+    recent.use(pool, member, tasks, part * cost, part * charge.overrun)
+    repository:save(member)
+  end
+end
+
+local function book_task(pool, repository, group, charge, decision)
+  if pool.rules.half_life then pool.decay = pool.decay + min(MOST_HALF_LIVES, charge.cost / pool.rules.half_life) end
+  recent.age(pool)
+  book(pool, repository, group, charge, 1, 1, decision)
+end
+
+local function finish(pool, repository, group, decision, charge)
+  pool.clock = max(pool.clock, decision.stamp + charge.seconds)
+  book_task(pool, repository, group, charge, decision)
+  if group and decision.trial_turns then circuit_breaker.finish(pool, group, decision, charge) end
+end
+
+-- Replaces what the expiry `assumed`. Returns the weight of the true lesson: nil if the deadlines have changed since a
+-- timeout was learned, for then that cannot be undone.
+local function correct(pool, repository, group, decision, charge, assumed, reviews)
+  local expiry = decision.expired
+  local difference = {
+    cost = charge.cost - assumed.cost, turn_cost = charge.cost - (expiry.turn_cost or assumed.cost),
+    reward = charge.reward, overrun = charge.overrun,
+  }
+  pool.late = pool.late + 1
+  book(pool, repository, group, difference, 0, exp(expiry.age - pool.age))
+  if not group then return nil end
+  local weight = 2 ^ (expiry.decay - pool.decay)
+  if not expiry.taught then return weight end
+  if expiry.deadline_changes ~= pool.deadline_changes then return nil end
+  learn(pool, repository, group, assumed.lesson, -weight, reviews)
+  return weight
+end
+
+local function repeats(decision, told)
+  local ignores_duration = told.outcome == "timed_out" and not decision.charges_overrun
+  return decision.outcome == told.outcome and decision.reward == told.reward
+    and (ignores_duration or decision.duration == told.duration)
+    and decision.size == (told.size or decision.size) and decision.kind == (told.kind or decision.kind)
+end
+
+-- A report has an outcome and a reward, and perhaps a duration, size and kind. Returns "applied" or "late" with the
+-- charge; or "duplicate" or "conflict", which change nothing.
+--
+-- For many reports in a row, pass one table as `reviews` and then call `learning.review`. Only a learner's last review
+-- matters to its estimate under `auto`, so that is the same.
+function report.settle(pool, repository, decision, told, reviews)
+  if decision.outcome then return repeats(decision, told) and "duplicate" or "conflict" end
+  local group, assumed = membership.runner(repository, decision), decision.expired and charges.of_expiry(decision)
+  local due = buckets.adapts(pool.rules) and reviews or {}
+  if not assumed then land(pool, repository, group, decision, due) end
+  decision.outcome, decision.duration, decision.reward = told.outcome, told.duration, told.reward
+  decision.size, decision.kind = told.size or decision.size, told.kind or decision.kind
+  local charge, weight = charges.of_report(decision), 1
+  if assumed then
+    weight = correct(pool, repository, group, decision, charge, assumed, due)
+  else
+    finish(pool, repository, group, decision, charge)
+  end
+  if group then
+    group[charge.outcome] = group[charge.outcome] + 1
+    if charge.lesson then
+      local teaches = weight and pool.rules.feedback == "own"
+      if teaches then learn(pool, repository, group, charge.lesson, weight, due) end
+      local is_typical = not decision.trial_turns or charge.outcome == "completed"
+      if is_typical then forecast.note(pool, repository, group, charge.lesson) end
+    end
+    judge.task(pool, repository, group, decision, charge.outcome, 1)
+    learning.open(pool, repository, group, due)
+  end
+  if due ~= reviews then learning.review(pool, repository, due) end
+  return assumed and "late" or "applied", charge
+end
+
+-- Whether others went without the place of a task that is silent. If it has no lease and counts against no shared
+-- limit, it has most likely ended, and only its report was lost.
+local function holds_a_place(pool, group, decision)
+  for parent in tree.upward(group and group.node.owner) do
+    if parent.max_in_flight then return true end
+  end
+  return decision.leased or pool.rules.capacity ~= nil
+end
+
+-- Settles a decision whose report never came, as of the time when it was due, and keeps what a late one needs to undo
+-- that. The accounts get what it is taken to have used, but its group's turns pay for all the time that it held.
+function report.expire(pool, repository, decision, due_at)
+  local group, charge, reviews = membership.runner(repository, decision), charges.of_expiry(decision), {}
+  local teaches = charge.lesson ~= nil and pool.rules.feedback == "own" and pool.rules.on_silence == "timed_out"
+  if holds_a_place(pool, group, decision) then
+    charge.turn_cost = max(charge.cost, (due_at - decision.made_at) * decision.size)
+  end
+  land(pool, repository, group, decision, reviews)
+  finish(pool, repository, group, decision, charge)
+  if group then
+    group.expired = group.expired + 1
+    if teaches then
+      charge.lesson.news = SILENCE
+      learn(pool, repository, group, charge.lesson, 1, reviews)
+      judge.task(pool, repository, group, decision, charge.outcome, SILENCE)
+    end
+    learning.open(pool, repository, group, reviews)
+  end
+  learning.review(pool, repository, reviews)
+  pool.expired = pool.expired + 1
+  decision.expired = {
+    taught = teaches, deadline_changes = pool.deadline_changes, decay = pool.decay, age = pool.age,
+    turn_cost = charge.turn_cost,
+  }
+end
+
+-- Learns from tasks that the pool did not assign, each with its `group`, and books those that say `charge`. Those, and
+-- all under full feedback, have just ended. Others are history, which is learned whole whatever its order.
+function report.observe(pool, repository, tasks)
+  local reviews, deadlines = {}, buckets.deadlines(pool.rules)
+  for _, task in ipairs(tasks) do
+    -- With the censoring points made first, every task of this call is counted exactly.
+    if task.outcome == "timed_out" then
+      censoring.place(life_table.of(pool, repository, task.group), deadlines, task.duration)
+    end
+  end
+  for _, task in ipairs(tasks) do
+    if task.charge then book_task(pool, repository, task.group, charges.of_observation(task)) end
+    backlog.note_life(repository, task.group)
+    task.news = (task.charge or pool.rules.feedback == "full") and 1 or 0
+    learning.open(pool, repository, task.group, reviews)
+    learn(pool, repository, task.group, task, 1, reviews)
+  end
+  learning.review(pool, repository, reviews)
+  for _, task in ipairs(tasks) do forecast.note(pool, repository, task.group, task) end
+end
+
+return report

@@ -1,0 +1,114 @@
+-- Which task starts next: the first in order, from the top of the tree down, that admission lets through. The first
+-- that it blocks reserves room. tests/reference/scheduler.py is the same in Python.
+--
+-- For each decision, the siblings on the way note their `front`, the `chosen` one and its `turn`, the first task that
+-- was `passed_over`, and whether one `waits_above`, for room further up.
+local limits = require("policy.admission.limits")
+local reservations = require("policy.admission.reservations")
+local circuit_breaker = require("policy.scheduler.circuit_breaker")
+local heap = require("policy.scheduler.heap")
+local order = require("policy.scheduler.order")
+local tree = require("policy.tree")
+
+local choice = {}
+
+local head
+
+local function set_aside(source, candidate)
+  order.remove(candidate)
+  source.set_aside[#source.set_aside + 1] = candidate
+end
+
+-- The first candidate that `pick` gives which has a task to start, that task, and the turn. A parent with none counts
+-- as idle, unless its tasks wait for room further up.
+local function first_with_task(source, siblings, pick, front)
+  while true do
+    local candidate, turn = pick(siblings, front)
+    if not (candidate and candidate.member.node_id) then return candidate, candidate, turn end
+    local children = source:children(candidate)
+    local task = head(source, children)
+    if task then return candidate, task, turn end
+    siblings.has_limited = true
+    if children.waits_above then set_aside(source, candidate) else order.remove(candidate) end
+  end
+end
+
+local function pass_over(source, task, blocking, cause)
+  local node = blocking.node
+  if node.reservation or not blocking.passed_over then
+    reservations.claim(source.pool, source.repository, task, node)
+  end
+  task.blocked_by = cause
+  set_aside(source, task)
+  local siblings = task.siblings
+  while true do
+    siblings.passed_over = siblings.passed_over or task
+    if siblings == blocking then return end
+    siblings.waits_above, siblings = true, siblings.above.siblings
+  end
+end
+
+-- The candidate that goes next here if there is room, its task, and its turn.
+local function next_in_order(source, siblings)
+  local front, task, turn = first_with_task(source, siblings, order.front)
+  if not front then return nil end
+  if turn ~= "floor" then siblings.front = siblings.front or front end
+  local reservation = siblings.node.reservation
+  if reservation and not siblings.passed_over then
+    if task.name == reservation.group then return front, task, turn end
+    local promised, its_task = first_with_task(source, siblings, order.promised)
+    if promised and its_task.name == reservation.group then return promised, its_task, "reserved" end
+  end
+  if turn == "front" then
+    local light, its_task = first_with_task(source, siblings, order.passer, front)
+    if light then return light, its_task, "light" end
+  end
+  return front, task, turn
+end
+
+-- The first task under these siblings for which there is room up to their node.
+function head(source, siblings)
+  local pool, node = source.pool, siblings.node
+  if siblings.decisions ~= pool.decisions then
+    siblings.decisions, siblings.front, siblings.passed_over, siblings.waits_above = pool.decisions, nil, nil, nil
+  end
+  repeat
+    local candidate, task, turn = next_in_order(source, siblings)
+    if not candidate then return nil end
+    local cause = limits.at_node(pool, source.repository, node, task.member, task.size)
+    if not cause then
+      siblings.chosen, siblings.turn = candidate, siblings.passed_over and turn ~= "floor" and "fill_in" or turn
+      return task
+    end
+    pass_over(source, task, siblings, cause)
+  until limits.is_full(pool, node)
+end
+
+-- The first task of a group that is held back for which there is room: of any, or only of those whose trial is due.
+local function trial(source, only_due)
+  local pool, repository, may_reserve = source.pool, source.repository, #source.set_aside == 0
+  while true do
+    local task = heap.top(source.trials)
+    if not task or (only_due and not circuit_breaker.is_due(pool, task.member)) then return nil end
+    for _, node in tree.upward(task.member) do reservations.review(source, node) end
+    local cause, node = limits.blocker(pool, repository, task.member, task.size)
+    if not cause then return task end
+    if may_reserve then reservations.claim(pool, repository, task, node) end
+    heap.remove(source.trials, task)
+    task.blocked_by, source.set_aside[#source.set_aside + 1], may_reserve = cause, task, false
+  end
+end
+
+-- The task, if there is one, and whether it is a trial that goes ahead of others. What is left goes to trials too.
+function choice.next(source)
+  local set_aside_before = source.set_aside
+  for i = #set_aside_before, 1, -1 do
+    local candidate = table.remove(set_aside_before, i)
+    if candidate.siblings then order.put(candidate) else circuit_breaker.line_up(source.trials, candidate) end
+  end
+  if not source.trials then return head(source, source.top) end
+  local due = source.rivals > 0 and trial(source, true)
+  return due or head(source, source.top) or trial(source, false), due and true
+end
+
+return choice

@@ -1,0 +1,117 @@
+-- The order among the `siblings` of one node that are candidates in a request:
+--
+--   1. those under their floor, by floor tag;
+--   2. the others by start tag, except that the lightest may pass within the allowance;
+--   3. those over their cap, by cap tag.
+--
+-- A priority would go between the band and the tag. A candidate has its `member`, that one's `name`, and the `size`,
+-- `seconds` and `waiting` of its next task. A parent's is taken to be a typical one. One with no `seconds` stands for
+-- work of which nothing was told, and never passes.
+local forecast = require("policy.accounting.forecast")
+local bounds = require("policy.scheduler.bounds")
+local heap = require("policy.scheduler.heap")
+local tags = require("policy.scheduler.tags")
+
+local min, max = math.min, math.max
+
+local order = {}
+
+local UNTOLD = 1e6 -- tasks, for an offer that does not tell how many wait
+-- A light member may run only so many tasks more than the front does, and this part of all, or it would take whole
+-- batches.
+local LEAST_CROWDING, MOST_CROWDING = 8, 0.5
+
+-- `above` is the parent's candidate, and `totals` has the `weight` and weighted `tags` of all that compete.
+function order.new(pool, policy, node, above, totals)
+  return {
+    pool = pool, rank = policy.rank, node = node, above = above, totals = totals, by_tag = heap.new(), by_name = {},
+    by_load = policy.lets_light_pass and heap.new(),
+    by_floor = node.served and heap.new(), by_cap = node.served and heap.new(),
+  }
+end
+
+-- What a member asks of the pool, for its weight: the cost that it has used and is about to, times its count of tasks,
+-- times the size of the next one.
+function order.load(member, waiting, size, cost)
+  local tasks = member.recent_tasks + member.in_flight + min(waiting or UNTOLD, UNTOLD)
+  return (member.recent_time + member.held + cost) * tasks * size / member.effective_weight
+end
+
+local function load_now(pool, candidate)
+  local member, size, seconds = candidate.member, candidate.size, candidate.seconds
+  local running = member.in_flight > 0 and forecast.running_cost(pool, member) or 0
+  if running > 0 then seconds = max(seconds, running / member.size_in_flight) end
+  return order.load(member, candidate.waiting, size, running + size * seconds)
+end
+
+-- Adds the candidate, or puts it where it now belongs.
+function order.put(candidate)
+  local siblings, member = candidate.siblings, candidate.member
+  local by_load = candidate.seconds and siblings.by_load
+  if member.floor_tag then heap.put(siblings.by_floor, candidate, member.floor_tag) end
+  if member.cap_tag then
+    if bounds.is_over_cap(member) then
+      heap.remove(siblings.by_tag, candidate)
+      if by_load then heap.remove(by_load, candidate) end
+      return heap.put(siblings.by_cap, candidate, member.cap_tag)
+    end
+    heap.remove(siblings.by_cap, candidate)
+  end
+  heap.put(siblings.by_tag, candidate, siblings.rank(member))
+  if by_load then heap.put(by_load, candidate, load_now(siblings.pool, candidate)) end
+end
+
+function order.remove(candidate)
+  local siblings = candidate.siblings
+  heap.remove(siblings.by_tag, candidate)
+  if siblings.by_load then heap.remove(siblings.by_load, candidate) end
+  if siblings.by_floor then
+    heap.remove(siblings.by_floor, candidate)
+    heap.remove(siblings.by_cap, candidate)
+  end
+end
+
+-- The first candidate, and the sort of turn that it has.
+function order.front(siblings)
+  local node = siblings.node
+  if not siblings.by_floor then return heap.top(siblings.by_tag), "front" end
+  local floored = not node.floors_rest and heap.top(siblings.by_floor)
+  if floored and bounds.is_under_floor(floored.member) then return floored, "floor" end
+  local capped = heap.top(siblings.by_cap)
+  while capped and not bounds.is_over_cap(capped.member) do
+    order.put(capped)
+    capped = heap.top(siblings.by_cap)
+  end
+  local front = heap.top(siblings.by_tag)
+  return front or capped, front and "front" or "cap"
+end
+
+-- The lightest candidate, if it may go ahead of this front. One that has lately used more than the front may do so
+-- only with a cheaper task, or a hog with a short list would pass for light.
+function order.passer(siblings, front)
+  local by_load, pool = siblings.by_load, siblings.pool
+  local light = by_load and by_load.items[1]
+  if not light or light == front or by_load.keys[1] == by_load.keys[by_load.places[front]] then return nil end
+  local mine, theirs, allowance = light.member, front.member, forecast.allowance(pool)
+  local scale, front_cost = mine.effective_weight / theirs.effective_weight, front.size * front.seconds
+  local lead = mine.effective_weight * (tags.start_tag(mine) - max(siblings.node.virtual_time, tags.start_tag(theirs)))
+  local more_use = mine.recent_time + mine.held - scale * (theirs.recent_time + theirs.held)
+  local may_pass = max(lead, more_use) <= allowance
+    and (more_use <= front_cost or light.size * light.seconds < front_cost)
+    and mine.in_flight - scale * theirs.in_flight <= LEAST_CROWDING + MOST_CROWDING * pool.in_flight
+  return may_pass and light or nil
+end
+
+-- The candidate that room is reserved for, or the one on the way to it.
+function order.promised(siblings)
+  local candidate = siblings.by_name[siblings.node.reservation.via]
+  if candidate and (siblings.by_tag.places[candidate] or (siblings.by_cap and siblings.by_cap.places[candidate])) then
+    return candidate
+  end
+end
+
+function order.runner_up(siblings, chosen)
+  return heap.top_besides(siblings.by_tag, chosen) or (siblings.by_cap and heap.top_besides(siblings.by_cap, chosen))
+end
+
+return order

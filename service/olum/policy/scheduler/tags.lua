@@ -1,0 +1,159 @@
+-- Start-time fair queueing among siblings. docs/fairness.md derives what it promises.
+--
+-- A member's `tag` is its settled cost over its effective weight. Its start tag adds what is `held` for its tasks in
+-- flight. Its node's virtual time follows tags alone, so a wrong guess ends with its task.
+local forecast = require("policy.accounting.forecast")
+local records = require("policy.records")
+
+local min, max = math.min, math.max
+
+local tags = {}
+
+local PATIENCE = 8 -- turns in a row that a member may use no time, before each counts as a typical task
+local NO_TIME = 0.01 -- of the cost expected: a task cancelled this soon used none
+local FEWEST_DIGITS = 1e-12 -- of a clock: a task that moves it by less is nearly lost to rounding
+local SHORTEST = 1e-6 -- of a cost; or one group's instant tasks would keep the clocks starting again
+local READY = records.READY
+
+function tags.start_tag(member)
+  return member.tag + member.held / member.effective_weight
+end
+
+-- The cost by which the member is ahead of virtual time, with what is held for it.
+function tags.lead(member)
+  return member.effective_weight * (member.tag - member.node.virtual_time) + member.held
+end
+
+-- What the member adds to the `tags` of a source's totals.
+function tags.weighted(member)
+  return member.effective_weight * member.tag + member.held
+end
+
+local function add_to_totals(member, weight, weighted)
+  if member.among_all == READY then
+    local totals = member.node.among_all
+    totals.weight, totals.tags = totals.weight + weight, totals.tags + weighted
+  end
+  if member.among_standing == READY then
+    local totals = member.node.among_standing
+    totals.weight, totals.tags = totals.weight + weight, totals.tags + weighted
+  end
+end
+
+local function place(member, tag, held)
+  add_to_totals(member, 0, member.effective_weight * (tag - member.tag) + (held - member.held))
+  member.tag, member.held = tag, held
+end
+
+-- Virtual time rises to the tag of the front at a decision, and at no other time.
+function tags.follow(front)
+  if front.tag > front.node.virtual_time then front.node.virtual_time = front.tag end
+end
+
+local function lifted(member, virtual_time)
+  if member.last_virtual_time >= virtual_time then return member.tag end
+  return max(member.tag, virtual_time - member.held / member.effective_weight)
+end
+
+-- Being away gains no credit.
+function tags.catch_up(member)
+  local virtual_time = member.node.virtual_time
+  if member.last_virtual_time == virtual_time then return end
+  local tag = lifted(member, virtual_time)
+  if tag ~= member.tag then place(member, tag, member.held) end
+  member.last_virtual_time = virtual_time
+end
+
+-- Brings named siblings into the present. They catch up only as far as the one that was here last, so those that come
+-- and go together, such as the groups of one kind of worker, keep their debts to each other.
+function tags.gather(node, candidates)
+  local latest, virtual_time = 0, node.virtual_time
+  for i = 1, #candidates do latest = max(latest, candidates[i].member.last_virtual_time) end
+  for i = 1, #candidates do
+    local member = candidates[i].member
+    if member.last_virtual_time ~= virtual_time then
+      place(member, lifted(member, latest) + (virtual_time - latest), member.held)
+      member.last_virtual_time = virtual_time
+    end
+  end
+end
+
+-- A member keeps its lead in seconds, or a tiny weight once would be a life sentence. It must have caught up.
+function tags.reweigh(member, weight)
+  local old, virtual_time = member.effective_weight, member.node.virtual_time
+  if weight == old then return end
+  local before = tags.weighted(member)
+  member.tag, member.effective_weight = virtual_time + (member.tag - virtual_time) * old / weight, weight
+  add_to_totals(member, weight - old, tags.weighted(member) - before)
+end
+
+function tags.hold(member, cost)
+  place(member, member.tag, member.held + cost)
+end
+
+-- Call it once the task no longer counts as in flight.
+function tags.release(member, decision)
+  -- A kept source leaves members unread while they wait. This one was not away, so it keeps what it is refunded.
+  if decision.among_all or member.among_standing then tags.catch_up(member) end
+  place(member, member.tag, member.in_flight > 0 and max(0, member.held - decision.expected) or 0)
+end
+
+-- A cost below 0 is a late refund, which may pay off a debt but never becomes credit.
+function tags.charge(member, cost)
+  local tag, weight = member.tag + cost / member.effective_weight, member.effective_weight
+  if cost < 0 then tag = max(tag, min(member.tag, member.node.virtual_time - member.held / weight)) end
+  place(member, tag, member.held)
+end
+
+function tags.waive(member, cost)
+  place(member, member.tag - cost / member.effective_weight, member.held)
+end
+
+-- The member owes nothing, as if it were new.
+function tags.forget(member)
+  place(member, 0, member.held)
+  member.last_virtual_time = 0
+end
+
+-- A member whose tasks take no time would stay first for ever. Tasks that were in flight together count as one turn,
+-- so that a dispatcher may hand back the spare decisions of a batch.
+function tags.empty_turn_cost(pool, member, decision, outcome, cost)
+  if cost > (outcome == "cancelled" and NO_TIME * decision.expected or 0) then
+    member.empty_turns, member.empty_since = nil, nil
+  elseif member.empty_turns == PATIENCE then
+    return forecast.usual_cost(pool)
+  elseif decision.number > (member.empty_since or 0) then
+    member.empty_turns, member.empty_since = (member.empty_turns or 0) + 1, pool.decisions
+  end
+  return 0
+end
+
+-- Brings a member's clocks into its node's epoch. Returns whether they were of an earlier one.
+function tags.rebase(member)
+  local node = member.node
+  if member.epoch == node.epoch then return false end
+  local passed = node.epoch - (member.epoch or 0)
+  member.tag = max(member.tag - passed, -member.held / member.effective_weight)
+  member.epoch, member.last_virtual_time, member.last_flow = node.epoch, 0, 0
+  member.floor_tag, member.cap_tag = member.floor_tag and 0, member.cap_tag and 0
+  add_to_totals(member, 0, tags.weighted(member))
+  return true
+end
+
+-- After an absurdly long task, or a long run of tiny weights, a node's clocks have no digits left for an ordinary task.
+-- They start again from 0, and each member follows when it is next read.
+function tags.keep_digits(repository, member, cost)
+  local node = member.node
+  if max(cost, SHORTEST) >= FEWEST_DIGITS * max(node.virtual_time * member.effective_weight, node.served or 0) then
+    return
+  end
+  node.epoch = ((node.epoch or 0) + node.virtual_time) * (1 + 1e-15) + 1e-300 -- rounded up, and so always a new one
+  node.virtual_time, node.served, node.flow, node.all_since = 0, node.served and 0, 0, node.all_since and 0
+  node.among_all.tags, node.among_standing.tags = 0, 0
+  for _, each in ipairs(repository:loaded(node)) do
+    tags.rebase(each)
+    repository:save(each)
+  end
+end
+
+return tags

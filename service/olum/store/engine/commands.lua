@@ -1,0 +1,33 @@
+-- Redis commands with any number of arguments.
+local min = math.min
+
+local commands = {}
+
+local CHUNK = 2000 -- even, and well under the 8,000 values at which `unpack` fails
+
+function commands.append(list, first, second)
+  list[#list + 1] = first
+  if second then list[#list + 1] = second end
+end
+
+function commands.fetch(key, fields)
+  if #fields <= CHUNK then return #fields > 0 and redis.call("HMGET", key, unpack(fields)) or {} end
+  local values = {}
+  for from = 1, #fields, CHUNK do
+    for i, value in ipairs(redis.call("HMGET", key, unpack(fields, from, min(from + CHUNK - 1, #fields)))) do
+      values[from + i - 1] = value
+    end
+  end
+  return values
+end
+
+-- Sends nothing if there are no arguments. Returns false if `call`, being redis.pcall, met an error.
+function commands.send(call, command, key, arguments)
+  for from = 1, #arguments, CHUNK do
+    local reply = call(command, key, unpack(arguments, from, min(from + CHUNK - 1, #arguments)))
+    if type(reply) == "table" and reply.err then return false end
+  end
+  return true
+end
+
+return commands

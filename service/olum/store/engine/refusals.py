@@ -1,0 +1,129 @@
+"""Turns the causes for which a script refuses into errors that tell what to do."""
+
+from collections.abc import Callable
+from typing import Any
+
+from olum import errors
+from olum.model.settings import Policy, needs_other_policy
+from olum.store.engine.keys import FORMAT
+
+
+def newer_format(found: int, what: str) -> errors.NewerFormat:
+    return errors.NewerFormat(
+        f"{what} is in format {found}, and this version of Olum reads up to format {FORMAT}. "
+        "It was left untouched; upgrade Olum to open it"
+    )
+
+
+class Outdated(Exception):
+    """The settings changed after they were read. Read them again."""
+
+
+class Sweeping(Exception):
+    """An earlier change of rules has yet to reach every group. Finish that first."""
+
+
+class TooLarge(Exception):
+    """The pool is too large to be given all its settings in one script. Send only what changes."""
+
+
+def unsupported(field: str, policy: Policy) -> errors.InvalidInput:
+    return errors.InvalidInput(f"{field}: {needs_other_policy(policy)}", field)
+
+
+def unknown_group(pool: str, name: str) -> errors.UnknownGroup:
+    return errors.UnknownGroup(
+        f'pool "{pool}" has no group "{name}"; GET /v1/pools/{pool}/status lists its groups', "group"
+    )
+
+
+def _invalid(field: str, cause: str) -> errors.InvalidInput:
+    return errors.InvalidInput(f"{field}: {cause}", field)
+
+
+def _other_parent(path: str, parent: str | None = None) -> errors.InvalidInput:
+    has = "no parent" if parent is None else f'the parent "{parent}"'
+    return _invalid(f"{path}.parent", f"the group has {has}; leave this out, or move the group with PATCH")
+
+
+def _no_group(field: str, name: str) -> errors.OlumError:
+    return errors.InvalidInput(
+        f'{field}: the pool has no group "{name}"; add it to the pool, leave it out, or set new_groups', field
+    )
+
+
+def _at_limit(first: dict[str, str] | None) -> errors.AtLimit:
+    message = "every eligible group is held by a max_in_flight or the pool's capacity"
+    if first and "setting" in first:
+        whose = f' of "{first["parent"]}"' if "parent" in first else ""
+        room = f', where room is reserved for "{first["reserved_for"]}"' if "reserved_for" in first else ""
+        message += f' (the first, "{first["group"]}", by the {first["setting"]}{whose}{room})'
+    return errors.AtLimit(f"{message}; ask again after a report", "eligible")
+
+
+_ERRORS: dict[str, Callable[[str, Any], Exception]] = {
+    "unknown_pool": lambda pool, _: errors.UnknownPool(
+        f'there is no pool "{pool}"; create it with PUT /v1/pools/{pool}', "pool"
+    ),
+    "newer_format": lambda pool, found: newer_format(found, f'pool "{pool}"'),
+    "older_format": lambda pool, _: errors.StoreUnavailable(f'pool "{pool}" is being migrated; try again shortly'),
+    "outdated": lambda *_: Outdated(),
+    "sweeping": lambda *_: Sweeping(),
+    "too_large": lambda *_: TooLarge(),
+    "unknown_group": unknown_group,
+    "unsupported": lambda _, about: unsupported(*about),
+    "unsupported_group": lambda _, about: errors.InvalidInput(
+        f'policy: "{about[0]}" cannot honour the settings of group "{about[1]}"; change or remove that first', "policy"
+    ),
+    "offers_stand": lambda _, count: _invalid(
+        "policy", f'"paper" cannot honour standing offers, and the pool has {count:,}; withdraw them first'
+    ),
+    "unknown_offered": lambda _, about: _no_group(*about),
+    "unknown_observed": lambda _, about: _no_group(f"observations.{about[0]}.group", about[1]),
+    "unknown_parent": lambda _, about: _invalid(
+        ".".join([*filter(None, about[:2]), "parent"]),
+        f'the pool has no parent "{about[2]}"; add it to parents, or set new_groups',
+    ),
+    "other_parent": lambda _, about: _other_parent(*about),
+    "cycle": lambda _, about: _invalid(
+        f"parents.{about[0]}.parent", f'"{about[1]}" is itself within "{about[0]}", which would make a cycle'
+    ),
+    "too_deep": lambda _, name: _invalid(f"parents.{name}.parent", "parents may be nested at most 8 levels deep"),
+    "parent_in_use": lambda _, name: _invalid(
+        "parents", f'"{name}" is still in use; keep it, or first move or remove what has it as parent'
+    ),
+    "last_group": lambda pool, _: errors.LastGroup(
+        f'this is the last group of pool "{pool}"; pause it, add another first, or delete the pool', "group"
+    ),
+    "too_many_groups": lambda _, about: errors.InvalidInput(
+        f"{about[0]}: the pool may have at most {about[1]:,} groups; remove some first", about[0]
+    ),
+    "floors": lambda _, about: errors.InvalidInput(
+        f"{about[0]}: the floors of siblings would add up to {about[1]:g}; lower them to at most 1", about[0]
+    ),
+    "no_eligible_group": lambda *_: errors.NoEligibleGroup(
+        "every eligible group is paused or has no waiting task; ask again when one has work", "eligible"
+    ),
+    "at_limit": lambda _, about: _at_limit(about),
+    "budget_spent": lambda *_: errors.BudgetSpent("the pool's budget is spent; raise it to reopen the pool", "budget"),
+    "budget_reserved": lambda *_: errors.BudgetReserved(
+        "the deadlines of tasks in flight reserve the rest of the budget; ask again after a report", "budget"
+    ),
+    "too_many_in_flight": lambda _, most: errors.TooManyInFlight(
+        f"{most:,} decisions of this pool await a report; send the reports, or raise --max-in-flight"
+    ),
+    "idempotency_mismatch": lambda *_: errors.IdempotencyMismatch(
+        "this Idempotency-Key was used with another request; send the same request or use a new key", "Idempotency-Key"
+    ),
+}
+
+
+def refusal(pool: str, reply: dict[str, Any]) -> Exception:
+    return _ERRORS[reply["refused"]](pool, reply.get("about"))
+
+
+def accepted(pool: str, reply: Any) -> Any:
+    """The reply, unless it is a refusal."""
+    if isinstance(reply, dict) and "refused" in reply:
+        raise refusal(pool, reply)
+    return reply

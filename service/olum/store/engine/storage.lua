@@ -1,0 +1,133 @@
+-- One call's way to its pool. Each transition is a function of this, which has the pool's `keys` and the call's
+-- `input`.
+--
+-- Redis does not roll back a script that fails, so writes are held until `commit`.
+local records = require("policy.records")
+local commands = require("store.engine.commands")
+local layout = require("store.engine.keys")
+local replies = require("store.engine.replies")
+
+local storage = {}
+storage.__index = storage
+
+local MOST_RULES_KEPT = 4096
+local FIRST_NUMBERS = {}
+for field, first in pairs(records.new_pool()) do FIRST_NUMBERS[field] = type(first) == "number" and first or nil end
+
+-- Values by the bytes that they were unpacked from, which is all that the functions of a library share between calls.
+function storage.new_cache()
+  return { rules = {}, rules_kept = 0, sums = {}, sums_kept = 0 }
+end
+
+function storage.open(key_list, argument, cache)
+  local input = cmsgpack.unpack(argument)
+  local self = { key_list = key_list, keys = layout.named(key_list), input = input, cache = cache, held = {} }
+  return setmetatable(self, storage)
+end
+
+-- Unix seconds by the server's clock, which all replicas share.
+function storage:now()
+  local input = self.input
+  if not input.now then
+    local time = redis.call("TIME")
+    input.now = time[1] + time[2] / 1e6
+  end
+  return input.now
+end
+
+-- The arguments to send with a command at commit: append to them. Commands run in the order first asked for.
+-- Hashes and sorted sets must be written only this way, and by commands that `mirror` knows.
+function storage:later(command, key)
+  local arguments = { command = command, key = key }
+  self.held[#self.held + 1] = arguments
+  return arguments
+end
+
+-- Removes these fields at commit, from the parts of the pool that each command lists.
+function storage:erase(fields, parts_by_command)
+  for command, parts in pairs(parts_by_command) do
+    for _, part in ipairs(parts) do
+      local arguments = self:later(command, self.keys[part])
+      for i, field in ipairs(fields) do arguments[i] = field end
+    end
+  end
+end
+
+-- Nothing changes a table of rules, so one that an earlier call unpacked will do.
+local function unpack_rules(cache, text)
+  if not cache.rules[text] then
+    if cache.rules_kept == MOST_RULES_KEPT then cache.rules, cache.rules_kept = {}, 0 end
+    cache.rules[text], cache.rules_kept = cmsgpack.unpack(text), cache.rules_kept + 1
+  end
+  return cache.rules[text]
+end
+
+-- The pool as it is stored, and its format; or nil and a refusal.
+function storage:load_any_format()
+  local stored = redis.call("HMGET", self.keys.pool, "format", "rules", "state", "backups")
+  if not stored[1] then return nil, replies.refusal("unknown_pool") end
+  local format = tonumber(stored[1])
+  if format > layout.FORMAT then return nil, replies.refusal("newer_format", format) end
+  local pool = cmsgpack.unpack(stored[3])
+  pool.rules, self.backups = unpack_rules(self.cache, stored[2]), stored[4]
+  return pool, format
+end
+
+-- The pool, or nil and a refusal.
+function storage:load()
+  local pool, format = self:load_any_format()
+  if not pool then return nil, format end
+  if format < layout.FORMAT or pool.migration then return nil, replies.refusal("older_format") end
+  for field, first in pairs(FIRST_NUMBERS) do
+    if pool[field] == nil then pool[field] = first end
+  end
+  return pool
+end
+
+local MIRRORED = { HSET = true, HDEL = true, ZADD = true, ZREM = true }
+local ON_LISTS = { RPUSH = true, LPUSH = true, LTRIM = true }
+
+-- Repeats a write, before it is made, on the staging key of a backup: see backup/copy.lua. False if that failed.
+local function mirror(keys, run, lease, arguments)
+  local command, key = arguments.command, arguments.key
+  if #arguments == 0 or key == keys.pool or ON_LISTS[command] then return true end
+  if command == "ZREMRANGEBYRANK" then -- ranks differ in a copy that is not whole yet
+    command, arguments = "ZREM", redis.call("ZRANGE", key, unpack(arguments))
+  end
+  local staged = key:gsub("[^:]*$", "staged:" .. run .. ":%0", 1)
+  local is_sent = MIRRORED[command] and commands.send(redis.pcall, command, staged, arguments)
+  return commands.send(redis.pcall, "EXPIRE", staged, { lease.keep }) and is_sent
+end
+
+-- A backup that has missed a write loses its lease, and so learns of it.
+local function end_lease(keys, backups, run)
+  backups[run] = nil
+  if not next(backups) then return redis.call("HDEL", keys.pool, "backups") end
+  redis.call("HSET", keys.pool, "backups", cmsgpack.pack(backups))
+end
+
+-- Always writes the pool's state, so that waiting for replicas after a duplicate covers the first write too.
+function storage:commit(pool)
+  pool.rules = nil
+  local keys, state, backups = self.keys, cmsgpack.pack(pool), self.backups and cmsgpack.unpack(self.backups)
+  for _, arguments in ipairs(self.held) do
+    if backups then
+      for run, lease in pairs(backups) do
+        if lease.ends < self:now() or not mirror(keys, run, lease, arguments) then end_lease(keys, backups, run) end
+      end
+    end
+    if arguments[1] then commands.send(redis.call, arguments.command, arguments.key, arguments) end
+  end
+  redis.call("HSET", keys.pool, "state", state)
+end
+
+-- Returns a function that takes a decision out of flight and starts its wait to be forgotten.
+function storage:settler()
+  local due, settled = self:later("ZREM", self.keys.due), self:later("RPUSH", self.keys.settled)
+  local stamp = string.format("%d ", self:now())
+  return function(id)
+    due[#due + 1], settled[#settled + 1] = id, stamp .. id
+  end
+end
+
+return storage

@@ -1,6 +1,0 @@
-#!lua
--- In: secrets, split by spaces; empty to have none of its own.
-local pool, refusal = storage.load()
-if not pool then return cmsgpack.pack(refusal) end
-redis.call("HSET", keys.pool, "webhook_secrets", input.secrets)
-return cmsgpack.pack({ set = true })

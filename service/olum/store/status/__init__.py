@@ -1,0 +1,1 @@
+"""Reading pools for their status."""

@@ -1,0 +1,143 @@
+"""Decisions, reports and observations."""
+
+import os
+from collections.abc import Sequence
+from typing import Any, cast
+
+from olum.errors import ConflictingReport, OlumError, UnknownDecision
+from olum.model.settings import MAX_GROUPS
+from olum.model.tasks import Decision, Eligible, Observation, Receipt, Report, Standing
+from olum.store.engine.arguments import digest, given_fields
+from olum.store.engine.refusals import unsupported
+from olum.store.engine.runner import Runner
+from olum.store.tasks import offers
+from olum.store.tasks.observations import observe
+
+OFFERS_A_STEP = 500
+
+
+def _unknown_decision(field: str) -> UnknownDecision:
+    return UnknownDecision(
+        "the pool never made this decision, or settled it long ago and forgot it; check the id", field
+    )
+
+
+def _receipt(result: Any) -> Receipt | OlumError:
+    if result == "unknown":
+        return _unknown_decision("decision_id")
+    if result == "conflict":
+        return ConflictingReport(
+            "this decision has a different report already, which stands; GET the decision to see it", "decision_id"
+        )
+    if result in ("size", "kind"):
+        return unsupported(result, "paper")
+    if isinstance(result, str):
+        return cast(Receipt, {"status": result})
+    status, counted, cost, in_full = result
+    how = "in full" if in_full else "the deadline"
+    note = f"the duration is past the deadline, so the task was charged {how} and earned nothing"
+    return {"status": status, "counted_as": counted, "charged": cost, "note": note}
+
+
+def _decision(
+    id_: str,
+    group: str,
+    deadline: float,
+    exploring: bool,
+    lease: float | None = None,
+    terms: Any = False,
+    fills_limit: bool = False,
+) -> Decision:
+    decision: Decision = {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
+    if lease:
+        decision["lease"] = lease
+    if terms is not False:
+        decision["offer"] = dict(terms)  # type: ignore[typeddict-item]  # Lua packs an empty one as a list
+    if fills_limit:
+        decision["fills_limit"] = True
+    return decision
+
+
+def _report_record(report: Report) -> dict[str, Any]:
+    duration = report.duration if report.outcome == "timed_out" else report.duration or 0
+    return given_fields(
+        id=report.decision_id,
+        outcome=report.outcome,
+        duration=duration,
+        reward=report.earned,
+        size=report.size,
+        kind=report.kind,
+    )
+
+
+class Tasks:
+    def __init__(self, runner: Runner) -> None:
+        self._runner = runner
+
+    async def decide(
+        self,
+        pool: str,
+        count: int = 1,
+        eligible: Eligible | Standing | None = None,
+        key: str | None = None,
+        most_in_flight: int = 2**53,
+    ) -> list[Decision]:
+        """From 1 to `count` decisions."""
+        # Random rather than counted: a counter would start over after a failover or in a recreated pool.
+        request: dict[str, Any] = {"count": count, "nonce": os.urandom(9).hex(), "most_in_flight": most_in_flight}
+        items, common = count, None
+        if isinstance(eligible, Standing):
+            request |= {"standing": True, "auto_only": "eligible", "most_groups": MAX_GROUPS}
+            if eligible.offers:
+                request["offers"], items = offers.packed(eligible.offers), count + len(eligible.offers)
+        elif eligible is not None:
+            request |= {"named": offers.packed(eligible), "most_groups": MAX_GROUPS}
+            if field := offers.auto_only(eligible):
+                request["auto_only"] = f"eligible.{field}"
+            # Only single decisions are served together.
+            items, common = (
+                (1, (request["named"], len(eligible) // 10)) if count == 1 else (count + len(eligible) // 10, None)
+            )
+        if key is not None:
+            request["key"] = digest(key.encode())
+            request["fingerprint"] = digest(offers.likeness(count, eligible))
+        answer = await self._runner.gather("decide", pool, request, items, common)
+        return [_decision(*fields) for fields in answer]
+
+    async def offer(self, pool: str, given: Eligible) -> int:
+        """Stores standing offers, and returns how many groups have one. Many are checked first, and go in steps."""
+        names = list(given)
+        steps = [names[start : start + OFFERS_A_STEP] for start in range(0, len(names) or 1, OFFERS_A_STEP)]
+        requests = [
+            {"offers": offers.packed({name: given[name] for name in step}), "most_groups": MAX_GROUPS} for step in steps
+        ]
+        made = 0
+        for request in requests if len(requests) > 1 else ():
+            check = request | {"only_checked": True, "made_before": made}
+            made += (await self._runner.gather("offer", pool, check, OFFERS_A_STEP))[1]
+        for request, step in zip(requests, steps, strict=True):
+            standing, _ = await self._runner.gather("offer", pool, request, len(step))
+        return int(standing)
+
+    async def report(self, pool: str, reports: Sequence[Report]) -> list[Receipt | OlumError]:
+        """A receipt for each report, or the error that it alone met."""
+        request = [_report_record(report) for report in reports]
+        results = await self._runner.gather("report", pool, request, len(request))
+        while rest := request[len(results) :]:  # the script bounds its work
+            results += await self._runner.gather("report", pool, rest, len(rest))
+        return [_receipt(result) for result in results]
+
+    async def observe(self, pool: str, observations: Sequence[Observation]) -> dict[str, int]:
+        """How many were `applied`, and how many were `duplicates`."""
+        return await observe(self._runner, pool, observations)
+
+    async def decision(self, pool: str, decision_id: str) -> dict[str, Any]:
+        found: list[dict[str, Any]] = (await self._runner.run("read_decisions", pool, id=decision_id))["decisions"]
+        if not found:
+            raise _unknown_decision("id")
+        return found[0]
+
+    async def latest(self, pool: str) -> list[dict[str, Any]]:
+        """The last few decisions, newest first."""
+        found: list[dict[str, Any]] = (await self._runner.run("read_decisions", pool))["decisions"]
+        return found

@@ -1,0 +1,116 @@
+#!lua
+-- Serves requests for decisions, in order. One that is refused does not stop the others, and changes nothing, except
+-- that one which finds no group to serve leaves word of who is waiting.
+-- Requests in a row for one decision each, among the same groups, are served as a batch, which reads those groups once.
+-- In: requests, each with count, most_in_flight and nonce (the start of its ids); perhaps key and fingerprint; and
+--     perhaps `named` offers, or `standing` with any `offers` to store first (see offers.lua), with most_groups
+--     and auto_only (a field that `paper` cannot honour).
+-- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, the pool's lease or false,
+--      perhaps the terms of the standing offer or false, perhaps true if it fills a limit }.
+--      After MOST_VISITS, the remaining requests are left out.
+local leases = require("policy.admission.leases")
+local decide = require("policy.decide")
+local policies = require("policy.policies")
+local codecs = require("store.engine.codecs")
+local commands = require("store.engine.commands")
+local replies = require("store.engine.replies")
+local repositories = require("store.repository.repository")
+local offering = require("store.tasks.offers")
+
+local min, max = math.min, math.max
+
+local LATEST_KEPT = 50
+local MOST_VISITS = 5000
+
+return function(storage)
+  local keys, input = storage.keys, storage.input
+  local pool, refusal = storage:load()
+  if not pool then return cmsgpack.pack(refusal) end
+  local repository = repositories.open(storage, pool)
+
+  local now, requests, results = storage:now(), input.requests, {}
+  local stored, due = storage:later("HSET", keys.decisions), storage:later("ZADD", keys.due)
+  local answers, answered = storage:later("HSET", keys.answers), storage:later("RPUSH", keys.answered)
+  local new_answers, visits = {}, 0
+
+  -- Up to `count` decisions for what the request asks; or nil and a refusal.
+  local function decide_for(request, count)
+    if request.auto_only and policies[pool.rules.policy].is_as_published then
+      return nil, replies.refusal("unsupported", { request.auto_only, "paper" })
+    end
+    local packed = request.named or request.offers
+    local offers = packed and offering.unpack(repository, packed)
+    local field = request.named and "eligible" or "offers"
+    local refused = offers and offering.check(pool, repository, offers, field, request.most_groups)
+    if refused then return nil, refused end
+    if request.offers then offering.store(pool, repository, offers) end
+    count = min(count, request.most_in_flight - pool.in_flight)
+    if count <= 0 then return nil, replies.refusal("too_many_in_flight", request.most_in_flight) end
+    local made, cause, about = decide.tasks(pool, repository, count, request.standing and "standing" or offers)
+    visits = visits + (request.named and #offers or repository.members_read) -- a request looks at all that were read
+    return made, cause and replies.refusal(cause, about)
+  end
+
+  local function give(request, made, from, to)
+    local answer, lease = {}, pool.rules.lease or false
+    for i = from, to do
+      local decision, id = made[i], string.format("%s%x", request.nonce, i - from)
+      commands.append(due, leases.renew(pool.rules, decision, now), id)
+      commands.append(stored, id, codecs.pack_decision(decision))
+      local given = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
+      if decision.fills_limit then given[6], given[7] = decision.terms or false, true end
+      answer[i - from + 1] = given
+    end
+    if request.key then
+      new_answers[request.key], pool.answered = cmsgpack.pack(request.fingerprint, answer), pool.answered + #answer
+      commands.append(answers, request.key, new_answers[request.key])
+      commands.append(answered, string.format("%d %d %s", now, #answer, request.key))
+    end
+    return answer
+  end
+
+  local function earlier_answer(request)
+    local first = request.key and (new_answers[request.key] or redis.call("HGET", keys.answers, request.key))
+    if not first then return nil end
+    local fingerprint, answer = cmsgpack.unpack(first)
+    return fingerprint == request.fingerprint and answer or replies.refusal("idempotency_mismatch")
+  end
+
+  -- How many requests from this one on can be served together.
+  local function alike_from(at)
+    local first, count, seen = requests[at], 1, { [requests[at].key or at] = true }
+    while first.count == 1 and requests[at + count] do
+      local other = requests[at + count]
+      local is_alike = other.count == 1 and other.named == first.named and other.standing == first.standing
+        and not other.offers and other.most_in_flight == first.most_in_flight
+      if not is_alike or seen[other.key] or earlier_answer(other) then break end
+      count, seen[other.key or at] = count + 1, true
+    end
+    return count
+  end
+
+  -- Those of the alike requests for which the batch has no task left are asked again afterwards, as if they came later.
+  local function serve(at)
+    local alike = alike_from(at)
+    local made, refused = decide_for(requests[at], alike * requests[at].count)
+    if refused then
+      for i = 1, requests[at].offers and 1 or alike do results[at + i - 1] = refused end
+    elseif alike == 1 then
+      results[at] = give(requests[at], made, 1, #made)
+    else
+      for i = 1, #made do results[at + i - 1] = give(requests[at + i - 1], made, i, i) end
+    end
+  end
+
+  while #results < #requests and visits < MOST_VISITS do
+    local at = #results + 1
+    results[at] = earlier_answer(requests[at])
+    if not results[at] then serve(at) end
+  end
+
+  local latest = storage:later("LPUSH", keys.latest)
+  for i = max(1, #stored - 2 * LATEST_KEPT + 1), #stored, 2 do commands.append(latest, stored[i]) end
+  commands.append(storage:later("LTRIM", keys.latest), 0, LATEST_KEPT - 1)
+  repository:commit()
+  return cmsgpack.pack({ results = results })
+end

@@ -1,0 +1,46 @@
+-- Stored decisions. A pool may hold a million, so those of format 1 are not rewritten when it migrates, but read here.
+local codecs = require("store.engine.codecs")
+local commands = require("store.engine.commands")
+
+local decisions = {}
+
+-- Also gives what the migration needs of it: the `rivals` that its expected cost flowed to, if they were remembered.
+local function unpack_format_1_decision(packed)
+  local group, number, deadline, exploring, made_at, changes, bucket, stamp, charged, rivals, queue, share, rate,
+    on_time, samples, runner_up, runner_up_queue, runner_up_share, runner_up_rate, expired, outcome, duration, reward =
+    cmsgpack.unpack(packed)
+  return {
+    number = number, group = group, deadline = deadline, exploring = exploring, made_at = made_at,
+    deadline_changes = changes, bucket = bucket, stamp = stamp, size = 1, expected = charged,
+    among_all = rivals == true, charges_overrun = false, as_lightest = false, queue = queue, share = share or nil,
+    samples = samples, rate = samples > 0 and rate or nil,
+    on_time = samples > 0 and on_time >= 0 and on_time or nil,
+    runner_up = runner_up or nil, runner_up_queue = runner_up_queue or nil,
+    runner_up_share = runner_up_share or nil, runner_up_rate = runner_up_rate or nil,
+    expired = expired or nil, outcome = outcome or nil,
+    duration = outcome and outcome ~= "timed_out" and duration or nil, reward = outcome and reward or nil,
+  }, type(rivals) == "table" and rivals or nil
+end
+
+-- Format 1 starts with the group's name, and later ones with a number.
+function decisions.unpack(packed)
+  local _, first = cmsgpack.unpack_one(packed)
+  local decision, rivals = (type(first) == "string" and unpack_format_1_decision or codecs.unpack_decision)(packed)
+  local expiry = decision.expired
+  if expiry and expiry.ladder then expiry.deadline_changes, expiry.ladder = expiry.ladder, nil end -- before format 4
+  return decision, rivals
+end
+
+-- By id, the decisions that these requests name, each of which is a list of tasks with their `id`.
+function decisions.named_in(keys, requests)
+  local ids, by_id = {}, {}
+  for _, tasks in ipairs(requests) do
+    for _, task in ipairs(tasks) do ids[#ids + 1] = task.id end
+  end
+  for i, packed in ipairs(commands.fetch(keys.decisions, ids)) do
+    by_id[ids[i]] = packed and decisions.unpack(packed)
+  end
+  return by_id
+end
+
+return decisions

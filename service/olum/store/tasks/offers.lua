@@ -1,0 +1,51 @@
+-- Offers as a request has them: MessagePack of the names, and unless they are bare names, of a task for each. A task is
+-- false, a number of waiting tasks, or a table.
+local membership = require("policy.membership")
+local standing = require("policy.scheduler.standing")
+local replies = require("store.engine.replies")
+
+local offering = {}
+
+function offering.unpack(repository, packed)
+  local listed, tasks = cmsgpack.unpack(packed)
+  local offers = {}
+  repository:preload(listed)
+  for i = 1, #listed do
+    local task = tasks and tasks[i]
+    if type(task) == "table" then
+      offers[i], task.name = task, listed[i]
+    else -- with room for what a candidate has, as a table that grows is built anew
+      offers[i] = {
+        name = listed[i], waiting = task or nil, member = nil, size = nil, seconds = nil, siblings = nil, tie = nil,
+        weight = nil, weighted = nil,
+      }
+    end
+  end
+  return offers
+end
+
+-- A refusal, or nil and how many groups the offers would make. `field` is where the request has them.
+function offering.check(pool, repository, offers, field, most_groups)
+  local new = 0
+  for _, offer in ipairs(offers) do
+    local group = repository:get(offer.name)
+    if not group then
+      if not pool.rules.new_groups then return replies.refusal("unknown_offered", { field, offer.name }) end
+      if field == "eligible" or offer.waiting ~= 0 then new = new + 1 end
+    elseif offer.parent and offer.parent ~= group.node.name then
+      return replies.refusal("other_parent", { field .. "." .. offer.name, group.node.name })
+    end
+  end
+  if pool.groups + new > most_groups then return replies.refusal("too_many_groups", { field, most_groups }) end
+  return nil, new
+end
+
+function offering.store(pool, repository, offers)
+  for _, offer in ipairs(offers) do
+    local group = repository:get(offer.name)
+    if not group and offer.waiting ~= 0 then group = membership.admit(pool, repository, offer.name, offer.parent) end
+    if group then standing.put(pool, repository, group, offer) end
+  end
+end
+
+return offering

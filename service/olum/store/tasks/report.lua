@@ -1,0 +1,80 @@
+#!lua flags=allow-oom
+-- Settles decisions by their reports, in order and each at most once.
+-- It runs on a full server, as only a settled decision can be forgotten. What it may add there is bounded: each stored
+-- decision takes one report, and no new decision is made.
+-- In: requests, each a list of reports as `report.settle` takes them, with their id.
+-- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown"; "size" or "kind" if
+--      `paper` cannot honour that field; or, if the duration was past the deadline, { status, the outcome counted,
+--      the cost charged, whether that is all of it }.
+-- A call stops once it has read MOST_READ groups, and leaves the rest out of its results. Under `paper`, where each
+-- report visits every group, it stops at MOST_VISITS.
+local charges = require("policy.accounting.charges")
+local learning = require("policy.deadlines.learning")
+local policies = require("policy.policies")
+local report = require("policy.report")
+local codecs = require("store.engine.codecs")
+local commands = require("store.engine.commands")
+local repositories = require("store.repository.repository")
+local decisions = require("store.tasks.decisions")
+
+local max = math.max
+
+local MOST_READ, MOST_VISITS = 400, 30000
+
+return function(storage)
+  local keys, input = storage.keys, storage.input
+  local pool, refusal = storage:load()
+  if not pool then return cmsgpack.pack(refusal) end
+  local repository = repositories.open(storage, pool)
+
+  local now, settled, stored = storage:now(), storage:settler(), storage:later("HSET", keys.decisions)
+  local found, reviews = decisions.named_in(keys, input.requests), {}
+
+  local function note_delay(delay)
+    local bucket = 1
+    while pool.delay_bounds[bucket] and delay > pool.delay_bounds[bucket] do bucket = bucket + 1 end
+    pool.delay_counts[bucket], pool.delay_sum = pool.delay_counts[bucket] + 1, pool.delay_sum + delay
+  end
+
+  local function unsupported_field(decision, told)
+    if not policies[pool.rules.policy].is_as_published or decision.outcome then return nil end
+    if told.size and told.size ~= decision.size then return "size" end
+    return told.kind and told.kind ~= decision.kind and "kind" or nil
+  end
+
+  local function apply(told)
+    local decision = found[told.id]
+    if not decision then return "unknown" end
+    local unsupported = unsupported_field(decision, told)
+    if unsupported then return unsupported end
+    local status, charge = report.settle(pool, repository, decision, told, reviews)
+    if status == "conflict" then return status end
+    if charge then
+      commands.append(stored, told.id, codecs.pack_decision(decision))
+      if status == "applied" then settled(told.id) end
+      note_delay(max(0, now - decision.made_at - charge.seconds))
+    end
+    if told.outcome == "timed_out" or told.duration <= (decision.deadline or math.huge) then return status end
+    charge = charge or charges.of_report(decision)
+    return { status, charge.outcome, charge.cost, decision.charges_overrun }
+  end
+
+  local results, applied = {}, 0
+
+  local function has_done_enough()
+    if policies[pool.rules.policy].is_as_published then return applied * pool.groups >= MOST_VISITS end
+    return repository.members_read >= MOST_READ
+  end
+
+  for i, reports in ipairs(input.requests) do
+    if has_done_enough() then break end
+    results[i] = {}
+    for j, told in ipairs(reports) do
+      if has_done_enough() then break end
+      results[i][j], applied = apply(told), applied + 1
+    end
+  end
+  learning.review(pool, repository, reviews)
+  repository:commit()
+  return cmsgpack.pack({ results = results })
+end

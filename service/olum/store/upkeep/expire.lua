@@ -1,0 +1,34 @@
+#!lua flags=allow-oom
+-- Settles overdue decisions as timeouts, the oldest first. It runs on a full server, for the reason that `report` does.
+-- In: limit, most_visits (groups touched, which bounds the work under `paper`). Out: count.
+local policies = require("policy.policies")
+local report = require("policy.report")
+local codecs = require("store.engine.codecs")
+local commands = require("store.engine.commands")
+local repositories = require("store.repository.repository")
+local decisions = require("store.tasks.decisions")
+
+local min = math.min
+
+return function(storage)
+  local keys, input = storage.keys, storage.input
+  local pool, refusal = storage:load()
+  if not pool then return cmsgpack.pack(refusal) end
+
+  local limit, ids = input.limit, {}
+  if policies[pool.rules.policy].is_as_published then limit = min(limit, math.ceil(input.most_visits / pool.groups)) end
+  local due = redis.call("ZRANGEBYSCORE", keys.due, "-inf", storage:now(), "WITHSCORES", "LIMIT", 0, limit)
+  for i = 1, #due / 2 do ids[i] = due[2 * i - 1] end
+  if #ids > 0 then
+    local repository = repositories.open(storage, pool)
+    local settled, stored = storage:settler(), storage:later("HSET", keys.decisions)
+    for i, packed in ipairs(commands.fetch(keys.decisions, ids)) do
+      local decision = decisions.unpack(packed)
+      report.expire(pool, repository, decision, tonumber(due[2 * i]))
+      commands.append(stored, ids[i], codecs.pack_decision(decision))
+      settled(ids[i])
+    end
+    repository:commit()
+  end
+  return cmsgpack.pack({ count = #ids })
+end
