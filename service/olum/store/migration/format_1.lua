@@ -117,15 +117,28 @@ local function set_tags(pool, groups, owed)
   end
   -- Virtual time starts at the group that is most owed, unless it only seems so because its weight is tiny.
   if top_weight > 0 then level = min(level, 2 * most / top_weight) end
-  for _, group in ipairs(groups) do tags.charge(group, max(0, group.effective_weight * level - owed[group])) end
+  for _, group in ipairs(groups) do
+    tags.charge(group, max(0, (group.paused and 0 or group.effective_weight * level) - owed[group]))
+  end
+end
+
+-- Away from alpha 1, shares followed from rates. They stand for effective weights until each group's next task starts.
+local function weigh_by_shares(pool, groups, shares)
+  if pool.rules.alpha == 1 or not buckets.adapts(pool.rules) then return end
+  local all_weights, all_shares = 0, 0
+  for _, group in ipairs(groups) do
+    if shares[group] then all_weights, all_shares = all_weights + group.effective_weight, all_shares + shares[group] end
+  end
+  for group, share in pairs(shares) do tags.reweigh(group, all_weights * share / all_shares) end
 end
 
 function format_1.members(keys, pool, repository, old_pool)
-  local groups, owed, stored = {}, {}, redis.call("HGETALL", keys.groups)
+  local groups, owed, shares, stored = {}, {}, {}, redis.call("HGETALL", keys.groups)
   for i = 1, #stored, 2 do
     local old = read_group(stored[i + 1])
     local group = convert(keys, pool, old_pool, stored[i], old)
     groups[#groups + 1], owed[group] = group, old.credit + old.share * (old_pool.flow - old_pool.held)
+    shares[group] = old.share > 0 and old.share or nil
     repository:add(group, pool)
     group.effective_weight = policies[pool.rules.policy].weight(pool, group)
     membership.count(pool, group, 1)
@@ -133,6 +146,7 @@ function format_1.members(keys, pool, repository, old_pool)
     readiness.review(pool, repository, group)
     repository:save(group)
   end
+  weigh_by_shares(pool, groups, shares)
   for from = 0, pool.in_flight - 1, PAGE do
     for _, packed in ipairs(commands.fetch(keys.decisions, redis.call("ZRANGE", keys.due, from, from + PAGE - 1))) do
       take_over(repository, old_pool, owed, decisions.unpack(packed))
