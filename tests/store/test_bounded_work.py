@@ -1,19 +1,15 @@
 """No script's work grows with the pool. Work is counted in group records that a script rewrites."""
 
 import asyncio
-import math
 
+import msgpack
 import numpy as np
 import pytest
 import redis
-from lupa.lua51 import LuaRuntime
-from olum.policy.paces import shares_among
 
 from olum.errors import InvalidInput
 from olum.model.offers import Offer
 from olum.model.tasks import Observation, Standing
-from olum.policy import policy_source
-from olum.status.snapshot import GROUP_RECORD
 from olum.store.engine.keys import pool_key
 from olum.store.engine.runner import Runner
 from olum.store.upkeep import Retention
@@ -54,64 +50,57 @@ async def worker_passes(store, now):
 
 @pytest.mark.parametrize("among", [None, Standing()], ids=["all", "standing"])
 @pytest.mark.parametrize("parent", [None, "team"])
-async def test_a_worker_refreshes_the_shares_of_a_long_line_in_steps(store, writes, among, parent):
+async def test_weights_among_many_siblings_follow_their_rates_as_tasks_start(store, writes, among, parent):
     pool = await large(store, parent, alpha=0.5)
-    await pool.run(lambda group: done(1, 9 if group < "g0500" else 1), 10, 250, among)
+    rewards = dict.fromkeys(NAMES, 1) | dict.fromkeys(NAMES[::5], 9)
+    writes.clear()
+    log = await pool.run(lambda group: done(1, rewards[group]), 24, 250, among)
     await pool.put_group("g2000", min_share=0.2, parent=parent)
     await asyncio.gather(*(pool.decide(1, among) for _ in range(200)))
-    assert "overdue" in (await pool.snapshot()).state
-    for now in (100, 200):
-        await worker_passes(store, now)
-        await pool.decide(1, among)
-    snapshot = await pool.snapshot()
-    assert "overdue" not in snapshot.state
-    expected = shares_among(snapshot.groups, 0.5, 0)
-    assert snapshot["pace"] / snapshot["pace"].sum() == pytest.approx(expected, rel=0.002)
-    assert expected[0] > 1.5 * expected[1000]
-    assert max(writes) <= 501  # a step, and a parent
-    if parent:
-        assert snapshot.parents["rate"][0] == pytest.approx(expected @ snapshot["rate"], rel=0.01)
-    else:
-        assert snapshot.state["total_pace"] == pytest.approx(snapshot["pace"].sum())
-
-
-async def test_a_floor_in_a_long_line_is_kept_and_rewrites_no_other_group(store, writes):
-    pool = await large(store)
-    await pool.put_group("g2000", min_share=0.2)
-    await pool.decide()
+    assert max(writes) <= 251  # a batch, and a parent
     writes.clear()
+    await worker_passes(store, 100)
+    assert not any(writes)
+    snapshot = await pool.snapshot()
+    weights = snapshot["effective_weight"]
+    assert weights[::5].min() > 1.5 * weights[1::5].max()
+    node = (await store.connection.command("HVALS", pool_key("p", "lines")))[0] if parent else None
+    totals = (msgpack.unpackb(node) if parent else snapshot.state)["among_all"]
+    assert totals["weight"] == pytest.approx(weights.sum())
+    if parent:
+        earned = [rewards[group] for group, _, _ in log]  # the parent's rate is a recent mean of these
+        assert np.mean(earned) < snapshot.parents["rate"][0] < np.mean(earned[len(NAMES) :])
+
+
+async def test_a_floor_among_many_siblings_is_kept_and_rewrites_no_other_group(store, writes):
+    pool = await large(store)
+    writes.clear()
+    await pool.put_group("g2000", min_share=0.2)
     await worker_passes(store, 100)
     assert sum(writes) == 1
     assert time_shares(await pool.run(lambda _: done(1), 50, 250))["g2000"] == pytest.approx(0.2, abs=0.02)
 
 
-async def test_a_refresh_that_was_cut_short_is_done_again(store, monkeypatch):
-    pool, run = await large(store, alpha=2), Runner.run
-    await pool.run(lambda group: done(1, 1 + int(group[1:])), 10, 250)
-    await pool.put_group("g0000", weight=2)
-    await pool.decide()
-
-    async def dies_after_a_step(self, transition, pool, /, **fields):
-        reply = await run(self, transition, pool, **fields)
-        if transition == "set_paces":
-            raise ConnectionError
-        return reply
-
-    with monkeypatch.context() as patch, pytest.raises(ConnectionError):
-        patch.setattr(Runner, "run", dies_after_a_step)
-        await store.paces.refresh_overdue("p")
-    assert [await store.paces.refresh_overdue("p") for _ in range(2)] == [1, 0]
+async def test_a_new_alpha_rewrites_no_group_and_reaches_each_with_its_next_task(store, writes):
+    pool = await large(store, alpha=2)
+    await pool.run(lambda group: done(1, 1 + int(group[1:])), 10, 500)
+    assert np.ptp((await pool.snapshot())["effective_weight"]) > 0.1
+    writes.clear()
+    await store.pools.patch("p", {"alpha": 1})
+    assert not any(writes)
+    await pool.run(lambda _: done(1), 8, 500)
     snapshot = await pool.snapshot()
-    assert snapshot["pace"] / snapshot["pace"].sum() == pytest.approx(shares_among(snapshot.groups, 2, 0), rel=0.002)
+    assert (snapshot["effective_weight"] == 1).all()
+    assert snapshot.state["among_all"]["weight"] == pytest.approx(len(NAMES))
 
 
-async def test_one_batch_refreshes_only_some_of_the_many_lines_that_it_meets(store, writes):
+async def test_one_batch_rewrites_only_whom_it_serves_of_the_many_parents_that_it_meets(store, writes):
     pool = await Driver(store).configure(new_groups={})
     await store.tasks.offer("p", {name: Offer(parent=name[:3]) for name in NAMES})
     await pool.configure(alpha=2)
     writes.clear()
     await pool.decide(100)
-    assert 900 <= writes[0] <= 1150
+    assert writes[0] <= 100 + 25
 
 
 async def test_a_decision_among_many_standing_offers_touches_a_few(store, writes):
@@ -149,21 +138,16 @@ async def test_concurrent_requests_that_name_the_same_groups_are_each_served(sto
     assert len({answer[0]["id"] for answer in answers}) == (await pool.snapshot()).state["in_flight"] == 4
 
 
-@pytest.mark.parametrize("alpha", [0, 0.3, 1, 2, math.inf])
-def test_the_workers_shares_are_those_of_the_policy(alpha):
-    lua, rng = LuaRuntime(), np.random.default_rng(0)
-    among = lua.execute(policy_source() + "\nreturn shares.among")
-    for _ in range(300):
-        size = rng.integers(1, 30)
-        members, measured = np.zeros(size, GROUP_RECORD), rng.random(size) < rng.random()
-        members["weight"], members["decay"] = rng.lognormal(0, 2, size), rng.uniform(0, 3, size)
-        members["samples"], members["successes"] = measured * rng.lognormal(2, 2, size), rng.uniform(0, 5, size)
-        members["rate"] = np.where(measured, rng.lognormal(0, 2, size) * (rng.random(size) < 0.9), np.nan)
-        members["min_share"] = rng.dirichlet(np.ones(size)) * (rng.random(size) < 0.3)
-        members["max_share"] = np.where(rng.random(size) < rng.random(), members["min_share"] + rng.random(size) / 9, 1)
-        rows = [dict(zip(GROUP_RECORD.names, row, strict=True)) for row in members.tolist()]
-        expected = list(among(lua.table_from(rows, recursive=True), alpha, 3).values())
-        assert shares_among(members, alpha, 3) == pytest.approx(expected, abs=1e-6)
+@pytest.mark.parametrize("alpha", [0.3, 1, 2, "inf"])
+async def test_the_target_shares_of_the_status_are_those_of_the_policy(store, alpha):
+    rng = np.random.default_rng(0)
+    groups = {name: {"weight": rng.uniform(1, 2)} for name in NAMES[:8]}
+    groups[NAMES[0]]["min_share"], groups[NAMES[1]]["max_share"] = 0.3, 0.02
+    rewards = {name: rng.uniform(1, 2) for name in groups}
+    pool = await Driver(store).configure(groups=groups, alpha=alpha)
+    await pool.run(lambda group: done(1, rewards[group]), 50, 20)
+    shares = time_shares(await pool.run(lambda group: done(1, rewards[group]), 100, 20))
+    assert [shares[name] for name in groups] == pytest.approx((await pool.snapshot()).target_share, abs=0.01)
 
 
 @pytest.mark.parametrize("policy", ["auto", "paper"])
@@ -179,14 +163,14 @@ async def test_requests_that_are_left_for_later_keep_their_place(store, policy):
     assert set(served[:60]) == set(range(60))
 
 
-async def test_an_absurd_task_in_a_long_line_is_got_over_in_steps(store, writes):
+async def test_an_absurd_task_among_many_siblings_is_got_over_in_steps(store, writes):
     pool = await large(store)
     await pool.run(lambda _: done(1e15), 1, 1, {NAMES[0]: 1})
     await pool.decide(1, {NAMES[0]: 1})
     await pool.run(lambda _: done(1), 12, 500)
     await worker_passes(store, 100)
     snapshot = await pool.snapshot()
-    assert snapshot["mark"].max() <= snapshot.state["virtual_time"] < 1e6
+    assert snapshot["last_virtual_time"].max() <= snapshot.state["virtual_time"] < 1e6
     assert len({group for group, _, _ in await pool.run(lambda _: done(1), 10, 500)}) > 0.99 * len(NAMES)
     assert max(writes) <= 502
 

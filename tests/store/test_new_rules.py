@@ -20,7 +20,8 @@ from tests.support.work import Killed, after_each, kill_at, records_written
 
 NAMES = [f"g{index}" for index in range(900)]
 FAILED = {"outcome": "failed", "duration": 1}
-LEARNED = ("rung", "rate", "mean_time", "on_time", "samples", "successes", "borrows", "taught", "time", "decisions")
+TRIAL_INDEXES = {4, 12}  # see policy/scheduler/indexes.lua
+LEARNED = ("bucket", "rate", "mean_time", "on_time", "samples", "successes", "borrows", "taught", "time", "decisions")
 
 
 async def taught(store, name="p", names=NAMES, kinds=2, **settings):
@@ -147,9 +148,10 @@ async def test_held_back_groups_are_let_go_amid_traffic(store, monkeypatch, nest
         assert {deadline for _, deadline, _ in log} <= {3, 20}
     await finish(store)
     after = await pool.snapshot()
-    assert (after.state["on_trial"], after.state["held_back"], after.held_back.sum()) == (0, 0, 0)
-    assert after.state["active"] == after.state["ready"] == (300 if nested else 900)
-    assert not await store.connection.command("EXISTS", pool_key("p", "trials"))
+    assert (after.state["on_trial"], after["held_back"].sum()) == (0, 0)
+    assert after.state["among_all"]["ready"] == after.state["among_standing"]["ready"] == (300 if nested else 900)
+    indexes = {entry[0] for entry in await store.connection.command("ZRANGE", pool_key("p", "order"), 0, -1)}
+    assert indexes and not indexes & TRIAL_INDEXES
 
 
 async def test_a_new_policy_reaches_every_group_at_once(store, monkeypatch):
@@ -160,4 +162,4 @@ async def test_a_new_policy_reaches_every_group_at_once(store, monkeypatch):
     after = await pool.snapshot()
     assert not sweeps
     assert not np.isnan(after.deadline).any()
-    assert after.state["ahead"] == after.state["virtual_time"] == 0
+    assert not after.lead.any()

@@ -9,6 +9,7 @@ from olum.model.tasks import Report
 from olum.policy.records import pool_record
 from olum.store.engine.runner import Runner
 from olum.store.pools.changes import LIMITS
+from tests.policy.driver import Driver, done, only
 from tests.support.work import after_each
 
 NAMES = [f"g{index:04}" for index in range(1000)]
@@ -44,19 +45,37 @@ def after_the_first_page(monkeypatch, change):
     return pages
 
 
-async def test_pages_join_up_although_virtual_time_was_reset_between_them(store, whole, monkeypatch):
-    async def refresh():
-        """A script that is given most of the groups works out their paces anew."""
+async def test_pages_join_up_although_every_group_was_rewritten_between_them(store, whole, monkeypatch):
+    async def rewrite():
         record = pool_record(await store.pools.settings("p"))
         await Runner(store.connection).run("configure", "p", **record, remove=[], limits=LIMITS)
 
-    pages = after_the_first_page(monkeypatch, refresh)
+    pages = after_the_first_page(monkeypatch, rewrite)
     paged = await store.pools.snapshot("p")
     assert len(pages) > 2
-    assert whole.state["recent_flow"] != paged.state["recent_flow"] == 0
     assert paged.names.tolist() == NAMES
     for figure in ("queue", "time_share", "recent_share", "entitled_share"):
         assert_allclose(getattr(paged, figure), getattr(whole, figure), atol=1e-9)
+
+
+async def test_pages_join_up_although_virtual_time_was_reset_between_them(store, whole, monkeypatch):
+    """Virtual time follows an absurd task, and has no digits left for the next. Each page counts from its own clock."""
+    pool = Driver(store)
+    await store.pools.patch("p", {"overrun": "charge"})
+    await pool.run(lambda _: done(1e15), 1, 1, only(NAMES[0]))
+    before = await store.pools.snapshot("p", at_once=True)
+
+    async def reset():
+        for name in NAMES[:2]:
+            await pool.decide(1, only(name))
+
+    after_the_first_page(monkeypatch, reset)
+    paged, after = await store.pools.snapshot("p"), await store.pools.snapshot("p", at_once=True)
+    assert before.state.get("epoch") != paged.state["epoch"] == after.state["epoch"]
+    assert paged.names.tolist() == NAMES
+    as_before, as_after = paged.lead == before.lead, paged.lead == after.lead
+    assert (as_before | as_after).all()
+    assert 0 < (~as_after).sum() < (~as_before).sum()
 
 
 async def test_pages_from_before_new_deadlines_are_not_used(store, whole, monkeypatch):
@@ -89,7 +108,7 @@ async def test_a_whole_status_is_of_one_instant_or_in_pages_and_never_old(api, m
     pages = after_each(monkeypatch, ["read_pool"], lambda _: api.post("/v1/pools/p/decisions"))
     status = (await api.get("/v1/pools/p/status")).json()
     assert (len(status["groups"]), status["in_flight"]) == (groups, len(pages) - 1)
-    assert (max(page[2].count(b"\n") for page in pages) < 300) == in_pages
+    assert (max(page[3].count(b"\n") for page in pages) < 300) == in_pages
 
 
 async def test_a_moved_parent_starts_a_reading_again_and_a_new_weight_does_not(store, monkeypatch):
@@ -108,7 +127,7 @@ async def test_a_moved_parent_starts_a_reading_again_and_a_new_weight_does_not(s
     pages = after_each(monkeypatch, ["read_pool"], swap)
     with pytest.raises(StoreUnavailable, match="kept changing"):
         await store.pools.snapshot("p", at_once=True)
-    assert max(page[2].count(b"\n") for page in pages) < 300
+    assert max(page[3].count(b"\n") for page in pages) < 300
 
 
 async def test_pages_never_show_floors_from_before_and_after_they_moved(store, monkeypatch):

@@ -1,16 +1,19 @@
 """Fields can be added to the end of each stored record without a new format."""
 
+import math
 import struct
 
 import msgpack
 import pytest
 
 from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS
+from olum.store.engine.codecs import SHORT_BYTES
 from olum.store.engine.keys import pool_key
 from tests.policy.driver import Driver, done, only
 from tests.support.records import packed_sums, rows_and_rest, values
 
 LATER = struct.pack("<d", 42)
+OLDER_SHORT_BYTES = 379  # any other group of formats 1 to 3 is a row of doubles
 
 
 @pytest.fixture
@@ -40,18 +43,20 @@ def with_later_values(decision):
     return decision + b"\xc2" * (len(DECISION_FIELDS) - len(values(decision)) + 1) + b"\xa1x"
 
 
-def without_rounds(state):
-    return msgpack.packb({field: value for field, value in msgpack.unpackb(state).items() if field != "rounds"})
+def without_requests(state):
+    return msgpack.packb({field: value for field, value in msgpack.unpackb(state).items() if field != "requests"})
 
 
 async def test_records_that_lack_the_last_fields_get_their_first_values(store, pool):
     made = await pool.decide(1, only("a"))
-    kept = [field.name for field in GROUP_FIELDS].index("round")
-    await rewrite(store, "groups", "a", lambda packed: packed[: 8 * kept])
+    assert (await pool.snapshot())["recent_success"][0] == 1
+    kept = [field.name for field in GROUP_FIELDS].index("recent_stopped")
+    await rewrite(store, "groups", "a", lambda packed: packed[: 1 + 8 * kept])
     await rewrite(store, "decisions", made[0]["id"], lambda packed: b"".join(map(msgpack.packb, values(packed)[:-4])))
     await rewrite(store, "sums", "b", lambda packed: packed_sums(rows_and_rest(packed)[0][:5], []))
-    await rewrite(store, "pool", "state", without_rounds)
-    assert (await pool.snapshot())["recent_time"][0] == 0
+    await rewrite(store, "pool", "state", without_requests)
+    shortened = await pool.snapshot()
+    assert (math.isnan(shortened["recent_success"][0]), shortened["changes"][0]) == (True, 0)
     assert await pool.report(made, [done(4)]) == [{"status": "applied"}]
     await pool.run(lambda _: done(2), 1, 1, only("b"))
     snapshot = await pool.snapshot()
@@ -71,3 +76,15 @@ async def test_fields_that_a_later_release_added_are_kept(store, pool):
     assert (await group())[-8:] == LATER
     assert notes[-1] == rows[-1][0] == 42
     assert values(await decision())[len(DECISION_FIELDS) :] == [False, "x"]
+
+
+async def test_no_group_has_a_length_that_one_of_an_older_format_could_have(store, pool):
+    """The migration tells by its length alone whether it has rewritten a group."""
+    await pool.configure(groups={"a": {"parent": "team"}, "b": {}, "later": {"paused": True}}, parents=["team"])
+    await rewrite(store, "groups", "later", lambda packed: packed + LATER)
+    await pool.put_group("later")
+    lengths = set(map(len, await store.connection.command("HVALS", pool_key("p", "groups"))))
+    whole = 1 + 8 * len(GROUP_FIELDS)
+    assert lengths == {SHORT_BYTES, whole, whole + len(LATER)}
+    assert not any(length % 8 == 0 or length == OLDER_SHORT_BYTES for length in lengths)
+    assert whole % 8 != SHORT_BYTES % 8, "a whole record that lacks some fields could pass for a short one"

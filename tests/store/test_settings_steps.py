@@ -34,7 +34,8 @@ async def put(store, pool="p", **settings):
 
 async def shape(store, pool):
     snapshot = await store.pools.snapshot(pool)
-    counts = [snapshot.state[field] for field in ("groups", "parents", "active", "bounded")]
+    counts = [snapshot.state[field] for field in ("groups", "parents", "members", "bounded")]
+    counts.append(snapshot.state["among_all"]["ready"])
     return as_given(await store.pools.settings(pool)), snapshot.names.tolist(), snapshot.parent.tolist(), counts
 
 
