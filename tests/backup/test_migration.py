@@ -1,4 +1,4 @@
-"""Pools of format 1 become format 2 when they are first used.
+"""Pools of format 1 become the current format when they are first used.
 
 Release 0aec6d0 wrote `format-1-queues`, and like the other fixtures it is never made again. Its pools:
 
