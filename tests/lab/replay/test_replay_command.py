@@ -1,9 +1,11 @@
 import json
+from statistics import mean
 
 import pytest
 from click.testing import CliRunner
 
 from olum.cli import main
+from tests.lab.replay.logs import random_rows
 
 LOG = """submit,group,size,duration,wait
 0,acme,2,100,0
@@ -35,6 +37,20 @@ def test_json_has_every_policy_and_the_log(run):
         2,
         "the most that the log shows running at once",
     )
+
+
+@pytest.mark.parametrize("flags", [(), ("--backfill",)], ids=["plain", "backfill"])
+def test_every_source_gives_like_waits(run, flags):
+    rows = [f"{at},{group},{duration},{size}" for at, group, duration, size in random_rows(1, 600, 6)]
+    log, waits = "\n".join(["submit,group,duration,size", *rows]), {}
+    for source in ("all", "named", "standing"):
+        result = run("--json", "--policy", "olum", "--capacity", "16", "--source", source, *flags, log=log)
+        assert result.exit_code == 0, result.output
+        groups = json.loads(result.stdout)["policies"]["olum"]["groups"]
+        waits[source] = [groups[name]["mean_wait"] for name in sorted(groups)]
+    assert min(waits["named"]) > 0
+    assert waits["standing"] == waits["named"]
+    assert mean(waits["all"]) == pytest.approx(mean(waits["named"]), rel=0.15)
 
 
 def test_the_terminal_says_what_was_estimated_and_sums_up_the_rest(run):

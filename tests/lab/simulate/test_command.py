@@ -32,6 +32,19 @@ def test_the_example_runs_with_its_weights():
     assert document["policies"]["greedy"]["regret"] == {"mean": "inf", "margin": None}
 
 
+def test_every_source_gives_like_shares():
+    found = {}
+    for source in ("all", "named", "standing"):
+        flags = ("--policy", "auto", "--tasks", 2000, "--slots", 4, "--source", source)
+        document = strict_json(simulate("--model", EXAMPLE, "--json", *flags))
+        found[source] = auto = document["policies"]["auto"]
+        shares = {name: group["time_share"]["mean"] for name, group in auto["groups"].items()}
+        assert document["settings"]["source"] == source
+        assert shares == pytest.approx({"chat": 0.25, "email": 0.5, "escalations": 0.25}, abs=0.03)
+        assert auto["efficiency"]["mean"] > 0.85
+    assert found["standing"] == found["named"] != found["all"]
+
+
 def test_max_min_runs_without_the_paper_policy():
     document = strict_json(simulate("--model", "paper", "--alpha", "inf", "--deadlines", "3,1m", "--json"))
     assert "paper" not in document["policies"] and "paper is left out" in document["notes"][0]
