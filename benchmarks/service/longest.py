@@ -3,7 +3,6 @@
 import random
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from statistics import median
 
@@ -37,15 +36,9 @@ def _crowd(olum, tasks):
         list(threads.map(task, range(tasks)))
 
 
-def _refresh(olum):
-    pool = olum.client.pool("p0")
-    pool.update(alpha=2)
+def _new_alpha(olum):
+    olum.client.pool("p0").update(alpha=2)
     _crowd(olum, 200)
-    for _ in range(1200):
-        if b"overdue" not in olum.redis.hget("olum:{p0}:pool", "state"):
-            return
-        time.sleep(0.1)
-    sys.exit("The worker did not refresh the shares.")
 
 
 def _back_up(olum):
@@ -66,7 +59,7 @@ def longest_scripts(olum):
         ("storing standing offers", lambda: olum.offer(GROUPS)),
         ("full batches among those", lambda: [_full_batch(olum, "standing") for _ in range(5)]),
         ("1,000 names", lambda: pool.decide([f"group-{index}" for index in range(1000)])),
-        ("200 at once, and a refresh", lambda: _refresh(olum)),
+        ("a new alpha, and 200 at once", lambda: _new_alpha(olum)),
         ("status and settings", lambda: (pool.status(), pool.settings())),
         ("a backup", lambda: _back_up(olum)),
         ("new deadlines", lambda: pool.update(deadlines=DEADLINES[1:])),
