@@ -3,6 +3,8 @@
 import json
 from collections import Counter
 
+import pytest
+
 from tests.api.calls import Calls, client_of, ok
 from tests.backup.helpers import load, save
 from tests.backup.test_fixtures import FIXTURES
@@ -32,7 +34,8 @@ async def test_a_backup_carries_them(api, redis_url, target, path):
     await assert_every_task_is_served(target, expected)
 
 
-async def test_the_stored_backup_opens_whole(redis_url):
-    folder = FIXTURES / "format-3-standing"
+@pytest.mark.parametrize("name", ["format-3-standing", "format-4-standing"])
+async def test_the_stored_backup_opens_whole(redis_url, name):
+    folder = FIXTURES / name
     await load(redis_url, folder / "backup.olum")
     await assert_every_task_is_served(redis_url, json.loads((folder / "expected.json").read_text("utf-8")))

@@ -30,7 +30,7 @@ async def test_a_backup_carries_it(api, redis_url, target, path):
     await assert_goes_on(target, await what_is_known(pool))
 
 
-@pytest.mark.parametrize("folder", ["format-2-tree", "format-3-tree"])
+@pytest.mark.parametrize("folder", ["format-2-tree", "format-3-tree", "format-4-tree"])
 async def test_the_stored_backup_opens_whole(redis_url, folder):
     await load(redis_url, FIXTURES / folder / "backup.olum")
     await assert_goes_on(redis_url, json.loads((FIXTURES / folder / "expected.json").read_text("utf-8")))
