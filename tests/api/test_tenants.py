@@ -179,6 +179,27 @@ async def test_patch_merges_and_null_restores_a_default_or_removes_a_group(pool)
     refused(await pool.send("PATCH", "/groups/gone", {}), 404, "unknown-group", "group")
 
 
+@pytest.mark.parametrize("others", [0, 1200], ids=["at once", "in steps"])
+async def test_a_patch_treats_a_tenant_that_was_not_seen_yet_like_one_that_was(pool, others):
+    await patch(pool, new_groups={"max_in_flight": 2, "parent": "free"})
+    await pool.run("seen", duration=1)
+    changes = {name: {"weight": 5} for name in ("seen", "unseen", *map(str, range(others)))}
+    groups = (await patch(pool, groups=changes | {"freed": {"max_in_flight": None, "parent": None}}))["groups"]
+    assert groups == (await pool.read())["groups"]
+    assert groups["unseen"] == groups["seen"]
+    assert [groups["unseen"][setting] for setting in ("weight", "max_in_flight", "parent")] == [5, 2, "free"]
+    assert groups["freed"] == {"weight": 2, "paused": False, "min_share": 0, "max_share": 1}
+    assert len(await pool.decide_batch(5, ["unseen"])) == 2
+    assert (await pool.read("/status"))["parents"]["free"]["in_flight"] == 2
+
+
+async def test_a_patch_may_name_a_tenant_before_the_parent_of_new_groups_exists(pool):
+    await patch(pool, new_groups={"max_in_flight": 2, "parent": "free"})
+    await patch(pool, groups={"first": {"weight": 5}})
+    group = await pool.read("/groups/first")
+    assert (group["weight"], group["max_in_flight"], group["parent"]) == (5, 2, "free")
+
+
 async def test_concurrent_patches_all_count(pool):
     await patch(pool, groups={"a": {}})
     await asyncio.gather(
