@@ -103,7 +103,8 @@ def test_columns_follow_what_the_pool_uses(status, client):
     assert "0 decisions" in status().output
     pool.decide({"acme": {"waiting": 1201, "size": 8}})
     titles, *_, row = status().output.strip().split("\n\n")[1].splitlines()
-    assert ("deadline" in titles, "size held" in titles, row.split()[-3:-1]) == (False, True, ["1,200", "8"])
+    assert ("deadline" in titles, "size held" in titles, "unserved" in titles) == (False, True, True)
+    assert row.split()[-4:-1:2] == ["1,200", "8"]
 
     pool.update(deadlines=[2])
     pool.report(pool.decide(["acme"]), "completed", 32)
@@ -173,7 +174,7 @@ def test_a_service_of_an_earlier_release_is_still_read(status, pool, monkeypatch
     for group in earlier["groups"].values():
         for field in ("recent_stopped", "recent_success", "held_back", "borrows", "changes", "last_change"):
             del group[field]
-        for field in ("parent", "max_in_flight", "limited_by", "limiting_parent"):
+        for field in ("parent", "max_in_flight", "limited_by", "limiting_parent", "reserved_for"):
             del group[field]
     monkeypatch.setattr(Pool, "status", lambda *_: earlier)
     assert status().output == expected

@@ -6,6 +6,7 @@ import pytest
 from click.testing import CliRunner
 
 from olum.cli import main
+from tests.support.reservations import BOTH, KEEPERS, let_lapse
 
 
 @pytest.fixture
@@ -42,6 +43,21 @@ def test_a_full_pool_is_named(status, client, headroom, cause):
     client.pool("p").configure(["a"], capacity=3, headroom=headroom)
     client.pool("p").decide_batch(9, {"a": 9})
     assert rows_of(status())["a"].endswith(cause)
+
+
+@pytest.mark.parametrize(("keeper", "cause"), [("parent", "team (full)"), ("pool", "capacity")])
+def test_room_that_is_reserved_is_named_until_that_lapses(status, client, redis_url, keeper, cause):
+    pool = client.pool("p")
+    pool.configure(**KEEPERS[keeper])
+    older = pool.decide_batch(2, {"narrow": 9})
+    pool.decide_batch(9, BOTH)
+    for decision in older:
+        pool.report(decision, "completed", 1)
+    rows = {name.strip(): row for name, row in rows_of(status()).items()}
+    assert rows["narrow"].endswith("wide (reserved)")
+    assert rows["wide"].endswith(cause)
+    let_lapse(redis_url)
+    assert "reserved" not in status()
 
 
 def test_an_ancestor_that_is_ahead_is_named(status, client):

@@ -1,5 +1,7 @@
 """The page on pools whose groups are made on first use."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -15,7 +17,9 @@ def test_a_pool_that_only_shares_goes_from_no_groups_to_tenants_with_sizes_and_k
 
     offers = {"acme": {"waiting": 70, "size": 8, "kind": "<b>export</b>"}, "globex": 500}
     pool.run(eligible=offers).run(1, eligible={"light": 1} | offers).decide(1, eligible={"acme": offers["acme"]})
-    expect(tab.row("acme")).to_contain_text("69 waiting. 1 in flight, of size 8 in all.")
+    expect(tab.row("acme")).to_contain_text(
+        re.compile(r"69 waiting\. Unserved for \S+\. 1 in flight, of size 8 in all\.")
+    )
     expect(tab.cell("light", "standing")).to_have_text("Served")
     tab.row("acme").get_by_role("button").click()
     expect(page.locator("#group-note")).to_contain_text("this pool only shares. Its tasks take 2s on average.")

@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.dashboard.browser import Pool
+from tests.support.reservations import BOTH, KEEPERS, hold, let_lapse
 
 pytestmark = pytest.mark.slow
 
@@ -119,6 +120,22 @@ def test_a_full_pool_is_named(tab, service, headroom, why):
     expect(tab.row("a")).to_contain_text(why)
     expect(page.locator("#size-in-flight")).to_have_text(str(6 - headroom))
     expect(page.locator("#capacity")).to_contain_text("of capacity 6")
+
+
+@pytest.mark.parametrize(("keeper", "place"), [("parent", f" in {named('team')}"), ("pool", "")], ids=KEEPERS)
+def test_room_that_is_reserved_is_named_until_that_lapses(tab, service, redis_url, keeper, place):
+    pool = Pool(service, **KEEPERS[keeper])
+    older = pool.decide(2, eligible={"narrow": 9})
+    pool.decide(9, eligible=BOTH)
+    pool.complete(older)
+    hold(redis_url)
+    tab.open()
+    expect(tab.row("narrow")).to_contain_text(
+        f"The room that is left{place} is reserved for a task of {named('wide')}."
+    )
+    expect(tab.row("wide")).to_contain_text("has no room for its next task: 2 of 4 in flight.")
+    let_lapse(redis_url)
+    expect(tab.row("narrow")).not_to_contain_text("reserved")
 
 
 def test_an_ancestor_that_is_ahead_or_owed_is_named(tab, service):
