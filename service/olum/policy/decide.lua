@@ -88,6 +88,7 @@ function decide.tasks(pool, repository, count, eligible)
   if refusal then return nil, refusal end
   local policy, decisions, passed_over, last = policies[pool.rules.policy], {}, 0, nil
   local source = candidates.open(pool, repository, policy, eligible, count)
+  if not source then return nil, "no_eligible_group" end
   repeat
     local task, goes_ahead = choice.next(source)
     if not task then break end
@@ -98,7 +99,7 @@ function decide.tasks(pool, repository, count, eligible)
   until #decisions == count or passed_over > MOST_PASSED_OVER or budget_refusal(pool)
   local about = not last and first_blocker(source) or nil
   source:close(not last)
-  if not last then return nil, source.has_work and "at_limit" or "no_eligible_group", about end
+  if not last then return nil, pool.in_flight + #source.set_aside > 0 and "at_limit" or "no_eligible_group", about end
   for member in tree.upward(last) do tags.keep_digits(repository, member, decisions[#decisions].expected) end
   return decisions
 end

@@ -65,6 +65,9 @@ end
 local function finish(pool, repository, group, decision, charge)
   pool.clock = max(pool.clock, decision.stamp + charge.seconds)
   book_task(pool, repository, group, charge, decision)
+  if decision.among_all and not decision.trial_turns then
+    backlog.note_end_among_all(group, charge.cost + charge.overrun)
+  end
   if group and decision.trial_turns then circuit_breaker.finish(pool, group, decision, charge) end
 end
 
@@ -79,6 +82,7 @@ local function correct(pool, repository, group, decision, charge, assumed, revie
   pool.late = pool.late + 1
   book(pool, repository, group, difference, 0, exp(expiry.age - pool.age))
   if not group then return nil end
+  if decision.among_all then backlog.note_end_among_all(group, difference.cost + charge.overrun) end
   local weight = 2 ^ (expiry.decay - pool.decay)
   if not expiry.taught then return weight end
   if expiry.deadline_changes ~= pool.deadline_changes then return nil end

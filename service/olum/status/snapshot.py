@@ -53,8 +53,8 @@ class Page:
             clocks = np.array([of_node.get(node_id, clocks) for node_id in groups["parent_id"].tolist()], float).T
         epoch, virtual_time, flow, rival_weight, all_since = clocks
         weight, passed = groups["effective_weight"], epoch - np.nan_to_num(groups["epoch"])
-        ahead = groups["tag"] - passed - virtual_time
-        was_away = (passed > 0) | (groups["last_virtual_time"] < virtual_time)
+        ahead = np.where(passed > 0, np.maximum(0, groups["tag"] - passed), groups["tag"]) - virtual_time
+        was_away = np.where(passed > 0, 0, groups["last_virtual_time"]) < virtual_time
         groups["tag"] = np.where(was_away, np.maximum(ahead, -groups["held"] / weight), ahead)
         since = np.where(passed > 0, 0, groups["last_flow"])
         since_among_all = np.where(groups["among_all"] == READY, np.maximum(since, all_since), np.inf)

@@ -5,6 +5,7 @@
 -- is due its weight times that, whichever request the cost went to.
 local recent = require("policy.accounting.recent")
 local records = require("policy.records")
+local tree = require("policy.tree")
 
 local min, max = math.min, math.max
 
@@ -37,12 +38,19 @@ function backlog.satisfy(pool, member)
 end
 
 -- What the decision takes from those who wait is what such a task has lately cost, be it overrun, resized or cancelled.
+-- Where all groups wait, the same ones still will when its true cost is known.
 function backlog.note_start(pool, member, rival_weight)
   local node = member.node
   local cost = member.recent_tasks > 0 and member.recent_time / member.recent_tasks or pool.usual_cost or 0
   node.rival_weight = max(rival_weight, member.effective_weight)
-  node.flow = node.flow + cost / node.rival_weight
+  if pool.source ~= "among_all" then node.flow = node.flow + cost / node.rival_weight end
   backlog.settle(pool, member, member.last_request == pool.requests)
+end
+
+function backlog.note_end_among_all(group, cost)
+  for _, node in tree.upward(group) do
+    if node.rival_weight > 0 then node.flow = node.flow + cost / node.rival_weight end
+  end
 end
 
 local function was_named_lately(pool, member, now, requests_ago)

@@ -46,7 +46,8 @@ function bounds.start(pool, member, cost, turn)
   -- A cap binds only while others can use the time. If they cannot, the clock skips to where the cap is met.
   if turn == "cap" then node.served = member.cap_tag end
   if member.cap_tag and member.cap_tag <= node.served then
-    member.cap_tag = max(member.cap_tag, node.served - slack) + cost / max(LEAST_CAP, member.max_share)
+    local round = pool.rivals * forecast.usual_cost(pool) -- a heavy member's turns in one may all come together
+    member.cap_tag = max(member.cap_tag, node.served - slack - round) + cost / max(LEAST_CAP, member.max_share)
   end
   if member.floor_tag then
     -- It was away, or its tasks do not fit often enough. A floor that cannot be met must not starve the others.

@@ -70,6 +70,7 @@ end
 function head(source, siblings)
   local pool, node = source.pool, siblings.node
   if siblings.decisions ~= pool.decisions then
+    if node.reservation then reservations.review(source, node) end
     siblings.decisions, siblings.front, siblings.passed_over, siblings.waits_above = pool.decisions, nil, nil, nil
   end
   repeat

@@ -3,7 +3,6 @@
 local forecast = require("policy.accounting.forecast")
 local recent = require("policy.accounting.recent")
 local limits = require("policy.admission.limits")
-local reservations = require("policy.admission.reservations")
 local records = require("policy.records")
 local circuit_breaker = require("policy.scheduler.circuit_breaker")
 local heap = require("policy.scheduler.heap")
@@ -70,7 +69,6 @@ local function open_node(self, node, above)
   local siblings = order.new(self.pool, self.policy, node, above, totals)
   siblings.has_limited = totals.limited > 0
   node.all_since = self.name == "among_all" and (node.all_since or node.flow) or nil
-  reservations.review(self, node)
   if node.reservation then repository:get(node.reservation.via) end
   -- Those at hand may have changed since they were filed.
   for _, member in ipairs(repository:loaded(node)) do add(self, siblings, member) end
@@ -93,7 +91,6 @@ function kept.open(pool, repository, policy, name, count)
   local totals = pool[name]
   local self = setmetatable({
     pool = pool, repository = repository, policy = policy, set_aside = {}, name = name, reach = count + REACH,
-    has_work = totals.ready + totals.limited > 0 or (pool.on_trial > 0 and pool.in_flight > 0),
     rivals = totals.ready, first_read = name == "among_all" and 1 or 2,
   }, kept)
   if pool.parents > 0 and self.rivals > 0 then

@@ -54,16 +54,17 @@ local function add_waiting(task, told, untold)
   end
 end
 
+function named.withdraw(pool, repository, group)
+  reservations.cancel(group)
+  backlog.note_none(pool, repository, group)
+end
+
 local function take(self, group, offer)
   local pool, repository = self.pool, self.repository
-  if offer.waiting == 0 then
-    reservations.cancel(group)
-    return backlog.note_none(pool, repository, group)
-  end
+  if offer.waiting == 0 then return named.withdraw(pool, repository, group) end
   offer.member, offer.size = group, offer.size or 1
   group.next_size = offer.size
   if tree.paused(group) then return backlog.note_life(repository, group) end
-  self.has_work = true
   backlog.note_work(pool, repository, group)
   if limits.exceeds(group, offer.size) then
     self.limited[group.node], self.at_limit = true, self.at_limit or offer
@@ -106,7 +107,6 @@ function named.open(pool, repository, policy, offers)
       order.put(candidate)
     end
   end
-  for _, siblings in ipairs(self.levels) do reservations.review(self, siblings.node) end
   return self
 end
 

@@ -133,7 +133,7 @@ function tags.rebase(member)
   local node = member.node
   if member.epoch == node.epoch then return false end
   local passed = node.epoch - (member.epoch or 0)
-  member.tag = max(member.tag - passed, -member.held / member.effective_weight)
+  member.tag = max(member.tag - passed, 0)
   member.epoch, member.last_virtual_time, member.last_flow = node.epoch, 0, 0
   member.floor_tag, member.cap_tag = member.floor_tag and 0, member.cap_tag and 0
   add_to_totals(member, 0, tags.weighted(member))

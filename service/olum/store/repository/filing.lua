@@ -57,7 +57,7 @@ function filing.cursor(index, node)
   return { index = index, node = node, position = 0, key = -math.huge, name = "", is_done = false }
 end
 
--- The names of the next entries. One of an earlier epoch says nothing of those after it.
+-- The names of the next entries. Those of an earlier epoch come first, and may all turn out to have a key of 0.
 function filing.read(key, cursor, count)
   local index, id = cursor.index, cursor.node.id or 0
   local from, to = "[" .. struct.pack(PREFIX, index, id), "(" .. struct.pack(PREFIX, index, id + 1)
@@ -69,7 +69,7 @@ function filing.read(key, cursor, count)
   if epoch == (cursor.node.epoch or 0) or not indexes.is_on_a_clock(index) then
     cursor.key, cursor.name = sign == 0 and -1 / last or last, found[#found]
   else
-    cursor.key = -math.huge
+    cursor.key, cursor.name = 0, "\255"
   end
   return found
 end
