@@ -34,6 +34,15 @@ class Driver:
     async def put_group(self, group, **settings):
         await self.store.pools.put_group(self.name, group, GroupSettings(**settings))
 
+    async def delete_group(self, group):
+        await self.store.pools.delete_group(self.name, group)
+
+    async def offer(self, offers):
+        return await self.store.tasks.offer(self.name, offers)
+
+    async def decision(self, made):
+        return await self.store.tasks.decision(self.name, made["id"])
+
     async def decide(self, count=1, waiting=None, key=None):
         return await self.store.tasks.decide(self.name, count, waiting, key)
 
@@ -58,8 +67,11 @@ class Driver:
         snapshot = await self.snapshot()
         return dict(zip(snapshot.names, snapshot.queue, strict=True))
 
+    async def estimates(self, group):
+        return await self.store.pools.estimates(self.name, group)
+
     async def curve(self, group="a"):
-        return (await self.store.pools.estimates(self.name, group))["points"]
+        return (await self.estimates(group))["points"]
 
     async def run(self, task, rounds, count=1, waiting=None):
         """Decides and reports `rounds` batches. `task` gives a group's next ending. Returns (group, deadline, time)."""

@@ -30,10 +30,10 @@ async def test_a_slowdown_costs_about_one_round_of_tasks(pool, floor):
     group = await shown(pool)
     assert (group["changes"], group["last_change"]["what"]) == (1, "slower")
     assert group["deadline"] in (128, 256)
-    reason = decision_detail(await pool.store.tasks.decision("p", after[30].decision))["reason"]
+    reason = decision_detail(await pool.decision({"id": after[30].decision}))["reason"]
     assert reason["change"] == "slower"
     assert "became slower" in reason["summary"]
-    assert decision_detail(await pool.store.tasks.decision("p", after[-1].decision))["reason"]["change"] is None
+    assert decision_detail(await pool.decision({"id": after[-1].decision}))["reason"]["change"] is None
 
 
 async def test_a_burst_long_ago_does_not_hide_a_slowdown(pool):

@@ -2,14 +2,14 @@
 
 import pytest
 
-from tests.policy.driver import Driver, cut_off, done, only, time_shares
+from tests.policy.driver import cut_off, done, only, time_shares
 
 HOURS_8 = 28_800
 
 
 @pytest.fixture
-async def pool(store):
-    return await Driver(store).configure(groups=["a", "b", "x"], deadlines=[60, HOURS_8], min_on_time=0.9)
+async def pool(pool):
+    return await pool.configure(groups=["a", "b", "x"], deadlines=[60, HOURS_8], min_on_time=0.9)
 
 
 CHANGES = {

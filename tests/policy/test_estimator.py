@@ -105,7 +105,7 @@ async def test_a_late_report_leaves_what_a_timely_one_would(pool, on_silence, wa
             assert await pool.expire() == 10
         await pool.report(decisions, endings)
         snapshot = await pool.snapshot()
-        accounts = [snapshot[field] for field in ("time", "reward", "rate", "rung", "successes")]
+        accounts = [snapshot[field] for field in ("time", "reward", "rate", "bucket", "successes")]
         results.append(np.concatenate([snapshot.queue, *accounts, *(await table(pool)).values()]))
     assert results[1] == pytest.approx(results[0], nan_ok=True)
 

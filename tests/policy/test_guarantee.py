@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from olum.model.offers import Offer
-from olum.store.engine.keys import pool_key
 from tests.policy.driver import done
 
 SLOTS, DEADLINE = 6, 40
@@ -62,10 +61,9 @@ class History:
         if rng.random() < 0.01 and not self.blind:  # makes the next guesses wrong
             await self.pool.observe(self.names[group], [done(float(rng.choice([1e-3, 200]))) | {"kind": "odd"}] * 20)
         if rng.random() < 0.02 and self.running:
-            (first,) = await self.pool.store.connection.command("ZRANGE", pool_key("p", "due"), 0, 0)
-            task = next(task for task in self.running if task.decision["id"] == first.decode())
-            stored = await self.pool.store.tasks.decision("p", task.decision["id"])
             await self.pool.expire(1)
+            found = [(task, await self.pool.decision(task.decision)) for task in self.running]
+            [(task, stored)] = [(task, stored) for task, stored in found if "expired" in stored]
             self.running.remove(task)
             self.expired.append(task)
             self.charge(task, stored["deadline"] * stored["size"] if self.deadlines else stored["expected"])
@@ -114,7 +112,7 @@ class History:
                 "weight": self.weights.copy(),
                 "net": self.net.copy(),
                 "gross": self.gross.copy(),
-                "lead": unit * snapshot["lead"],
+                "lead": unit * snapshot.lead,
                 "guessed": unit * snapshot["held"],
                 "allowance": unit * snapshot.state.get("usual_cost", 1) * (8 + 2 * (snapshot.state["in_flight"] - 1)),
             }
@@ -143,7 +141,12 @@ class History:
         return worst
 
 
-CASES = [(2, 500), (3, 500), (10, 600), (40, 900), (200, 1000)]
+CASES = [
+    (2, 500),
+    (3, 500),
+    (10, 600),
+    *(pytest.param(*case, marks=pytest.mark.slow) for case in [(40, 900), (200, 1000)]),
+]
 
 
 @pytest.mark.parametrize("deadlines", [None, [5, DEADLINE]], ids=["shares only", "deadlines"])

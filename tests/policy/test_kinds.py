@@ -18,7 +18,7 @@ async def pool(pool):
 
 
 async def detail(pool, group="a"):
-    return group_detail(await pool.snapshot(), group, await pool.store.pools.estimates("p", group))
+    return group_detail(await pool.snapshot(), group, await pool.estimates(group))
 
 
 async def deadline(pool, group="a", **offer):
@@ -67,6 +67,7 @@ async def test_a_kind_changes_by_itself(pool):
     assert kinds["export"]["estimates"][0]["samples"] == 100
 
 
+@pytest.mark.server
 async def test_the_rarest_kinds_share_an_estimate_and_memory_stays_bounded(pool):
     async def stored():
         return [await pool.store.connection.command("HLEN", pool_key("p", part)) for part in ("kinds", "sums")]
@@ -81,10 +82,11 @@ async def test_the_rarest_kinds_share_an_estimate_and_memory_stays_bounded(pool)
     assert await deadline(pool, kind="never seen") == group["rare_kinds"]["deadline"] >= 32
 
 
+@pytest.mark.server
 async def test_a_removed_group_leaves_no_kinds_behind(pool):
     await pool.observe("gone", history("mail", 1.5))
     decisions = await pool.decide(1, {"gone": Offer(kind="mail")})
-    await pool.store.pools.delete_group("p", "gone")
+    await pool.delete_group("gone")
     assert await pool.report(decisions, [done(1)]) == [{"status": "applied"}]
     for part in ("kinds", "sums"):
         assert not [key for key in await pool.store.connection.command("HKEYS", pool_key("p", part)) if b"gone" in key]

@@ -42,6 +42,7 @@ async def keep_busy(pool, requests, steps, size_of=lambda _: 1):
                 heapq.heappush(running, (now + seconds, len(log), decision, seconds))
         now, _, decision, seconds = heapq.heappop(running)
         await pool.report([decision], [done(seconds)])
+    pool.running = running
     return log
 
 
@@ -109,7 +110,7 @@ async def test_a_group_at_its_limit_gains_no_credit_and_is_not_shown_as_starved(
     offers = only("a", "b") if named else None
     assert part_of("a", await keep_busy(pool, lambda: [offers], 500)) == pytest.approx(0.1, abs=0.02)
     assert status(await pool.snapshot())["fairness_gap"] < 0.03
-    await pool.expire()
+    await pool.report(*zip(*((decision, done(seconds)) for *_, decision, seconds in pool.running), strict=True))
     await pool.configure(**settings({}))
     after = await keep_busy(pool, lambda: [offers], 400)
     assert part_of("a", after) == pytest.approx(0.5, abs=0.06)
@@ -166,10 +167,11 @@ async def test_a_wide_task_does_not_wait_for_ever(pool, together, parent):
 
 async def test_room_is_kept_no_longer_once_the_wide_task_is_withdrawn(pool):
     await pool.configure(capacity=4)
-    await starts(pool, 1, only("long"))
+    older = await starts(pool, 1, only("long"))
     assert await starts(pool, 1, {"wide": Offer(size=4)}) == []
     await pool.run(lambda _: done(1), 6, 1, only("narrow"))
     assert await starts(pool, 1, {"wide": Offer(size=4)}) == []
+    await pool.report(older, [done(1)])
     assert await starts(pool, 1, {"narrow": 5}) == []
     assert status(await pool.snapshot())["groups"]["narrow"]["limited_by"] == "capacity"
     assert len(await starts(pool, 1, {"narrow": None, "wide": 0})) == 1

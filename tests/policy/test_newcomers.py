@@ -53,7 +53,7 @@ async def settle_down(pool, groups=12):
 async def test_a_newcomer_starts_with_the_deadline_of_groups_that_have_proved_alike(pool, floor):
     await settle_down(await pool.configure(min_on_time=floor))
     [decision] = await pool.decide(1, only("new"))
-    reason = decision_detail(await pool.store.tasks.decision("p", decision["id"]))["reason"]
+    reason = decision_detail(await pool.decision(decision))["reason"]
     assert (decision["deadline"], reason["deadline_from"]) == (16, "borrowed")
     group = status(await pool.snapshot())["groups"]["new"]
     assert (group["deadline"], group["borrows"], group["samples"]) == (16, True, 0)

@@ -102,7 +102,7 @@ class Accounts(RuleBasedStateMachine):
             assert decision["deadline"] in self.deadlines_for(offer)
             size = offer.size
             limit = decision["deadline"] and decision["deadline"] * size
-            stored = limit or self.wait(self.pool.store.tasks.decision("p", decision["id"]))["expected"]
+            stored = limit or self.wait(self.pool.decision(decision))["expected"]
             in_full = self.pool.settings.get("overrun") == "charge" or not limit
             decision.update(size=size, reserved=stored, in_full=in_full)
             self.lives[decision["group"]].append(decision)
@@ -180,7 +180,7 @@ class Accounts(RuleBasedStateMachine):
     def remove_group(self, name, by_put):
         if name in self.groups and len(self.groups) > 1:
             del self.groups[name], self.lives[name]
-            self.configure() if by_put else self.wait(self.pool.store.pools.delete_group("p", name))
+            self.configure() if by_put else self.wait(self.pool.delete_group(name))
 
     @rule(ladder=LADDERS)
     def change_deadlines(self, ladder):
@@ -225,12 +225,9 @@ class Accounts(RuleBasedStateMachine):
             assert math.isclose(account["reward"], sum(decision.get("reward", 0) for decision in decisions))
         assert abs(shown["reserved"] - sum(d["reserved"] for d in self.decisions if "time" not in d)) <= rounding
         assert not snapshot["held"][snapshot["in_flight"] == 0].any()
-        assert snapshot.state["active"] == snapshot.active.sum()
-        assert (
-            snapshot.state["held_back"]
-            == snapshot.held_back.sum()
-            == self.wait(self.command("ZCARD", pool_key("p", "trials")))
-        )
+        assert snapshot.state["among_all"]["ready"] == (snapshot.active & ~snapshot.held_back).sum()
+        on_trial = self.wait(self.command("ZLEXCOUNT", pool_key("p", "order"), b"[\x04", b"(\x05"))
+        assert snapshot.state["on_trial"] == snapshot.held_back.sum() == on_trial
         assert snapshot.state["floors"] == pytest.approx(snapshot["min_share"].sum())
 
         for field in GROUP_FIELDS:
@@ -257,6 +254,7 @@ class Accounts(RuleBasedStateMachine):
             assert not any(record.get("in_flight") for record in self.kinds() if record)
 
 
+@pytest.mark.slow
 def test_accounts_survive_any_sequence(redis_url):
     with asyncio.Runner() as loop:
         store = Store.connect(redis_url)

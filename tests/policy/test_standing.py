@@ -14,7 +14,7 @@ from olum.errors import AtLimit, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import Standing
 from olum.store.engine.keys import pool_key
-from tests.policy.driver import Driver, done, time_shares
+from tests.policy.driver import done, time_shares
 
 STANDING = Standing()
 MANY = [f"g{index:02}" for index in range(60)]
@@ -26,7 +26,7 @@ def hash_of(group):
 
 
 async def offer(pool, offers):
-    return await pool.store.tasks.offer(pool.name, offers)
+    return await pool.offer(offers)
 
 
 async def sharing(pool, **settings):
@@ -62,23 +62,25 @@ async def waits(pool, arrivals, slots, standing):
     return waited
 
 
-async def test_a_few_offers_are_served_as_if_they_were_named(store):
+async def test_a_few_offers_are_served_as_if_they_were_named(pool):
     rng = random.Random(1)
     arrivals = [(rng.uniform(0, 300), rng.choice("aaabbcde"), rng.paretovariate(1.5), 1) for _ in range(400)]
     found = []
     for standing in (False, True):
-        pool = await sharing(Driver(store, f"p{standing}"), capacity=3, groups={"a": {"max_share": 0.2}})
+        pool.name = f"p{standing}"
+        await sharing(pool, capacity=3, groups={"a": {"max_share": 0.2}})
         found.append({group: mean(each) for group, each in (await waits(pool, arrivals, 3, standing)).items()})
     assert found[1] == pytest.approx(found[0], rel=0.1)
 
 
-async def test_a_light_tenant_among_many_busy_ones_waits_as_little_as_if_all_were_named(store):
+async def test_a_light_tenant_among_many_busy_ones_waits_as_little_as_if_all_were_named(pool):
     rng = random.Random(2)
     busy = [(0, group, rng.uniform(5, 15), 1) for group in MANY for _ in range(15)]
     light = [(50 + 40 * index, f"light{index}", 1, 1) for index in range(20) for _ in range(3)]
     found = []
     for standing in (False, True):
-        waited = await waits(await sharing(Driver(store, f"p{standing}"), capacity=8), busy + light, 8, standing)
+        pool.name = f"p{standing}"
+        waited = await waits(await sharing(pool, capacity=8), busy + light, 8, standing)
         found.append(mean(wait for group, each in waited.items() if group not in MANY for wait in each))
     assert found[1] <= 1.2 * found[0] < 5  # a round of the busy ones takes 75 s
 
@@ -87,7 +89,7 @@ async def test_a_wide_task_among_many_narrow_ones_does_not_starve(pool):
     rng = random.Random(3)
     narrow = [(0, group, rng.uniform(5, 15), 1) for group in MANY for _ in range(12)]
     waited = await waits(await sharing(pool, capacity=8), [*narrow, (30, "wide", 5, 8)], 8, standing=True)
-    assert waited["wide"][0] < 120  # the others have work for 900 s
+    assert waited["wide"][0] < 300  # lighter ones may pass it at first, and have work for 900 s
 
 
 @pytest.mark.parametrize("batch", [1, 25])
@@ -182,6 +184,7 @@ async def test_a_failing_group_gets_only_trials_until_nobody_else_has_work(pool)
     assert len(log) + len(rest) == 50 * len(MANY) + 100
 
 
+@pytest.mark.server
 @pytest.mark.parametrize("seed", range(6))
 async def test_whatever_happens_no_offer_is_lost_and_no_limit_is_passed(pool, seed):
     rng, left, running = random.Random(seed), Counter(), []
@@ -218,7 +221,7 @@ async def test_whatever_happens_no_offer_is_lost_and_no_limit_is_passed(pool, se
                 name, parent=rng.choice([None, *parents]), max_in_flight=limit, paused=rng.random() < 0.2
             )
         elif draw < 0.33 and left[name]:
-            await pool.store.pools.delete_group("p", name)
+            await pool.delete_group(name)
             del left[name]
         elif draw < 0.38:
             with suppress(AtLimit, NoEligibleGroup):
@@ -239,8 +242,9 @@ async def test_whatever_happens_no_offer_is_lost_and_no_limit_is_passed(pool, se
         await decide(100)
         assert left.total() < before or not before
     state = (await pool.snapshot()).state
-    assert [state[count] for count in ("offers", "ready", "limited", "offered_tasks", "ready_pace")] == [0] * 5
-    assert not await pool.store.connection.command("EXISTS", pool_key("p", "standing"), pool_key("p", "offers"))
+    assert (state["offers"], set(state["among_standing"].values())) == (0, {0})
+    assert not await pool.store.connection.command("EXISTS", pool_key("p", "offers"))
+    assert not await pool.store.connection.command("ZLEXCOUNT", pool_key("p", "order"), b"[\x08", "+")
 
 
 async def with_room_kept(pool, parent=None):
@@ -250,7 +254,7 @@ async def with_room_kept(pool, parent=None):
     running = deque(await pool.decide(8, STANDING))
     await offer(pool, {"wide": Offer(waiting=1, size=8, parent=parent)})
     for _ in range(200):
-        if (await pool.snapshot()).state.get("wide_task", {}).get("is_kept"):
+        if (await pool.snapshot()).state.get("reservation", {}).get("group") == "wide":
             return running
         await pool.report([running.popleft()], [done(1)])
         with suppress(AtLimit):

@@ -159,6 +159,7 @@ async def test_a_group_that_moves_keeps_its_accounts_and_takes_its_tasks_in_flig
     assert time_shares(await pool.run(steady, 40, 20))["a"] == near(0.3, 0.02)
 
 
+@pytest.mark.server
 async def test_a_tree_too_large_to_read_at_once_gives_the_same_status(pool):
     groups = {f"g{index}": {"parent": f"p{index % 30}"} for index in range(900)}
     await pool.configure(groups=groups, parents={f"p{index}": {"weight": 1 + index} for index in range(30)})

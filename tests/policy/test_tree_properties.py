@@ -17,6 +17,7 @@ from olum.api.views.plan import plan
 from olum.api.views.status import status
 from olum.errors import AtLimit, InvalidInput, NoEligibleGroup
 from olum.model.offers import Offer
+from olum.policy.records import PARENT, READY
 from olum.store.engine.keys import pool_key
 from olum.store.store import Store
 from tests.policy.driver import Driver, done
@@ -92,7 +93,7 @@ class Places(RuleBasedStateMachine):
             size = offers[decision["group"]].size if offers else 1
             assert self.has_room(decision["group"], size)
             assert not self.is_paused(decision["group"])
-            expected = self.wait(self.pool.store.tasks.decision("p", decision["id"]))["expected"]
+            expected = self.wait(self.pool.decision(decision))["expected"]
             self.tasks.append(decision | {"size": size, "assumed": expected})
         # Unless room is kept for a wide task, none is left unused.
         if (
@@ -105,8 +106,8 @@ class Places(RuleBasedStateMachine):
             assert not [name for name in named if self.has_room(name, 1) and not self.is_paused(name)]
 
     def is_room_kept(self):
-        lines = [self.wait(self.pool.snapshot()).state, *map(msgpack.unpackb, self.stored("HVALS", "lines"))]
-        return any(line.get("wide_task", {}).get("size", 1) > 1 for line in lines)
+        nodes = [self.wait(self.pool.snapshot()).state, *map(msgpack.unpackb, self.stored("HVALS", "lines"))]
+        return any("reservation" in node for node in nodes)
 
     @rule(rng=RANDOM)
     def heartbeat(self, rng):
@@ -151,7 +152,7 @@ class Places(RuleBasedStateMachine):
     @rule(name=st.sampled_from(GROUPS[1:]))
     def remove_group(self, name):
         if self.groups.pop(name, None) is not None:
-            self.wait(self.pool.store.pools.delete_group("p", name))
+            self.wait(self.pool.delete_group(name))
             for task in self.tasks:
                 task["group"] = None if task["group"] == name else task["group"]
 
@@ -192,11 +193,16 @@ class Places(RuleBasedStateMachine):
             assert math.isnan(sum(shares)) or sum(shares) == pytest.approx(1)
 
     @invariant()
-    def each_nested_member_is_filed_once(self):
-        nested = [name for name, settings in self.groups.items() if settings.get("parent")]
-        nested += [f"\x01{name}" for name, settings in self.parents.items() if settings.get("parent")]
-        assert Counter(entry[14:].decode() for entry in self.stored("ZRANGE", "nested", 0, -1)) == Counter(nested)
-        assert not {name.decode() for name in self.stored("ZRANGE", "turns", 0, -1)} & set(nested)
+    def each_ready_member_is_filed_once_under_its_parent(self):
+        groups = self.wait(self.pool.snapshot())
+        ready = [
+            (prefix + name, np.nan_to_num(node_id))
+            for prefix, members in (("", groups), (PARENT, groups.parents))
+            for name, node_id, state in zip(members.names, members["parent_id"], members["among_all"], strict=True)
+            if state == READY
+        ]
+        by_tag_or_cap = [entry for entry in self.stored("ZRANGE", "order", 0, -1) if entry[0] in (0, 2)]
+        assert Counter((entry[28:].decode(), int.from_bytes(entry[1:7])) for entry in by_tag_or_cap) == Counter(ready)
 
 
 def test_limits_hold_and_no_place_leaks(redis_url):
