@@ -46,12 +46,18 @@ def servers(tmp_path):
         yield servers
 
 
+def empty(server):
+    with redis.Redis.from_url(server.url) as client:
+        client.flushall()
+
+
 @pytest.fixture
 def redis_url(shared_server):
     """The URL of a real, empty server."""
-    with redis.Redis.from_url(shared_server.url) as client:
-        client.flushall()
-    return shared_server.url
+    empty(shared_server)
+    yield shared_server.url
+    # A service that several tests share starts before this fixture, and would insist on any API key that it found.
+    empty(shared_server)
 
 
 @pytest.fixture
