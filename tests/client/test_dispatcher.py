@@ -1,6 +1,7 @@
 import logging
 import random
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
 
 import pytest
@@ -89,11 +90,15 @@ def test_a_lost_answer_leaks_no_place_and_counts_nothing_twice(url, pool, lost):
 
 
 def test_a_pool_that_vanishes_is_made_again_and_charged_the_running_task(url, pool):
+    def is_charged():
+        with suppress(errors.UnknownPool):  # A pool is listed a moment before it exists.
+            return "p" in pool.client.pools() and pool.status()["reward"] == 7
+
     with Dispatcher("p", url) as dispatcher:
         with dispatcher.next(["a"]) as turn:
             turn.reward = 7
             pool.delete()
-        wait_until(lambda: "p" in pool.client.pools() and pool.status()["reward"] == 7, "the charge")
+        wait_until(is_charged, "the charge")
 
 
 def test_limits_are_no_outage(url, pool):
