@@ -1,4 +1,5 @@
 -- The policies' repository in memory. Every member is at hand, so it needs no indexes.
+local estimator = require("policy.deadlines.estimator")
 local kinds = require("policy.deadlines.kinds")
 
 local repository = {}
@@ -22,6 +23,7 @@ end
 function repository.open()
   local prior = { name = kinds.PRIOR, kinds = {}, learners = {} }
   local self = { by_name = {}, list = {}, shelves = {}, nodes = {}, prior = prior, time = 0, work = 0 }
+  self.scratch_curve = estimator.new_curve()
   return setmetatable(self, repository)
 end
 

@@ -23,6 +23,7 @@ An `owner` of kinds of task is a group or the pool's shared prior:
     repository:kinds(owner), repository:save_kinds(owner)   its directory of kinds, by name
     repository:learner(owner, kind)                         or nil
     repository:add_learner(learner), repository:remove_learner(owner, kind)
+    repository.scratch_curve       for deadlines/estimator.lua to work in
     repository:sums(learner)       its life table, or nil; the one in `learner.sums` is saved with it
 """
 

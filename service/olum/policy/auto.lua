@@ -23,7 +23,8 @@ function auto.start(pool, member, cost, siblings)
   if siblings and siblings.front then tags.follow(siblings.front.member) end
   tags.catch_up(member)
   if pool.rules.alpha ~= 1 or member.node.owner then weights.learn(pool, member, cost, turn) end
-  tags.reweigh(member, weights.of(pool, member))
+  local weight = weights.of(pool, member)
+  if weight ~= member.effective_weight then tags.reweigh(member, weight) end
   if not member.node.served then return end
   -- Or a floor above its fair share would run up a debt without end.
   if turn == "floor" and tags.lead(member) > bounds.slack(pool, member.node) then tags.waive(member, cost) end

@@ -50,6 +50,8 @@ local function new_decision(pool, repository, policy, task)
     charges_overrun = buckets.charges_overrun(pool.rules), among_all = pool.source == "among_all",
     bucket = 1, expected = 0, queue = 0, samples = 0,
     exploring = false, as_lightest = false, others_limited = false, leased = false,
+    share = nil, turn = nil, runner_up = nil, runner_up_rate = nil, runner_up_queue = nil, runner_up_share = nil,
+    deadline = nil, basis = nil, rate = nil, on_time = nil, change = nil,
   }
   if task.siblings then note_reason(policy, task, decision) end
   policy.deadline(pool, repository, task, decision)

@@ -26,7 +26,7 @@ end
 
 -- Only a pool that learns from tasks which it cut off itself has anything to try out.
 function buckets.explores(rules)
-  return buckets.adapts(rules) and rules.feedback == "own" and not buckets.charges_overrun(rules)
+  return rules.policy == "auto" and rules.feedback == "own" and rules.overrun ~= "charge" and rules.deadlines ~= nil
 end
 
 -- The bucket of a group with no data.

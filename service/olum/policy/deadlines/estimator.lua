@@ -114,18 +114,18 @@ local function blend(curve, span)
   curve.samples[to] = span.samples + newer
 end
 
--- Made at its full length, as a table that grows is built anew.
-local function new_row(first, deadlines)
-  return { [0] = first, unpack(deadlines) }
+function estimator.new_curve()
+  return { alive = { [0] = 1 }, mean = { [0] = 0 }, cost = { [0] = 0 }, reward = { [0] = 0 }, samples = { [0] = 0 } }
 end
 
 -- Per bucket: the fraction of tasks still `alive` at the deadline (nil if the data does not reach it), `mean` time,
 -- mean `cost` and `reward`, and `samples`. Tasks in flight count if a `clock` is given,
 -- each as one of this `size`. From bucket `assumed_from` on, the figures rest on cut-off tasks never ending.
-function estimator.curve(sums, deadlines, clock, size)
-  local alive, mean, cost = new_row(1, deadlines), new_row(0, deadlines), new_row(0, deadlines)
-  local reward, samples = new_row(0, deadlines), new_row(0, deadlines)
-  local curve = { alive = alive, mean = mean, cost = cost, reward = reward, samples = samples }
+-- It overwrites the `curve` that it is given, if any, as building five tables would double the cost of a report.
+function estimator.curve(sums, deadlines, clock, size, curve)
+  curve = curve or estimator.new_curve()
+  curve.assumed_from = nil
+  local alive, mean, cost, reward, samples = curve.alive, curve.mean, curve.cost, curve.reward, curve.samples
   local running, running_time
   if clock then running, running_time = still_running(sums, deadlines, clock) end
   local next_span = 1

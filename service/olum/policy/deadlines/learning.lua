@@ -114,7 +114,7 @@ end
 
 function learning.review(pool, repository, reviews)
   for learner, clock in pairs(reviews) do
-    plan.review(pool.rules, learner, learner.sums, clock)
+    plan.review(pool.rules, learner, learner.sums, clock, repository.scratch_curve)
     if learner.kind == kinds.ALL then
       local is_followed = buckets.explores(pool.rules) and shared_prior.is_trusted(pool.rules, learner)
       pool.lent_bucket = is_followed and learner.bucket or nil

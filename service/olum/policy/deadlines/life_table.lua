@@ -35,11 +35,9 @@ end
 function life_table.empty(bucket_count)
   local sums = life_table.blank()
   sums.spans = {}
-  for _, name in ipairs(life_table.ROWS) do
-    local row = {}
-    for l = 1, bucket_count do row[l] = 0 end
-    sums[name] = row
-  end
+  local zeros = {}
+  for l = 1, bucket_count do zeros[l] = 0 end
+  for _, name in ipairs(life_table.ROWS) do sums[name] = { unpack(zeros) } end
   return sums
 end
 

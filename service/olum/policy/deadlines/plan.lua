@@ -45,12 +45,13 @@ local function means_at(curve, deadlines, bucket, last)
 end
 
 -- The learner's estimate as the policy sees it, and where the buckets on offer end.
-function plan.curve(rules, learner, sums, clock)
+function plan.curve(rules, learner, sums, clock, scratch)
   local deadlines = buckets.deadlines(rules)
   if buckets.explores(rules) then
-    return estimator.curve(sums, deadlines, clock, learner.size_in_flight / max(1, learner.in_flight)), deadlines
+    local size = learner.size_in_flight / max(1, learner.in_flight)
+    return estimator.curve(sums, deadlines, clock, size, scratch), deadlines
   end
-  local curve, last = estimator.curve(sums, deadlines), #deadlines
+  local curve, last = estimator.curve(sums, deadlines, nil, nil, scratch), #deadlines
   if buckets.charges_overrun(rules) then -- a task costs all of its time, whatever its deadline
     while not curve.alive[last] do last = last - 1 end
     for l = 1, last do
@@ -61,8 +62,8 @@ function plan.curve(rules, learner, sums, clock)
 end
 
 -- Caches on the learner what decisions need of its estimate.
-function plan.review(rules, learner, sums, clock)
-  local curve, deadlines = plan.curve(rules, learner, sums, clock)
+function plan.review(rules, learner, sums, clock, scratch)
+  local curve, deadlines = plan.curve(rules, learner, sums, clock, scratch)
   local best, last = best_bucket(curve, deadlines, rules.min_on_time, 0)
   -- A shorter deadline saves nothing where tasks run on.
   if buckets.charges_overrun(rules) then best = last == #deadlines and last or nil end

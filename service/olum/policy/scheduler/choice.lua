@@ -1,7 +1,7 @@
 -- Which task starts next: the first in order, from the top of the tree down, that admission lets through. The first
 -- that it blocks reserves room. tests/reference/scheduler.py is the same in Python.
 --
--- For each decision, the siblings on the way note their `front`, the `chosen` one and its `turn`, the first task that
+-- For each decision, the siblings on the way note their `front`, the `turn` of the one that goes, the first task that
 -- was `passed_over`, and whether one `waits_above`, for room further up.
 local limits = require("policy.admission.limits")
 local reservations = require("policy.admission.reservations")
@@ -48,22 +48,22 @@ local function pass_over(source, task, blocking, cause)
   end
 end
 
--- The candidate that goes next here if there is room, its task, and its turn.
+-- The task that goes next here if there is room, and its turn.
 local function next_in_order(source, siblings)
   local front, task, turn = first_with_task(source, siblings, order.front)
   if not front then return nil end
   if turn ~= "floor" then siblings.front = siblings.front or front end
   local reservation = siblings.node.reservation
   if reservation and not siblings.passed_over then
-    if task.name == reservation.group then return front, task, turn end
+    if task.name == reservation.group then return task, turn end
     local promised, its_task = first_with_task(source, siblings, order.promised)
-    if promised and its_task.name == reservation.group then return promised, its_task, "reserved" end
+    if promised and its_task.name == reservation.group then return its_task, "reserved" end
   end
   if turn == "front" then
     local light, its_task = first_with_task(source, siblings, order.passer, front)
-    if light then return light, its_task, "light" end
+    if light then return its_task, "light" end
   end
-  return front, task, turn
+  return task, turn
 end
 
 -- The first task under these siblings for which there is room up to their node.
@@ -74,11 +74,11 @@ function head(source, siblings)
     siblings.decisions, siblings.front, siblings.passed_over, siblings.waits_above = pool.decisions, nil, nil, nil
   end
   repeat
-    local candidate, task, turn = next_in_order(source, siblings)
-    if not candidate then return nil end
+    local task, turn = next_in_order(source, siblings)
+    if not task then return nil end
     local cause = limits.at_node(pool, source.repository, node, task.member, task.size)
     if not cause then
-      siblings.chosen, siblings.turn = candidate, siblings.passed_over and turn ~= "floor" and "fill_in" or turn
+      siblings.turn = siblings.passed_over and turn ~= "floor" and "fill_in" or turn
       return task
     end
     pass_over(source, task, siblings, cause)

@@ -15,7 +15,10 @@ local function before(key, item, other_key, other)
 end
 
 function heap.new()
-  return { items = {}, keys = {}, places = {}, size = 0 }
+  return { -- with room, as a table that grows is built anew
+    items = { nil, nil }, keys = { nil, nil }, places = { a = nil, b = nil }, size = 0,
+    cursor = nil, read_on = nil, source = nil, siblings = nil,
+  }
 end
 
 -- Moves the item up or down from the free place `at` to where it belongs.

@@ -22,29 +22,32 @@ function indexes.is_on_a_clock(index)
   return index % 8 <= KEYS.cap
 end
 
-local function file_for(source, member, file, into)
+-- Whether the index is one of the whole pool, and not of a node.
+function indexes.is_for_trials(index)
+  return index % 8 == KEYS.trial
+end
+
+local function add_places(places, source, member)
   local first = FIRST_OF[source]
   if member[source] == READY then
     if member.over_cap then
-      file(into, member, first + KEYS.cap, member.parent_id, member.cap_tag)
+      places[first + KEYS.cap] = member.cap_tag
     else
-      file(into, member, first + KEYS.tag, member.parent_id, tags.start_tag(member))
+      places[first + KEYS.tag] = tags.start_tag(member)
     end
-    if member.floor_tag then file(into, member, first + KEYS.floor, member.parent_id, member.floor_tag) end
+    if member.floor_tag then places[first + KEYS.floor] = member.floor_tag end
   elseif member.held_back and not member.paused then
     local size = readiness.next_size(member, source)
-    if size and not limits.exceeds(member, size) then file(into, member, first + KEYS.trial, nil, member.trial_at) end
+    if size and not limits.exceeds(member, size) then places[first + KEYS.trial] = member.trial_at end
   end
 end
 
--- Calls `file(into, member, index, node's id, key)` for each place of the member. They follow from its record alone.
-function indexes.places(member, file, into)
-  file_for("among_all", member, file, into)
-  if member.among_standing or member.held_back then file_for("among_standing", member, file, into) end
-  if member.offer_load then
-    file(into, member, FIRST_OF.among_standing + KEYS.load, member.parent_id, member.offer_load)
-  end
-  return into
+-- The member's key in each index that it is in, by the index's number. They follow from its record alone.
+function indexes.places(member)
+  local places = { [FIRST_OF.among_standing + KEYS.load] = member.offer_load, a = nil, b = nil } -- room for more
+  add_places(places, "among_all", member)
+  if member.among_standing or member.held_back then add_places(places, "among_standing", member) end
+  return places
 end
 
 -- Notes on a member what its places depend on, before it is stored. Its load is rounded to a factor of two, so that it

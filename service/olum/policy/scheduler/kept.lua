@@ -23,7 +23,9 @@ local READY = records.READY
 
 local function candidate_of(self, member)
   local pool = self.pool
-  if self.name == "among_all" then return { name = member.name, member = member, size = 1, tie = 0 } end
+  if self.name == "among_all" then
+    return { name = member.name, member = member, size = 1, tie = 0, siblings = nil, waiting = nil }
+  end
   recent.fade(pool, member)
   if member.node_id then
     return { name = member.name, member = member, size = 1, seconds = forecast.usual_cost(pool), tie = 0 }
@@ -55,18 +57,18 @@ local function read_on(queue, count)
   if count <= 0 or queue.cursor.is_done then return false end
   local members = self.repository:read(queue.cursor, count)
   self.reach = self.reach - #members
-  for _, member in ipairs(members) do queue.add(self, queue.siblings, member) end
+  for _, member in ipairs(members) do (queue.siblings and add or add_trial)(self, queue.siblings, member) end
   return true
 end
 
 local function attach(self, queue, key, siblings)
   queue.cursor = self.repository:cursor(indexes.number(self.name, key), siblings and siblings.node or self.pool)
-  queue.source, queue.siblings, queue.add, queue.read_on = self, siblings, siblings and add or add_trial, read_on
+  queue.source, queue.siblings, queue.read_on = self, siblings, read_on
 end
 
 local function open_node(self, node, above)
   local repository, totals = self.repository, node[self.name]
-  local siblings = order.new(self.pool, self.policy, node, above, totals)
+  local siblings = order.new(self.pool, self.policy, node, above, totals, self.name == "among_standing")
   siblings.has_limited = totals.limited > 0
   node.all_since = self.name == "among_all" and (node.all_since or node.flow) or nil
   if node.reservation then repository:get(node.reservation.via) end
@@ -91,7 +93,7 @@ function kept.open(pool, repository, policy, name, count)
   local totals = pool[name]
   local self = setmetatable({
     pool = pool, repository = repository, policy = policy, set_aside = {}, name = name, reach = count + REACH,
-    rivals = totals.ready, first_read = name == "among_all" and 1 or 2,
+    rivals = totals.ready, first_read = name == "among_all" and 1 or 2, top = nil,
   }, kept)
   if pool.parents > 0 and self.rivals > 0 then
     self.rivals = max(1, (name == "among_all" and pool.groups or pool.offers) - pool.on_trial)

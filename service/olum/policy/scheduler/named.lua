@@ -40,7 +40,7 @@ local function enlist(self, candidate)
 end
 
 function named:siblings_at(node, above)
-  local siblings = order.new(self.pool, self.policy, node, above, { ready = 0, weight = 0, tags = 0 })
+  local siblings = order.new(self.pool, self.policy, node, above, { ready = 0, weight = 0, tags = 0 }, true)
   siblings.listed, self.by_node[node], self.levels[#self.levels + 1], node.all_since = {}, siblings, siblings, nil
   return siblings
 end
@@ -85,7 +85,7 @@ end
 function named.open(pool, repository, policy, offers)
   local self = setmetatable({
     pool = pool, repository = repository, policy = policy, set_aside = {}, rivals = 0,
-    by_node = {}, levels = {}, limited = {}, on_trial = {}, made = {},
+    by_node = {}, levels = {}, limited = {}, on_trial = {}, made = {}, top = nil,
   }, named)
   self.top = self:siblings_at(pool)
   for _, offer in ipairs(offers) do

@@ -5,8 +5,7 @@
 --   3. those over their cap, by cap tag.
 --
 -- A priority would go between the band and the tag. A candidate has its `member`, that one's `name`, and the `size`,
--- `seconds` and `waiting` of its next task. A parent's is taken to be a typical one. One with no `seconds` stands for
--- work of which nothing was told, and never passes.
+-- `seconds` and `waiting` of its next task. A parent's is taken to be a typical one.
 local forecast = require("policy.accounting.forecast")
 local bounds = require("policy.scheduler.bounds")
 local heap = require("policy.scheduler.heap")
@@ -21,12 +20,15 @@ local UNTOLD = 1e6 -- tasks, for an offer that does not tell how many wait
 -- batches.
 local LEAST_CROWDING, MOST_CROWDING = 8, 0.5
 
--- `above` is the parent's candidate, and `totals` has the `weight` and weighted `tags` of all that compete.
-function order.new(pool, policy, node, above, totals)
+-- `above` is the parent's candidate, and `totals` has the `weight` and weighted `tags` of all that compete. Unless
+-- their tasks `are_told` of, none may pass. choice.lua fills in the fields that start as nil.
+function order.new(pool, policy, node, above, totals, are_told)
   return {
     pool = pool, rank = policy.rank, node = node, above = above, totals = totals, by_tag = heap.new(), by_name = {},
-    by_load = policy.lets_light_pass and heap.new(),
+    by_load = are_told and policy.lets_light_pass and heap.new(),
     by_floor = node.served and heap.new(), by_cap = node.served and heap.new(),
+    has_limited = nil, decisions = nil, front = nil, turn = nil, passed_over = nil, waits_above = nil,
+    listed = nil,
   }
 end
 
@@ -47,7 +49,7 @@ end
 -- Adds the candidate, or puts it where it now belongs.
 function order.put(candidate)
   local siblings, member = candidate.siblings, candidate.member
-  local by_load = candidate.seconds and siblings.by_load
+  local by_load = siblings.by_load
   if member.floor_tag then heap.put(siblings.by_floor, candidate, member.floor_tag) end
   if member.cap_tag then
     if bounds.is_over_cap(member) then

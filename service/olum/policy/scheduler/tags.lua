@@ -41,7 +41,9 @@ local function add_to_totals(member, weight, weighted)
 end
 
 local function place(member, tag, held)
-  add_to_totals(member, 0, member.effective_weight * (tag - member.tag) + (held - member.held))
+  local node, change = member.node, member.effective_weight * (tag - member.tag) + (held - member.held)
+  if member.among_all == READY then node.among_all.tags = node.among_all.tags + change end
+  if member.among_standing == READY then node.among_standing.tags = node.among_standing.tags + change end
   member.tag, member.held = tag, held
 end
 
@@ -81,7 +83,6 @@ end
 -- A member keeps its lead in seconds, or a tiny weight once would be a life sentence. It must have caught up.
 function tags.reweigh(member, weight)
   local old, virtual_time = member.effective_weight, member.node.virtual_time
-  if weight == old then return end
   local before = tags.weighted(member)
   member.tag, member.effective_weight = virtual_time + (member.tag - virtual_time) * old / weight, weight
   add_to_totals(member, weight - old, tags.weighted(member) - before)

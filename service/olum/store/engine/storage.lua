@@ -2,6 +2,7 @@
 -- `input`.
 --
 -- Redis does not roll back a script that fails, so writes are held until `commit`.
+local estimator = require("policy.deadlines.estimator")
 local records = require("policy.records")
 local commands = require("store.engine.commands")
 local layout = require("store.engine.keys")
@@ -14,9 +15,10 @@ local MOST_RULES_KEPT = 4096
 local FIRST_NUMBERS = {}
 for field, first in pairs(records.new_pool()) do FIRST_NUMBERS[field] = type(first) == "number" and first or nil end
 
--- Values by the bytes that they were unpacked from, which is all that the functions of a library share between calls.
+-- All that the functions of a library share between calls: values by the bytes that they were unpacked from, and
+-- tables to work in.
 function storage.new_cache()
-  return { rules = {}, rules_kept = 0, sums = {}, sums_kept = 0 }
+  return { rules = {}, rules_kept = 0, sums = {}, sums_kept = 0, curve = estimator.new_curve(), rows = {}, forms = {} }
 end
 
 function storage.open(key_list, argument, cache)
@@ -38,7 +40,7 @@ end
 -- The arguments to send with a command at commit: append to them. Commands run in the order first asked for.
 -- Hashes and sorted sets must be written only this way, and by commands that `mirror` knows.
 function storage:later(command, key)
-  local arguments = { command = command, key = key }
+  local arguments = { nil, nil, command = command, key = key } -- with room, as a table that grows is built anew
   self.held[#self.held + 1] = arguments
   return arguments
 end

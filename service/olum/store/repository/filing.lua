@@ -10,44 +10,47 @@ local commands = require("store.engine.commands")
 local filing = {}
 
 local PREFIX, ENTRY, NAME_AT, NO_PRIORITY = ">BI6", ">BI6I4dBd", 29, 2 ^ 31
+local NAMED_ENTRY = ENTRY .. "c0"
 local ALL_BY_TAG = indexes.number("among_all", "tag")
 
 -- A negative double would sort backward, and its reciprocal does not.
 local function entry(index, node_id, epoch, key, name)
   local sign = key < 0 and 0 or 1
-  return struct.pack(ENTRY, index, node_id or 0, NO_PRIORITY, epoch or 0, sign, key < 0 and -1 / key or key + 0) .. name
+  return struct.pack(NAMED_ENTRY, index, node_id, NO_PRIORITY, epoch, sign, key < 0 and -1 / key or key + 0, name)
 end
 
-local function add_entry(entries, member, index, node_id, key)
-  entries[#entries + 1] = entry(index, node_id, indexes.is_on_a_clock(index) and member.epoch or 0, key, member.name)
+local function entry_at(index, node_id, epoch, key, name)
+  if indexes.is_on_a_clock(index) then return entry(index, node_id or 0, epoch or 0, key, name) end
+  return entry(index, not indexes.is_for_trials(index) and node_id or 0, 0, key, name)
 end
 
 -- A group with a short record has one entry, for which its start tag stands.
 function filing.places(member, is_short)
   if is_short and member.among_all == records.READY then return tags.start_tag(member) end
-  return indexes.places(member, add_entry, {})
+  return { indexes.places(member), member.parent_id, member.epoch }
 end
 
-local function has(entries, wanted)
-  for i = 1, type(entries) == "table" and #entries or 0 do
-    if entries[i] == wanted then return true end
-  end
-  return false
+local function spelt_out(filed)
+  if type(filed) == "number" then return { [ALL_BY_TAG] = filed } end
+  return filed and filed[1] or {}, filed and filed[2], filed and filed[3]
 end
 
 -- Appends to the arguments of a ZREM and of the ZADD after it. Either set of places may be nil.
 function filing.move(name, from, to, removals, additions)
   if from == to then return end
-  if type(from) == "number" then
+  if type(from) == "number" and type(to) == "number" then
     removals[#removals + 1] = entry(ALL_BY_TAG, 0, 0, from, name)
-  elseif from then
-    for _, old in ipairs(from) do removals[#removals + 1] = not has(to, old) and old or nil end
+    return commands.append(additions, "0", entry(ALL_BY_TAG, 0, 0, to, name))
   end
-  if type(to) == "number" then
-    commands.append(additions, "0", entry(ALL_BY_TAG, 0, 0, to, name))
-  elseif to then
-    for _, new in ipairs(to) do
-      if not has(from, new) then commands.append(additions, "0", new) end
+  local old, old_node, old_epoch = spelt_out(from)
+  local new, node_id, epoch = spelt_out(to)
+  local has_moved = node_id ~= old_node or epoch ~= old_epoch
+  for index, key in pairs(old) do
+    if has_moved or key ~= new[index] then removals[#removals + 1] = entry_at(index, old_node, old_epoch, key, name) end
+  end
+  for index, key in pairs(new) do
+    if has_moved or key ~= old[index] then
+      commands.append(additions, "0", entry_at(index, node_id, epoch, key, name))
     end
   end
 end

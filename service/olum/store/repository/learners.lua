@@ -58,6 +58,7 @@ end
 
 function methods:remove_learner(owner, kind)
   local key = learner_key(owner.name, kind)
+  self.dropped = self.dropped or {}
   self.learners[key], self.dropped[#self.dropped + 1] = false, key
 end
 
@@ -71,8 +72,10 @@ end
 -- Returns the arguments to which more sums may be appended.
 function learners.write(self)
   local storage = self.storage
-  if self.dropped[1] then storage:erase(self.dropped, { HDEL = { "sums", "kinds" } }) end
-  local stored, sums = storage:later("HSET", self.keys.kinds), storage:later("HSET", self.keys.sums)
+  if self.dropped then storage:erase(self.dropped, { HDEL = { "sums", "kinds" } }) end
+  local sums = storage:later("HSET", self.keys.sums)
+  if not (next(self.directories) or next(self.learners)) then return sums end
+  local stored = storage:later("HSET", self.keys.kinds)
   for owner in pairs(self.directories) do append(stored, owner.name, stored_kinds.pack_directory(owner.kinds)) end
   for key, learner in pairs(self.learners) do
     if learner and learner.changed then

@@ -23,8 +23,8 @@ local append = commands.append
 function repository.open(storage, pool)
   return setmetatable({
     storage = storage, keys = storage.keys, pool = pool, by_name = {}, nodes = {}, shelves = {}, cursors = {},
-    changed = {}, removed = {}, members_read = 0, work = 0,
-    learners = {}, directories = {}, dropped = {}, known_terms = {}, new_terms = {},
+    changed = {}, removed = {}, members_read = 0, work = 0, scratch_curve = storage.cache.curve,
+    learners = {}, directories = {}, known_terms = pool.offers > 0 and {} or nil,
   }, repository)
 end
 
@@ -83,9 +83,12 @@ function repository:get(name)
 end
 
 function repository:preload(wanted)
-  local missing, by_name = {}, self.by_name
-  for i = 1, #wanted do
-    if by_name[wanted[i]] == nil then missing[#missing + 1] = wanted[i] end
+  local missing, by_name = wanted, self.by_name
+  if next(by_name) ~= nil then
+    missing = {}
+    for i = 1, #wanted do
+      if by_name[wanted[i]] == nil then missing[#missing + 1] = wanted[i] end
+    end
   end
   for i, packed in ipairs(commands.fetch(self.keys.groups, missing)) do adapt(self, self:keep(missing[i], packed)) end
 end
@@ -127,11 +130,13 @@ function repository:cursor(index, node)
 end
 
 function repository:read(cursor, count)
-  local members = {}
-  if count <= 0 or cursor.is_done then return members end
-  local found = filing.read(self.keys.order, cursor, count)
-  self:preload(found)
-  for i = 1, #found do members[#members + 1] = self.by_name[found[i]] or nil end
+  if count <= 0 or cursor.is_done then return {} end
+  local members = filing.read(self.keys.order, cursor, count)
+  self:preload(members)
+  for i = #members, 1, -1 do
+    members[i] = self.by_name[members[i]]
+    if not members[i] then table.remove(members, i) end -- it was removed in this call
+  end
   if self.pool.offers > 0 then terms.preload(self, members) end
   return members
 end
@@ -200,8 +205,7 @@ function repository:commit()
     end
     storage:erase(gone, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "tenure" } })
   end
-  local members, sums = storage:later("HSET", keys.groups), learners.write(self)
-  local tenure = storage:later("ZADD", keys.tenure)
+  local members, sums, tenure = storage:later("HSET", keys.groups), learners.write(self), nil
   for _, member in ipairs(self.changed) do
     local name = member.name
     if self.by_name[name] == member then -- not removed since
@@ -212,11 +216,14 @@ function repository:commit()
       filing.move(name, member.filed, filing.places(member, #packed == codecs.SHORT_BYTES), unfiled, filed)
       append(members, name, packed)
       if member.sums then append(sums, name, stored_sums.pack(storage.cache, member.sums)) end
-      if member.tenure_changed then append(tenure, member.own_settings and "+inf" or member.last_work, name) end
+      if member.tenure_changed then
+        tenure = tenure or storage:later("ZADD", keys.tenure)
+        append(tenure, member.own_settings and "+inf" or member.last_work, name)
+      end
     end
   end
   if next(self.nodes) then write_nodes(self) end
-  if next(self.new_terms) then terms.write(self) end
+  if self.new_terms then terms.write(self) end
   storage:commit(pool)
 end
 

@@ -21,7 +21,7 @@ local function form_of(parts, i, length)
 end
 
 function stored_sums.pack(cache, sums)
-  local parts, forms = { unpack(life_table.ROWS) }, { unpack(life_table.ROWS) } -- as a table that grows is built anew
+  local parts, forms = cache.rows, cache.forms
   local bucket_count, fields, later, notes = #sums.entered, life_table.ROWS, sums.later_rows, sums.stored_notes or {}
   local row_count = #fields + (later and #later or 0)
   for i = 1, row_count do
@@ -54,7 +54,7 @@ function stored_sums.unpack(cache, packed, learner)
     cache.sums[packed], cache.sums_kept = nil, cache.sums_kept - 1 -- it is about to change
     return sums
   end
-  local has_forms, fields, parts = packed:byte() == 0, life_table.ROWS, { unpack(life_table.ROWS) }
+  local has_forms, fields, parts = packed:byte() == 0, life_table.ROWS, cache.rows
   local bucket_count, row_count = packed:byte(has_forms and 2 or 1, 3)
   local sums = row_count < #fields and life_table.empty(bucket_count) or life_table.blank()
   local at = has_forms and 4 + row_count or 3

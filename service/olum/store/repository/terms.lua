@@ -31,6 +31,7 @@ function methods:terms(group)
 end
 
 function methods:store_terms(group, its_terms)
+  self.known_terms, self.new_terms = self.known_terms or {}, self.new_terms or {}
   self.known_terms[group.name], self.new_terms[group.name] = its_terms or false, its_terms or false
 end
 

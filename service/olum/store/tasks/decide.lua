@@ -30,8 +30,7 @@ return function(storage)
 
   local now, requests, results = storage:now(), input.requests, {}
   local stored, due = storage:later("HSET", keys.decisions), storage:later("ZADD", keys.due)
-  local answers, answered = storage:later("HSET", keys.answers), storage:later("RPUSH", keys.answered)
-  local new_answers, visits = {}, 0
+  local new_answers, visits, answers, answered = {}, 0, nil, nil
 
   -- Up to `count` decisions for what the request asks; or nil and a refusal.
   local function decide_for(request, count)
@@ -62,6 +61,8 @@ return function(storage)
       answer[i - from + 1] = given
     end
     if request.key then
+      answers = answers or storage:later("HSET", keys.answers)
+      answered = answered or storage:later("RPUSH", keys.answered)
       new_answers[request.key], pool.answered = cmsgpack.pack(request.fingerprint, answer), pool.answered + #answer
       commands.append(answers, request.key, new_answers[request.key])
       commands.append(answered, string.format("%d %d %s", now, #answer, request.key))
