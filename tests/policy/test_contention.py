@@ -165,3 +165,20 @@ async def test_debts_outlast_clocks_that_start_again(pool):
     log = await pool.run(taking(b=2), 900)
     assert [group for group, _, _ in log].index("a") == pytest.approx(450, abs=5)
     assert time_shares(log[500:]) == pytest.approx(dict.fromkeys("abc", 1 / 3), abs=0.02)
+
+
+async def test_the_decision_that_the_manual_works_through(pool):
+    await pool.configure(capacity=4, groups={"a": {}, "b": {"weight": 2}, "wide": {}})
+    for group, tasks in ("a", 3), ("b", 4), ("wide", 1):
+        await pool.observe(group, [done(10) | {"charge": True}] * tasks)
+    older, offers = await pool.decide(1, only("b")), {"a": 100, "b": 100, "wide": Offer(waiting=1, size=4)}
+    fill_in = await pool.decide(1, offers)
+    snapshot = await pool.snapshot()
+    assert (fill_in[0]["group"], snapshot.state["virtual_time"]) == ("b", 20)
+    assert (snapshot["tag"] + snapshot["held"] / snapshot["weight"] + 20).tolist() == [30, 30, 20]
+    await pool.report(older, [done(10)])
+    assert await starts(pool, 1, offers) == []
+    shown = status(await pool.snapshot())["groups"]
+    assert {(shown[group]["limited_by"], shown[group]["reserved_for"]) for group in "ab"} == {("capacity", "wide")}
+    await pool.report(fill_in, [done(10)])
+    assert (await pool.decide(1, offers))[0]["group"] == "wide"
