@@ -182,3 +182,10 @@ async def test_the_decision_that_the_manual_works_through(pool):
     assert {(shown[group]["limited_by"], shown[group]["reserved_for"]) for group in "ab"} == {("capacity", "wide")}
     await pool.report(fill_in, [done(10)])
     assert (await pool.decide(1, offers))[0]["group"] == "wide"
+
+
+@pytest.mark.parametrize("parent", [None, "team"])
+async def test_groups_that_are_made_on_first_use_may_have_caps(pool, parent):
+    await pool.configure(new_groups={"max_share": 0.3, "parent": parent}, groups={"old": {"parent": parent}})
+    await pool.run(taking(), 1, 1, only("old"))
+    assert time_shares(await pool.run(taking(), 300, 1, only("old", "new")))["new"] == pytest.approx(0.3, abs=0.02)

@@ -202,9 +202,12 @@ class Places(RuleBasedStateMachine):
             if state == READY
         ]
         by_tag_or_cap = [entry for entry in self.stored("ZRANGE", "order", 0, -1) if entry[0] in (0, 2)]
-        assert Counter((entry[28:].decode(), int.from_bytes(entry[1:7])) for entry in by_tag_or_cap) == Counter(ready)
+        assert Counter(
+            (entry[16 + 8 * entry[6] :].decode(), int.from_bytes(entry[1:6])) for entry in by_tag_or_cap
+        ) == Counter(ready)
 
 
+@pytest.mark.slow
 def test_limits_hold_and_no_place_leaks(redis_url):
     with asyncio.Runner() as loop:
         store = Store.connect(redis_url)

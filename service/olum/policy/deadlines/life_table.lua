@@ -52,7 +52,7 @@ end
 
 -- The learner's sums, with the starts that were noted on it moved into them.
 function life_table.of(pool, repository, learner)
-  local sums = repository:sums(learner) or life_table.empty(#buckets.deadlines(pool.rules))
+  local sums = learner.sums or repository:sums(learner) or life_table.empty(#buckets.deadlines(pool.rules))
   local bucket = learner.started_bucket
   if bucket then
     sums.pending[bucket] = sums.pending[bucket] + learner.started

@@ -57,7 +57,8 @@ local function read_on(queue, count)
   if count <= 0 or queue.cursor.is_done then return false end
   local members = self.repository:read(queue.cursor, count)
   self.reach = self.reach - #members
-  for _, member in ipairs(members) do (queue.siblings and add or add_trial)(self, queue.siblings, member) end
+  local take = queue.siblings and add or add_trial
+  for i = 1, #members do take(self, queue.siblings, members[i]) end
   return true
 end
 

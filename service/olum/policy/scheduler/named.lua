@@ -62,7 +62,7 @@ end
 local function take(self, group, offer)
   local pool, repository = self.pool, self.repository
   if offer.waiting == 0 then return named.withdraw(pool, repository, group) end
-  offer.member, offer.size = group, offer.size or 1
+  offer.size = offer.size or 1
   group.next_size = offer.size
   if tree.paused(group) then return backlog.note_life(repository, group) end
   backlog.note_work(pool, repository, group)
@@ -87,15 +87,15 @@ function named.open(pool, repository, policy, offers)
     pool = pool, repository = repository, policy = policy, set_aside = {}, rivals = 0,
     by_node = {}, levels = {}, limited = {}, on_trial = {}, made = {}, top = nil,
   }, named)
-  self.top = self:siblings_at(pool)
   for _, offer in ipairs(offers) do
-    local group = repository:get(offer.name)
-    if not group then
-      group = membership.admit(pool, repository, offer.name, offer.parent)
-      self.made[#self.made + 1] = group
+    offer.member = repository:get(offer.name)
+    if not offer.member then
+      offer.member = membership.admit(pool, repository, offer.name, offer.parent)
+      self.made[#self.made + 1] = offer.member
     end
-    take(self, group, offer)
   end
+  self.top = self:siblings_at(pool) -- only now, as a new group may be the first with a floor or a cap
+  for _, offer in ipairs(offers) do take(self, offer.member, offer) end
   for _, siblings in ipairs(self.levels) do
     siblings.has_limited = self.limited[siblings.node]
     tags.gather(siblings.node, siblings.listed)

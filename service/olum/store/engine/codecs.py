@@ -12,7 +12,7 @@ import math
 import struct
 from collections.abc import Callable, Sequence
 
-from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, LEARNER_FIELDS, OUTCOME_FIELDS, Field, lua_value
+from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, LEARNER_FIELDS, Field, lua_value
 
 NEW_GROUP = struct.pack(
     f"<{len(GROUP_FIELDS)}d", *(math.nan if field.first is None else field.first for field in GROUP_FIELDS)
@@ -24,8 +24,9 @@ _RARE = [field for field in GROUP_FIELDS if field.is_rare]
 _WHOLE = {
     **{field.name: 1 for field in _COMMON if field.first is False},
     **dict.fromkeys(["bucket", "started_bucket", "probe", "among_all"], 1),
-    **dict.fromkeys(["in_flight", "started", "crowd", "generation"], 4),
-    **dict.fromkeys(["born", "entered", "decisions", "crowd_at", "timed", "last_request", *OUTCOME_FIELDS], 6),
+    **dict.fromkeys(["in_flight", "started", "crowd", "generation", "probes"], 4),
+    **dict.fromkeys(["born", "entered", "decisions", "crowd_at", "timed", "last_request", "completed"], 6),
+    **dict.fromkeys(["failed", "timed_out", "cancelled", "expired"], 5),
 }
 SHORT_BYTES = sum(_WHOLE.get(field.name, 8) for field in _COMMON)
 
@@ -84,7 +85,6 @@ def group_codec() -> str:
     first_values = _each([field for field in _RARE if field.is_set_at_first], _first_value)
     return f"""
 local NAN, ROW_BYTES, SHORT_BYTES = 0 / 0, {size}, {SHORT_BYTES}
-codecs.SHORT_BYTES = SHORT_BYTES
 function codecs.is_current_group(packed)
   return #packed == SHORT_BYTES or #packed % 8 == 1
 end

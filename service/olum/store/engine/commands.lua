@@ -6,8 +6,9 @@ local commands = {}
 local CHUNK = 2000 -- even, and well under the 8,000 values at which `unpack` fails
 
 function commands.append(list, first, second)
-  list[#list + 1] = first
-  if second then list[#list + 1] = second end
+  local length = #list
+  list[length + 1] = first
+  if second then list[length + 2] = second end
 end
 
 function commands.fetch(key, fields)

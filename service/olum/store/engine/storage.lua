@@ -70,8 +70,10 @@ function storage:load_any_format()
   if not stored[1] then return nil, replies.refusal("unknown_pool") end
   local format = tonumber(stored[1])
   if format > layout.FORMAT then return nil, replies.refusal("newer_format", format) end
-  local pool = cmsgpack.unpack(stored[3])
-  pool.rules, self.backups = unpack_rules(self.cache, stored[2]), stored[4]
+  local cache = self.cache
+  local pool = cache.state == stored[3] and cache.pool or cmsgpack.unpack(stored[3])
+  cache.state = nil -- the pool is about to change
+  pool.rules, self.backups = unpack_rules(cache, stored[2]), stored[4]
   return pool, format
 end
 
@@ -121,6 +123,7 @@ function storage:commit(pool)
     if arguments[1] then commands.send(redis.call, arguments.command, arguments.key, arguments) end
   end
   redis.call("HSET", keys.pool, "state", state)
+  self.cache.state, self.cache.pool = state, pool
 end
 
 -- Returns a function that takes a decision out of flight and starts its wait to be forgotten.

@@ -59,7 +59,7 @@ function repository:keep(name, packed)
   self.by_name[name] = member
   if not member then return false end
   member.node = member.parent_id and self:node(member.parent_id) or self.pool
-  member.filed = filing.places(member, #packed == codecs.SHORT_BYTES)
+  member.filed = filing.places(member)
   shelve(self, member)
   if member.epoch ~= member.node.epoch and tags.rebase(member) then self:save(member) end
   return member
@@ -90,7 +90,11 @@ function repository:preload(wanted)
       if by_name[wanted[i]] == nil then missing[#missing + 1] = wanted[i] end
     end
   end
-  for i, packed in ipairs(commands.fetch(self.keys.groups, missing)) do adapt(self, self:keep(missing[i], packed)) end
+  local stored, is_sweeping = commands.fetch(self.keys.groups, missing), self.pool.former_rules
+  for i = 1, #stored do
+    local member = self:keep(missing[i], stored[i])
+    if is_sweeping then adapt(self, member) end
+  end
 end
 
 function repository:loaded(node)
@@ -212,9 +216,8 @@ function repository:commit()
       if member.cap_tag or member.over_cap or member.among_standing or member.offer_load then
         indexes.prepare(pool, member)
       end
-      local packed = codecs.pack_group(member)
-      filing.move(name, member.filed, filing.places(member, #packed == codecs.SHORT_BYTES), unfiled, filed)
-      append(members, name, packed)
+      filing.move(name, member.filed, filing.places(member), unfiled, filed)
+      append(members, name, codecs.pack_group(member))
       if member.sums then append(sums, name, stored_sums.pack(storage.cache, member.sums)) end
       if member.tenure_changed then
         tenure = tenure or storage:later("ZADD", keys.tenure)

@@ -24,8 +24,9 @@ end
 
 -- Format 1 starts with the group's name, and later ones with a number.
 function decisions.unpack(packed)
-  local _, first = cmsgpack.unpack_one(packed)
-  local decision, rivals = (type(first) == "string" and unpack_format_1_decision or codecs.unpack_decision)(packed)
+  local first = packed:byte()
+  local is_format_1 = (first >= 0xa0 and first <= 0xbf) or (first >= 0xd9 and first <= 0xdb) -- MessagePack's strings
+  local decision, rivals = (is_format_1 and unpack_format_1_decision or codecs.unpack_decision)(packed)
   local expiry = decision.expired
   if expiry and expiry.ladder then expiry.deadline_changes, expiry.ladder = expiry.ladder, nil end -- before format 4
   return decision, rivals
