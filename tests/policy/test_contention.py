@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 from olum.api.views.status import status
-from olum.errors import AtLimit
+from olum.errors import AtLimit, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import Standing
 from tests.policy.driver import done, only, time_shares
@@ -189,3 +189,58 @@ async def test_groups_that_are_made_on_first_use_may_have_caps(pool, parent):
     await pool.configure(new_groups={"max_share": 0.3, "parent": parent}, groups={"old": {"parent": parent}})
     await pool.run(taking(), 1, 1, only("old"))
     assert time_shares(await pool.run(taking(), 300, 1, only("old", "new")))["new"] == pytest.approx(0.3, abs=0.02)
+
+
+async def test_a_floor_above_the_fair_share_runs_up_no_lasting_debt(pool):
+    await pool.configure(groups={"gold": {"min_share": 0.9}, "other": {}})
+    await pool.run(taking(), 600)
+    await pool.put_group("gold")
+    assert time_shares(await pool.run(taking(), 200))["gold"] == pytest.approx(0.5, abs=0.04)
+
+
+@pytest.mark.parametrize("eligible", [dict, Standing], ids=["named", "standing"])
+async def test_filling_in_for_long_leaves_no_debt_to_a_newcomer(pool, eligible):
+    await pool.configure(capacity=4)
+    await pool.decide(1, only("long"))
+    offers = {"wide": Offer(waiting=1, size=4), "filler": Offer()}
+    await pool.run(taking(), 600, 1, eligible(offers))
+    shares = time_shares(await pool.run(taking(), 300, 1, eligible(offers | {"new": Offer()})))
+    assert shares["new"] == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("nested", [False, True])
+async def test_a_new_alpha_reaches_a_group_that_is_seldom_served(pool, nested):
+    light = {"weight": 1e-3}
+    await pool.configure(groups={"a": {}, "b": {"parent": "p"} if nested else light}, parents={"p": light})
+    await pool.run(taking(), 20)
+    await pool.configure(alpha="inf")
+    assert time_shares(await pool.run(taking(), 200))["b"] == pytest.approx(0.5, abs=0.03)
+
+
+async def test_the_least_weight_and_floor_that_are_accepted_break_no_tag(pool):
+    await pool.configure(groups={"a": {"weight": 1e-310}, "b": {"min_share": 1e-320}})
+    await pool.run(taking(), 3, 1, only("a"))
+    await pool.run(taking(), 3)
+    await pool.put_group("a")
+    assert time_shares(await pool.run(taking(), 200))["a"] == pytest.approx(0.5, abs=0.03)
+
+
+async def test_the_status_names_what_blocks_a_task_beside_a_standing_offer():
+    pool = await InProcess().configure(groups=["a", "w"], deadlines=None, capacity=4)
+    await pool.offer({"w": 1})
+    older = await pool.decide(1, only("a"))
+    assert await starts(pool, 1, {"w": Offer(size=4)}) == []
+    assert status(await pool.snapshot())["groups"]["w"]["limited_by"] == "capacity"
+    await pool.decide(1, Standing({"w": Offer(size=4), "a": 9}))
+    await pool.report(older, [done(1)])
+    pool.now += 60
+    assert status(await pool.snapshot())["groups"]["a"]["reserved_for"] == "w"
+    assert await starts(pool, 1, Standing()) == []
+
+
+async def test_a_task_that_a_batch_reserved_for_can_be_withdrawn(pool):
+    await pool.configure(capacity=4)
+    assert len(await pool.decide(2, {"w": Offer(size=3)})) == 1
+    with pytest.raises(NoEligibleGroup):
+        await pool.decide(1, {"w": 0})
+    assert "reservation" not in (await pool.snapshot()).state

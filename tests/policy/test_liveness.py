@@ -13,8 +13,10 @@ from olum.errors import AtLimit, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import Standing
 from tests.policy.driver import done
-from tests.policy.random_pools import SIZES, random_settings, seeds
+from tests.policy.in_process import InProcess
+from tests.policy.random_pools import SIZES, random_settings
 
+EACH_SOURCE = pytest.mark.parametrize("source", ["all", "named", "standing", "many standing"])
 SLOTS = 12  # tasks that the dispatcher runs at most, whatever their size
 STORMY_STEPS, MOST_STEPS = 250, 30_000
 BYSTANDERS = [f"paused{index}" for index in range(40)]
@@ -115,9 +117,7 @@ class Dispatcher:
         return sorted(group for group in self.busy if self.served[group] < TURNS)
 
 
-@pytest.mark.parametrize("seed", seeds(quick=4, in_all=25))
-@pytest.mark.parametrize("source", ["all", "named", "standing", "many standing"])
-async def test_no_pool_stalls_or_starves(pool, source, seed):
+async def assert_is_live(pool, source, seed):
     dispatcher = Dispatcher(pool, seed, source)
     await pool.configure(**dispatcher.settings)
     if source == "many standing":  # so that it decides from its indexes
@@ -133,3 +133,16 @@ async def test_no_pool_stalls_or_starves(pool, source, seed):
             break
         await dispatcher.step(looks=step % 100 == 0)
     assert not dispatcher.starving()
+
+
+@EACH_SOURCE
+@pytest.mark.parametrize("seed", range(4))
+async def test_no_pool_stalls_or_starves(pool, source, seed):
+    await assert_is_live(pool, source, seed)
+
+
+@pytest.mark.slow
+@EACH_SOURCE
+@pytest.mark.parametrize("seed", range(4, 25))
+async def test_nor_do_many_more(source, seed):
+    await assert_is_live(InProcess(), source, seed)

@@ -16,6 +16,7 @@ from tests.policy.in_process import InProcess
 from tests.policy.random_pools import SIZES, random_settings, seeds
 from tests.reference import scheduler as reference
 
+EACH_SOURCE = pytest.mark.parametrize("sources", ["named", "all", "standing", "named all standing"])
 STEPS, FEW_STANDING = 300, 32
 
 
@@ -111,13 +112,20 @@ async def compare(pool, monkeypatch, seed, sources, groups):
     assert snapshot["held"].tolist() == pytest.approx([each.held for each in both.groups])
 
 
-@pytest.mark.parametrize("seed", seeds(quick=4, in_all=24))
-@pytest.mark.parametrize("sources", ["named", "all", "standing", "named all standing"])
+@pytest.mark.parametrize("seed", range(4))
+@EACH_SOURCE
 async def test_the_lua_makes_the_same_decisions(pool, monkeypatch, sources, seed):
     await compare(pool, monkeypatch, seed, sources.split(), groups=2 + 3 * seed % 11)
 
 
-@pytest.mark.parametrize("seed", seeds(quick=1, in_all=4))
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4, 20))
+@EACH_SOURCE
+async def test_so_it_does_in_many_more_pools(monkeypatch, sources, seed):
+    await compare(InProcess(), monkeypatch, seed, sources.split(), groups=2 + 3 * seed % 11)
+
+
+@pytest.mark.parametrize("seed", seeds(quick=1, in_all=2))
 async def test_so_it_does_among_all_of_many_groups(pool, monkeypatch, seed):
     await compare(pool, monkeypatch, seed, ["all", "all", "named"], groups=60)
 

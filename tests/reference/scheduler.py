@@ -194,10 +194,13 @@ class Pool:
 
     # Charge.
 
-    def start(self, task: Task, turns: dict[Member, Turn], fronts: dict[Member, Member]) -> None:
+    def start(self, task: Task, turns: dict[Member, Turn], fronts: dict[Member, list[Member]]) -> None:
         for member, node in task.group.path():
             if node in fronts:
-                node.virtual_time = max(node.virtual_time, fronts[node].tag)
+                first, last = fronts[node][0], fronts[node][-1]
+                node.virtual_time = max(node.virtual_time, first.tag)
+                if turns[node] == "fill_in":  # or those who fill in would owe every newcomer for a long wait
+                    node.virtual_time = max(node.virtual_time, last.tag - 2 * self.allowance() / last.weight)
             member.lift(node.virtual_time)
             slack = self.allowance() + node.largest_cost
             if turns[node] == "floor" and member.weight * (member.tag - node.virtual_time) + member.held > slack:
@@ -272,20 +275,20 @@ class Request:
         self.set_aside: set[Member] = set()
         self.passed_over: set[Member] = set()  # nodes under which a task was blocked, there or further up
         self.waits_above: set[Member] = set()  # those for which it was further up
-        self.fronts: dict[Member, Member] = {}
+        self.fronts: dict[Member, list[Member]] = {}  # one more for each task that is passed over
         self.turns: dict[Member, Turn] = {}
         self.ties: dict[Member, float] = defaultdict(float)
 
     def decide(self, count: int) -> list[Task]:
         pool, tasks = self.pool, list[Task]()
         if not any(offer.waiting for offer in self.offers.values()):
-            for group in self.offers:
-                pool.cancel(group)
+            for withdrawn in self.offers:
+                pool.cancel(withdrawn)
             return tasks
         pool.rivals = sum(map(self.is_candidate, self.offers))
         if self.source == "named":
             self.gather()
-        elif pool.rivals and any(member.children for member in pool.members):
+        elif pool.rivals and any(member.children for member in pool.members):  # a kept tree is not counted through
             pool.rivals = len(self.offers) * any(map(self.is_candidate, pool.root.children))
         while len(tasks) < count and (group := self.head(pool.root)):
             offer = self.offers[group]
@@ -387,7 +390,7 @@ class Request:
             return None
         front, turn = first
         if turn != "floor":
-            self.fronts.setdefault(node, front)
+            self.fronts.setdefault(node, []).append(front)
         if node.reservation and node not in self.passed_over:
             reserved = node.reservation.group
             if group is reserved:

@@ -81,14 +81,13 @@ async def test_a_floor_among_many_siblings_is_kept_and_rewrites_no_other_group(s
     assert time_shares(await pool.run(lambda _: done(1), 50, 250))["g2000"] == pytest.approx(0.2, abs=0.02)
 
 
-async def test_a_new_alpha_rewrites_no_group_and_reaches_each_with_its_next_task(store, writes):
+async def test_a_new_alpha_reaches_every_group_in_steps(store, writes):
     pool = await large(store, alpha=2)
     await pool.run(lambda group: done(1, 1 + int(group[1:])), 10, 500)
     assert np.ptp((await pool.snapshot())["effective_weight"]) > 0.1
     writes.clear()
     await store.pools.patch("p", {"alpha": 1})
-    assert not any(writes)
-    await pool.run(lambda _: done(1), 8, 500)
+    assert 0 < max(writes) <= 502
     snapshot = await pool.snapshot()
     assert (snapshot["effective_weight"] == 1).all()
     assert snapshot.state["among_all"]["weight"] == pytest.approx(len(NAMES))

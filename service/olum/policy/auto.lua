@@ -1,4 +1,5 @@
 -- Policy `auto`: start-time fair queueing within floors and caps, with learned deadlines. See policies.lua.
+local forecast = require("policy.accounting.forecast")
 local grant = require("policy.deadlines.grant")
 local bounds = require("policy.scheduler.bounds")
 local tags = require("policy.scheduler.tags")
@@ -20,7 +21,10 @@ end
 -- A trial has no `siblings`.
 function auto.start(pool, member, cost, siblings)
   local turn = siblings and siblings.turn or "trial"
-  if siblings and siblings.front then tags.follow(siblings.front.member) end
+  if siblings and siblings.front then tags.follow(siblings.front.member, 0) end
+  -- A front that waits for room must not hold it back for long, or those who fill in would owe every newcomer for that.
+  -- They may be ahead by one allowance for being light, and by another for an ordinary generation of fill-ins.
+  if turn == "fill_in" then tags.follow(siblings.next_front.member, 2 * forecast.allowance(pool)) end
   tags.catch_up(member)
   if pool.rules.alpha ~= 1 or member.node.owner then weights.learn(pool, member, cost, turn) end
   local weight = weights.of(pool, member)

@@ -10,6 +10,7 @@ local shared_prior = require("policy.deadlines.shared_prior")
 local policies = require("policy.policies")
 local circuit_breaker = require("policy.scheduler.circuit_breaker")
 local tags = require("policy.scheduler.tags")
+local tree = require("policy.tree")
 
 local max = math.max
 
@@ -29,6 +30,7 @@ local function change_between(old, rules)
   local from, to = buckets.deadlines(old), buckets.deadlines(rules)
   local change = {
     from = from, to = to, deadlines = not same_list(from, to), policy = old.policy ~= rules.policy,
+    alpha = old.alpha ~= rules.alpha,
     min_on_time = old.min_on_time ~= rules.min_on_time, min_success = (old.min_success or 0) ~= rules.min_success,
   }
   change.plans = change.deadlines or change.policy or change.min_on_time or old.feedback ~= rules.feedback
@@ -38,7 +40,7 @@ end
 
 function generations.differ(old, rules)
   local change = change_between(old, rules)
-  return change.plans or change.min_success
+  return change.plans or change.min_success or change.alpha
 end
 
 function generations.fit_a_step(old, rules, learners)
@@ -83,8 +85,12 @@ function generations.adapt(pool, repository, group)
   end
   if change.policy then -- the queues of two policies do not mix
     group.queue = 1
-    tags.reweigh(group, policies[pool.rules.policy].weight(pool, group))
     tags.forget(group)
+  end
+  for member in tree.upward((change.policy or change.alpha) and group or nil) do
+    tags.catch_up(member)
+    tags.reweigh(member, policies[pool.rules.policy].weight(pool, member))
+    repository:save(member)
   end
   if change.min_success then
     circuit_breaker.set_held_back(pool, repository, group, false)

@@ -44,12 +44,17 @@ function limits.is_full(pool, node, group)
   return limit ~= nil and holder.in_flight > 0 and holder.size_in_flight >= limit * (1 - ROUNDING)
 end
 
+-- A standing offer keeps its reservation between requests, as the next of them will renew it.
+function limits.has_lapsed(repository, reservation)
+  return repository:now() > reservation.lapses_at and not repository:get(reservation.group).offer_waiting
+end
+
 -- Another's task may start if it leaves room for the reserved one, or for as long as the tasks that ran when that
 -- one's turn came would block it anyway. The headroom is not kept for a group that has tasks in flight.
 local function is_in_the_way(pool, repository, node, group, size)
   local reservation = node.reservation
   local reserved = repository:get(reservation.group)
-  if reserved == group or repository:now() > reservation.lapses_at then return false end
+  if reserved == group or limits.has_lapsed(repository, reservation) then return false end
   if (pool.rules.headroom or 0) > 0 and is_busy(reserved) and not is_busy(group) then return false end
   if reservation.awaits then return true end
   local limit, holder = limit_of(pool, node, reserved)

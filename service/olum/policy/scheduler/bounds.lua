@@ -8,7 +8,7 @@ local min, max = math.min, math.max
 
 local bounds = {}
 
-local LEAST_CAP = 1e-9
+local LEAST_SHARE = 1e-9
 local LARGEST_MEMORY = 1000 -- times its own cost is served before the largest task is forgotten
 
 function bounds.is_bounded(member)
@@ -47,12 +47,12 @@ function bounds.start(pool, member, cost, turn)
   if turn == "cap" then node.served = member.cap_tag end
   if member.cap_tag and member.cap_tag <= node.served then
     local round = pool.rivals * forecast.usual_cost(pool) -- a heavy member's turns in one may all come together
-    member.cap_tag = max(member.cap_tag, node.served - slack - round) + cost / max(LEAST_CAP, member.max_share)
+    member.cap_tag = max(member.cap_tag, node.served - slack - round) + cost / max(LEAST_SHARE, member.max_share)
   end
   if member.floor_tag then
     -- It was away, or its tasks do not fit often enough. A floor that cannot be met must not starve the others.
     if member.floor_tag < node.served - slack then member.floor_tag, node.floors_rest = node.served, true end
-    member.floor_tag = min(member.floor_tag, node.served + slack) + cost / member.min_share
+    member.floor_tag = min(member.floor_tag, node.served + slack) + cost / max(LEAST_SHARE, member.min_share)
   end
   serve(node, cost, cost)
 end
@@ -61,8 +61,8 @@ end
 function bounds.settle(pool, member, cost, expected)
   cost = forecast.tamed(cost, max(expected, forecast.usual_cost(pool)))
   local more = cost - expected
-  if member.floor_tag then member.floor_tag = member.floor_tag + more / member.min_share end
-  if member.cap_tag then member.cap_tag = member.cap_tag + more / max(LEAST_CAP, member.max_share) end
+  if member.floor_tag then member.floor_tag = member.floor_tag + more / max(LEAST_SHARE, member.min_share) end
+  if member.cap_tag then member.cap_tag = member.cap_tag + more / max(LEAST_SHARE, member.max_share) end
   serve(member.node, more, cost)
 end
 

@@ -8,6 +8,7 @@
 --
 -- A task is a group's candidate, with what its offer says. A rate gate would keep a group out here, as its own limit
 -- does.
+local reservations = require("policy.admission.reservations")
 local kept = require("policy.scheduler.kept")
 local named = require("policy.scheduler.named")
 local standing = require("policy.scheduler.standing")
@@ -44,7 +45,9 @@ function candidates.open(pool, repository, policy, eligible, count)
   if not has_work(pool, repository, offers, name) then
     for _, offer in ipairs(offers or {}) do
       local group = offer.waiting == 0 and repository:get(offer.name)
-      if group and (group.waiting or group.unserved_since) then named.withdraw(pool, repository, group) end
+      if group and (group.waiting or group.unserved_since or reservations.is_held_by(group)) then
+        named.withdraw(pool, repository, group)
+      end
     end
     return nil
   end

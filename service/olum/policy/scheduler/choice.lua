@@ -2,7 +2,7 @@
 -- that it blocks reserves room. tests/reference/scheduler.py is the same in Python.
 --
 -- For each decision, the siblings on the way note their `front`, the `turn` of the one that goes, the first task that
--- was `passed_over`, and whether one `waits_above`, for room further up.
+-- was `passed_over`, the `next_front` after all such, and whether one `waits_above`, for room further up.
 local limits = require("policy.admission.limits")
 local reservations = require("policy.admission.reservations")
 local circuit_breaker = require("policy.scheduler.circuit_breaker")
@@ -52,7 +52,8 @@ end
 local function next_in_order(source, siblings)
   local front, task, turn = first_with_task(source, siblings, order.front)
   if not front then return nil end
-  if turn ~= "floor" then siblings.front = siblings.front or front end
+  siblings.next_front = turn ~= "floor" and front or nil
+  siblings.front = siblings.front or siblings.next_front
   local reservation = siblings.node.reservation
   if reservation and not siblings.passed_over then
     if task.name == reservation.group then return task, turn end

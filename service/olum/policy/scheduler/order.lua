@@ -28,7 +28,7 @@ function order.new(pool, policy, node, above, totals, are_told)
     by_load = are_told and policy.lets_light_pass and heap.new(),
     by_floor = node.bounded > 0 and heap.new(), by_cap = node.bounded > 0 and heap.new(),
     has_limited = nil, decisions = nil, front = nil, turn = nil, passed_over = nil, waits_above = nil,
-    listed = nil,
+    next_front = nil, listed = nil,
   }
 end
 

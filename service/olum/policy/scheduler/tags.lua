@@ -47,9 +47,10 @@ local function place(member, tag, held)
   member.tag, member.held = tag, held
 end
 
--- Virtual time rises to the tag of the front at a decision, and at no other time.
-function tags.follow(front)
-  if front.tag > front.node.virtual_time then front.node.virtual_time = front.tag end
+-- Virtual time rises at a decision, and at no other time: to the tag of a front, or to within some cost of it.
+function tags.follow(front, within)
+  local tag = front.tag - within / front.effective_weight
+  if tag > front.node.virtual_time then front.node.virtual_time = tag end
 end
 
 local function lifted(member, virtual_time)

@@ -8,6 +8,7 @@ local weights = {}
 
 local LEAST_ALPHA = 0.01 -- stands in for 0: a member that earns 5% more gets 125 times the time
 local MOST_FACTOR = 1e6
+local LEAST_WEIGHT = 1e-150 -- a cost over any less might overflow
 local LEAST_MEMORY, MEMORY_PER_RIVAL = 100, 4 -- tasks
 
 local function merit(alpha, member)
@@ -21,8 +22,8 @@ end
 
 function weights.of(pool, member)
   local alpha, usual = pool.rules.alpha, member.node.merit
-  if alpha == 1 then return member.weight end
-  local ordinary = member.weight ^ (1 / max(1, alpha))
+  if alpha == 1 then return max(LEAST_WEIGHT, member.weight) end
+  local ordinary = max(LEAST_WEIGHT, member.weight) ^ (1 / max(1, alpha))
   if not (usual and is_rated(alpha, member)) then return ordinary end
   local factor = (merit(alpha, member) / usual.mean) ^ (1 / max(alpha, LEAST_ALPHA) - 1)
   local enough_to_learn = 1 / sqrt(member.samples * 2 ^ (member.decay - pool.decay) + 1)
