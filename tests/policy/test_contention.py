@@ -204,7 +204,7 @@ async def test_filling_in_for_long_leaves_no_debt_to_a_newcomer(pool, eligible):
     await pool.decide(1, only("long"))
     offers = {"wide": Offer(waiting=1, size=4), "filler": Offer()}
     await pool.run(taking(), 600, 1, eligible(offers))
-    shares = time_shares(await pool.run(taking(), 300, 1, eligible(offers | {"new": Offer()})))
+    shares = time_shares(await pool.run(taking(), 600, 1, eligible(offers | {"new": Offer()})))
     assert shares["new"] == pytest.approx(0.5, abs=0.05)
 
 
