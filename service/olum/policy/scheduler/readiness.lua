@@ -37,7 +37,7 @@ end
 
 local function set(pool, repository, member, source, state)
   if member[source] == state then return end
-  backlog.settle(pool, member)
+  if state == LIMITED then backlog.satisfy(pool, member) else backlog.settle(pool, member) end
   count(member.node[source], member, member[source], -1)
   count(member.node[source], member, state, 1)
   member[source] = state
