@@ -148,7 +148,8 @@ async def test_offers_that_go_in_steps_are_all_checked_first(pool, dump, monkeyp
     refused(await pool.post("/offers", mistake), 422, "invalid-input", "offers.a.parent")
     with monkeypatch.context() as patch:
         patch.setattr("olum.store.tasks.MAX_GROUPS", len(many) + 1)
-        assert "1,001 groups" in refused(await pool.post("/offers", {"offers": many}), 422, "invalid-input", "offers")
+        detail = refused(await pool.post("/offers", {"offers": many}), 422, "invalid-input", "offers")
+        assert f"{len(many) + 1:,} groups" in detail
     assert dump() == before
     assert await offer(pool, many) == len(many)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import redis
 
-from olum.errors import InvalidInput
+from olum.errors import InvalidInput, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import Observation, Standing
 from olum.store.engine.keys import pool_key
@@ -121,12 +121,22 @@ async def test_a_crowd_of_requests_to_a_large_paper_pool_leaves_room_for_other_p
     crowded = await Driver(store).configure(groups=NAMES, policy="paper")
     other, finished = await Driver(store, "other").configure(), []
 
-    async def ask(pool, count):
-        assert len(await pool.decide(count)) == count
+    async def ask(pool, unlike):  # alike requests would be served as one
+        assert len(await store.tasks.decide(pool.name, 2, most_in_flight=1000 + unlike)) == 2
         finished.append(pool.name)
 
-    await asyncio.gather(*(ask(crowded, 2) for _ in range(20)), ask(other, 1))
+    await asyncio.gather(*(ask(crowded, i) for i in range(20)), ask(other, 0))
     assert finished.index("other") <= 2
+
+
+async def test_batches_that_arrive_together_share_out_the_standing_offers_in_their_order(store):
+    pool = await Driver(store).configure(groups=NAMES[:50])
+    await store.tasks.offer("p", dict.fromkeys(NAMES[:50], Offer(waiting=1)))
+    asked = (pool.decide(count, Standing()) for count in (10, 1, 30, 20, 5))
+    *served, last = await asyncio.gather(*asked, return_exceptions=True)
+    assert list(map(len, served)) == [10, 1, 30, 9]
+    assert sorted(made["group"] for batch in served for made in batch) == NAMES[:50]
+    assert isinstance(last, NoEligibleGroup)
 
 
 async def test_concurrent_requests_that_name_the_same_groups_are_each_served(store):

@@ -13,7 +13,7 @@ from olum.store.engine.runner import Runner
 from olum.store.tasks import offers
 from olum.store.tasks.observations import observe
 
-OFFERS_A_STEP = 500
+OFFERS_A_STEP = 400
 
 
 def _unknown_decision(field: str) -> UnknownDecision:

@@ -1,7 +1,7 @@
 #!lua
 -- Serves requests for decisions, in order. One that is refused does not stop the others, and changes nothing, except
 -- that one which finds no group to serve leaves word of who is waiting.
--- Requests in a row for one decision each, among the same groups, are served as a batch, which reads those groups once.
+-- Requests in a row among the same groups are served as one batch, which reads those groups once.
 -- In: requests, each with count, most_in_flight and nonce (the start of its ids); perhaps key and fingerprint; and
 --     perhaps `named` offers, or `standing` with any `offers` to store first (see offers.lua), with most_groups
 --     and auto_only (a field that `paper` cannot honour).
@@ -20,7 +20,7 @@ local offering = require("store.tasks.offers")
 local min, max = math.min, math.max
 
 local LATEST_KEPT = 50
-local MOST_VISITS = 5000
+local MOST_VISITS, LARGEST_BATCH = 5000, 1000
 
 return function(storage)
   local keys, input = storage.keys, storage.input
@@ -77,29 +77,32 @@ return function(storage)
     return fingerprint == request.fingerprint and answer or replies.refusal("idempotency_mismatch")
   end
 
-  -- How many requests from this one on can be served together.
+  -- How many requests from this one on can be served together, and for how many decisions they ask. A request that names
+  -- groups tells of their tasks anew, so it joins others only to ask for one.
   local function alike_from(at)
-    local first, count, seen = requests[at], 1, { [requests[at].key or at] = true }
-    while first.count == 1 and requests[at + count] do
-      local other = requests[at + count]
-      local is_alike = other.count == 1 and other.named == first.named and other.standing == first.standing
-        and not other.offers and other.most_in_flight == first.most_in_flight
-      if not is_alike or seen[other.key] or earlier_answer(other) then break end
-      count, seen[other.key or at] = count + 1, true
+    local first, alike, count, seen = requests[at], 1, requests[at].count, { [requests[at].key or at] = true }
+    while requests[at + alike] do
+      local other = requests[at + alike]
+      local is_alike = other.named == first.named and other.standing == first.standing and not other.offers
+        and other.most_in_flight == first.most_in_flight and (not first.named or count + other.count == alike + 1)
+      if not is_alike or count + other.count > LARGEST_BATCH or seen[other.key] or earlier_answer(other) then break end
+      alike, count, seen[other.key or at] = alike + 1, count + other.count, true
     end
-    return count
+    return alike, count
   end
 
   -- Those of the alike requests for which the batch has no task left are asked again afterwards, as if they came later.
   local function serve(at)
-    local alike = alike_from(at)
-    local made, refused = decide_for(requests[at], alike * requests[at].count)
+    local alike, count = alike_from(at)
+    local made, refused = decide_for(requests[at], count)
     if refused then
       for i = 1, requests[at].offers and 1 or alike do results[at + i - 1] = refused end
-    elseif alike == 1 then
-      results[at] = give(requests[at], made, 1, #made)
-    else
-      for i = 1, #made do results[at + i - 1] = give(requests[at + i - 1], made, i, i) end
+      return
+    end
+    local given = 0
+    while given < #made do
+      local last = min(#made, given + requests[at].count)
+      results[at], at, given = give(requests[at], made, given + 1, last), at + 1, last
     end
   end
 
