@@ -189,26 +189,26 @@ class Measures:
     def memory(self):
         olum = self.olum
         olum.reset()
-        empty = olum.memory()
+        empty = olum.pool_memory()
         for label, groups, setup in (
             ("a group", 10_000, {}),
             ("the same, of one named kind", 10_000, {"kind": "export"}),
             ("a group after 200 tasks", 1000, {"seen": 200}),
         ):
             olum.reset(groups=groups, **setup)
-            yield label, f"{(olum.memory() - empty) / groups:,.0f} bytes"
+            yield label, f"{(olum.pool_memory() - empty) / groups:,.0f} bytes"
         olum.reset(groups=10_000)
-        without = olum.memory()
+        without = olum.pool_memory()
         olum.offer(10_000)
-        yield "a standing offer", f"{(olum.memory() - without) / 10_000:,.0f} bytes"
+        yield "a standing offer", f"{(olum.pool_memory() - without) / 10_000:,.0f} bytes"
         ids = olum.reset(in_flight=100_000)
-        yield "a decision in flight", f"{(olum.memory() - empty) / len(ids):,.0f} bytes"
+        yield "a decision in flight", f"{(olum.pool_memory() - empty) / len(ids):,.0f} bytes"
         pool = olum.client.pool("p0")
         for start in range(0, len(ids), 1000):
             pool.report_batch(
                 {"decision_id": id_, "outcome": "completed", "duration": 1.1} for id_ in ids[start : start + 1000]
             )
-        yield "a settled decision", f"{(olum.memory() - empty) / len(ids):,.0f} bytes"
+        yield "a settled decision", f"{(olum.pool_memory() - empty) / len(ids):,.0f} bytes"
 
     def retention(self):
         """Memory as tasks go by, which must level off."""

@@ -157,3 +157,7 @@ class Olum(Contender):
         self.settle()
         info = self.redis.info("memory")
         return info["used_memory"] - info["mem_clients_normal"] - info["mem_aof_buffer"]
+
+    def pool_memory(self):
+        """Of p0's keys alone, as the server's total swings by hundreds of kilobytes with its buffers."""
+        return sum(self.redis.memory_usage(key, samples=0) for key in self.redis.scan_iter("*{p0}*"))

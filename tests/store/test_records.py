@@ -7,20 +7,19 @@ import msgpack
 import pytest
 
 from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS
-from olum.store.engine.codecs import SHORT_BYTES
+from olum.store.engine.codecs import COMMON_BYTES
 from olum.store.engine.keys import pool_key
 from tests.policy.driver import Driver, done, only
 from tests.support.records import packed_sums, rows_and_rest, values
 
-LATER = struct.pack("<d", 42)
-OLDER_SHORT_BYTES = 379  # any other group of formats 1 to 3 is a row of doubles
+LATER = struct.pack("<Id", len(GROUP_FIELDS) + 1, 42)
 
 
 @pytest.fixture
 async def pool(store):
     pool = await Driver(store).configure()
     await pool.run(lambda _: done(2), 2)
-    await pool.put_group("a", max_in_flight=9)  # a rare field, so that its record is stored whole
+    await pool.put_group("a", max_in_flight=9)  # a rare field
     return pool
 
 
@@ -49,14 +48,13 @@ def without_requests(state):
 
 async def test_records_that_lack_the_last_fields_get_their_first_values(store, pool):
     made = await pool.decide(1, only("a"))
-    assert (await pool.snapshot())["recent_success"][0] == 1
-    kept = [field.name for field in GROUP_FIELDS].index("recent_stopped")
-    await rewrite(store, "groups", "a", lambda packed: packed[: 1 + 8 * kept])
+    assert (await pool.snapshot())["max_in_flight"][0] == 9
+    await rewrite(store, "groups", "a", lambda packed: packed[:COMMON_BYTES])
     await rewrite(store, "decisions", made[0]["id"], lambda packed: b"".join(map(msgpack.packb, values(packed)[:-4])))
     await rewrite(store, "sums", "b", lambda packed: packed_sums(rows_and_rest(packed)[0][:5], []))
     await rewrite(store, "pool", "state", without_requests)
     shortened = await pool.snapshot()
-    assert (math.isnan(shortened["recent_success"][0]), shortened["changes"][0]) == (True, 0)
+    assert (math.isnan(shortened["max_in_flight"][0]), shortened["max_share"][0]) == (True, 1)
     assert await pool.report(made, [done(4)]) == [{"status": "applied"}]
     await pool.run(lambda _: done(2), 1, 1, only("b"))
     snapshot = await pool.snapshot()
@@ -73,18 +71,16 @@ async def test_fields_that_a_later_release_added_are_kept(store, pool):
     snapshot = await pool.snapshot()
     assert (snapshot["time"].tolist(), snapshot.state["later"]) == ([6, 2], 42)
     rows, (_, notes, *_) = rows_and_rest(await sums())
-    assert (await group())[-8:] == LATER
+    assert LATER in await group()
     assert notes[-1] == rows[-1][0] == 42
     assert values(await decision())[len(DECISION_FIELDS) :] == [False, "x"]
 
 
 async def test_no_group_has_a_length_that_one_of_an_older_format_could_have(store, pool):
-    """The migration tells by its length alone whether it has rewritten a group."""
+    """The migration tells by its length alone whether it has rewritten a group. An older one has 379 bytes, or 8 a field."""
     await pool.configure(groups={"a": {"parent": "team"}, "b": {}, "later": {"paused": True}}, parents=["team"])
     await rewrite(store, "groups", "later", lambda packed: packed + LATER)
     await pool.put_group("later")
     lengths = set(map(len, await store.connection.command("HVALS", pool_key("p", "groups"))))
-    whole = 1 + 8 * len(GROUP_FIELDS)
-    assert lengths == {SHORT_BYTES, whole, whole + len(LATER)}
-    assert not any(length % 8 == 0 or length == OLDER_SHORT_BYTES for length in lengths)
-    assert whole % 8 != SHORT_BYTES % 8, "a whole record that lacks some fields could pass for a short one"
+    assert len(lengths) > 1
+    assert {length % 4 for length in lengths} == {2}

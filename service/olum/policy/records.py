@@ -35,13 +35,13 @@ class Field:
 
 
 def rare(name: str, first: Literal[False] | float | None = 0) -> Field:
-    """A group's field that mostly keeps its first value. One that is added within a format must be rare."""
+    """A group's field that takes no room at its first value. One that is added within a format must be rare."""
     return Field(name, first, is_rare=True)
 
 
 GROUP_FIELDS = (
     # Its settings: see GroupSettings.
-    Field("weight", 1),
+    rare("weight", 1),
     rare("paused", False),
     rare("min_share"),
     rare("max_share", 1),
@@ -58,7 +58,7 @@ GROUP_FIELDS = (
     Field("last_work"),  # when it last had work, in Unix seconds
     Field("generation"),  # the pool's generation of settings that its learners are up to date with
     # Its order among its siblings: see scheduler/.
-    Field("effective_weight", 1),
+    rare("effective_weight", 1),
     Field("tag"),  # its settled cost over that weight, in virtual time
     Field("last_virtual_time"),  # its node's, when it was last brought up to date
     rare("epoch", None),  # its node's, from which the clocks in this record count
@@ -78,7 +78,7 @@ GROUP_FIELDS = (
     # What requests have told of its work: see accounting/backlog.lua.
     Field("last_request", None),  # the pool's `requests` when one last named it with work
     Field("waiting", None),  # the tasks that were left waiting, if the request told
-    Field("next_size", 1),  # of the task that it last offered
+    rare("next_size", 1),  # of the task that it last offered
     Field("unserved_since", None),  # since when it has had work and no decision, in Unix seconds
     Field("last_flow"),  # its node's `flow` when its dues were last brought up to date
     # Its accounts, which never fade.
@@ -87,13 +87,14 @@ GROUP_FIELDS = (
     Field("reward"),
     Field("charged"),  # the cost charged, before refunds
     rare("refunded"),  # the cost that late reports gave back
-    Field("overrun"),  # the cost past deadlines that was reported but not charged
-    *map(Field, OUTCOME_FIELDS),  # how many tasks ended each way
+    rare("overrun"),  # the cost past deadlines that was reported but not charged
+    # How many tasks ended each way.
+    *(Field(name, is_rare=name not in ("completed", "timed_out")) for name in OUTCOME_FIELDS),
     # Its recent accounts: see accounting/recent.lua.
     Field("age"),  # the pool's `age` when they last faded
     Field("recent_tasks"),
     Field("recent_time"),  # the cost used, charged or not
-    Field("recent_overrun"),  # the part of that which was not charged
+    rare("recent_overrun"),  # the part of that which was not charged
     Field("recent_due"),  # its share of what started while it had work
     # Its tasks in flight.
     Field("in_flight"),  # how many
@@ -115,8 +116,8 @@ GROUP_FIELDS = (
     Field("samples"),  # the tasks behind `rate`
     Field("successes"),  # the tasks that paid
     Field("decay"),  # the pool's `decay` when its sums last faded
-    Field("probes", None),  # how many more tasks are to get `probe`
-    Field("probe", None),  # a longer bucket to learn from
+    rare("probes", None),  # how many more tasks are to get `probe`
+    rare("probe", None),  # a longer bucket to learn from
     # How its recent tasks ended: see deadlines/judge.lua.
     Field("recent_stopped", None),  # the fraction that missed their deadline
     Field("recent_success", None),  # the fraction that completed in time

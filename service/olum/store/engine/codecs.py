@@ -1,34 +1,29 @@
 """Writes the Lua that packs and unpacks records. They are stored without field names, and spelt-out code handles them
 several times faster than a loop.
 
-A group is a byte and a row of doubles, in which a flag is 0 or 1 and NaN is nil. While all its rare fields have their
-first values, it is stored short: only the other fields, with the whole numbers among them in fewer bytes. Neither has a
-length that a group had in an earlier format. A decision, and a
-learner other than a group, is MessagePack values end to end, in which `false` is nil. A record that lacks the last
-fields gets their first values. What a later release has added to its end is kept.
+A group is a struct of its common fields, in which a flag is 0 or 1 and NaN is nil. After that comes each rare field that
+has left its first value, as its position in the record and a double. No group of an earlier format has such a length. A
+decision, and a learner other than a group, is MessagePack values end to end, in which `false` is nil. A field that a
+record lacks gets its first value, and one that a later release has added is kept.
 """
 
-import math
-import struct
 from collections.abc import Callable, Sequence
 
 from olum.policy.records import DECISION_FIELDS, GROUP_FIELDS, LEARNER_FIELDS, Field, lua_value
 
-NEW_GROUP = struct.pack(
-    f"<{len(GROUP_FIELDS)}d", *(math.nan if field.first is None else field.first for field in GROUP_FIELDS)
-)
 _COMMON = [field for field in GROUP_FIELDS if not field.is_rare]
-_RARE = [field for field in GROUP_FIELDS if field.is_rare]
+_RARE = {position: field for position, field in enumerate(GROUP_FIELDS, 1) if field.is_rare}
 
-# Bytes in a short record, where 0 stands for nil. Their sum must leave a length that no other record has.
+# The bytes of common fields that are whole numbers, where 0 stands for nil. See is_current_group for their sum.
 _WHOLE = {
     **{field.name: 1 for field in _COMMON if field.first is False},
-    **dict.fromkeys(["bucket", "started_bucket", "probe", "among_all"], 1),
-    **dict.fromkeys(["in_flight", "started", "crowd", "generation", "probes"], 4),
-    **dict.fromkeys(["born", "entered", "decisions", "crowd_at", "timed", "last_request", "completed"], 6),
-    **dict.fromkeys(["failed", "timed_out", "cancelled", "expired"], 5),
+    **dict.fromkeys(["bucket", "started_bucket", "among_all"], 1),
+    **dict.fromkeys(["in_flight", "started", "crowd"], 3),
+    "generation": 4,
+    **dict.fromkeys(["completed", "timed_out"], 5),
+    **dict.fromkeys(["born", "entered", "decisions", "crowd_at", "timed", "last_request"], 6),
 }
-SHORT_BYTES = sum(_WHOLE.get(field.name, 8) for field in _COMMON)
+COMMON_BYTES, RARE_BYTES = sum(_WHOLE.get(field.name, 8) for field in _COMMON), 12
 
 
 def _each(fields: Sequence[Field], code: Callable[[Field], str], between: str = ", ") -> str:
@@ -39,92 +34,83 @@ def _names(fields: Sequence[Field]) -> str:
     return _each(fields, lambda field: field.name)
 
 
-def _to_double(field: Field) -> str:
-    if field.first is None:
-        return f"group.{field.name} or NAN"
-    return f"group.{field.name} and 1 or 0" if isinstance(field.first, bool) else f"group.{field.name}"
-
-
-def _from_double(field: Field) -> str:
-    name = field.name
-    if field.first is None:
-        return f"{name} = {name} == {name} and {name} or nil"
-    if field.first is False and field.is_rare:
-        return f"{name} = {name} == 1 or nil"
-    return f"{name} = {name} == 1" if isinstance(field.first, bool) else f"{name} = {name}"
-
-
 def _is_optional_whole(field: Field) -> bool:
     return field.first is None and field.name in _WHOLE
 
 
-def _to_short(field: Field) -> str:
-    return f"group.{field.name} or 0" if _is_optional_whole(field) else _to_double(field)
+def _to_number(field: Field) -> str:
+    if field.first is None:
+        return f"group.{field.name} or {0 if _is_optional_whole(field) else 'NAN'}"
+    return f"group.{field.name} and 1 or 0" if field.first is False else f"group.{field.name}"
 
 
-def _from_short(field: Field) -> str:
+def _from_number(field: Field) -> str:
     name = field.name
-    return f"{name} = {name} > 0 and {name} or nil" if _is_optional_whole(field) else _from_double(field)
+    if field.first is None:
+        return f"{name} = {name} {'> 0' if _is_optional_whole(field) else f'== {name}'} and {name} or nil"
+    return f"{name} = {name} == 1" if field.first is False else f"{name} = {name}"
 
 
-def _lengthened(field: Field) -> str:
+def _in_row(field: Field) -> str:
     if field.is_rare:
         return "NAN" if field.first is None else str(float(field.first))
     return f"{field.name} > 0 and {field.name} or NAN" if _is_optional_whole(field) else field.name
 
 
-def _has_first_value(field: Field) -> str:
-    return f"group.{field.name} == {field.first}" if field.is_set_at_first else f"not group.{field.name}"
+def _append_if_set(position: int, field: Field) -> str:
+    value = f"group.{field.name}"
+    is_set = f"{value} ~= {field.first}" if field.is_set_at_first else value
+    return f"if {is_set} then rare = rare .. pack(RARE, {position}, {1 if field.first is False else value}) end"
 
 
 def group_codec() -> str:
-    row, size = "d" * len(GROUP_FIELDS), len(NEW_GROUP)
-    short = "<" + _each(_COMMON, lambda field: f"I{_WHOLE[field.name]}" if field.name in _WHOLE else "d", "")
-    parent_id_at = 2 + 8 * [field.name for field in GROUP_FIELDS].index("parent_id")
-    new_group = "".join(f"\\{byte}" for byte in NEW_GROUP)
-    first_values = _each([field for field in _RARE if field.is_set_at_first], _first_value)
+    common = "<" + _each(_COMMON, lambda field: f"I{_WHOLE[field.name]}" if field.name in _WHOLE else "d", "")
+    first_values = _each([field for field in _RARE.values() if field.is_set_at_first], _first_value)
+    names = ", ".join(f'[{position}] = "{field.name}"' for position, field in _RARE.items())
+    flags = ", ".join(f"[{position}] = true" for position, field in _RARE.items() if field.first is False)
     return f"""
-local NAN, ROW_BYTES, SHORT_BYTES = 0 / 0, {size}, {SHORT_BYTES}
+local NAN, COMMON, RARE, ROW = 0 / 0, "{common}", "<I4d", "<{"d" * len(GROUP_FIELDS)}"
+local FIRST_RARE, RARE_BYTES, RARE_NAMES, IS_FLAG = {COMMON_BYTES + 1}, {RARE_BYTES}, {{ {names} }}, {{ {flags} }}
 function codecs.is_current_group(packed)
-  return #packed == SHORT_BYTES or #packed % 8 == 1
-end
-local function padded(packed)
-  return #packed <= ROW_BYTES and packed .. ("{new_group}"):sub(#packed) or packed
+  return #packed % 4 == 2
 end
 -- Rows of doubles end to end, each with exactly the fields that this release knows.
 function codecs.join_groups(stored)
   local rows = {{}}
   for i, packed in ipairs(stored) do
-    if #packed == SHORT_BYTES then
-      local {_names(_COMMON)} = struct.unpack("{short}", packed)
-      rows[i] = struct.pack("<{row}", {_each(GROUP_FIELDS, _lengthened)})
-    else
-      rows[i] = padded(packed):sub(2, ROW_BYTES + 1)
+    local {_names(_COMMON)} = struct.unpack(COMMON, packed)
+    local row = {{ {_each(GROUP_FIELDS, _in_row)} }}
+    for at = FIRST_RARE, #packed, RARE_BYTES do
+      local position, value = struct.unpack(RARE, packed, at)
+      if RARE_NAMES[position] then row[position] = value end
     end
+    rows[i] = struct.pack(ROW, unpack(row))
   end
   return table.concat(rows)
 end
 function codecs.parent_id_of(packed)
-  local id = #packed ~= SHORT_BYTES and struct.unpack("<d", packed, {parent_id_at})
-  return id == id and id or nil
+  for at = FIRST_RARE, #packed, RARE_BYTES do
+    local position, value = struct.unpack(RARE, packed, at)
+    if RARE_NAMES[position] == "parent_id" then return value end
+  end
 end
 function codecs.pack_group(group)
-  if not group.later_fields and {_each(_RARE, _has_first_value, " and ")} then
-    return struct.pack("{short}", {_each(_COMMON, _to_short)})
-  end
-  local packed = struct.pack("<x{row}", {_each(GROUP_FIELDS, _to_double)})
-  return group.later_fields and packed .. group.later_fields or packed
+  local pack, rare = struct.pack, group.later_fields or ""
+  {" ".join(_append_if_set(*each) for each in _RARE.items())}
+  return pack(COMMON, {_each(_COMMON, _to_number)}) .. rare
 end
 function codecs.unpack_group(group_name, packed)
-  if #packed == SHORT_BYTES then
-    local {_names(_COMMON)} = struct.unpack("{short}", packed)
-    return {{ name = group_name, {first_values}, {_each(_COMMON, _from_short)} }}
+  local {_names(_COMMON)} = struct.unpack(COMMON, packed)
+  local group = {{ name = group_name, {first_values}, {_each(_COMMON, _from_number)} }}
+  for at = FIRST_RARE, #packed, RARE_BYTES do
+    local position, value = struct.unpack(RARE, packed, at)
+    if RARE_NAMES[position] then
+      group[RARE_NAMES[position]] = IS_FLAG[position] or value
+    else
+      group.later_fields = (group.later_fields or "") .. packed:sub(at, at + RARE_BYTES - 1)
+    end
   end
-  local {_names(GROUP_FIELDS)} = struct.unpack("<x{row}", padded(packed))
-  return {{
-    name = group_name, later_fields = #packed > ROW_BYTES + 1 and packed:sub(ROW_BYTES + 2) or nil,
-    {_each(GROUP_FIELDS, _from_double)}
-  }}
+  return group
 end
 """
 
