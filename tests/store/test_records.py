@@ -77,7 +77,7 @@ async def test_fields_that_a_later_release_added_are_kept(store, pool):
 
 
 async def test_no_group_has_a_length_that_one_of_an_older_format_could_have(store, pool):
-    """The migration tells by its length alone whether it has rewritten a group. An older one has 379 bytes, or 8 a field."""
+    """The migration tells by length alone whether it has rewritten a group. Older ones have 379 bytes or 8 a field."""
     await pool.configure(groups={"a": {"parent": "team"}, "b": {}, "later": {"paused": True}}, parents=["team"])
     await rewrite(store, "groups", "later", lambda packed: packed + LATER)
     await pool.put_group("later")

@@ -1,7 +1,7 @@
 """Writes the Lua that packs and unpacks records. They are stored without field names, and spelt-out code handles them
 several times faster than a loop.
 
-A group is a struct of its common fields, in which a flag is 0 or 1 and NaN is nil. After that comes each rare field that
+A group is a struct of its common fields, in which a flag is 0 or 1 and NaN is nil. Then comes each rare field that
 has left its first value, as its position in the record and a double. No group of an earlier format has such a length. A
 decision, and a learner other than a group, is MessagePack values end to end, in which `false` is nil. A field that a
 record lacks gets its first value, and one that a later release has added is kept.

@@ -77,7 +77,7 @@ return function(storage)
     return fingerprint == request.fingerprint and answer or replies.refusal("idempotency_mismatch")
   end
 
-  -- How many requests from this one on can be served together, and for how many decisions they ask. A request that names
+  -- How many requests from this one on can be served together, and how many decisions they ask for. One that names
   -- groups tells of their tasks anew, so it joins others only to ask for one.
   local function alike_from(at)
     local first, alike, count, seen = requests[at], 1, requests[at].count, { [requests[at].key or at] = true }
