@@ -15,7 +15,7 @@ _COMMON = [field for field in GROUP_FIELDS if not field.is_rare]
 _RARE = {position: field for position, field in enumerate(GROUP_FIELDS, 1) if field.is_rare}
 
 # The bytes of common fields that are whole numbers, where 0 stands for nil. See is_current_group for their sum.
-_WHOLE = {
+WHOLE_BYTES = {
     **{field.name: 1 for field in _COMMON if field.first is False},
     **dict.fromkeys(["bucket", "started_bucket", "among_all"], 1),
     **dict.fromkeys(["in_flight", "started", "crowd"], 3),
@@ -23,7 +23,7 @@ _WHOLE = {
     **dict.fromkeys(["completed", "timed_out"], 5),
     **dict.fromkeys(["born", "entered", "decisions", "crowd_at", "timed", "last_request"], 6),
 }
-COMMON_BYTES, RARE_BYTES = sum(_WHOLE.get(field.name, 8) for field in _COMMON), 12
+COMMON_BYTES, RARE_BYTES = sum(WHOLE_BYTES.get(field.name, 8) for field in _COMMON), 12
 
 
 def _each(fields: Sequence[Field], code: Callable[[Field], str], between: str = ", ") -> str:
@@ -35,7 +35,7 @@ def _names(fields: Sequence[Field]) -> str:
 
 
 def _is_optional_whole(field: Field) -> bool:
-    return field.first is None and field.name in _WHOLE
+    return field.first is None and field.name in WHOLE_BYTES
 
 
 def _to_number(field: Field) -> str:
@@ -51,12 +51,6 @@ def _from_number(field: Field) -> str:
     return f"{name} = {name} == 1" if field.first is False else f"{name} = {name}"
 
 
-def _in_row(field: Field) -> str:
-    if field.is_rare:
-        return "NAN" if field.first is None else str(float(field.first))
-    return f"{field.name} > 0 and {field.name} or NAN" if _is_optional_whole(field) else field.name
-
-
 def _append_if_set(position: int, field: Field) -> str:
     value = f"group.{field.name}"
     is_set = f"{value} ~= {field.first}" if field.is_set_at_first else value
@@ -64,29 +58,15 @@ def _append_if_set(position: int, field: Field) -> str:
 
 
 def group_codec() -> str:
-    common = "<" + _each(_COMMON, lambda field: f"I{_WHOLE[field.name]}" if field.name in _WHOLE else "d", "")
+    common = "<" + "".join(f"I{WHOLE_BYTES[each.name]}" if each.name in WHOLE_BYTES else "d" for each in _COMMON)
     first_values = _each([field for field in _RARE.values() if field.is_set_at_first], _first_value)
     names = ", ".join(f'[{position}] = "{field.name}"' for position, field in _RARE.items())
     flags = ", ".join(f"[{position}] = true" for position, field in _RARE.items() if field.first is False)
     return f"""
-local NAN, COMMON, RARE, ROW = 0 / 0, "{common}", "<I4d", "<{"d" * len(GROUP_FIELDS)}"
+local NAN, COMMON, RARE = 0 / 0, "{common}", "<I4d"
 local FIRST_RARE, RARE_BYTES, RARE_NAMES, IS_FLAG = {COMMON_BYTES + 1}, {RARE_BYTES}, {{ {names} }}, {{ {flags} }}
 function codecs.is_current_group(packed)
   return #packed % 4 == 2
-end
--- Rows of doubles end to end, each with exactly the fields that this release knows.
-function codecs.join_groups(stored)
-  local rows = {{}}
-  for i, packed in ipairs(stored) do
-    local {_names(_COMMON)} = struct.unpack(COMMON, packed)
-    local row = {{ {_each(GROUP_FIELDS, _in_row)} }}
-    for at = FIRST_RARE, #packed, RARE_BYTES do
-      local position, value = struct.unpack(RARE, packed, at)
-      if RARE_NAMES[position] then row[position] = value end
-    end
-    rows[i] = struct.pack(ROW, unpack(row))
-  end
-  return table.concat(rows)
 end
 function codecs.parent_id_of(packed)
   for at = FIRST_RARE, #packed, RARE_BYTES do

@@ -4,14 +4,14 @@ local commands = require("store.engine.commands")
 
 local members = {}
 
--- As plain Redis values: their names, a line each; their records, end to end; the nodes that they are in.
+-- As plain Redis values: their names, a line each; a list of their records; the nodes that they are in.
 function members.packed(keys, pool, found, stored)
   local ids, seen = {}, {}
   for _, packed in ipairs(pool.parents > 0 and stored or {}) do
     local id = codecs.parent_id_of(packed)
     if id and not seen[id] then ids[#ids + 1], seen[id] = id, true end
   end
-  return table.concat(found, "\n"), codecs.join_groups(stored), commands.fetch(keys.lines, ids)
+  return table.concat(found, "\n"), cmsgpack.pack(stored), commands.fetch(keys.lines, ids)
 end
 
 return members

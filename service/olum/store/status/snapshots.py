@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from olum.errors import StoreUnavailable
-from olum.status.snapshot import GROUP_RECORD, Page, Snapshot
+from olum.status.snapshot import Page, Snapshot
 from olum.status.tree import snapshot_of
 from olum.store.engine.refusals import accepted
 from olum.store.engine.runner import Runner
+from olum.store.status.rows import group_rows
 
 PAGE_PAUSE = 0.003  # seconds; pages back to back would take most of the time from decisions
 REUSE_SECONDS = 5.0
@@ -26,7 +27,7 @@ def unpack_members(
 ) -> tuple[list[str], NDArray[np.void], dict[int, dict[str, Any]]]:
     """The stored names and records, and the nodes that those are in, by their ids."""
     by_id = {node["id"]: node for node in map(msgpack.unpackb, nodes)}
-    return names.decode().split("\n") if names else [], np.frombuffer(records, GROUP_RECORD), by_id
+    return names.decode().split("\n") if names else [], group_rows(records), by_id
 
 
 class Snapshots:
