@@ -1,9 +1,10 @@
 import logging
 import random
-from collections import Counter
+from collections import Counter, deque
 from contextlib import suppress
 from decimal import Decimal
 
+import httpx
 import pytest
 
 from olum import errors
@@ -17,6 +18,7 @@ from tests.support.servers import free_port
 def clock(monkeypatch):
     now = [1.0]
     monkeypatch.setattr("olum_client.dispatch.turn.monotonic", lambda: now[0])
+    monkeypatch.setattr("olum_client.running.monotonic", lambda: now[0])
     return now
 
 
@@ -111,6 +113,75 @@ def test_limits_are_no_outage(url, pool):
     assert pool.status()["in_flight"] == 0
 
 
+def test_too_many_in_flight_is_no_outage(processes, redis_url):
+    url = processes.serve("--redis-url", redis_url, "--max-in-flight", 1).url
+    with Dispatcher("p", url, timeout=30) as dispatcher:
+        first = dispatcher.next(["a"])
+        assert (dispatcher.next(["b"]), dispatcher.standing_turns(1, {"b": {}}), dispatcher.trouble) == (None, [], None)
+        first.end()
+        assert wait_until(lambda: dispatcher.next(["b"]), "the place").decision
+
+
+def test_a_gateways_429_is_no_outage(url, pool, monkeypatch):
+    with Dispatcher("p", url, timeout=30) as dispatcher:
+        first, refused = dispatcher.next(["a"]), []
+        with monkeypatch.context() as patch:
+            patch.setattr(
+                dispatcher.pool.client,
+                "_attempt",
+                lambda request: refused.append(request.url.path) or httpx.Response(429, request=request),
+            )
+            first.end()
+            wait_until(lambda: refused.count("/v1/pools/p/reports/batch") > 1, "the report to be tried again")
+            assert (dispatcher.next(["b"]), dispatcher.trouble) == (None, None)
+        wait_until(lambda: pool.status()["reward"] == 1, "the report")
+
+
+BAD_OFFERS = [
+    *({"size": size} for size in (0, -1, float("nan"), 10**400, "large", object(), [1])),
+    *({"waiting": waiting} for waiting in (-1, "many", 2**60, True, deque([1]))),
+    {"kind": "k" * 500, "parent": "p" * 500},
+    {"min_deadline": 9, "max_deadline": 1},
+    {"waiting": 1, "colour": "red"},
+]
+
+
+@pytest.mark.parametrize("name", ["bad", "a.size", "x" * 500])
+def test_a_bad_offer_concerns_its_own_group_alone(url, pool, name):
+    pool.configure(new_groups={"max_in_flight": 1}, lease=30)
+    with Dispatcher("p", url, timeout=30) as dispatcher:
+        assert dispatcher.next({"a": 9}).group == "a"
+        for number, offer in enumerate(BAD_OFFERS, 1):
+            turns = dispatcher.turns(5, {"a": {"waiting": 8, "size": 1}, name: offer})
+            assert [(turn.group, turn.size, bool(turn.decision)) for turn in turns] == [(name, 1, True)], offer
+            turns[0].end()
+            wait_until(lambda done=number: pool.status()["reward"] == done, "the report")
+        assert dispatcher.trouble is None
+
+
+def test_a_group_that_the_pool_does_not_take_runs_one_task_at_a_time_and_lifts_no_limit(url, pool, clock):
+    pool.configure({"a": {"max_in_flight": 2}}, lease=30)
+    with Dispatcher("p", url, timeout=30) as dispatcher:
+        turns = dispatcher.turns(9, {"a": 9, "stranger": 9})
+        assert Counter(turn.group for turn in turns) == {"a": 2, "stranger": 1}
+        assert (dispatcher.next({"a": 7, "stranger": 8}), dispatcher.next(["stranger"])) == (None, None)
+        assert dispatcher.trouble is None
+        pool.update_group("a", max_in_flight=None)
+        for turn in turns:
+            turn.end()
+        used = run(dispatcher, clock, ["a", "stranger"], {"a": 1, "stranger": 2}, 60)
+    assert used["stranger"] == pytest.approx(used["a"], abs=3)
+
+
+def test_a_turn_is_kept_alive_and_learns_when_it_is_given_up(url, pool):
+    pool.configure(new_groups={}, lease=1)
+    with Dispatcher("p", url, timeout=30) as dispatcher, dispatcher.next(["a"]) as turn:
+        wait_until(lambda: (pool.decision(turn.decision.id)["elapsed"] or 0) > 1.2, "heartbeats beyond the lease")
+        assert not turn.given_up
+        pool.report(turn.decision, "cancelled")
+        assert turn.wait_given_up(60)
+
+
 def test_quick_tasks_share_requests_and_spare_decisions_are_given_back(url, pool, caplog):
     caplog.set_level(logging.DEBUG)
     with Dispatcher("p", url) as dispatcher:
@@ -187,7 +258,7 @@ def test_a_newcomer_that_cannot_be_expected_does_not_wait_behind_a_spare(url, po
 
 @pytest.mark.parametrize("limited", ["new_groups", "parents"])
 def test_a_group_at_its_limit_is_not_passed_over_for_the_place_it_frees(url, pool, clock, monkeypatch, limited):
-    monkeypatch.setattr("olum_client.dispatch.courier._FIRST_SECONDS", 60)  # however slow the machine is
+    monkeypatch.setattr("olum_client.dispatch.flusher._FIRST_SECONDS", 60)  # however slow the machine is
     seconds, one = {f"g{i}": 1 if i else 0.1 for i in range(6)}, {"max_in_flight": 1}
     pool.configure(**{"new_groups": {}} | {limited: one if limited == "new_groups" else dict.fromkeys(seconds, one)})
     offers = {name: {"parent": name if limited == "parents" else None} for name in seconds}

@@ -11,7 +11,7 @@ from olum.client import AsyncClient, Task
 def clock(monkeypatch):
     """Append seconds to let them pass."""
     passed = []
-    monkeypatch.setattr("olum.client.task.monotonic", lambda: sum(passed))
+    monkeypatch.setattr("olum_client.running.monotonic", lambda: sum(passed))
     return passed
 
 

@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _PASSING_STATUSES = (429, 502, 503, 504)
+# All are kept, as httpx may close a surplus connection that another thread is about to use.
+_LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=100)
 _ERRORS = {
     f"urn:olum:problem:{kind.code}": kind
     for kind in vars(errors).values()
@@ -28,6 +30,12 @@ class Unreachable(errors.OlumError):
     """No answer came from Olum. The request may have been applied."""
 
     code, title, status = "unreachable", "Olum did not answer", 503
+
+
+class Throttled(Unreachable):
+    """Something in front of Olum, such as a gateway, asks for fewer requests."""
+
+    status = 429
 
 
 @dataclass(frozen=True)
@@ -71,7 +79,8 @@ def http_options(url: str | None, api_key: str | None, timeout: float) -> dict[s
         raise errors.InvalidInput(f"url: should look like {DEFAULT_URL}", "url")
     if not (key.isascii() and key.isprintable()):
         raise errors.InvalidInput("api_key: has characters that no key has", "api_key")
-    return {"base_url": address, "timeout": timeout, "headers": {"Authorization": f"Bearer {key}"} if key else {}}
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    return {"base_url": address, "timeout": timeout, "headers": headers, "limits": _LIMITS}
 
 
 def _plain(value: Any) -> Any:
@@ -100,6 +109,8 @@ def _error(response: httpx.Response) -> errors.OlumError:
     problem = _json(response)
     if isinstance(problem, dict) and str(problem.get("type")).startswith("urn:olum:"):
         return _ERRORS.get(problem["type"], errors.OlumError)(problem["detail"], problem.get("field"))
+    if response.status_code == Throttled.status:
+        return Throttled(f"{response.url.netloc.decode()} answered 429, but not as Olum; ask less often")
     return Unreachable(
         f"{response.url.netloc.decode()} answered {response.status_code}, but not as Olum; check the URL"
     )

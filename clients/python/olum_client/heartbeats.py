@@ -1,14 +1,16 @@
 """When a running task sends its heartbeats, and what their answers mean. Free of I/O."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
-from time import time
+from math import inf
+from time import monotonic, time
 
 from olum_client import operations
 from olum_client.answers.tasks import HeartbeatResult
 from olum_client.calls import Call, Retry
 from olum_client.errors import InvalidInput, UnknownPool
-from olum_client.task import Task
+from olum_client.running import RunningTask
 
 log = logging.getLogger("olum.client")
 
@@ -25,40 +27,47 @@ def interval_under(lease: float | None) -> float:
 
 
 class Heartbeats:
-    """Until `wait` is None: wait that long, send `call()`, and pass on how that went."""
+    """Until `wait` is None: wait that long, send `call()`, and pass on how that went. The task needs a decision."""
 
-    def __init__(self, pool: str, task: Task) -> None:
-        self._pool, self._task, self._failing = pool, task, False
+    def __init__(self, pool: str, task: RunningTask) -> None:
+        assert task.decision
+        self._pool, self._task, self._id, self._failing = pool, task, task.decision.id, False
         lease, received_at = task.decision.lease, task.decision.received_at
         self._interval = interval_under(lease)
         # The lease has been running since the decision was made, which may be long before its task began.
-        self.wait: float | None = (
+        self._wait_for(
             min(self._interval, FIRST_WAIT_AT_UNKNOWN_AGE)
             if received_at is None
             else max(0.0, self._interval - max(0.0, time() - received_at))
         )
 
-    def call(self) -> Call[list[HeartbeatResult]]:
-        call = operations.heartbeat(self._pool, {self._task.decision.id: self._task.elapsed})
+    def call(self, others: "Sequence[Heartbeats]" = ()) -> Call[list[HeartbeatResult]]:
+        """Its results are this task's and then those of the `others`, which are of the same pool."""
+        call = operations.heartbeat(self._pool, {each._id: each._task.elapsed for each in (self, *others)})
         return replace(call, retry=_ONCE, timeout=min(_LONGEST_TIMEOUT, max(_SHORTEST_TIMEOUT, self._interval)))
 
     def note_answer(self, result: HeartbeatResult) -> None:
         if result["status"] != "running":
             return self._give_up()
         self._interval = min(LONGEST_WAIT, max(SHORTEST_WAIT, result["expires_in"] / BEATS_PER_LEASE))
-        self.wait, self._failing = self._interval, False
-        return None
+        self._failing = False
+        return self._wait_for(self._interval)
 
     def note_failure(self, error: Exception) -> None:
         if isinstance(error, UnknownPool):
             self._give_up()
         elif isinstance(error, InvalidInput):  # policy `paper` takes none
-            self.wait = None
+            self._wait_for(None)
         else:
             if not self._failing:
-                log.warning("A heartbeat of decision %s failed, and is tried again: %s", self._task.decision.id, error)
-            self.wait, self._failing = max(SHORTEST_WAIT, self._interval / BEATS_PER_LEASE), True
+                log.warning("A heartbeat of decision %s failed, and is tried again: %s", self._id, error)
+            self._failing = True
+            self._wait_for(max(SHORTEST_WAIT, self._interval / BEATS_PER_LEASE))
+
+    def _wait_for(self, seconds: float | None) -> None:
+        self.wait = seconds
+        self.due_at = inf if seconds is None else monotonic() + seconds
 
     def _give_up(self) -> None:
-        self.wait = None
+        self._wait_for(None)
         self._task._give_up()

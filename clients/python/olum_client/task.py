@@ -1,17 +1,13 @@
-"""A task under way: its clock, and which outcome to report for how it ended."""
+"""The task of a `with pool.task():` block, and which outcome to report for how it ended."""
 
-import logging
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from time import monotonic
 
 from olum_client import operations
-from olum_client.answers.tasks import Outcome, Receipt
+from olum_client.answers.tasks import Receipt
 from olum_client.calls import Call
 from olum_client.errors import InvalidInput, OlumError
-
-log = logging.getLogger("olum.client")
+from olum_client.running import RunningTask, outcome_of
 
 
 class GivenUp(OlumError):
@@ -20,60 +16,19 @@ class GivenUp(OlumError):
     code, title, status = "given-up", "The decision was given up", 409
 
 
-class Task:
+class Task(RunningTask):
     """Set `reward` before the block ends; it counts only if the task completes. `receipt` is set afterwards.
 
     Set `size` and `kind` too if the task turns out not to be the one that was offered.
     """
 
+    decision: operations.Decision
+
     def __init__(self, decision: operations.Decision) -> None:
-        self.decision = decision
-        self.group = decision.group
-        self.deadline = decision.deadline
-        self.reward = 1.0
+        super().__init__(decision.group, decision)
         self.size: float | None = None
-        self.kind: str | None = None
-        self.outcome: Outcome | None = None
         self.receipt: Receipt | None = None
-        self._started = monotonic()
-        self._given_up = threading.Event()
-        self._callbacks: list[Callable[[], object]] = []
-        self._lock = threading.Lock()
-
-    @property
-    def elapsed(self) -> float:
-        return monotonic() - self._started
-
-    @property
-    def remaining(self) -> float | None:
-        """Seconds until the deadline, to pass on as the work's timeout. None if there is no deadline."""
-        return None if self.deadline is None else max(0.0, self.deadline - self.elapsed)
-
-    @property
-    def given_up(self) -> bool:
-        """Whether a heartbeat has found that Olum no longer holds its place, which another task may have by now."""
-        return self._given_up.is_set()
-
-    def wait_given_up(self, timeout: float | None = None) -> bool:
-        """Blocks until it is given up, or for `timeout` seconds. Returns `given_up`."""
-        return self._given_up.wait(timeout)
-
-    def on_given_up(self, callback: Callable[[], object]) -> None:
-        """Has it called once, from the heartbeat thread or the event loop; at once if the task is given up already."""
-        with self._lock:
-            if not self.given_up:
-                self._callbacks.append(callback)
-                return
-        callback()
-
-    def _give_up(self) -> None:
-        with self._lock:
-            self._given_up.set()
-        for callback in self._callbacks:
-            try:
-                callback()
-            except Exception:
-                log.exception("A callback of decision %s failed", self.decision.id)
+        self.start()
 
     def fail(self) -> None:
         """Report a failure, without raising."""
@@ -96,8 +51,7 @@ def refuse_unsent(offers: operations.Offered | None, decision: operations.Decisi
 def closing_report(pool: str, task: Task, error: BaseException | None) -> Call[Receipt]:
     duration = task.elapsed
     if task.outcome is None and error is not None:
-        # Ctrl-C, exit and asyncio's cancellation are not Exceptions, and not the group's doing.
-        task.outcome = "failed" if isinstance(error, Exception) else "cancelled"
+        task.outcome = outcome_of(error)
     if task.outcome != "cancelled" and task.deadline is not None and duration >= task.deadline:
         task.outcome = "timed_out"
     task.outcome = task.outcome or "completed"

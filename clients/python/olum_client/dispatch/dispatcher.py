@@ -1,7 +1,6 @@
 """Hands out turns: by Olum's decisions while it answers, and in a local fair order while it does not."""
 
 import logging
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from threading import RLock
@@ -9,13 +8,14 @@ from typing import Any, Self, TypeVar, cast
 
 from olum_client import errors, operations
 from olum_client.blocking import Client
-from olum_client.calls import Call, Retry, Unreachable
-from olum_client.dispatch.courier import OUTAGES, Courier
+from olum_client.calls import Call, Retry, Throttled, Unreachable
 from olum_client.dispatch.fallback import LocalOrder
+from olum_client.dispatch.faults import Faults
+from olum_client.dispatch.flusher import OUTAGES, Flusher
 from olum_client.dispatch.lookahead import Lookahead
 from olum_client.dispatch.names import acceptable
 from olum_client.dispatch.offers import Offer, Offers, as_sent, less_one, offers_of
-from olum_client.dispatch.outbox import NO_TURN_NOW, Outbox
+from olum_client.dispatch.outbox import HELD_BACK, NO_TURN_NOW, Outbox
 from olum_client.dispatch.pace import WINDOW_SECONDS, Pace
 from olum_client.dispatch.setup import NEW_POOL, prepare
 from olum_client.dispatch.turn import Turn
@@ -26,12 +26,10 @@ log = logging.getLogger("olum.client")
 T = TypeVar("T")
 
 NO_STANDING_OFFERS = (errors.InvalidInput, errors.UnknownRoute)  # as from an older release, which still takes names
-_HELD_BACK = (errors.AtLimit, errors.BudgetReserved, errors.BudgetSpent)
 _BACKGROUND_TIMEOUT = 3.0
 _LARGEST_BATCH = 1000
 _MOST_GUESSED = 4  # Olum counts a long run of cancelled turns against their group
 _SOON_SECONDS = 0.8 * WINDOW_SECONDS
-_FAULTY_PARENT = re.compile(r"(?:eligible|offers)\.(.+)\.parent")
 
 
 def _is_not_routine(record: logging.LogRecord) -> bool:
@@ -65,13 +63,12 @@ class Dispatcher:
         logging.getLogger("httpx").addFilter(_is_not_routine)
         self._timeout, self._lock = timeout, RLock()
         self._open: set[Turn] = set()
-        self._ahead = Lookahead(self._from_olum, lambda: self._courier.wake())
+        self._ahead = Lookahead(self._from_olum, lambda: self._flusher.wake())
         self._is_told_when = False  # a caller of `expect` knows better when to fetch ahead
-        self._moved: set[str] = set()  # groups that Olum has under another parent than their tasks name
-        self._local, self.pace = LocalOrder(), Pace()
+        self._local, self._faults, self.pace = LocalOrder(), Faults(), Pace()
         self.outbox = Outbox(self.pool, outbox)
         try:
-            self._courier = Courier(
+            self._flusher = Flusher(
                 self.pool, self.outbox, timeout, self._tend, lambda: prepare(self.pool, settings, needs or {})
             )
         except BaseException:
@@ -81,7 +78,7 @@ class Dispatcher:
     @property
     def trouble(self) -> Exception | None:
         """Why turns are being given without Olum, or None."""
-        return self._courier.trouble
+        return self._flusher.trouble
 
     def next(self, eligible: Eligible) -> Turn | None:
         """Whose task to start. None if nothing may start now, as under a limit: ask again shortly."""
@@ -92,12 +89,14 @@ class Dispatcher:
         """Up to `count` turns, in order."""
         offers = offers_of(eligible)
         has_newcomer = self._ahead.has_newcomer(offers)
-        turns = [] if has_newcomer else self._ahead.take(count, offers)
+        turns = self._for_unknown_groups(count, offers, only_if_owed=True)
+        turns += [] if has_newcomer else self._ahead.take(count - len(turns), offers)
         if (wanted := count - len(turns)) > 0 and offers:
             made = None if self.trouble else self._from_olum(wanted, offers)
             for turn in made or ():
                 less_one(offers, turn.group)
             turns += self._from_local_order(wanted, offers) if made is None else made
+            turns += self._for_unknown_groups(count - len(turns), offers, only_if_owed=False)
         if turns and not self.trouble:
             self._ahead.refill(self.pace.ahead() or int(not self._is_told_when and self._one_ends_soon()), offers)
         return turns
@@ -116,16 +115,16 @@ class Dispatcher:
 
     def offer(self, changes: Offers) -> int:
         """Replaces these groups' standing offers, and returns how many stand. `{"waiting": 0}` withdraws one."""
-        return self._send_standing(lambda: operations.offer(self.pool.name, as_sent(changes, self._moved)))
+        return self._send_standing(changes, lambda sent: operations.offer(self.pool.name, sent))
 
     def standing_turns(self, count: int, changes: Offers) -> list[Turn]:
         """Up to `count` turns among the standing offers, after these changes to them. None are fetched ahead."""
         try:
-            decisions = self._send_standing(lambda: self._batch(count, "standing", as_sent(changes, self._moved)))
-        except _HELD_BACK:
-            self._courier.hurry()
+            decisions = self._send_standing(changes, lambda sent: self._batch(count, "standing", sent))
+        except (*HELD_BACK, Throttled):
+            self._flusher.hurry()
             return []
-        self._courier.note_decision(decisions[0].lease if decisions else None)
+        self._flusher.note_decision(decisions[0].lease if decisions else None)
         return [self._give(each.group, each.offer or {}, each) for each in decisions]
 
     def close(self) -> None:
@@ -134,7 +133,7 @@ class Dispatcher:
         with self._lock:
             for turn in tuple(self._open):
                 turn.cancel()
-        self._courier.close()
+        self._flusher.close()
         self.pool.client.close()
 
     def __enter__(self) -> Self:
@@ -152,6 +151,7 @@ class Dispatcher:
 
     def _give(self, group: str, offer: Offer, decision: Decision | None) -> Turn:
         turn = Turn(group, offer, decision, self._settle)
+        turn.size = self._faults.mended(group, offer).get("size") or 1.0
         with self._lock:
             self._open.add(turn)
         return turn
@@ -165,56 +165,68 @@ class Dispatcher:
         self.outbox.add(turn)
         if turn.fills_limit and turn.started:
             # Else its group would be passed over for the very place that it has freed.
-            self._courier.send_first()
+            self._flusher.send_first()
             self._ahead.count_as_new(turn.group)
-        self._courier.wake()
+        self._flusher.wake()
 
     def _from_olum(self, count: int, offers: Offers) -> list[Turn] | None:
         try:
-            decisions = self._send(lambda: self._batch(count, as_sent(offers, self._moved)))
-        except NO_TURN_NOW:
-            self._courier.hurry()  # a report in the outbox may free a place
+            decisions = self._send(offers, lambda sent: self._batch(count, sent))
+        except (*NO_TURN_NOW, Throttled):
+            self._flusher.hurry()  # a report in the outbox may free a place
             return []
         except errors.OlumError as error:
-            self._courier.note_trouble(error)
+            self._flusher.note_trouble(error)
             return None
-        self._courier.note_decision(decisions[0].lease if decisions else None)
+        self._flusher.note_decision(decisions[0].lease if decisions else None)
         groups = {acceptable(str(group)): group for group in offers}
         return [self._give(groups[each.group], offers[groups[each.group]], each) for each in decisions]
 
     def _batch(self, count: int, eligible: Eligible, offers: Offered | None = None) -> Call[list[Decision]]:
         return operations.decide_batch(self.pool.name, min(count, _LARGEST_BATCH), eligible, offers=offers or None)
 
-    def _send(self, make_call: Callable[[], Call[T]]) -> T:
-        """The call is made anew for as long as Olum finds another group in it that has moved."""
-        self._courier.wait_for_first()
+    def _send(self, offers: Offers, make_call: Callable[[Offered], Call[T]]) -> T:
+        """The call is made anew for as long as Olum finds fault with another group in it."""
+        self._flusher.wait_for_first()
         while True:
-            call: Call[Any] = make_call()
+            sound = self._faults.sound(offers)
+            call: Call[Any] = make_call(as_sent(sound))
             try:
                 return cast(T, self.pool.client.send(replace(call, timeout=self._timeout)))
+            except Throttled:
+                raise
             except errors.OlumError as error:
                 if isinstance(error, OUTAGES) and "Idempotency-Key" in call.headers:
                     self.outbox.add_unanswered(call)
-                if not self._note_moved_group(error):
+                if not self._faults.note(error, sound):
                     raise
 
-    def _send_standing(self, make_call: Callable[[], Call[T]]) -> T:
+    def _send_standing(self, changes: Offers, make_call: Callable[[Offered], Call[T]]) -> T:
         if trouble := self.trouble:
             raise Unreachable(f"Olum is not asked until it answers again: {trouble}")
         try:
-            return self._send(make_call)
+            return self._send(changes, make_call)
         except errors.OlumError as error:
-            if not isinstance(error, NO_TURN_NOW + NO_STANDING_OFFERS):
-                self._courier.note_trouble(error)
+            if not isinstance(error, (*NO_TURN_NOW, *NO_STANDING_OFFERS, Throttled)):
+                self._flusher.note_trouble(error)
             raise
 
-    def _note_moved_group(self, error: errors.OlumError) -> bool:
-        fault = _FAULTY_PARENT.fullmatch(error.field or "")
-        if not fault or fault[1] in self._moved:
-            return False
-        log.warning("%r stays where Olum has it: %s", fault[1], error)
-        self._moved.add(fault[1])
-        return True
+    def _for_unknown_groups(self, count: int, offers: Offers, only_if_owed: bool) -> list[Turn]:
+        """A group that the pool does not take runs one task at a time, and gets no more time than the others."""
+        turns: list[Turn] = []
+        if unknown := self._faults.unknown_among(offers):
+            with self._lock:
+                idle = set(unknown) - {turn.group for turn in self._open}
+                rivals = {group: offers[group] for group in offers if group in idle or group not in unknown}
+                while idle and len(turns) < count:
+                    among = rivals if only_if_owed else {each: rivals[each] for each in rivals if each in idle}
+                    group = self._local.choose(among, self._open)
+                    if group not in idle:
+                        break
+                    turns.append(self._give(group, rivals.pop(group), None))
+                    idle.remove(group)
+                    less_one(offers, group)
+        return turns
 
     def _from_local_order(self, count: int, offers: Offers) -> list[Turn]:
         turns: list[Turn] = []
@@ -226,7 +238,7 @@ class Dispatcher:
         return turns
 
     def _tend(self) -> tuple[list[Turn], bool]:
-        """For the courier: the open turns, and whether to look again soon."""
+        """For the flusher: the open turns, and whether to look again soon."""
         has_spares = self._ahead.cancel_stale()
         with self._lock:
             return list(self._open), has_spares

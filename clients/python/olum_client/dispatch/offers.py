@@ -1,6 +1,8 @@
 """The waiting work, as a dispatcher is told it and as it tells Olum."""
 
 from collections.abc import Container, Mapping
+from math import isfinite
+from numbers import Integral
 from typing import Any
 
 from olum_client.dispatch.names import acceptable
@@ -21,7 +23,26 @@ def offers_of(eligible: Eligible) -> Offers:
     if not isinstance(eligible, Mapping):
         return {group: {} for group in eligible}
     offers = {group: work if isinstance(work, Mapping) else {"waiting": work} for group, work in eligible.items()}
-    return {group: offer for group, offer in offers.items() if offer.get("waiting") != 0}
+    return {group: _countable(offer) for group, offer in offers.items() if _has_work(offer.get("waiting"))}
+
+
+def _has_work(waiting: object) -> bool:
+    return waiting is None or bool(waiting)
+
+
+def _countable(offer: Offer) -> Offer:
+    """What is no count, such as the group's own queue, says only that it has work."""
+    waiting = offer.get("waiting")
+    is_count = waiting is None or (isinstance(waiting, int | Integral) and int(waiting) > 0)
+    return offer if is_count else {**offer, "waiting": None}
+
+
+def as_number(value: Any) -> float | str:
+    """Or else text, which Olum refuses for this task alone."""
+    try:
+        return number if isfinite(number := float(value)) else str(value)
+    except (TypeError, ValueError, OverflowError):
+        return str(value)
 
 
 def less_one(offers: Offers, group: str) -> None:
@@ -46,9 +67,12 @@ def with_acceptable_names(fields: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def as_sent(offers: Offers, without_parent: Container[str]) -> dict[str, dict[str, Any]]:
+def as_sent(offers: Offers, without_parent: Container[str] = ()) -> dict[str, dict[str, Any]]:
     sent = {acceptable(str(group)): with_acceptable_names(offer) for group, offer in offers.items()}
     for name, offer in sent.items():
         if name in without_parent:
             offer.pop("parent", None)
+        for field, value in offer.items():
+            if not isinstance(value, str | int | float):  # what JSON cannot carry would fail the whole request
+                offer[field] = int(value) if isinstance(value, Integral) else as_number(value)
     return sent

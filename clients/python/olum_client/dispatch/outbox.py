@@ -5,7 +5,6 @@ import re
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from math import isfinite
 from threading import Lock
 from typing import Any
 from uuid import uuid4
@@ -13,7 +12,7 @@ from uuid import uuid4
 from olum_client import errors
 from olum_client.blocking import Pool
 from olum_client.calls import Call
-from olum_client.dispatch.offers import with_acceptable_names
+from olum_client.dispatch.offers import as_number, with_acceptable_names
 from olum_client.dispatch.turn import Turn
 from olum_client.operations import Decision
 
@@ -23,17 +22,10 @@ _BATCH = 200
 _REPORTED = ("outcome", "duration", "reward", "size", "kind")
 _FAULTY_OBSERVATION = re.compile(r"observations\.(\d+)\.?(.*)")
 _FORGOTTEN = f"urn:olum:problem:{errors.UnknownDecision.code}"
-NO_TURN_NOW = (errors.AtLimit, errors.NoEligibleGroup, errors.BudgetReserved, errors.BudgetSpent)
+HELD_BACK = (errors.AtLimit, errors.TooManyInFlight, errors.BudgetReserved, errors.BudgetSpent)
+NO_TURN_NOW = (*HELD_BACK, errors.NoEligibleGroup)
 
 Entry = dict[str, Any]
-
-
-def _number(value: Any) -> float | str:
-    """Or else text, which Olum refuses for this task alone."""
-    try:
-        return number if isfinite(number := float(value)) else str(value)
-    except (TypeError, ValueError):
-        return str(value)
 
 
 def _entry(turn: Turn) -> Entry:
@@ -45,8 +37,8 @@ def _entry(turn: Turn) -> Entry:
             "parent": turn.offer.get("parent"),
             "outcome": str(turn.outcome),
             "duration": turn.elapsed,
-            "reward": _number(turn.reward) if turn.outcome == "completed" else None,
-            "size": _number(turn.size),
+            "reward": as_number(turn.reward) if turn.outcome == "completed" else None,
+            "size": as_number(turn.size),
             "kind": turn.kind,
             "charge": True,
         }
