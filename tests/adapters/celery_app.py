@@ -12,6 +12,10 @@ def make_app(broker, **settings):
     def work(self, *_, **arguments):
         return jobs.work(retries=self.request.retries, **arguments)
 
+    @app.task(name="export", bind=True, autoretry_for=(ValueError,), shared=False)
+    def export(self, name, account_id):
+        return jobs.work(name)
+
     @app.task(name="rationed", rate_limit="1/h", shared=False)
     def rationed(**arguments):
         return jobs.work(**arguments)

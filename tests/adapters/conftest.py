@@ -6,6 +6,8 @@ from tests.adapters.rig import CeleryRig, RqRig
 from tests.support.processes import Processes
 from tests.support.servers import Servers, free_port
 
+OWN_LIBRARIES = {"PYTHONPATH": ""}  # whatever the workers are tested with
+
 
 class Olum:
     """A service that can be killed, and started again where it was."""
@@ -13,10 +15,10 @@ class Olum:
     def __init__(self, processes, redis_url):
         self._processes, self._arguments = processes, ("--redis-url", redis_url, "--port", free_port())
         self.start()
-        processes.worker(redis_url)
+        processes.worker(redis_url, env=OWN_LIBRARIES)
 
     def start(self):
-        self.service = self._processes.serve(*self._arguments)
+        self.service = self._processes.serve(*self._arguments, env=OWN_LIBRARIES)
         self.url = self.service.url
 
     def is_up(self):

@@ -6,6 +6,7 @@ import time
 
 import redis
 
+import olum_client
 from olum_client.adapters.sharing import Sharing
 
 BROKER = os.environ.get("TEST_BROKER", "redis://127.0.0.1:1")
@@ -15,7 +16,7 @@ JOURNAL = os.environ.get("TEST_JOURNAL")
 
 def sharing():
     return Sharing(
-        tenant=lambda task: task.kwargs["tenant"],
+        tenant=OPTIONS.get("tenant") or (lambda task: task.kwargs["tenant"]),
         size=lambda task: task.kwargs.get("size"),
         parent=lambda task: task.kwargs.get("parent"),
         reward=lambda task: task.kwargs.get("reward"),
@@ -30,7 +31,7 @@ def write(event, name, **more):
 
 def work(name, seconds=0, fails=0, hangs=0, until=None, retries=None, **_):
     """It fails its first `fails` attempts, and hangs in its first `hangs`. With `until`, it waits for that key."""
-    write("start", name, retries=retries)
+    write("start", name, retries=retries, client="released" if ".whl" in olum_client.__file__ else "current")
     if fails or hangs or until:
         with redis.Redis.from_url(BROKER) as client:
             attempt = client.incr(f"attempts:{name}")
@@ -43,6 +44,10 @@ def work(name, seconds=0, fails=0, hangs=0, until=None, retries=None, **_):
     time.sleep(seconds)
     write("end", name)
     return name
+
+
+def export(name, account_id):
+    return work(name)
 
 
 def linger(_, connection, *__):

@@ -1,6 +1,7 @@
 """A real broker, a real Olum and real workers."""
 
 import json
+import os
 import subprocess
 import sys
 from collections import Counter
@@ -14,6 +15,8 @@ from tests.adapters.celery_app import make_app
 from tests.support.processes import wait_until
 
 ROOT = Path(__file__).parents[2]
+RELEASED = ROOT / "tests/fixtures/client-0.1.0/olum_client-0.1.0-py3-none-any.whl"
+OTHER_LIBRARIES = os.environ.get("PYTHONPATH")  # from `make test-oldest`
 
 
 class Rig:
@@ -30,8 +33,9 @@ class Rig:
         self.redis.close()
 
     def environment(self, options):
+        client = options.pop("client", ROOT / "clients/python")
         return {
-            "PYTHONPATH": f"{ROOT}:{ROOT / 'clients/python'}",
+            "PYTHONPATH": os.pathsep.join(map(str, filter(None, [ROOT, client, OTHER_LIBRARIES]))),
             "OLUM_URL": self.olum.url,
             "TEST_BROKER": self.url,
             "TEST_JOURNAL": str(self._journal),
@@ -75,7 +79,8 @@ class CeleryRig(Rig):
     def configure(self, **settings):
         self.app = make_app(self.url, **settings)
         # Results are polled for. One that had subscribed would try to unsubscribe long after its broker has gone.
-        self.app.backend.result_consumer.consume_from = lambda _: None
+        if self.app.conf.result_backend:
+            self.app.backend.result_consumer.consume_from = lambda _: None
 
     def close(self):
         self.app.close()

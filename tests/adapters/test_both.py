@@ -4,9 +4,11 @@ import json
 import os
 import signal
 from collections import Counter
+from functools import partial
 
 import pytest
 
+from tests.adapters import jobs
 from tests.support.processes import wait_until
 
 LEASED = {"new_groups": {}, "lease": 1}
@@ -45,6 +47,17 @@ def test_what_the_user_says_of_a_task_reaches_olum_and_any_task_runs(rig):
     assert groups["acme"]["time"] > 0.4
     assert list(rig.pool.group("acme")["kinds"]) == [rig.task]
     assert "Going on without Olum" not in worker.output
+    assert [warning["code"] for warning in rig.pool.status()["warnings"]] == ["no-tenant"]
+
+
+def test_a_tenant_can_be_an_argument_by_position_or_by_keyword(rig):
+    export = rig.app.tasks["export"].delay if rig.task == "work" else partial(rig.queue.enqueue, jobs.export)
+    export("by position", "acme")
+    export("by keyword", account_id="globex")
+    rig.worker(tenant="account_id")
+    rig.wait_for(2)
+    status = rig.settled()
+    assert (sorted(status["groups"]), status["warnings"]) == (["acme", "globex"], [])
 
 
 def test_each_attempt_has_a_decision_of_its_own(rig):

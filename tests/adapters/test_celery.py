@@ -16,7 +16,7 @@ LATE_ACKS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("pool", ["prefork", "threads"])
+@pytest.mark.parametrize("pool", ["prefork", "threads", "solo"])
 def test_chains_and_chords_stay_with_their_tenant(celery, pool):
     work = celery.app.tasks["work"]
     celery.worker("--pool", pool, slots=3)
@@ -42,6 +42,69 @@ def test_a_delayed_task_waits_in_the_broker_and_holds_no_slot(celery):
     assert json.loads(celery.command("waiting", "--json"))["queues"][0]["delayed"] == 1
     worker.stop()
     assert celery.redis.llen("celery") == 1
+
+
+@pytest.mark.slow
+def test_a_delayed_task_keeps_its_place_among_its_tenants(celery):
+    """As in a plain queue, it stays behind those that were sent before it, and goes ahead of the later ones."""
+    celery.send("running", "acme", until="go")
+    celery.worker()
+    celery.wait_for(1, "start")
+    for i in range(3):
+        celery.send(f"due {i}", "acme", delay=2)
+    celery.send("before", "acme")
+    celery.send("behind", "acme", delay=0.5)
+    for i in range(80):
+        celery.send(f"after {i}", "acme")
+    wait_until(lambda: "85  acme" in celery.command("waiting"), "all to be due")
+    celery.redis.set("go", 1)
+    celery.wait_for(86)
+    assert celery.names("start")[1:7] == ["due 0", "due 1", "due 2", "before", "behind", "after 0"]
+    assert not celery.redis.exists("olum-lines:celery:waiting", "olum-lines:celery\nahead", "olum-lines:celery\neta")
+
+
+@pytest.mark.slow
+def test_more_delayed_tasks_than_one_script_moves_hold_up_nothing(celery):
+    celery.send("running", "acme", until="go")
+    celery.worker()
+    celery.wait_for(1, "start")
+    celery.send("first", "acme")
+    for _ in range(2100):
+        celery.send("tomorrow", "acme", delay=86400, options={"ignore_result": True})
+    celery.send("last", "acme")
+    wait_until(lambda: not celery.redis.llen("celery"), "the sorting")
+    celery.redis.set("go", 1)
+    celery.wait_for(3)
+    assert celery.names("start") == ["running", "first", "last"]
+    assert celery.redis.zcard("olum-lines:celery\ndelayed") == 2100
+
+
+@pytest.mark.slow
+def test_a_solo_worker_sorts_while_its_task_runs_and_stops_after_it(celery):
+    celery.send("running", "acme", until="go")
+    worker = celery.worker("--pool", "solo", wait=False)
+    celery.wait_for(1, "start")
+    for i in range(20):
+        celery.send(f"waiting {i}", "acme")
+    wait_until(lambda: "20  acme" in celery.command("waiting"), "the sorting")
+    worker.process.terminate()
+    worker.wait_for_output("Warm shutdown")
+    celery.redis.set("go", 1)
+    assert worker.wait() == 0
+    assert (celery.names("end"), celery.redis.llen("celery")) == (["running"], 20)
+
+
+@pytest.mark.slow
+def test_a_worker_that_purges_at_start_purges_the_lines_too(celery):
+    for name in ("running", "waiting"):
+        celery.send(name, "acme", hangs=1)
+    worker = celery.worker()
+    wait_until(lambda: celery.events("start") and not celery.redis.llen("celery"), "the sorting")
+    kill_with_children(worker)
+    celery.worker("--purge")
+    celery.send("after", "acme")
+    celery.wait_for(1)
+    assert celery.names("start") == ["running", "after"]
 
 
 def test_priorities_queues_and_a_key_prefix_work_as_without_olum(celery):
@@ -180,7 +243,7 @@ def test_long_tasks_behind_quick_ones_are_not_hoarded(celery):
     ("arguments", "options", "cause"),
     [
         ((), {"env": {"TEST_BROKER": "memory://"}}, "needs a Redis broker, and this one is memory"),
-        (("--pool", "solo"), {}, "prefork or threads, not solo"),
+        (("--pool", "custom"), {"env": {"CELERY_CUSTOM_WORKER_POOL": "celery.concurrency.base:BasePool"}}, "not base"),
         (("--pool", "threads"), {"learn_limits": ["work"]}, "a thread cannot be stopped"),
         ((), {"learn_limits": ["wrok"]}, "does not have: wrok"),
     ],

@@ -2,11 +2,13 @@ import os
 import signal
 from collections import Counter
 from datetime import timedelta
+from inspect import signature
 
 import pytest
+from redis import Redis
 from rq import Callback, Queue
 
-from olum_client.adapters.sharing import Unsupported, require_version
+from olum_client.rq import FairSimpleWorker, FairWorker
 from tests.support.processes import wait_until
 
 
@@ -127,8 +129,43 @@ def test_what_it_cannot_serve_is_refused_at_start(rq, options, cause):
     assert cause in worker.output
 
 
-@pytest.mark.parametrize("found", ["2.12.0", "3.10.0", "3.2.0"])
-def test_another_version_is_refused(monkeypatch, found):
-    monkeypatch.setattr("olum_client.adapters.sharing.version", lambda _: found)
-    with pytest.raises(Unsupported, match=f"works with rq 3.1, not {found}"):
-        require_version("rq", "3.1")
+@pytest.mark.parametrize("at_front", [False, True])
+def test_a_job_that_is_enqueued_again_takes_its_new_place(rq, at_front):
+    rq.send("running", "acme", until="go")
+    jobs = [rq.send(name, "acme") for name in ("first", "moved", "last")]
+    rq.worker()
+    rq.wait_for(1, "start")
+    rq.queue.remove(jobs[1])
+    rq.queue.enqueue_job(jobs[1], at_front=at_front)
+    rq.send("newest", "acme")
+    rq.redis.set("go", 1)
+    rq.wait_for(5)
+    assert rq.names("start")[1:] == [
+        *(["moved", "first", "last"] if at_front else ["first", "last", "moved"]),
+        "newest",
+    ]
+
+
+def test_a_job_that_is_enqueued_again_may_have_another_tenant(rq):
+    rq.send("running", "acme", until="go")
+    job = rq.send("replaced", "acme")
+    rq.worker()
+    rq.wait_for(1, "start")
+    job.delete()
+    rq.send("replacing", "globex", options={"job_id": job.id})
+    rq.redis.set("go", 1)
+    rq.wait_for(2)
+    assert (rq.outcomes("acme")["completed"], rq.outcomes("globex")["completed"]) == (1, 1)
+
+
+@pytest.mark.parametrize("method", ["perform_job", "execute_job"])
+@pytest.mark.parametrize("kind", [FairWorker, FairSimpleWorker])
+def test_a_test_can_run_one_job_without_work_or_olum(servers, kind, method):
+    with Redis.from_url(servers.start().url) as redis:
+        queue = Queue(connection=redis)
+        job, worker = queue.enqueue("math.sqrt", 9), kind([queue], connection=redis)
+        execution = (
+            [worker.prepare_execution(job)] if "execution" in signature(getattr(worker, method)).parameters else []
+        )
+        getattr(worker, method)(job, queue, *execution)
+        assert job.return_value(refresh=True) == 3

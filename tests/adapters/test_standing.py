@@ -29,7 +29,7 @@ class Broker:
 
     def send(self, tenants, source="q", **description):
         text = offer_text({"kind": "work", "min_deadline": NO_LIMIT} | description)
-        jobs = [(next(self._ids), tenant, text) for tenant in tenants]
+        jobs = [(next(self._ids), tenant, text, "") for tenant in tenants]
         self.lines.redis.rpush(source, *(job[0] for job in jobs))
         self.lines.run_on(source, "file_jobs", "RPUSH", *(word for job in jobs for word in job))
 

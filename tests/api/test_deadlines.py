@@ -96,3 +96,12 @@ async def test_a_longest_deadline_that_is_too_short_gets_a_warning_until_there_i
     for _ in range(3):
         await pool.run("a", duration=50)
     assert await warnings(pool) == {}
+
+
+async def test_tasks_with_no_tenant_are_warned_of_until_they_fade(pool):
+    await pool.configure(groups=["a", "(no tenant)"])
+    await pool.observe("(no tenant)", {"duration": 1, "charge": True})
+    await pool.observe("a", {"duration": 3, "charge": True})
+    assert "25% of the recent time" in (await warnings(pool))["no-tenant"]["message"]
+    await pool.observe("a", *[{"duration": 1, "charge": True}] * 1000)
+    assert await warnings(pool) == {}

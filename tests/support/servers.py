@@ -84,6 +84,12 @@ class Server:
         self.process.wait()
         self.admin.connection_pool.disconnect()
 
+    def restart(self):
+        """With all its data."""
+        self.admin.shutdown(save=True)
+        self.process.wait()
+        self.launch()
+
     def ask(self, *words):
         return self.admin.execute_command(*words)
 

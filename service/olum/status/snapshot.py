@@ -60,7 +60,7 @@ class Page:
         since_among_all = np.where(groups["among_all"] == READY, np.maximum(since, all_since), np.inf)
         unsettled = np.maximum(0, flow - np.where(groups["among_standing"] == READY, since, since_among_all))
         fade = np.exp(groups["age"] - state["age"])
-        for account in ("recent_time", "recent_overrun", "recent_due"):
+        for account in ("recent_tasks", "recent_time", "recent_overrun", "recent_due"):
             groups[account] *= fade
         groups["recent_due"] += np.maximum(weight, groups["min_share"] * rival_weight) * unsettled
         return cls(state, names, groups, blockers or {})

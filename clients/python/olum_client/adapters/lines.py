@@ -1,27 +1,32 @@
 """The tenants' lines, which are kept in the broker's own Redis."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.resources import files
+from time import time
 from typing import Any
 
 from redis import Redis, ResponseError
 from redis.commands.core import Script
+from redis.exceptions import ReadOnlyError
 
-from olum_client.adapters.sharing import Unsupported
+from olum_client.adapters.versions import Unsupported
 from olum_client.dispatch import Turn
 from olum_client.dispatch.offers import Offer, Offers, terms
 
 _SORTING_MILLISECONDS = 2000
+_PASSING = re.compile(r"\b(READONLY|BUSY|MISCONF|NOREPLICAS|MASTERDOWN|OOM)\b")  # the server's state, not its kind
 
 
 @cache
 def _source_code(name: str) -> bytes:
     folder = files("olum_client.adapters") / "lua"
-    return (folder / "lines.lua").read_bytes() + (folder / f"{name}.lua").read_bytes()
+    parts = ("lines", "message_lines", name) if "message" in name else ("lines", name)
+    return b"".join((folder / f"{part}.lua").read_bytes() for part in parts)
 
 
 @lru_cache(maxsize=4096)
@@ -47,20 +52,21 @@ def note_task(turn: Turn, text: bytes) -> None:
 
 @dataclass(frozen=True)
 class Backlog:
-    """`offers` is empty if there were too many `tenants` to list."""
+    """`offers` is empty if there were too many `tenants` to list. `due` counts delayed tasks that are to be sorted."""
 
     source: str
     unsorted: int
     tenants: int
     offers: Offers
+    due: int = 0
 
 
 class Lines:
     """A source is the name of one of the broker's lists, without `prefix`."""
 
-    def __init__(self, redis: Redis, prefix: str = "") -> None:
+    def __init__(self, redis: Redis, prefix: str = "", job_prefix: str = "rq:job:") -> None:
         self.redis: Any = redis
-        self.prefix = prefix
+        self.prefix, self.job_prefix = prefix, job_prefix
         self.sources_key = f"{prefix}olum-lines"  # from each source to its broker: "celery" or "rq"
         self._scripts: dict[str, Script] = {}
 
@@ -70,13 +76,20 @@ class Lines:
     def key(self, source: str, part: str) -> str:
         return f"{self.base(source)}\n{part}"
 
-    def run(self, script: str, keys: Sequence[str], *arguments: Any) -> Any:
+    def run(self, script: str, keys: Sequence[str], *arguments: Any, within: Any = None) -> Any:
+        """`within` is a pipeline."""
         if script not in self._scripts:
             self._scripts[script] = self.redis.register_script(_source_code(script))
-        return self._scripts[script](keys, arguments)
+        return self._scripts[script](keys, arguments, within)
 
     def run_on(self, source: str, script: str, *arguments: Any) -> Any:
         return self.run(script, [self.prefix + source], self.base(source), *arguments)
+
+    def run_on_messages(
+        self, source: str, script: str, *arguments: Any, keys: Sequence[str] = (), within: Any = None
+    ) -> Any:
+        """See message_lines.lua."""
+        return self.run(script, keys or [self.prefix + source], self.base(source), time(), *arguments, within=within)
 
     def enlist(self, source: str, broker: str) -> None:
         self.redis.hset(self.sources_key, source, broker)
@@ -85,10 +98,11 @@ class Lines:
         return {key.decode(): broker.decode() for key, broker in sorted(self.redis.hgetall(self.sources_key).items())}
 
     def look(self, sources: Sequence[str], most: int) -> list[Backlog]:
-        found = self.run("look", [self.prefix + source for source in sources], most, *map(self.base, sources))
+        keys = [self.prefix + source for source in sources]
+        found = self.run("look", keys, most, time(), self.job_prefix, *map(self.base, sources))
         return [
-            Backlog(source, unsorted, tenants, read_heads(heads))
-            for source, (unsorted, tenants, heads) in zip(sources, found, strict=True)
+            Backlog(source, unsorted, tenants, read_heads(heads), due)
+            for source, (unsorted, tenants, heads, due) in zip(sources, found, strict=True)
         ]
 
     def sample(self, source: str, count: int) -> Offers:
@@ -123,15 +137,22 @@ def read_heads(words: list[Any]) -> Offers:
 
 
 def require_scripts(redis: Redis, prefix: str = "") -> None:
+    lines = Lines(redis, prefix)
     try:
-        redis.eval('return redis.call("HRANDFIELD", KEYS[1])', 1, Lines(redis, prefix).sources_key)
+        lines.run("probe", [lines.sources_key], lines.base(""))
     except ResponseError as error:
-        raise Unsupported(f"Olum needs Redis 6.2 or later, and the right to run scripts there: {error}") from error
+        if isinstance(error, ReadOnlyError) or _PASSING.search(str(error)):
+            return
+        raise Unsupported(
+            f"Olum needs Redis 6.2 or later, and the right to run scripts there that use the keys {lines.sources_key}* "
+            f"without declaring them: {error}"
+        ) from error
 
 
 def release(lines: Lines, source: str, broker: str) -> int:
     """Leaves the source as it would be without the adapter, and returns how many tasks were in lines."""
     released = 0
-    while moved := lines.run_on(source, "release_messages" if broker == "celery" else "forget_jobs"):
+    run, script = (lines.run_on_messages, "release_messages") if broker == "celery" else (lines.run_on, "forget_jobs")
+    while moved := run(source, script):
         released += moved
     return released

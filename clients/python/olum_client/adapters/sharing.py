@@ -1,21 +1,22 @@
 """What the user tells an adapter."""
 
 import logging
-import re
 from collections.abc import Callable, Collection
 from dataclasses import KW_ONLY, dataclass, field
-from importlib.metadata import version
 from typing import Any
 
+from olum_client.adapters.arguments import argument
+from olum_client.adapters.databases import close_connections, is_database_error
+from olum_client.adapters.versions import Unsupported as Unsupported
+from olum_client.adapters.versions import require_version as require_version
+from olum_client.answers.status import NO_TENANT as NO_TENANT
 from olum_client.dispatch import Dispatcher
 from olum_client.dispatch.names import acceptable
 from olum_client.dispatch.offers import NO_LIMIT
 from olum_client.dispatch.setup import NEW_POOL
-from olum_client.errors import OlumError
 
 log = logging.getLogger("olum.client")
 
-NO_TENANT = "(no tenant)"
 UNREADABLE: dict[str, Any] = {"min_deadline": NO_LIMIT}  # the description of a task of which nothing is known
 _LARGEST = 1e15
 _SHARING = {setting: NEW_POOL[setting] for setting in ("new_groups", "lease")}
@@ -23,16 +24,6 @@ _LEARNING: dict[str, Any] = {
     "deadlines": [1, 2, 4, 8, 15, 30, "1m", "2m", "4m", "8m", "15m", "30m", "1h", "2h", "4h", "8h", "1d"],
     "min_on_time": 0.95,
 }
-
-
-class Unsupported(OlumError):
-    code, title, status = "unsupported", "The adapter cannot serve this set-up", 400
-
-
-def require_version(package: str, supported: str) -> None:
-    """The adapters reach into their libraries, so an unknown release is refused rather than trusted with jobs."""
-    if not re.match(rf"{re.escape(supported)}(\D|$)", found := version(package)):
-        raise Unsupported(f'Olum works with {package} {supported}, not {found}: pip install "{package}=={supported}.*"')
 
 
 def _name(value: object) -> str:
@@ -51,20 +42,33 @@ def _reward(value: Any) -> float:
     return float(value)
 
 
+def _value(given: str | Callable[[Any], object] | None, task: object) -> object:
+    if not callable(given):
+        return given and argument(task, given)
+    try:
+        return given(task)
+    except Exception as error:
+        if not is_database_error(error):
+            raise
+    close_connections()  # it may have been lost
+    return given(task)
+
+
 @dataclass(frozen=True)
 class Sharing:
-    """Each function gets a waiting task: an RQ job, or a Celery task's `name`, `args`, `kwargs` and `headers`.
+    """`tenant`, `size`, `parent` and `reward` are each the name of an argument, a `Lookup`, or a function of the
+    waiting task. That is an RQ job, or has a Celery task's `name`, `args`, `kwargs` and `headers`.
 
     One that returns None or raises leaves the default: no tenant, size 1, no parent, reward 1.
     `learn_limits` names the tasks that may be stopped at a learned time limit, and run again from the start.
     `url` and `api_key` default to OLUM_URL and OLUM_API_KEY.
     """
 
-    tenant: Callable[[Any], object]
+    tenant: str | Callable[[Any], object]
     _: KW_ONLY
-    size: Callable[[Any], float | None] | None = None
-    parent: Callable[[Any], object] | None = None
-    reward: Callable[[Any], float | None] | None = None
+    size: str | Callable[[Any], float | None] | None = None
+    parent: str | Callable[[Any], object] | None = None
+    reward: str | Callable[[Any], float | None] | None = None
     learn_limits: Collection[str] = ()
     pool: str = "tasks"
     url: str | None = None
@@ -74,8 +78,10 @@ class Sharing:
 
     def __post_init__(self) -> None:
         for name in ("tenant", "size", "parent", "reward"):
-            if not callable(given := getattr(self, name)) and (given is not None or name == "tenant"):
-                raise TypeError(f"{name} should be a function of the task, not {given!r}")
+            given = getattr(self, name)
+            is_name = isinstance(given, str) and given.isidentifier()
+            if not (is_name or callable(given)) and (given is not None or name == "tenant"):
+                raise TypeError(f"{name} should be the name of an argument or a function of the task, not {given!r}")
         if isinstance(self.learn_limits, str) or not all(isinstance(name, str) for name in self.learn_limits):
             raise TypeError('learn_limits should be a list of task names, such as ["myapp.fetch"]')
 
@@ -110,8 +116,7 @@ class Sharing:
 
     def _ask(self, what: str, task: object, name: str, check: Callable[[Any], Any], quietly: bool = False) -> Any:
         try:
-            function = getattr(self, what)
-            value = function(task) if function else None
+            value = _value(getattr(self, what), task)
             return None if value is None or value == "" else check(value)
         except Exception as error:
             if not quietly and (what, name) not in self._complained:

@@ -6,9 +6,11 @@ from typing import Any, Literal, NotRequired
 from olum_client.answers import TypedDict
 from olum_client.answers.decisions import ChangeName
 
+NO_TENANT = "(no tenant)"  # the group of the tasks for which an adapter finds no tenant
+
 
 class Caution(TypedDict):
-    code: Literal["may-stop-many", "deadlines-too-short", "held-back"]
+    code: Literal["may-stop-many", "deadlines-too-short", "held-back", "no-tenant"]
     message: str
     remedy: str
 

@@ -4,8 +4,9 @@ Producers stay as they are. Each worker sorts the messages of its queues into a 
 takes one from the line that Olum names whenever it has a free slot.
 """
 
+from olum_client.adapters.arguments import Lookup
 from olum_client.adapters.sharing import Sharing, Unsupported
 from olum_client.celery.messages import WaitingTask
 from olum_client.celery.steps import share_fairly
 
-__all__ = ["Sharing", "Unsupported", "WaitingTask", "share_fairly"]
+__all__ = ["Lookup", "Sharing", "Unsupported", "WaitingTask", "share_fairly"]

@@ -19,6 +19,7 @@ log = logging.getLogger("olum.client")
 
 _WRAPPED = ("on_accepted", "on_success", "on_failure", "on_timeout")
 _FORGOTTEN_SECONDS = 1.0
+_SCHEDULED = getattr(state, "scheduled_requests", ())  # earlier releases of Celery do not list them
 
 
 def _outcome_of(failure: Any) -> Outcome:
@@ -59,7 +60,7 @@ class Attempt:
     def end_if_forgotten(self) -> None:
         """Celery drops a task that is revoked while it waits in the worker, and calls none of its methods."""
         bucket = self._consumer.task_buckets.get(self._request.type)
-        is_known = self._request in state.reserved_requests or self._request in state.scheduled_requests
+        is_known = self._request in state.reserved_requests or self._request in _SCHEDULED
         if is_known or (bucket and any(waiting is self._request for waiting, _ in tuple(bucket.contents))):
             self._seen_at = monotonic()
         elif monotonic() - self._seen_at > _FORGOTTEN_SECONDS:

@@ -9,14 +9,16 @@ from uuid import uuid4
 
 from kombu.transport.virtual import QoS
 from kombu.utils.json import dumps, loads
-from redis import ConnectionPool, Redis
+from redis import Redis
 
+from olum_client.adapters.databases import close_connections
 from olum_client.adapters.lines import Lines, note_task, terms_text
 from olum_client.celery.messages import OUTLASTED_HEADER, Sorter
 from olum_client.dispatch import Turn
 
 _SORTED_AT_ONCE = 200
-_BELL_SECONDS = 60
+_WAKE_UP_SECONDS = 60
+_MOST_CONNECTIONS = 10
 _SILENCE_SECONDS = 10  # or a broker that vanished would hold up reconnecting and shutting down
 
 
@@ -32,31 +34,45 @@ class Taken:
     message: bytes
 
 
-class _BellOnly:
-    """Stands in for kombu's order of queues, so that its blocking read takes no task and waits for the bell."""
+class _WakeUpsOnly:
+    """Stands in for kombu's order of queues, so that its blocking read takes no task and waits for a wake-up."""
 
-    def __init__(self, order: Any, bell: str) -> None:
-        self.update, self._bell = order.update, bell
+    def __init__(self, order: Any, wake_ups: str) -> None:
+        self.update, self._wake_ups = order.update, wake_ups
 
     def consume(self, _: int) -> list[str]:
-        return [self._bell]
+        return [self._wake_ups]
 
     def rotate(self, _: str) -> None:
         """Only the order behind this one turns."""
 
 
+def connect(channel: Any) -> Redis:
+    """To the channel's server, also behind Sentinel, but not within the channel's limit on connections."""
+    pool = channel._get_pool()
+    pool.max_connections = max(pool.max_connections, _MOST_CONNECTIONS)
+    pool.connection_kwargs["socket_timeout"] = pool.connection_kwargs.get("socket_timeout") or _SILENCE_SECONDS
+    return Redis(connection_pool=pool)
+
+
+def _close_unread(channel: Any, close: Callable[[], None]) -> None:
+    """kombu first waits for its blocking read. If the broker has gone, that fails the close, and later the worker."""
+    channel._in_poll = None
+    close()
+
+
 class Broker:
-    def __init__(self, channel: Any, sorter: Sorter, on_bell: Callable[[], None]) -> None:
-        self._channel, self._sorter = channel, sorter
+    """`on_bell` is called for each `wake_up`, in the consumer's thread."""
+
+    def __init__(self, channel: Any, sorter: Sorter, on_bell: Callable[[], None], forks: bool = True) -> None:
+        self._channel, self._sorter, self._forks = channel, sorter, forks
         prefix = channel.global_keyprefix
-        # Connections of its own, as kombu allows a channel only ten.
-        options = channel._connparams()
-        options["socket_timeout"] = options.get("socket_timeout") or _SILENCE_SECONDS
-        self.lines = Lines(Redis(connection_pool=ConnectionPool(**options)), prefix)
+        self.lines = Lines(connect(channel), prefix)
         self._unacknowledged = [prefix + channel.unacked_key, prefix + channel.unacked_index_key]
-        self._order, self._bell = channel._queue_cycle, f"olumbell{uuid4().hex}"  # kombu cuts a key at `sep`
-        channel._queue_cycle = _BellOnly(self._order, self._bell)
-        channel.connection._callbacks[self._bell] = lambda _: on_bell()
+        self._order, self._wake_ups = channel._queue_cycle, f"olumwake{uuid4().hex}"  # kombu cuts a key at `sep`
+        channel._queue_cycle = _WakeUpsOnly(self._order, self._wake_ups)
+        channel.connection._callbacks[self._wake_ups] = lambda _: on_bell()
+        channel.close = partial(_close_unread, channel, channel.close)
         channel.qos.can_consume = lambda: True  # the gate hands over only what can start
         # Taking a message has entered it in Redis already, which leaves only the channel's own list.
         channel.qos.append = partial(QoS.append, channel.qos)
@@ -70,25 +86,35 @@ class Broker:
         queues = self._order.consume(len(channel.active_queues))
         return {channel._q_for_pri(queue, step): queue for step in channel.priority_steps for queue in queues}
 
-    def ring(self) -> None:
-        """Has `on_bell` called in the consumer's thread."""
-        key = self.lines.prefix + self._bell
-        self.lines.redis.pipeline(transaction=False).lpush(key, "0").expire(key, _BELL_SECONDS).execute()
+    def wake_up(self) -> None:
+        key = self.lines.prefix + self._wake_ups
+        self.lines.redis.pipeline(transaction=False).lpush(key, "0").expire(key, _WAKE_UP_SECONDS).execute()
+
+    ring = wake_up  # its earlier name
 
     def sort_some(self, source: str) -> bool:
-        with self.lines.sorting(source) as has_turn:
-            if has_turn:
-                front = self.lines.redis.lrange(self.lines.prefix + source, -_SORTED_AT_ONCE, -1)
-                places = [word for message in reversed(front) for word in self._sorter.place(message)]
-                self.lines.run_on(source, "file_messages", *places)
-        return has_turn
+        """Delayed tasks that are due, and the first of the source. False if another worker is at it."""
+        lines = self.lines
+        with lines.sorting(source) as has_turn:
+            if not has_turn:
+                return False
+            with lines.redis.pipeline(transaction=False) as together:
+                together.zrangebyscore(lines.key(source, "delayed"), "-inf", time(), 0, _SORTED_AT_ONCE)
+                due, front = together.lrange(lines.prefix + source, -_SORTED_AT_ONCE, -1).execute()
+            try:
+                for origin, messages in (("delayed", due), ("source", front[::-1])):
+                    if places := [word for message in messages for word in self._sorter.place(message)]:
+                        lines.run_on_messages(source, "file_messages", origin, *places)
+            finally:
+                close_connections(before_fork=self._forks)
+        return True
 
     def take(self, queue: str, source: str, turns: list[Turn]) -> list[Taken]:
         """A turn is cancelled if its tenant has no such task left, as when another worker was quicker."""
         taken: list[Taken] = []
         try:
             wanted = [word for turn in turns for word in (turn.group, terms_text(turn.offer))]
-            entries = self.lines.run("take_messages", self._unacknowledged, self.lines.base(source), time(), *wanted)
+            entries = self.lines.run_on_messages(source, "take_messages", *wanted, keys=self._unacknowledged)
             taken = [_taken(turn, queue, source, entry) for turn, entry in zip(turns, entries, strict=True) if entry]
         finally:
             for turn in set(turns) - {each.turn for each in taken}:
@@ -98,8 +124,8 @@ class Broker:
 
     def put_back(self, taken: Taken) -> None:
         taken.turn.cancel()
-        arguments = (self.lines.base(taken.source), taken.turn.group, taken.tag, taken.entry)
-        self.lines.run("put_back_message", self._unacknowledged, *arguments)
+        arguments = (taken.turn.group, taken.entry)
+        self.lines.run_on_messages(taken.source, "put_back_message", *arguments, keys=self._unacknowledged)
 
     def deliver(self, taken: Taken) -> None:
         self._channel.connection._deliver(loads(taken.message.decode()), taken.queue)

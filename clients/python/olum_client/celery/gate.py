@@ -3,21 +3,25 @@
 import logging
 from collections import deque
 from collections.abc import Collection
+from contextlib import suppress
 from threading import Event, RLock, Thread
 from time import monotonic
 from typing import Any
 
 from celery.worker import state
-from redis import RedisError
+from redis import RedisError, ResponseError
 
 from olum_client.adapters.chooser import Chooser
+from olum_client.adapters.lines import Backlog, require_scripts
 from olum_client.adapters.polling import pause_after
-from olum_client.adapters.sharing import Sharing
+from olum_client.adapters.sharing import Sharing, Unsupported
 from olum_client.celery.attempts import Attempt
-from olum_client.celery.bell import SocketBell
 from olum_client.celery.broker import Broker, Taken
+from olum_client.celery.checks import pool_of
+from olum_client.celery.lender import Lender
 from olum_client.celery.messages import Sorter
 from olum_client.celery.presence import Presence
+from olum_client.celery.wake_up import WakeUp
 from olum_client.dispatch import Dispatcher
 from olum_client.dispatch.pace import WINDOW_SECONDS
 
@@ -34,12 +38,15 @@ class Gate:
         self._consumer, self._sharing, self._dispatcher, self._presence = consumer, sharing, dispatcher, presence
         worker, channel = consumer.controller, consumer.task_consumer.channel
         self._pool_limit = min(filter(None, (worker.time_limit, worker.soft_time_limit)), default=None)
-        self.broker = Broker(channel, Sorter(consumer.app, channel, sharing, self._pool_limit), self._hand_over)
+        sorter = Sorter(consumer.app, channel, sharing, self._pool_limit)
+        self.broker = Broker(channel, sorter, self._hand_over, forks=pool_of(worker) == "prefork")
         self.chooser = Chooser(self.broker.lines, dispatcher)
-        self._bell = SocketBell(consumer.hub, self._hand_over) if consumer.hub else None
-        self._ring = (self._bell or self.broker).ring
+        self._lender = Lender(self.broker.lines)
+        self._wake_up = WakeUp(consumer.hub, self._hand_over) if consumer.hub else None
+        self._wake_consumer = self._wake_up.send if self._wake_up else self.broker.wake_up
         self._held: deque[tuple[float, Taken]] = deque()
         self._arriving: Taken | None = None
+        self._least_busy = 0  # while a task is being delivered, Celery may not count it yet
         self._attempts: set[Attempt] = set()
         self._lock = RLock()
         self._woken, self._stopping = Event(), Event()
@@ -51,8 +58,9 @@ class Gate:
         self._stopping.set()
         self._woken.set()
         self._thread.join()
-        if self._bell:
-            self._bell.close()
+        self._lender.stop()
+        if self._wake_up:
+            self._wake_up.close()
         try:
             self._put_back(held_before=monotonic())
         except RedisError as error:
@@ -76,8 +84,11 @@ class Gate:
         slots: int = autoscaler.max_concurrency if autoscaler else self._consumer.pool.num_processes
         return slots
 
+    def _free(self) -> int:
+        return self._slots() - max(len(state.reserved_requests), self._least_busy)
+
     def _is_full(self) -> bool:
-        return len(state.reserved_requests) + len(self._held) >= self._slots()
+        return len(self._held) >= self._free()
 
     def _note_end(self, attempt: Attempt) -> None:
         self._attempts.discard(attempt)
@@ -87,21 +98,26 @@ class Gate:
             self._woken.set()
 
     def _hand_over(self) -> None:
-        with self._lock:
-            while self._held and len(state.reserved_requests) < self._slots() and not self._stopping.is_set():
+        """`solo` runs a task as it is delivered. So no lock is held then, and the consumer gets a turn afterwards."""
+        for _ in range(self._free()):
+            with self._lock:
+                if not self._held or self._free() <= 0 or self._stopping.is_set():
+                    break
                 _, taken = self._held.popleft()
-                if self.broker.is_read(taken.queue):
-                    self._deliver(taken)
-                else:
-                    self.broker.put_back(taken)
-            if self._room() > 0:
-                self._woken.set()
+                self._least_busy = len(state.reserved_requests) + 1
+            self._deliver(taken)
+        if self._room() > 0:
+            self._woken.set()
 
     def _deliver(self, taken: Taken) -> None:
         self._arriving = taken
         try:
-            self.broker.deliver(taken)
+            if self.broker.is_read(taken.queue):
+                self.broker.deliver(taken)
+            else:
+                self.broker.put_back(taken)
         finally:
+            self._least_busy = 0
             if self._arriving:  # it was revoked, expired or unknown, and the worker has dealt with it
                 self._arriving = None
                 taken.turn.cancel()
@@ -109,8 +125,9 @@ class Gate:
     def _room(self) -> int:
         """How many tasks to fetch now."""
         with self._lock:
-            held, free = len(self._held), self._slots() - len(state.reserved_requests)
-        may_prefetch = self._consumer.prefetch_multiplier != 1 and not self._consumer.app.conf.worker_disable_prefetch
+            held, free = len(self._held), self._free()
+        settings = self._consumer.app.conf
+        may_prefetch = self._consumer.prefetch_multiplier != 1 and not settings.get("worker_disable_prefetch")
         ahead = self._dispatcher.pace.ahead() if may_prefetch else 0
         return 0 if held > max(free, ahead // 2) else free + ahead - held
 
@@ -137,13 +154,36 @@ class Gate:
                     active_at = monotonic()
                     continue
             except Exception as error:  # the consumer reconnects by itself, and no task starts without this thread
-                log.error(
-                    "Cannot fetch tasks, and will try again: %r", error, exc_info=not isinstance(error, RedisError)
-                )
+                self._note_failure(error)
                 self._stopping.wait(_AFTER_ERROR_SECONDS)
             pause = pause_after(monotonic() - active_at)
             if self._woken.wait(max(pause, _BUSY_PAUSE_SECONDS) if self._is_full() else pause):
                 active_at = monotonic()
+
+    def _note_failure(self, error: Exception) -> None:
+        is_the_brokers = isinstance(error, RedisError)
+        cause = f"{type(error).__name__}: {error}"
+        log.error("Cannot fetch tasks, and will try again: %s", cause, exc_info=not is_the_brokers)
+        lines = self.broker.lines
+        if is_the_brokers:  # the address may lead to another server by now
+            lines.redis.connection_pool.disconnect(inuse_connections=False)
+        try:
+            if isinstance(error, ResponseError):
+                with suppress(RedisError):
+                    require_scripts(lines.redis, lines.prefix)
+        except Unsupported as refusal:
+            log.critical("Cannot share this worker between tenants any longer: %s", refusal)
+            state.should_stop = 1
+
+    def _sort(self, sources: dict[str, str]) -> tuple[list[Backlog], bool]:
+        """What waits, and whether any of it was sorted just now."""
+        backlogs = self.chooser.look(list(sources))
+        sorted_some = [self.broker.sort_some(each.source) for each in backlogs if each.unsorted or each.due]
+        if any(sorted_some):
+            backlogs = self.chooser.look(list(sources))
+        first_of_queue = {sources[each.source]: each.source for each in reversed(backlogs) if each.tenants}
+        self._lender.sources = list(first_of_queue.values())
+        return backlogs, any(sorted_some)
 
     def _step(self) -> bool:
         """Whether there may be more to do at once."""
@@ -153,16 +193,14 @@ class Gate:
             self._presence.leave(self.broker.lines, dropped)
         for attempt in tuple(self._attempts):
             attempt.end_if_forgotten()
-        if len(state.reserved_requests) >= self._slots():
+        if self._free() <= 0:
             # The tasks have turned out longer than the last ones, and another worker may be free.
             self._put_back(held_before=monotonic() - WINDOW_SECONDS)
         elif self._held:
-            self._ring()
+            self._wake_consumer()
         if self._held and self._room() <= 0:
             return False
-        backlogs = self.chooser.look(list(sources))
-        if sorted_some := any([self.broker.sort_some(each.source) for each in backlogs if each.unsorted]):  # noqa: C419
-            backlogs = self.chooser.look(list(sources))
+        backlogs, sorted_some = self._sort(sources)
         for backlog in backlogs:
             if backlog.unsorted and not backlog.tenants:
                 break  # it goes before the later ones, and will be sorted in a moment
@@ -181,5 +219,5 @@ class Gate:
     def _hold(self, fetched: list[Taken]) -> None:
         with self._lock:
             self._held.extend((monotonic(), taken) for taken in fetched)
-        if len(state.reserved_requests) < self._slots():
-            self._ring()
+        if self._free() > 0:
+            self._wake_consumer()

@@ -1,10 +1,10 @@
 """Reads the broker's messages, to find the line that each belongs in."""
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha1
-from time import time
 from typing import Any
 
 from celery.utils.time import maybe_iso8601, maybe_make_aware
@@ -19,8 +19,6 @@ log = logging.getLogger("olum.client")
 
 TENANT_HEADER = "olum_tenant"  # of the task that sent this one
 OUTLASTED_HEADER = "olum_outlasted"
-# Workers remember a revocation for only three hours, so a delayed task is checked this often.
-_LONGEST_HOLD = 1800.0
 
 
 @dataclass(frozen=True)
@@ -29,6 +27,7 @@ class WaitingTask:
     args: tuple[Any, ...]
     kwargs: dict[str, Any]
     headers: dict[str, Any]
+    func: Callable[..., Any] | None = field(default=None, compare=False, repr=False)
 
 
 def own_limit(task: Any, headers: dict[str, Any]) -> float | None:
@@ -43,8 +42,8 @@ class Sorter:
         self._app, self._channel, self._sharing, self._pool_limit = app, channel, sharing, pool_limit
         self._accepted = prepare_accept_content(app.conf.accept_content)
 
-    def place(self, text: bytes) -> tuple[str, str, str]:
-        """The three arguments that `file_messages.lua` takes for it."""
+    def place(self, text: bytes) -> tuple[str, str, str, float]:
+        """The four arguments that `file_messages.lua` takes for it."""
         digest = sha1(text, usedforsecurity=False).hexdigest()
         try:
             message = self._channel.Message(loads(text.decode()), channel=self._channel, accept=self._accepted)
@@ -53,20 +52,19 @@ class Sorter:
                 raise ValueError("its delivery tag has control characters")
         except Exception as error:
             log.error("Set aside something that is no Celery message (%r): %.200r", error, text)
-            return digest, "", ""
-        tenant, description = NO_TENANT, UNREADABLE
+            return digest, "", "", 0.0
+        tenant, description, eta = NO_TENANT, UNREADABLE, 0.0
         with suppress(Exception):  # the worker refuses it in its turn, and says why
-            task = _read(message)
-            if (delay := self._delay(task.headers)) > 0:
-                return digest, "", repr(min(delay, _LONGEST_HOLD))
+            task = _read(message, self._app.tasks)
+            eta = self._eta(task.headers)
             tenant, description = self._describe(task)
-        return digest, tenant, f"{offer_text(description)}\n{message.delivery_tag}\n{route}"
+        return digest, tenant, f"{offer_text(description)}\n{message.delivery_tag}\n{route}", eta
 
-    def _delay(self, headers: dict[str, Any]) -> float:
+    def _eta(self, headers: dict[str, Any]) -> float:
         if not headers.get("eta") or headers.get("id") in state.revoked:
             return 0.0
-        due: float = maybe_make_aware(maybe_iso8601(headers["eta"]), self._app.timezone).timestamp()
-        return due - time()
+        eta: float = maybe_make_aware(maybe_iso8601(headers["eta"]), self._app.timezone).timestamp()
+        return eta
 
     def _describe(self, task: WaitingTask) -> tuple[str, dict[str, Any]]:
         tenant = self._sharing.tenant_of(task, task.name, task.headers.get(TENANT_HEADER))
@@ -75,8 +73,9 @@ class Sorter:
         return tenant, self._sharing.describe(task, task.name, limit, outlasted and float(outlasted))
 
 
-def _read(message: Any) -> WaitingTask:
+def _read(message: Any, tasks: Any) -> WaitingTask:
     body, headers = message.decode(), message.headers or {}
     if isinstance(body, dict):  # Celery's first protocol
         headers, body = body | headers, (body.get("args", ()), body.get("kwargs", {}))
-    return WaitingTask(headers["task"], tuple(body[0]), body[1], headers)
+    function = getattr(tasks.get(headers["task"]), "run", None)
+    return WaitingTask(headers["task"], tuple(body[0]), body[1], headers, function)

@@ -31,6 +31,7 @@ class Presence:
                 together.hset(lines.sources_key, source, "celery")
                 together.zadd(lines.key(source, "workers"), {self._name: time()})
                 together.zremrangebyscore(lines.key(source, "workers"), "-inf", time() - _FORGET_SECONDS)
+                lines.run_on_messages(source, "recount_messages", within=together)
             together.execute()
         self._shown, self._shown_at = set(sources), monotonic()
         return dropped

@@ -7,8 +7,10 @@ from celery import bootsteps, current_task, signals
 from celery.exceptions import WorkerShutdown
 from redis import Redis, RedisError
 
-from olum_client.adapters.lines import require_scripts
-from olum_client.adapters.sharing import NO_TENANT, Sharing, Unsupported, require_version
+from olum_client.adapters.lines import Lines, require_scripts
+from olum_client.adapters.purge import purge_lines
+from olum_client.adapters.sharing import NO_TENANT, Sharing, Unsupported
+from olum_client.celery.checks import check
 from olum_client.celery.gate import Gate
 from olum_client.celery.messages import TENANT_HEADER
 from olum_client.celery.presence import Presence
@@ -33,22 +35,12 @@ def _pass_on_tenant(headers: dict[str, Any], **_: object) -> None:
         headers.setdefault(TENANT_HEADER, tenant)
 
 
-def _check(worker: Any, sharing: Sharing) -> None:
-    for package in ("celery", "kombu"):
-        require_version(package, "5.7")
-    app = worker.app
-    with app.connection_for_read() as connection:
-        if (driver := connection.transport.driver_name) != "redis":
-            raise Unsupported(f"Olum needs a Redis broker, and this one is {driver}")
-    if not app.conf.broker_transport_options.get("ack_emulation", True):
-        raise Unsupported("Olum needs the broker option ack_emulation, which is on by default")
-    pool = worker.pool_cls.__module__.removeprefix("celery.concurrency.")
-    if pool not in ("prefork", "thread"):
-        raise Unsupported(f"Olum works with --pool prefork or threads, not {pool}")
-    if sharing.learn_limits and pool != "prefork":
-        raise Unsupported("learn_limits needs --pool prefork, as a thread cannot be stopped")
-    if unknown := sorted(set(sharing.learn_limits) - set(app.tasks)):
-        raise Unsupported(f"learn_limits names tasks that the app does not have: {', '.join(unknown)}")
+def _purge_lines_too(app: Any, channel: Any) -> None:
+    """For `celery worker --purge`, which has emptied the queues' own lists."""
+    lines = Lines(Redis(connection_pool=channel.pool), channel.global_keyprefix)
+    queues = app.amqp.queues.consume_from
+    sources = [channel._q_for_pri(queue, step) for queue in queues for step in channel.priority_steps]
+    log.warning("Purged %d tasks from the tenants' lines.", sum(purge_lines(lines, source) for source in sources))
 
 
 class _Dispatching(bootsteps.StartStopStep):  # type: ignore[misc]
@@ -58,7 +50,7 @@ class _Dispatching(bootsteps.StartStopStep):  # type: ignore[misc]
 
     def include(self, worker: Any) -> bool:
         try:
-            _check(worker, self.sharing)
+            check(worker, self.sharing)
             self.dispatcher = self.sharing.dispatcher()
         except OlumError as error:
             raise SystemExit(f"Cannot share this worker between tenants: {error}") from error
@@ -86,6 +78,8 @@ class _Gating(bootsteps.StartStopStep):  # type: ignore[misc]
         except Unsupported as error:
             log.critical("Cannot share this worker between tenants: %s", error)
             raise WorkerShutdown(1) from error
+        if self._last_gate is None and getattr(consumer.controller, "purge", False):
+            _purge_lines_too(consumer.app, channel)
         self.gate = self._last_gate = Gate(consumer, shared.sharing, shared.dispatcher, shared.presence)
         signals.task_received.connect(self._on_received, weak=False, dispatch_uid="olum")
 

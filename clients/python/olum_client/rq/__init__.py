@@ -4,7 +4,8 @@ Jobs stay in their queues until they start, so everything else in RQ sees them a
 queue by tenant, and take the first job of the tenant that Olum names.
 """
 
+from olum_client.adapters.arguments import Lookup
 from olum_client.adapters.sharing import Sharing, Unsupported
 from olum_client.rq.workers import FairSimpleWorker, FairWorker
 
-__all__ = ["FairSimpleWorker", "FairWorker", "Sharing", "Unsupported"]
+__all__ = ["FairSimpleWorker", "FairWorker", "Lookup", "Sharing", "Unsupported"]

@@ -1,17 +1,18 @@
 """Keeps the lines in step with a queue that producers, users and plain workers change without telling."""
 
 from collections.abc import Callable
-from itertools import takewhile
 from typing import Any
 
 from rq import Queue
 from rq.job import Job
 
+from olum_client.adapters.databases import close_connections
 from olum_client.adapters.lines import Lines, offer_text
 from olum_client.adapters.sharing import NO_TENANT, UNREADABLE, Sharing
 
 OUTLASTED = "olum_outlasted"  # in a job's meta
 _READ_AT_ONCE = 200
+_CHECKED_AT_ONCE = 5000
 _FULL_SEARCH_SECONDS = 10
 
 
@@ -21,8 +22,8 @@ def own_limit(job: Job) -> float | None:
 
 
 class Index:
-    def __init__(self, lines: Lines, sharing: Sharing) -> None:
-        self._lines, self._sharing = lines, sharing
+    def __init__(self, lines: Lines, sharing: Sharing, forks: bool = True) -> None:
+        self._lines, self._sharing, self._forks = lines, sharing, forks
 
     def catch_up(self, queue: Queue, unsorted: int, keep_alive: Callable[[], object]) -> bool:
         """Enters the jobs that are new. False if another worker is at it."""
@@ -53,18 +54,32 @@ class Index:
         redis, width, inward = self._lines.redis, expected + 8, -1 if from_back else 1
         while True:
             ids = (redis.lrange(source, -width, -1) if from_back else redis.lrange(source, 0, width - 1))[::inward]
-            known = redis.hmget(self._lines.key(source, "known"), ids) if ids else []
-            unknown = sum(1 for _ in takewhile(lambda mark: mark is None, known))
+            unknown = self._count_new(source, ids)
             if unknown < width:
                 return ids[:unknown][::inward], unknown == len(ids)
             width *= 4
+
+    def _count_new(self, source: str, ids: list[bytes]) -> int:
+        """Of the first of them. One that was enqueued again is new."""
+        for start in range(0, len(ids), _CHECKED_AT_ONCE):
+            some = ids[start : start + _CHECKED_AT_ONCE]
+            new: int = self._lines.run_on(source, "count_new_jobs", self._lines.job_prefix, *some)
+            if new < len(some):
+                return start + new
+        return len(ids)
 
     def _enter(self, queue: Queue, ids: list[bytes], push: str) -> None:
         with self._lines.redis.pipeline(transaction=False) as together:
             for each in ids:
                 together.hgetall(queue.job_class.redis_job_namespace_prefix.encode() + each)
             stored = together.execute(raise_on_error=False)
-        entries = [word for each, fields in zip(ids, stored, strict=True) for word in self._place(queue, each, fields)]
+        entries: list[bytes | str] = []
+        try:
+            for job_id, fields in zip(ids, stored, strict=True):
+                enqueued_at = fields.get(b"enqueued_at", b"") if isinstance(fields, dict) else b""
+                entries += [*self._place(queue, job_id, fields), enqueued_at]
+        finally:
+            close_connections(before_fork=self._forks)
         self._lines.run_on(queue.key, "file_jobs", push, *entries)
 
     def _place(self, queue: Queue, job_id: bytes, fields: Any) -> tuple[bytes, str, str]:

@@ -3,8 +3,9 @@
 from time import monotonic, sleep
 from typing import TYPE_CHECKING, NamedTuple
 
-from rq import Queue
-from rq.exceptions import DequeueTimeout, NoSuchJobError, StopRequested
+from rq import Queue, SimpleWorker, exceptions
+from rq import worker as workers
+from rq.exceptions import DequeueTimeout, NoSuchJobError
 from rq.job import Job
 
 from olum_client.adapters.chooser import Chooser
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from rq.worker import BaseWorker
 
 _FRESH_SECONDS = 0.03
+_STOP_REQUESTED = getattr(exceptions, "StopRequested", None) or vars(workers)["StopRequested"]  # as in RQ 2.0
 
 
 class Picked(NamedTuple):
@@ -31,8 +33,10 @@ class Picker:
     """For one thread at a time."""
 
     def __init__(self, worker: "BaseWorker", sharing: Sharing, dispatcher: Dispatcher) -> None:
-        self._worker, self._dispatcher, self._lines = worker, dispatcher, Lines(worker.connection)
-        self._chooser, self._index = Chooser(self._lines, dispatcher), Index(self._lines, sharing)
+        self._worker, self._dispatcher = worker, dispatcher
+        self._lines = Lines(worker.connection, job_prefix=worker.job_class.redis_job_namespace_prefix)
+        self._chooser = Chooser(self._lines, dispatcher)
+        self._index = Index(self._lines, sharing, forks=not isinstance(worker, SimpleWorker))
         self._last_look, self._looked_at = Backlog("", 0, 0, {}), 0.0
 
     def wait_for_job(self, queues: list[Queue], timeout: int | None) -> Picked | None:
@@ -69,7 +73,7 @@ class Picker:
                 if timeout is not None and monotonic() - began >= timeout:
                     raise DequeueTimeout(timeout, sources)
                 sleep(pause_after(monotonic() - began))
-        raise StopRequested
+        raise _STOP_REQUESTED
 
     def get_ready(self, queues: list[Queue]) -> None:
         """Sorts and decides, but takes no job: what comes in until the slot is free may still go first."""

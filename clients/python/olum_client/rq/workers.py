@@ -2,6 +2,7 @@
 
 import mmap
 from contextlib import suppress
+from functools import cached_property
 from threading import Timer
 from typing import TYPE_CHECKING, Any
 
@@ -9,17 +10,17 @@ from redis import RedisError
 from redis.client import Pipeline
 from rq import Queue, SimpleWorker, Worker
 from rq.exceptions import DeserializationError
-from rq.executions import Execution
 from rq.job import Job, JobStatus
 
 from olum_client.adapters.lines import require_scripts
-from olum_client.adapters.sharing import Sharing, Unsupported, require_version
+from olum_client.adapters.sharing import Sharing
+from olum_client.adapters.versions import Unsupported, require_version
 from olum_client.answers.tasks import Outcome
 from olum_client.dispatch import Turn
 from olum_client.errors import OlumError
 from olum_client.rq.index import OUTLASTED, own_limit
 from olum_client.rq.picker import Picker
-from olum_client.rq.scout import Scout
+from olum_client.rq.prefetcher import Prefetcher
 
 if TYPE_CHECKING:
     from rq.worker import BaseWorker
@@ -27,9 +28,25 @@ else:
     BaseWorker = object
 
 _RUNNING, _ENDED, _SUCCEEDED = range(3)
+# What the adapter uses beyond the documented interfaces, as far as a class shows it.
+_OF_RQ = [
+    "rq:Queue.dequeue_any",
+    "rq:Queue.intermediate_queue_key",
+    "rq:Queue._enqueue_job",
+    "rq.job:Job.restore",
+    *(
+        f"rq:Worker.{name}"
+        for name in (
+            *("_shutdown", "monitor_work_horse", "kill_horse", "cleanup_execution"),
+            *("handle_execution_ended", "handle_job_success", "handle_job_failure", "handle_work_horse_killed"),
+        )
+    ),
+]
 
 
 class _Fair(BaseWorker):
+    """Outside `work`, as when a test calls `perform_job`, it is RQ's own worker."""
+
     sharing: Sharing
     _turn: Turn | None = None
     _may_be_interrupted = True
@@ -54,7 +71,11 @@ class _Fair(BaseWorker):
     def _join(self) -> None:
         self._dispatcher = self.sharing.dispatcher()
         self._picker = Picker(self, self.sharing, self._dispatcher)
-        self._progress = mmap.mmap(-1, 1)  # shared with the process that runs the job
+
+    @cached_property
+    def _progress(self) -> mmap.mmap:
+        """Shared with the process that runs the job."""
+        return mmap.mmap(-1, 1)
 
     def _leave(self) -> None:
         with suppress(RedisError):
@@ -62,7 +83,7 @@ class _Fair(BaseWorker):
         self._dispatcher.close()
 
     def _check(self) -> None:
-        require_version("rq", "3.1")
+        require_version("rq", "2.0", "3.1", _OF_RQ)
         if not isinstance(getattr(self, "sharing", None), Sharing):
             raise Unsupported(f"subclass {type(self).__name__}, and give it `sharing = Sharing(tenant=...)`")
         require_scripts(self.connection)
@@ -77,7 +98,7 @@ class _Fair(BaseWorker):
     def unsubscribe(self) -> None:
         """RQ unsubscribes before it tells this thread to stop, and then at times waits a minute for it."""
         if self.pubsub_thread:
-            self.pubsub_thread._running.clear()
+            self.pubsub_thread.stop()
         super().unsubscribe()  # type: ignore[no-untyped-call]
 
     def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
@@ -138,13 +159,16 @@ class FairWorker(_Fair, Worker):
     """Forks for each job, as RQ's own worker does. Subclass it, and give the subclass a `sharing`."""
 
     _stopped_after: float | None = None
+    _prefetcher: Prefetcher | None = None
 
     def _join(self) -> None:
         super()._join()
-        self._scout = Scout(self._get_ready)
+        self._prefetcher = Prefetcher(self._get_ready)
 
     def _leave(self) -> None:
-        self._scout.close()
+        if prefetcher := self._prefetcher:
+            self._prefetcher = None
+            prefetcher.close()
         super()._leave()
 
     def _get_ready(self) -> None:
@@ -154,29 +178,36 @@ class FairWorker(_Fair, Worker):
             self._picker.get_ready(self._ordered_queues)
 
     def _dequeue(self, *arguments: Any, **options: Any) -> tuple[Job, Queue] | None:
-        self._scout.call_back()
+        if self._prefetcher:
+            self._prefetcher.pause()
         return super()._dequeue(*arguments, **options)
 
     def handle_execution_ended(self, *arguments: Any, **options: Any) -> None:
-        self._scout.ring()
+        if self._prefetcher:
+            self._prefetcher.wake()
         super().handle_execution_ended(*arguments, **options)
 
-    def monitor_work_horse(self, job: Job, queue: Queue, execution: Execution) -> None:
-        self._scout.let_out()
+    def monitor_work_horse(self, job: Job, queue: Queue, execution: Any = None) -> None:
+        """RQ passes an `execution` from release 3 on."""
+        if self._prefetcher:
+            self._prefetcher.resume()
         alarm, deadline = None, self._turn.deadline if self._turn else None
         with suppress(DeserializationError):
-            if self.sharing.learn_limits and (
-                limit := self.sharing.limit(job.func_name or "", deadline, own_limit(job))
+            if (
+                deadline
+                and self.sharing.learn_limits
+                and (limit := self.sharing.limit(job.func_name or "", deadline, own_limit(job)))
             ):
                 # Not by the job's timeout, which is saved with it, and whose exception counts as a failure.
                 alarm = Timer(limit, self._stop_horse, [limit])
                 alarm.daemon = True
                 alarm.start()
         try:
-            super().monitor_work_horse(job, queue, execution)
+            super().monitor_work_horse(job, queue, *filter(None, [execution]))
         finally:
             if alarm:
                 alarm.cancel()
+                alarm.join()
 
     def _stop_horse(self, limit: float) -> None:
         if self.horse_pid and self._progress[0] == _RUNNING:
@@ -191,14 +222,15 @@ class FairWorker(_Fair, Worker):
             super().handle_work_horse_killed(*arguments)  # type: ignore[no-untyped-call]
 
     def handle_job_failure(self, job: Job, queue: Queue, *arguments: Any, **options: Any) -> None:
-        if not self._stopped_after or self._stopped_job_id == job.id or "execution" not in options:
+        if not self._stopped_after or self._stopped_job_id == job.id:
             super().handle_job_failure(job, queue, *arguments, **options)
             return
         job.refresh()
         job.meta[OUTLASTED], job.ttl = self._stopped_after, None  # it did start in time
         with self.connection.pipeline() as together:
             together.hdel(job.key, "ttl")
-            self.cleanup_execution(job, pipeline=together, execution=options["execution"])
+            execution = {"execution": options["execution"]} if "execution" in options else {}
+            self.cleanup_execution(job, pipeline=together, **execution)
             if job.get_status(refresh=False) != JobStatus.CANCELED:
                 queue._enqueue_job(job, pipeline=together)
             together.execute()
@@ -207,5 +239,7 @@ class FairWorker(_Fair, Worker):
         )
 
     def execute_job(self, job: Job, queue: Queue) -> None:
-        self._stopped_after = None  # before the fork, or the job's process would inherit the last one's
-        super().execute_job(job, queue)
+        try:
+            super().execute_job(job, queue)
+        finally:
+            self._stopped_after = None  # or RQ's upkeep, and the next job's process, would take it for theirs

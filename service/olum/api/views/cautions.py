@@ -1,4 +1,4 @@
-"""What an operator should know about tasks that a pool stops or withholds, each with its remedy."""
+"""What an operator should know about tasks that a pool stops, withholds or cannot place, each with its remedy."""
 
 from collections.abc import Iterator
 
@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 
 from olum.model.times import format_time
 from olum.status.snapshot import Snapshot
-from olum_client.answers.status import Caution
+from olum_client.answers.status import NO_TENANT, Caution
 
 _MANY_STOPPED = 0.2
 _ENOUGH_TASKS = 10  # for a fraction of them to mean something
 _MOST_NAMED = 3
+_FEWEST_WITHOUT_TENANT = 0.5  # recent tasks, which fade
 
 
 def _named(snapshot: Snapshot, chosen: NDArray[np.bool_], field: str, highest_first: bool) -> str:
@@ -50,8 +51,21 @@ def _about_deadlines(snapshot: Snapshot, deadlines: list[float]) -> Iterator[Cau
         }
 
 
+def _without_tenant(snapshot: Snapshot) -> Iterator[Caution]:
+    theirs = snapshot.names == NO_TENANT
+    if snapshot["recent_tasks"][theirs].sum() >= _FEWEST_WITHOUT_TENANT:
+        yield {
+            "code": "no-tenant",
+            "message": f"Workers found no tenant for some tasks. Those share as the one group {NO_TENANT}, which has "
+            f"used {np.nansum(snapshot.recent_share[theirs]):.0%} of the recent time.",
+            "remedy": "That group's kinds name the tasks, and the workers' logs say why. Let `tenant` cover them, "
+            "unless they belong to nobody.",
+        }
+
+
 def cautions(snapshot: Snapshot) -> list[Caution]:
     found = list(_about_deadlines(snapshot, snapshot.rules.deadlines)) if snapshot.rules.deadlines else []
+    found += _without_tenant(snapshot)
     if snapshot.held_back.any():
         found.append(
             {

@@ -22,14 +22,6 @@ local function note_heads(base, tenants)
   for tenant in pairs(tenants) do note_head(base, tenant) end
 end
 
--- The line's first entry, unless it is not such a task as the decision was about.
-local function pop_on_terms(base, tenant, terms)
-  local entry = redis.call("LPOP", line_key(base, tenant))
-  if not entry or string.sub(entry, 1, #terms) == terms then return entry end
-  redis.call("LPUSH", line_key(base, tenant), entry)
-  return false
-end
-
 -- Drops some of the index of an RQ queue, and returns how many entries that was. No job is touched.
 local function forget_jobs(base)
   local AT_ONCE, dropped = 1000, 0
@@ -43,7 +35,14 @@ local function forget_jobs(base)
   return dropped
 end
 
-local function now()
-  local time = redis.call("TIME")
-  return time[1] + time[2] / 1e6
+-- For each RQ job in a line, `known` has when it was enqueued, its tenant and its offer; or "" from an earlier release.
+-- One that has been enqueued again since then has another place in its queue.
+local function is_as_known(known, enqueued_at)
+  return known and (known == "" or split(known) == enqueued_at)
+end
+
+local function is_in_line(base, job_prefix, id)
+  local known = redis.call("HGET", key_of(base, "known"), id)
+  local enqueued_at = known and redis.pcall("HGET", job_prefix .. id, "enqueued_at")
+  return known and (type(enqueued_at) ~= "string" or is_as_known(known, enqueued_at))
 end

@@ -1,34 +1,31 @@
--- What waits in each source. Delayed tasks that are due go back to it, to be sorted next.
--- In: KEYS, the sources; ARGV, the most tenants of a source that are listed, and then each source's base.
--- Out: for each, how many of its tasks are in no line yet, how many lines it has, and their heads unless too many.
-local DUE_AT_ONCE = 200
+-- What waits in each source.
+-- In: KEYS, the sources; ARGV, the most tenants of a source that are listed, the worker's time, the prefix of RQ's
+--     jobs' keys, and then each source's base.
+-- Out: for each, how many of its tasks are in no line yet, how many lines it has, their heads unless too many, and how
+--      many delayed tasks are due.
 
 -- RQ's jobs stay in their source, and `known` has those that are in a line. Some of those may have left it since.
-local function unsorted(source, known)
+local function unsorted(source, base)
   local length = redis.call("LLEN", source)
-  local surplus = length - redis.call("HLEN", known)
+  local surplus = length - redis.call("HLEN", key_of(base, "known"))
   if surplus > 0 or length == 0 then return math.max(surplus, 0) end
-  local ends = redis.call("HMGET", known, redis.call("LINDEX", source, 0), redis.call("LINDEX", source, -1))
-  return ends[1] and ends[2] and 0 or 1
+  local first, last = redis.call("LINDEX", source, 0), redis.call("LINDEX", source, -1)
+  return is_in_line(base, ARGV[3], first) and is_in_line(base, ARGV[3], last) and 0 or 1
 end
 
 local found = {}
 for i, source in ipairs(KEYS) do
-  local base = ARGV[i + 1]
+  local base = ARGV[i + 3]
   local delayed = key_of(base, "delayed")
-  found[i] = { 0, 0, {} }
+  found[i] = { 0, 0, {}, 0 }
   if redis.call("EXISTS", source, delayed, key_of(base, "heads")) > 0 then
-    local due = redis.call("ZRANGEBYSCORE", delayed, "-inf", now(), "LIMIT", 0, DUE_AT_ONCE)
-    if #due > 0 then
-      redis.call("ZREM", delayed, unpack(due))
-      redis.call("LPUSH", source, unpack(due))
-    end
     if redis.call("EXISTS", source) < redis.call("EXISTS", key_of(base, "known")) then forget_jobs(base) end
     local tenants = redis.call("HLEN", key_of(base, "heads"))
     found[i] = {
-      unsorted(source, key_of(base, "known")),
+      unsorted(source, base),
       tenants,
       tenants <= tonumber(ARGV[1]) and redis.call("HRANDFIELD", key_of(base, "heads"), tenants, "WITHVALUES") or {},
+      redis.call("ZCOUNT", delayed, "-inf", ARGV[2]),
     }
   end
 end

@@ -3,10 +3,11 @@
 -- Out: its entry, or false.
 local MOST_VISITS = 500000 -- of the queue's items, as finding that a job is gone visits them all
 local LEAST_VISITS = 500
-local base, tenant, taken = ARGV[1], ARGV[2], false
+local base, tenant, terms, taken = ARGV[1], ARGV[2], ARGV[3], false
 for _ = 0, MOST_VISITS / (redis.call("LLEN", KEYS[1]) + LEAST_VISITS) do
-  local entry = pop_on_terms(base, tenant, ARGV[3])
-  if not entry then break end
+  local entry = redis.call("LINDEX", line_key(base, tenant), 0)
+  if not entry or string.sub(entry, 1, #terms) ~= terms then break end
+  redis.call("LPOP", line_key(base, tenant))
   local _, id = split(entry)
   redis.call("HDEL", key_of(base, "known"), id)
   if redis.call("LREM", KEYS[1], 1, id) == 1 then

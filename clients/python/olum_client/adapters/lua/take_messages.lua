@@ -1,10 +1,10 @@
 -- Takes the first Celery message of each tenant named, and enters it among kombu's unacknowledged ones in the same
 -- step. So if the worker dies, kombu restores it as it would any other.
--- In: KEYS, kombu's hash and index; ARGV, the source's base, the worker's time, and then each tenant and its terms.
+-- In: KEYS, kombu's hash and index; ARGV from the third, each tenant and its terms.
 -- Out: for each tenant its entry, or false.
-local base, taken, touched = ARGV[1], {}, {}
+local taken, touched = {}, {}
 for i = 3, #ARGV, 2 do
-  local entry = pop_on_terms(base, ARGV[i], ARGV[i + 1])
+  local entry = first_due(ARGV[i], ARGV[i + 1])
   if entry then
     local tag, rest = split(select(2, split(entry)))
     local route, message = split(rest)
@@ -13,5 +13,5 @@ for i = 3, #ARGV, 2 do
   end
   taken[#taken + 1], touched[ARGV[i]] = entry, true
 end
-note_heads(base, touched)
+settle(touched)
 return taken
