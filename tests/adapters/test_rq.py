@@ -3,6 +3,7 @@ import signal
 from collections import Counter
 from datetime import timedelta
 from inspect import signature
+from types import SimpleNamespace
 
 import pytest
 from redis import Redis
@@ -169,3 +170,15 @@ def test_a_test_can_run_one_job_without_work_or_olum(servers, kind, method):
         )
         getattr(worker, method)(job, queue, *execution)
         assert job.return_value(refresh=True) == 3
+
+
+def test_a_worker_tells_its_listener_to_stop_and_wakes_it_before_waiting_for_it(servers):
+    with Redis.from_url(servers.start().url) as redis:
+        worker, steps = FairWorker(["default"], connection=redis), []
+        worker.pubsub = SimpleNamespace(unsubscribe=lambda: steps.append("wake"), close=lambda: None)
+        worker.pubsub_thread = SimpleNamespace(
+            stop=lambda timeout=None: steps.append("tell" if timeout == 0 else "wait"), join=lambda timeout: None
+        )
+        worker.unsubscribe()
+        assert steps[0] == "tell"
+        assert "wake" in steps

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from rq.worker import BaseWorker
 
 _FRESH_SECONDS = 0.03
-_STOP_REQUESTED = getattr(exceptions, "StopRequested", None) or vars(workers)["StopRequested"]  # as in RQ 2.0
+STOP_REQUESTED = getattr(exceptions, "StopRequested", None) or vars(workers)["StopRequested"]  # as in RQ 2.0
 
 
 class Picked(NamedTuple):
@@ -73,7 +73,7 @@ class Picker:
                 if timeout is not None and monotonic() - began >= timeout:
                     raise DequeueTimeout(timeout, sources)
                 sleep(pause_after(monotonic() - began))
-        raise _STOP_REQUESTED
+        raise STOP_REQUESTED
 
     def get_ready(self, queues: list[Queue]) -> None:
         """Sorts and decides, but takes no job: what comes in until the slot is free may still go first."""

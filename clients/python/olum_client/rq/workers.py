@@ -3,6 +3,7 @@
 import mmap
 from contextlib import suppress
 from functools import cached_property
+from inspect import signature
 from threading import Timer
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,7 @@ from olum_client.answers.tasks import Outcome
 from olum_client.dispatch import Turn
 from olum_client.errors import OlumError
 from olum_client.rq.index import OUTLASTED, own_limit
-from olum_client.rq.picker import Picker
+from olum_client.rq.picker import STOP_REQUESTED, Picker
 from olum_client.rq.prefetcher import Prefetcher
 
 if TYPE_CHECKING:
@@ -97,8 +98,9 @@ class _Fair(BaseWorker):
 
     def unsubscribe(self) -> None:
         """RQ unsubscribes before it tells this thread to stop, and then at times waits a minute for it."""
-        if self.pubsub_thread:
-            self.pubsub_thread.stop()
+        if thread := self.pubsub_thread:
+            waits = "timeout" in signature(thread.stop).parameters  # in later releases of redis-py
+            thread.stop(**{"timeout": 0} if waits else {})
         super().unsubscribe()  # type: ignore[no-untyped-call]
 
     def heartbeat(self, timeout: int | None = None, pipeline: Pipeline | None = None) -> None:
@@ -116,6 +118,9 @@ class _Fair(BaseWorker):
             picked = self._picker.wait_for_job(queues, timeout)
         finally:
             self._may_be_interrupted = picked is None
+            if picked is None and self._stop_requested:
+                self._stop_requested = False  # as in RQ, where only a busy worker puts its stop off
+                raise STOP_REQUESTED
         if picked is None:
             return None
         self._turn = picked.turn
