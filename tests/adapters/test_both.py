@@ -192,7 +192,7 @@ def test_a_stopped_task_does_not_expire_while_it_waits_again(rig):
 
 @pytest.mark.slow
 def test_a_broker_that_forbids_scripts_is_refused_at_start(rig):
-    rig.broker.ask("ACL", "SETUSER", "default", "-eval")
+    rig.broker.ask("ACL", "SETUSER", "default", "-@scripting")
     worker = rig.worker(wait=False)
     assert worker.wait() != 0
     assert "the right to run scripts" in worker.output

@@ -14,7 +14,7 @@ _OF_CELERY = [
     "celery.worker.state:should_stop",
     "celery.worker.consumer.tasks:Tasks",
     "celery.worker.consumer:Consumer.call_soon",
-    "billiard.pool:Pool.on_hard_timeout",
+    "billiard.pool:TimeoutHandler.on_hard_timeout",
     *(f"celery.worker.request:Request.on_{event}" for event in ("accepted", "success", "failure", "timeout")),
 ]
 _OF_KOMBU = [

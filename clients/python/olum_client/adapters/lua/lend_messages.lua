@@ -19,7 +19,7 @@ if ARGV[3] == "start" then
   if redis.call("PEXPIRE", lent, LONGEST_MILLISECONDS) == 1 then
     redis.call("SET", sorting, token, "PX", LONGEST_MILLISECONDS)
   end
-  return settle(touched)
+  return note_heads(base, touched) -- a delayed task is first only for the length of the loan, so it stays
 end
 
 if redis.call("GET", sorting) ~= token then return 0 end
