@@ -1,4 +1,4 @@
-"""python -m benchmarks.adapters [sharing] [rate] [crowd] [limits]"""
+"""python -m benchmarks.adapters [sharing] [rate] [fleet] [crowd] [limits]"""
 
 import random
 import signal
@@ -17,6 +17,7 @@ WARM_UP_SECONDS = 4
 EMPTY_TASKS = {"celery": 8000, "celery-threads": 8000, "rq": 600, "rq-simple": 3000}
 LONGEST, HANGING, LIMITED_TASKS, LIMITED_SLOTS = 1.0, 0.02, 1000, 12
 CROWD_TASKS, CROWD_SLOTS = 40_000, 2
+PLAIN_SLOTS, FLEET_TASKS = 8, {0.5: 200, 0.05: 1000}
 
 
 def send_light_tasks(rig, rng, until, tenant_of, seconds):
@@ -72,6 +73,18 @@ def rate(library, order):
         rig.wait_until(lambda: len(rig.runs()) >= count)
         runs = rig.runs()
     return count / (max(run.ended for run in runs) - min(run.started for run in runs))
+
+
+def fleet(library, order, task_seconds):
+    """One slot of this order beside plain ones. The seconds from sending the first task to the end of the last."""
+    count = FLEET_TASKS[task_seconds]
+    with Rig(library, order, [], 1) as rig:
+        rig.start_fleet(PLAIN_SLOTS)
+        begin = time.time()
+        for i in range(count):
+            rig.send(f"tenant-{i % 10}", i, task_seconds)
+        rig.wait_until(lambda: len(rig.runs()) >= count)
+        return max(run.ended for run in rig.runs()) - begin
 
 
 def crowd(library, tenants, task_seconds, seconds, seed):
@@ -130,6 +143,14 @@ def print_rates(libraries, rounds):
         print(f"| {library} | {plain:,.0f} | {fair:,.0f} | {spread} |", flush=True)
 
 
+def print_fleets(libraries):
+    print("| workers | tasks | all plain | one with Olum |")
+    for library in libraries:
+        for each, count in FLEET_TASKS.items():
+            plain, mixed = (fleet(library, order, each) for order in ("fifo", "olum"))
+            print(f"| {library} | {count:,} of {each} s | {plain:.1f} s | {mixed:.1f} s |", flush=True)
+
+
 def print_crowds(libraries, tenants, seconds, seed):
     print("| workers | a task takes | tasks a second | light tenants' median wait | 90th percentile |")
     for library in libraries:
@@ -148,7 +169,7 @@ def print_limits(libraries, seed):
 
 
 @click.command()
-@click.argument("parts", nargs=-1, type=click.Choice(["sharing", "rate", "crowd", "limits"]))
+@click.argument("parts", nargs=-1, type=click.Choice(["sharing", "rate", "fleet", "crowd", "limits"]))
 @click.option("--library", "libraries", multiple=True, type=click.Choice(["celery", "rq"]), default=["celery", "rq"])
 @click.option("--seconds", default=30, help="How long each case of sharing or of a crowd is measured.")
 @click.option("--tenants", default=2000, help="How many wait in a crowd.")
@@ -161,6 +182,8 @@ def main(parts, libraries, seconds, tenants, rounds, seed):
         print_sharing(libraries, seconds, seed)
     if "rate" in parts or not parts:
         print_rates(libraries, rounds)
+    if "fleet" in parts or not parts:
+        print_fleets(libraries)
     if "crowd" in parts or not parts:
         print_crowds(libraries, tenants, seconds, seed)
     if "limits" in parts or not parts:

@@ -43,7 +43,7 @@ class Rig(ExitStack):
             self._journal.with_suffix(f".{name}").touch()
         self._url = self.enter_context(EmbeddedServer(self._folder / "broker", durable=False)).url
         self.redis = self.enter_context(redis.Redis.from_url(self._url))
-        self._env = {"BENCH_ORDER": order, "BENCH_JOURNAL": str(self._journal), "BENCH_LEARN": "1" if learn else ""}
+        self._env = {"BENCH_JOURNAL": str(self._journal), "BENCH_LEARN": "1" if learn else ""}
         if order == "olum":
             self._env["OLUM_URL"] = self.enter_context(Processes(self._folder)).serve().url
             self.pool = self.enter_context(Client(self._env["OLUM_URL"])).pool("tasks")
@@ -59,35 +59,40 @@ class Rig(ExitStack):
             rq.Queue(queue, connection=self.redis).enqueue(TASK, kwargs=arguments, job_timeout=limit)
 
     def start_workers(self):
+        self._start_slots(self._slots, self._order)
+
+    def start_fleet(self, plain_slots):
+        """Its own workers beside plain ones. It waits until all of them listen."""
+        self._start_slots(self._slots, self._order)
+        self._start_slots(plain_slots, "fifo", "plain")
+        if self._library.startswith("celery"):
+            self.wait_until(lambda: len(self._app.control.ping()) == 2)
+        else:
+            self.wait_until(lambda: rq.Worker.count(self.redis) == self._slots + plain_slots)
+
+    def _start_slots(self, slots, order, name="celery"):
         if self._library.startswith("celery"):
             pool = "threads" if self._library.endswith("threads") else "prefork"
             self._start(
-                *(
-                    "celery",
-                    "--app",
-                    f"{__package__}.celery_app",
-                    "worker",
-                    "--pool",
-                    pool,
-                    "--concurrency",
-                    self._slots,
-                ),
-                *("--queues", ",".join(self._queues), "--without-mingle", "--without-gossip"),
+                order,
+                *("celery", "--app", f"{__package__}.celery_app", "worker", "--pool", pool, "--concurrency", slots),
+                *("--queues", ",".join(self._queues), "--without-mingle", "--without-gossip", "--hostname", f"{name}@"),
             )
             return
         if self._library.endswith("simple"):
-            kind = f"{__package__}.rq_app.SimpleWorker" if self._order == "olum" else "rq.SimpleWorker"
+            kind = f"{__package__}.rq_app.SimpleWorker" if order == "olum" else "rq.SimpleWorker"
         else:
-            kind = f"{__package__}.rq_app.{'Worker' if self._order == 'olum' else 'PlainWorker'}"
-        strategy = "round_robin" if self._order == "round robin" else "default"
-        for _ in range(self._slots):
-            self._start("rq", "worker", "-q", "-u", self._url, "-w", kind, "-ds", strategy, *self._queues)
+            kind = f"{__package__}.rq_app.{'Worker' if order == 'olum' else 'PlainWorker'}"
+        strategy = "round_robin" if order == "round robin" else "default"
+        for _ in range(slots):
+            self._start(order, "rq", "worker", "-q", "-u", self._url, "-w", kind, "-ds", strategy, *self._queues)
 
-    def _start(self, program, *arguments):
+    def _start(self, order, program, *arguments):
         log = self.enter_context((self._folder / "workers.log").open("a"))
         command = [Path(sys.executable).with_name(program), *map(str, arguments)]
         env = {name: value for name, value in os.environ.items() if not name.startswith("OLUM_")} | self._env
-        self.callback(_kill, psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=env))
+        worker = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT, env=env | {"BENCH_ORDER": order})
+        self.callback(_kill, worker)
 
     def slot_uses(self):
         return self.runs("slots") or self.runs()

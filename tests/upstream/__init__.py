@@ -1,0 +1,1 @@
+"""Runs Celery's and RQ's own test suites with and without the adapter. `make test-upstream` starts it."""
