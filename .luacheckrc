@@ -1,6 +1,7 @@
 std = "lua51"
 max_line_length = 120
 
+files["service/olum/redis_link"] = { read_globals = { "redis", "cmsgpack", "struct", "KEYS" } }
 files["service/olum/store"] = { read_globals = { "redis", "cmsgpack", "struct" } }
 -- An adapter's script comes after lines.lua, and perhaps message_lines.lua, whose locals it uses.
 files["clients/python/olum_client/adapters/lua"] = {

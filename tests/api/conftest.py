@@ -30,6 +30,7 @@ def dump(server):
             if key.endswith(b":pool"):
                 # Lua packs the same table in any order.
                 fields[b"state"] = msgpack.unpackb(fields[b"state"])
+                fields[b"state"].pop("seen_at", None)  # a reading of the clock
             return fields
         return server.zrange(key, 0, -1, withscores=True) if kind == b"zset" else server.dump(key)
 

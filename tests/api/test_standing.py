@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from olum.model.tasks import DecisionRequest
+from olum.store.engine.runner import Runner
 from olum.store.tasks import OFFERS_A_STEP
 from tests.api.calls import FAR_FUTURE, ODD_NAMES, group_path, ok, refused
 from tests.api.test_metrics import scrape
@@ -101,7 +102,8 @@ async def test_status_and_metrics_show_what_waits_and_for_how_long(api, pool, st
     await pool.configure(new_groups={})
     await offer(pool, {"a": 7, "c": {"waiting": 2, "parent": "team"}, "d": {"waiting": 3, "parent": "team"}})
     since = (await store.pools.snapshot("p"))["unserved_since"][0]
-    monkeypatch.setattr("olum.status.snapshot.time", lambda: since + 1000)
+    raw = Runner.raw
+    monkeypatch.setattr(Runner, "raw", lambda *call, **fields: raw(*call, **fields, now=float(since) + 1000))
     status, samples = await pool.read("/status"), await scrape(api)
     shown = {name: (member["waiting"], member["unserved_seconds"]) for name, member in status["groups"].items()}
     assert shown == {"a": (7, 1000), "b": (None, None), "c": (2, 1000), "d": (3, 1000)}
@@ -141,15 +143,11 @@ async def test_bad_offers_are_refused_whole(pool, dump, path, body, field):
     assert dump() == before
 
 
-async def test_offers_that_go_in_steps_are_all_checked_first(pool, dump, monkeypatch):
+async def test_offers_that_go_in_steps_are_all_checked_first(pool, dump):
     await pool.configure(new_groups={})
     many, before = {f"new{index}": 1 for index in range(2 * OFFERS_A_STEP)}, dump()
     mistake = {"offers": many | {"a": {"parent": "team"}}}
     refused(await pool.post("/offers", mistake), 422, "invalid-input", "offers.a.parent")
-    with monkeypatch.context() as patch:
-        patch.setattr("olum.store.tasks.MAX_GROUPS", len(many) + 1)
-        detail = refused(await pool.post("/offers", {"offers": many}), 422, "invalid-input", "offers")
-        assert f"{len(many) + 1:,} groups" in detail
     assert dump() == before
     assert await offer(pool, many) == len(many)
 

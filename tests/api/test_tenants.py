@@ -93,14 +93,12 @@ async def test_the_largest_pool_takes_no_more_and_changes_one_group_with_the_wor
     assert await come_and_go() == among_few
     assert not {"cmdstat_hgetall", "cmdstat_hscan", "cmdstat_hkeys"} & among_few.keys()
 
-    assert "100,000" in refused(
-        await pool.post("/decisions", {"eligible": ["x", "y"]}), 422, "invalid-input", "eligible"
-    )
     two = [{"group": name, "outcome": "cancelled"} for name in "xy"]
     refused(await pool.post("/observations", {"observations": two}), 422, "invalid-input", "observations.1.group")
     refused(await pool.send("PATCH", "", {"groups": {"x": {}, "y": {}}}), 422, "invalid-input", "groups")
     assert server.hlen("olum:{p}:groups") == MAX_GROUPS - 1
-    await pool.decide("x")
+    assert (await pool.decide("x", "y"))["turned_away"] == ["y"]
+    assert "100,000" in refused(await pool.post("/decisions", {"eligible": ["y"]}), 422, "invalid-input", "eligible")
     refused(await pool.send("PUT", "/groups/y"), 422, "invalid-input", "group")
 
 

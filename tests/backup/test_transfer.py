@@ -38,9 +38,9 @@ def stuff(url, entries):
 
 async def test_every_byte_goes_from_valkey_to_redis_and_back(saved, tmp_path):
     with (
-        EmbeddedServer(tmp_path / "first", durable=False) as first,
+        EmbeddedServer(tmp_path / "first", durable=False, binary="bundled") as first,
         EmbeddedServer(tmp_path / "redis", durable=False, binary=need("redis-server")) as other,
-        EmbeddedServer(tmp_path / "last", durable=False) as last,
+        EmbeddedServer(tmp_path / "last", durable=False, binary="bundled") as last,
     ):
         await load(first.url, saved)
         stuff(first.url, 2500)

@@ -9,6 +9,7 @@ import pytest
 
 from olum import errors
 from olum.client import Client, Dispatcher
+from olum.model.settings import MAX_GROUPS
 from tests.support.processes import wait_until
 from tests.support.proxy import lossy_proxy
 from tests.support.servers import free_port
@@ -299,3 +300,23 @@ def test_an_existing_pool_gets_only_what_it_lacks(url, pool):
 def test_a_wrong_key_is_refused_at_once(url):
     with pytest.raises(errors.Unauthenticated):
         Dispatcher("p", url, "another-key-than-the-services")
+
+
+@pytest.mark.slow
+def test_a_name_that_a_full_pool_turns_away_still_runs_and_lifts_no_limit(url, pool):
+    pool.configure(new_groups={"max_in_flight": 1}, lease=600)
+    for start in range(0, MAX_GROUPS, 5000):
+        pool.report(pool.decide(map(str, range(start, start + 5000))), "cancelled")
+    with Dispatcher("p", url, timeout=30) as dispatcher:
+        turns = [turn for _ in range(3) for turn in dispatcher.turns(5, {"0": 9, "beside": 9})]
+        turns += dispatcher.turns(5, {"alone": 9}) + dispatcher.turns(5, {"alone": 9})
+        assert [(turn.group, bool(turn.decision)) for turn in turns] == [
+            ("0", True),
+            ("beside", False),
+            ("alone", False),
+        ]
+        with pytest.raises(errors.InvalidInput, match="turned"):
+            dispatcher.standing_turns(1, {"1": {}, "standing": {}})
+        with pytest.raises(errors.InvalidInput, match="turned"):
+            dispatcher.offer({"1": {}, "standing": {}})
+        assert dispatcher.trouble is None

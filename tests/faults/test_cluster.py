@@ -61,7 +61,7 @@ async def test_upkeep_and_metrics_pass_over_a_frozen_shard(servers):
             await store.tasks.decide(pool)
         cluster.primaries[0].process.send_signal(signal.SIGSTOP)
         await Worker(store, Retention()).run_pass(now=1e12)
-        text = generate_latest(await read_pool_metrics(store, 10, lambda _: True)).decode()
+        text = generate_latest(await read_pool_metrics(store, 10, 10**5, lambda _: True)).decode()
         cluster.primaries[0].process.send_signal(signal.SIGCONT)
     assert f'olum_expired_decisions_total{{pool="{healthy}"}} 1.0' in text
     assert "olum_store_up 0.0" in text

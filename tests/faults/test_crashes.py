@@ -58,7 +58,7 @@ def test_the_killed_embedded_server_is_started_again(processes):
     service = processes.serve()
     with Load(service) as load:
         load.progress()
-        (server,) = (child for child in service.descendants() if "valkey" in child.name())
+        (server,) = (child for child in service.descendants() if child.name().endswith("-server"))
         os.kill(server.pid, signal.SIGKILL)
         load.refusal()
         load.progress()

@@ -36,6 +36,8 @@ async def test_the_documented_acl_rule_is_enough(servers, processes):
         wait_until(lambda: server.admin.exists(HEARTBEAT_KEY), "the worker to make a pass")
     assert service.http.delete(load.path).is_success
     assert [entry for entry in server.admin.acl_log() if entry["username"] == "olum"] == []
+    for command in ("FUNCTION FLUSH", "FUNCTION DELETE other", "SCRIPT FLUSH", "FLUSHALL"):
+        assert "no permissions" in server.ask("ACL", "DRYRUN", "olum", *command.split())
     async with Store.connect(f"redis://olum:wrong@{server.address}") as store:
         with pytest.raises(StoreUnavailable, match="password"):
             await store.check_ready()
@@ -85,6 +87,15 @@ async def test_tls_checks_both_ends(servers, processes, tls):
     async with Store.connect(f"rediss://{server.address}?ssl_ca_certs={quote(tls.files['ssl_ca_certs'])}") as store:
         with pytest.raises(StoreUnavailable):
             await store.check_ready()
+
+
+async def test_a_self_signed_certificate_is_taken_on_request_with_a_warning(servers, processes, tls):
+    server = servers.start("tls-auth-clients no")
+    async with Store.connect(f"rediss://{server.address}") as store:
+        with pytest.raises(StoreUnavailable, match="ssl_cert_reqs=none"):
+            await store.check_ready()
+    service = processes.serve("--redis-url", f"rediss://{server.address}?ssl_cert_reqs=none")
+    assert "certificate is not checked" in service.output
 
 
 async def test_tls_reaches_sentinels_and_a_cluster(servers, tls):

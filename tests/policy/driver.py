@@ -38,7 +38,7 @@ class Driver:
         await self.store.pools.delete_group(self.name, group)
 
     async def offer(self, offers):
-        return await self.store.tasks.offer(self.name, offers)
+        return (await self.store.tasks.offer(self.name, offers))["standing"]
 
     async def decision(self, made):
         return await self.store.tasks.decision(self.name, made["id"])

@@ -14,7 +14,7 @@ from olum.model.offers import Offer
 from olum.model.settings import GroupSettings, PoolSettings
 from olum.model.tasks import MAX_BATCH, Observation, Report, Standing
 from olum.policy.records import GROUP_FIELDS, group_record, pool_record
-from olum.status.snapshot import GROUP_RECORD, Page
+from olum.status.snapshot import GROUP_RECORD, Page, Reading
 from olum.status.tree import snapshot_of
 from olum.store.engine.refusals import refusal
 from olum.store.pools.steps import members_of
@@ -127,4 +127,5 @@ class InProcess(Driver):
         nodes = {node_id: plain(node) for node_id, node in calls.repository.nodes.items()}
         blockers = {member.name: plain(found) for member in members if (found := calls.blocker(member))}
         names = [member.name for member in members]
-        return snapshot_of([Page.up_to_date(plain(calls.pool), names, rows, nodes, blockers)])
+        state = plain(calls.pool) | {"now": self.now}
+        return snapshot_of(Reading(Page.up_to_date(state, names, rows, nodes, blockers)))

@@ -17,10 +17,11 @@ from olum.errors import ConflictingReport, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import waiting_tasks
 from olum.policy.records import GROUP_FIELDS, LEARNER_FIELDS
+from olum.status.table import FIELDS
 from olum.store.engine.keys import pool_key
 from olum.store.store import Store
 from tests.policy.driver import Driver, done, only
-from tests.support.records import rows_and_rest, values
+from tests.support.records import rows_and_rest, stored_groups, values
 
 NAMES = [f"g{i:02}" for i in range(40)]
 UNITS = st.sampled_from([1e-6, 1.0, 1e9])
@@ -230,8 +231,9 @@ class Accounts(RuleBasedStateMachine):
         assert snapshot.state["on_trial"] == snapshot.held_back.sum() == on_trial
         assert snapshot.state["floors"] == pytest.approx(snapshot["min_share"].sum())
 
+        stored = self.wait(stored_groups(self.pool.store, "p"))
         for field in GROUP_FIELDS:
-            column = snapshot[field.name]
+            column = snapshot[field.name] if field.name in FIELDS else stored[field.name]
             assert np.isfinite(column[~np.isnan(column)] if field.first is None else column).all(), field.name
         assert all(map(math.isfinite, numbers([snapshot.state | {"rules": None}, *self.sums(), *self.kinds()])))
         plans = [plan(snapshot, alpha) for alpha in (snapshot.rules.alpha, math.inf)]
@@ -250,7 +252,7 @@ class Accounts(RuleBasedStateMachine):
             snapshot = self.wait(self.pool.snapshot())
             assert (snapshot.state["in_flight"], snapshot.state["reserved"]) == (0, 0)
             assert not any(any(sums["pending"] + sums["stamps"]) for sums in self.sums())
-            assert not snapshot["started"].any()
+            assert not self.wait(stored_groups(self.pool.store, "p"))["started"].any()
             assert not any(record.get("in_flight") for record in self.kinds() if record)
 
 

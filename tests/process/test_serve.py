@@ -5,11 +5,14 @@ from importlib.metadata import version
 import pytest
 import redis
 
+from olum.redis_link.programs import choose
 from olum.store.engine.keys import FORMAT, FORMAT_KEY
 from tests.support.processes import is_alive, wait_until
 
 POOL = "/v1/pools/p"
 SETTINGS = {"groups": ["a", "b"], "deadlines": [10, 100]}
+
+SERVER = choose().path.name
 
 
 def create_and_decide(service, **settings):
@@ -49,7 +52,7 @@ def test_ctrl_c_leaves_nothing_and_a_restart_resumes_exactly(processes, workers)
     in_flight = decide(first)
     before = status(first)
     first.wait_for_output("Worker started")
-    assert child(first, "valkey-server") and child(first, "olum_worker")
+    assert child(first, SERVER) and child(first, "olum_worker")
 
     assert first.press_ctrl_c() == 0
     wait_until(lambda: not first.descendants(), "every process to end")
@@ -89,7 +92,7 @@ def test_sigterm_lets_a_request_under_way_finish(processes):
 def test_after_sigkill_only_the_server_is_left_and_the_next_start_ends_it(processes, workers):
     first = processes.serve("--workers", workers)
     in_flight = create_and_decide(first)
-    orphan = child(first, "valkey-server")
+    orphan = child(first, SERVER)
     first.stop(signal.SIGKILL)
     wait_until(lambda: first.descendants() == [orphan], "the other children to end")
 
@@ -101,7 +104,7 @@ def test_after_sigkill_only_the_server_is_left_and_the_next_start_ends_it(proces
 def test_children_that_die_are_started_again(processes):
     service = processes.serve()
     in_flight = create_and_decide(service)
-    for word in ("olum_worker", "valkey-server"):
+    for word in ("olum_worker", SERVER):
         victim = child(service, word)
         victim.kill()
         wait_until(lambda victim=victim: not is_alive(victim), "the kill")

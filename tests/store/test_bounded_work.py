@@ -15,6 +15,7 @@ from olum.store.engine.runner import Runner
 from olum.store.upkeep import Retention
 from olum_worker.worker import Worker
 from tests.policy.driver import Driver, done, time_shares
+from tests.support.records import stored_groups
 
 NAMES = [f"g{index:04}" for index in range(2500)]
 
@@ -179,7 +180,7 @@ async def test_an_absurd_task_among_many_siblings_is_got_over_in_steps(store, wr
     await pool.run(lambda _: done(1), 12, 500)
     await worker_passes(store, 100)
     snapshot = await pool.snapshot()
-    assert snapshot["last_virtual_time"].max() <= snapshot.state["virtual_time"] < 1e6
+    assert (await stored_groups(store, pool.name))["last_virtual_time"].max() <= snapshot.state["virtual_time"] < 1e6
     assert len({group for group, _, _ in await pool.run(lambda _: done(1), 10, 500)}) > 0.99 * len(NAMES)
     assert max(writes) <= 502
 

@@ -15,6 +15,7 @@ from olum.store.upkeep import Retention
 from olum_worker.worker import Worker
 from tests.backup.helpers import load, save
 from tests.policy.driver import Driver, done, only
+from tests.support.records import stored_groups
 from tests.support.servers import scratch_server
 from tests.support.work import Killed, after_each, kill_at, records_written
 
@@ -51,6 +52,7 @@ async def assert_learned_the_same(first, second):
     one, other = await first.snapshot(), await second.snapshot()
     assert "former_rules" not in one.state | other.state
     assert_array_equal(one.deadline, other.deadline)
+    one, other = [await stored_groups(each.store, each.name) for each in (first, second)]
     for field in LEARNED:
         assert_allclose(one[field], other[field], rtol=1e-9, err_msg=field)
     command = first.store.connection.command

@@ -4,7 +4,16 @@ import struct
 
 import msgpack
 
+from olum.store.engine.keys import pool_key
+from olum.store.status.rows import group_rows
+
 SAME_AS = 128
+
+
+async def stored_groups(store, pool):
+    """With every field, where a snapshot has only those that are shown. They are in the order of their names."""
+    stored = await store.connection.command("HGETALL", pool_key(pool, "groups"))
+    return group_rows(msgpack.packb([stored[name] for name in sorted(stored)]))
 
 
 def values(packed):

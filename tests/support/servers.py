@@ -11,7 +11,8 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from olum.redis_link.embedded import EmbeddedServer, bundled_binary
+from olum.redis_link.embedded import EmbeddedServer
+from olum.redis_link.programs import choose
 from tests.support.processes import PATIENCE_SECONDS, wait_until
 
 # Below the range that the system hands out, so that a port stays free while its server restarts.
@@ -23,7 +24,7 @@ _attempts = count(1)
 
 
 def scratch_server(folder):
-    """A server that keeps nothing on disk: the bundled Valkey, or the binary that OLUM_TEST_SERVER names."""
+    """A server that keeps nothing on disk: the one that `olum serve` would choose, or that OLUM_TEST_SERVER names."""
     return EmbeddedServer(folder, durable=False, binary=os.environ.get("OLUM_TEST_SERVER"))
 
 
@@ -114,7 +115,7 @@ class Servers(ExitStack):
     def start(self, *settings, binary=None, sentinel=False, port=None, admin=None):
         """Each setting is a line of the configuration file. `admin` holds what a client needs to get in."""
         port = port or free_port()
-        binary = binary or os.environ.get("OLUM_TEST_SERVER") or bundled_binary()
+        binary = binary or choose(os.environ.get("OLUM_TEST_SERVER")).path
         server = Server(self._folder / f"server-{port}", settings, binary, sentinel, port, admin or {})
         self.callback(server.kill)
         server.launch()

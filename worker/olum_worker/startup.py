@@ -3,7 +3,7 @@
 import logging
 
 from olum.errors import StoreUnavailable
-from olum.redis_link.server_check import server_risks
+from olum.redis_link.server_check import UnsuitableServer, server_risks
 from olum.store.store import Store
 
 log = logging.getLogger(__name__)
@@ -18,5 +18,9 @@ async def check_store(store: Store, *, outside: bool) -> None:
         for risk in await server_risks(store.connection) if outside else ():
             log.warning("%s", risk)
         await store.check_format()
+        if outside:
+            await store.connection.check_writable(every_shard=True, full_will_do=True)
+    except UnsuitableServer:
+        raise
     except StoreUnavailable as error:
         log.warning("Starting although the store does not answer: %s", error)

@@ -16,7 +16,7 @@ from olum_client import errors
 T = TypeVar("T")
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-_PASSING_STATUSES = (429, 502, 503, 504)
+_PASSING_STATUSES = (408, 429, 502, 503, 504)
 # All are kept, as httpx may close a surplus connection that another thread is about to use.
 _LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=100)
 _ERRORS = {
@@ -32,7 +32,7 @@ class Unreachable(errors.OlumError):
     code, title, status = "unreachable", "Olum did not answer", 503
 
 
-class Throttled(Unreachable):
+class Throttled(Unreachable, errors.Overloaded):
     """Something in front of Olum, such as a gateway, asks for fewer requests."""
 
     status = 429

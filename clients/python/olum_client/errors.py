@@ -53,6 +53,18 @@ class BodyTooLarge(OlumError):
     code, title, status = "body-too-large", "The body is too large", 413
 
 
+class HeadTooLarge(OlumError):
+    code, title, status = "head-too-large", "The request's headers are too large", 431
+
+
+class RequestTooSlow(OlumError):
+    code, title, status = "request-too-slow", "The request did not arrive in time", 408
+
+
+class Overloaded(OlumError):
+    code, title, status, retry_after = "overloaded", "The service holds too many requests", 429, 1
+
+
 class TooManyPools(OlumError):
     code, title, status = "too-many-pools", "There are too many pools", 409
 

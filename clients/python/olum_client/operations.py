@@ -30,6 +30,7 @@ class Decision:
     With a `lease`, send a heartbeat or the report within that many seconds of `received_at`, which is a Unix time.
     One that was made from a standing offer has that `offer`'s size, kind and bounds on the deadline.
     If it `fills_limit`, send its report before you ask again, or the group's `max_in_flight` will keep it out.
+    A request's first decision has the new names in it that were `turned_away`, as the pool has its most groups.
     """
 
     id: str
@@ -40,12 +41,20 @@ class Decision:
     received_at: float | None = field(default=None, compare=False, repr=False)
     offer: OfferTerms | None = field(default=None, compare=False, repr=False)
     fills_limit: bool = field(default=False, compare=False, repr=False)
+    turned_away: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
     deadline = None if answer["deadline"] is None else float(answer["deadline"])
     lease, offer, fills_limit = answer.get("lease"), answer.get("offer"), answer.get("fills_limit", False)
-    return Decision(answer["id"], answer["group"], deadline, answer["exploring"], lease, time(), offer, fills_limit)
+    more = (lease, time(), offer, fills_limit, tuple(answer.get("turned_away", ())))
+    return Decision(answer["id"], answer["group"], deadline, answer["exploring"], *more)
+
+
+def _offers_standing(answer: dict[str, Any]) -> int:
+    if names := answer.get("turned_away"):
+        raise InvalidInput(f'offers: the pool has its most groups, so "{names[0]}" was turned away', "offers")
+    return int(answer["standing"])
 
 
 def _as_is(answer: Any) -> Any:
@@ -171,8 +180,11 @@ def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
 
 
 def offer(pool: str, /, offers: Offered) -> Call[int]:
-    """Replaces the standing offers of up to 10,000 groups, and returns how many stand. A count of 0 withdraws one."""
-    return Call("POST", _path(pool, "/offers"), lambda answer: answer["standing"], {"offers": _standing(offers)})
+    """Replaces the standing offers of up to 10,000 groups, and returns how many stand. A count of 0 withdraws one.
+
+    If the pool has no room for a new name, the other offers are stored, and then this raises InvalidInput.
+    """
+    return Call("POST", _path(pool, "/offers"), _offers_standing, {"offers": _standing(offers)})
 
 
 def decide(
@@ -263,9 +275,12 @@ def observe(pool: str, /, observations: Iterable[Mapping[str, Any]]) -> Call[Obs
     return Call("POST", _path(pool, "/observations"), _as_is, {"observations": rows})
 
 
-def status(pool: str, /, limit: int | None = None) -> Call[Status]:
-    """Accounts, estimates and fairness; with a `limit`, of only that many groups, the worst-served."""
-    return Call("GET", _path(pool, "/status"), _as_is, query={"limit": limit})
+def status(pool: str, /, limit: int | None = None, cursor: str | None = None) -> Call[Status]:
+    """Accounts, estimates and fairness; with a `limit`, of only that many groups, the worst-served.
+
+    With a `cursor`, which is "" at first and then the last answer's `next`, the groups come by name in pages.
+    """
+    return Call("GET", _path(pool, "/status"), _as_is, query={"limit": limit, "cursor": cursor})
 
 
 def plan(pool: str, /, alpha: float | str | None = None, limit: int | None = None) -> Call[Plan]:

@@ -6,7 +6,6 @@ from importlib.metadata import version
 from typing import Any
 
 from fastapi import FastAPI
-from pydantic import TypeAdapter
 from starlette.requests import Request
 from starlette.responses import Response
 from starlette.routing import Match
@@ -14,6 +13,7 @@ from starlette.types import Receive, Scope, Send
 
 from olum.api.config import ServiceConfig
 from olum.api.keyring import Keyring
+from olum.api.openapi import completed
 from olum.api.problems import problem_response
 from olum.api.request_metrics import RequestMetrics
 from olum.api.routes import decisions, feedback, heartbeats, history, insight, operations, pages, pools, webhooks
@@ -22,7 +22,6 @@ from olum.api.service import Service
 from olum.api.trailing_slash import redirect_without_slash
 from olum.errors import StoreUnavailable, UnknownRoute, WrongMethod
 from olum.store.store import Store
-from olum_client.answers.tasks import Problem
 
 _ABOUT = """Ask which group gets the next task and with what deadline, and report how it ended.
 Times are seconds. Errors are RFC 9457 problems. A request that is refused changes nothing."""
@@ -41,11 +40,7 @@ class _Api(FastAPI):
         return await super().__call__(scope, receive, send)
 
     def openapi(self) -> dict[str, Any]:
-        document = super().openapi()
-        document["components"]["schemas"]["Problem"] = TypeAdapter(Problem).json_schema()
-        bearer = {"type": "http", "scheme": "bearer", "description": "Needed once a key exists; see `olum keys`."}
-        document["components"]["securitySchemes"] = {"bearer": bearer}
-        return document
+        return completed(super().openapi())
 
 
 async def _unknown_route(request: Request, _: Exception) -> Response:

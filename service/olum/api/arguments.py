@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from inspect import Parameter
 from typing import Annotated, Any, get_args
 from urllib.parse import unquote_to_bytes
@@ -11,11 +12,13 @@ from pydantic import TypeAdapter
 from starlette.datastructures import QueryParams
 from starlette.types import Scope
 
-from olum.api.bodies import decode
+from olum.api.bodies import MOST_VALUES, decode
 from olum.api.service import Service
 from olum.errors import InvalidInput
 from olum.model.access import Grant
 from olum.model.validation import validated
+
+_NAMES_KEPT = 1024
 
 
 @dataclass(slots=True)
@@ -30,6 +33,13 @@ class Incoming:
         return self.grant is not None and self.grant.covers(pool)
 
 
+@dataclass(frozen=True)
+class MostValues:
+    """Marks a body that may be larger than others."""
+
+    count: int
+
+
 def _given_by_the_route() -> None:
     """Marks an argument as not the caller's, which keeps it out of the OpenAPI document."""
 
@@ -42,10 +52,12 @@ Reader = Callable[[Incoming], Any]
 
 def _body_reader(parameter: Parameter) -> Reader:
     adapter: TypeAdapter[Any] = TypeAdapter(parameter.annotation)
+    marks = (mark for mark in get_args(parameter.annotation) if isinstance(mark, MostValues))
+    most_values = next(marks, MostValues(MOST_VALUES)).count
 
     def read(request: Incoming) -> Any:
         if request.body and not request.body.isspace():
-            if (given := decode(request.body)) is None:
+            if (given := decode(request.body, most_values)) is None:
                 raise InvalidInput("body: should be an object", "body")
             return validated(adapter, given)
         if parameter.default is Parameter.empty:
@@ -69,8 +81,13 @@ def _from_query(request: Incoming, name: str) -> str | None:
     return QueryParams(request.scope["query_string"]).get(name)
 
 
+@cache
+def _as_sent(header: str) -> bytes:
+    return header.lower().encode()
+
+
 def _from_header(request: Incoming, name: str) -> str | None:
-    given = request.headers.get(name.lower().encode())
+    given = request.headers.get(_as_sent(name))
     return None if given is None else given.decode("latin-1")
 
 
@@ -86,8 +103,13 @@ def reader(parameter: Parameter) -> Reader:
     find = {"path": _from_path, "query": _from_query, "header": _from_header}[source.in_.value]
     adapter: TypeAdapter[Any] = TypeAdapter(parameter.annotation)
 
+    def check(given: str) -> Any:
+        return validated(adapter, given, name)
+
+    checked = lru_cache(_NAMES_KEPT)(check) if name == "pool" else check
+
     def read(request: Incoming) -> Any:
         given = find(request, name)
-        return parameter.default if given is None else validated(adapter, given, name)
+        return parameter.default if given is None else checked(given)
 
     return read

@@ -37,6 +37,11 @@ def _refuse_remote(scope: Scope, headers: dict[bytes, bytes], host: str) -> None
         raise ForeignSite("with no keys Olum answers only on localhost; make one with `olum keys create`", "Host")
 
 
+def bearer_key(headers: dict[bytes, bytes]) -> str | None:
+    scheme, _, key = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
+    return key.strip() if scheme.lower() == "bearer" else None
+
+
 async def admit(
     service: Service, scope: Scope, headers: dict[bytes, bytes], roles: tuple[Role, ...] | None
 ) -> Grant | None:
@@ -48,8 +53,7 @@ async def admit(
             raise ForeignSite("pages of other sites may not call Olum; behind a proxy, set --allowed-origin", "Origin")
     keyring, grant = service.keyring, None
     if roles:
-        scheme, _, key = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
-        grant = await keyring.find(key.strip() if scheme.lower() == "bearer" else None)
+        grant = await keyring.find(bearer_key(headers))
     if keyring.known_to_be_empty:
         _refuse_remote(scope, headers, host)
         return _ANYONE_LOCAL

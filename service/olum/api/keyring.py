@@ -32,6 +32,11 @@ class Keyring:
         """Never again once it has seen a key: losing the last one must not open the service."""
         return not self._has_had_keys and self._grants is not None
 
+    def knows(self, key: str | None) -> bool:
+        """By the last copy, however old."""
+        wanted = digest(key) if key else ""
+        return wanted in self._fixed or wanted in (self._grants or ())
+
     async def find(self, key: str | None) -> Grant | None:
         """After this, `known_to_be_empty` is up to date."""
         wanted = digest(key) if key else ""

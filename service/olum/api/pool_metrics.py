@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from asyncio import gather, to_thread
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from itertools import accumulate
 
@@ -13,15 +14,18 @@ from prometheus_client import Metric
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.utils import floatToGoString
 
+from olum.api.series_budget import PoolSize, SeriesBudget
 from olum.errors import NewerFormat, StoreUnavailable, UnknownPool
 from olum.model.arrays import Floats
 from olum.policy.records import OUTCOME_FIELDS
 from olum.redis_link.health import memory_used_ratio, takes_writes
 from olum.status.snapshot import Snapshot
+from olum.store.pools.changes import REPORT_DELAY_BOUNDS
 from olum.store.store import Store
 
 log = logging.getLogger(__name__)
 
+_POOLS_A_READ = 500
 _LARGE_FAMILY, _REST_SECONDS = 100, 0.003
 _ENOUGH_STOPPED = 10  # tasks, for a fraction of them to mean something
 
@@ -88,6 +92,10 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
         lambda pool: (pool.eligible_shares > 0).sum(),
     ),
     "standing_offers": ("Groups that have a standing offer.", lambda pool: pool.state["offers"]),
+    "turned_away_total": (
+        "Times that a new name with work found the pool at its most groups.",
+        lambda pool: pool.state.get("turned_away"),
+    ),
     "offered_tasks": (
         "Tasks in the standing offers that tell their number.",
         lambda pool: np.nan_to_num(pool["offer_waiting"], posinf=0).sum(),
@@ -117,6 +125,7 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
         lambda pool: (pool.active & (pool["recent_stopped"] > 0.5) & (pool["timed_out"] >= _ENOUGH_STOPPED)).sum(),
     ),
 }
+_POOL_SERIES = len(_POOL) + len(_OBSTACLES) + len(REPORT_DELAY_BOUNDS) + 3  # a last bucket, the sum and the count
 
 
 def _exported(snapshot: Snapshot, most: int) -> NDArray[np.intp]:
@@ -157,7 +166,8 @@ class PoolMetrics:
     """A figure that is not known yet has no series."""
 
     def __init__(self, most_groups: int) -> None:
-        self._most_groups = most_groups
+        self.most_groups = most_groups
+        self.left_out = Counter(pools=0, groups=0, parents=0)
         self._groups = _MemberMetrics("group", "parent", _GROUP)
         self._parents = _MemberMetrics("parent", "within", _PARENT)
         self._limited = _family("limited_groups", "Groups whose next task this setting holds back.", "pool", "setting")
@@ -190,8 +200,10 @@ class PoolMetrics:
             self._limited.add_metric([pool, setting], int(np.count_nonzero(snapshot.obstacles[0] == setting)))
 
         if (parents := snapshot.parents) is not None:
-            self._parents.add(pool, parents, parents.worst_served(self._most_groups))
-        chosen = _exported(snapshot, self._most_groups)
+            self._parents.add(pool, parents, parents.worst_served(self.most_groups))
+            self.left_out["parents"] += max(0, len(parents.names) - self.most_groups)
+        chosen = _exported(snapshot, self.most_groups)
+        self.left_out["groups"] += len(snapshot.names) - len(chosen)
         self._groups.add(pool, snapshot, chosen)
         groups = snapshot.names[chosen].tolist()
         for outcome in OUTCOME_FIELDS:
@@ -200,7 +212,11 @@ class PoolMetrics:
 
     def collect(self) -> Iterable[Metric]:
         """Call it on a thread: it rests after each large family, which leaves the interpreter to decisions."""
+        left_out = _family("metrics_left_out", "Pools, groups or parents that have no series in this scrape.", "what")
+        for what, count in self.left_out.items():
+            left_out.add_metric([what], count)
         for family in (
+            left_out,
             self.up,
             self.writable,
             self.memory,
@@ -217,11 +233,14 @@ class PoolMetrics:
                 time.sleep(_REST_SECONDS)
 
 
-async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[str], bool]) -> PoolMetrics:
+async def read_pool_metrics(
+    store: Store, most_groups: int, most_series: int, wanted: Callable[[str], bool]
+) -> PoolMetrics:
     """An outage shows as `olum_store_up 0`, so that the scrape still brings the request metrics."""
     metrics = PoolMetrics(most_groups)
+    budget = SeriesBudget(most_series, _POOL_SERIES, len(_GROUP) + 1 + len(OUTCOME_FIELDS), len(_PARENT) + 1)
     whole, writable, memory = await gather(
-        _add_pools(metrics, store, wanted), takes_writes(store.connection), memory_used_ratio(store.connection)
+        _add_pools(metrics, store, budget, wanted), takes_writes(store.connection), memory_used_ratio(store.connection)
     )
     metrics.up.add_metric([], whole)
     metrics.writable.add_metric([], writable)
@@ -230,13 +249,35 @@ async def read_pool_metrics(store: Store, most_groups: int, wanted: Callable[[st
     return metrics
 
 
-async def _add_pools(metrics: PoolMetrics, store: Store, wanted: Callable[[str], bool]) -> bool:
+async def _sizes(store: Store, pools: list[str], down: set[object]) -> dict[str, PoolSize]:
+    """Adds the shards that do not answer to `down`, and leaves their pools out."""
+    by_shard, sizes = defaultdict[object, list[str]](list), {}
+    for pool in pools:
+        by_shard[await store.connection.shard_of(pool)].append(pool)
+    for shard, its_pools in by_shard.items():
+        try:
+            for start in range(0, len(its_pools), _POOLS_A_READ):
+                some = its_pools[start : start + _POOLS_A_READ]
+                for pool, state in zip(some, await store.pools.states(some), strict=True):
+                    sizes[pool] = PoolSize(*(state.get(count, 0) for count in PoolSize._fields))
+        except StoreUnavailable:
+            down.add(shard)
+    return sizes
+
+
+async def _add_pools(metrics: PoolMetrics, store: Store, budget: SeriesBudget, wanted: Callable[[str], bool]) -> bool:
     """Whether all of them could be read."""
     whole = True
     down: set[object] = set()
     try:
         metrics.heartbeat.add_metric([], await store.upkeep.last_beat() or 0)
-        for pool in filter(wanted, await store.pools.names()):
+        pools = list(filter(wanted, await store.pools.names()))
+        if not budget.surely_fits(len(pools), metrics.most_groups):
+            sizes = await _sizes(store, pools, down)
+            pools, metrics.most_groups = budget.divide(sizes, metrics.most_groups)
+            for pool in sizes.keys() - pools:
+                metrics.left_out.update(pools=1, groups=sizes[pool].groups, parents=sizes[pool].parents)
+        for pool in pools:
             if (shard := await store.connection.shard_of(pool)) in down:
                 continue
             try:
@@ -245,7 +286,6 @@ async def _add_pools(metrics: PoolMetrics, store: Store, wanted: Callable[[str],
                 continue
             except StoreUnavailable:
                 down.add(shard)
-                whole = False
             except Exception as error:
                 # One pool that cannot be read must not hide the others.
                 if not isinstance(error, NewerFormat):
@@ -253,4 +293,4 @@ async def _add_pools(metrics: PoolMetrics, store: Store, wanted: Callable[[str],
                 whole = False
     except StoreUnavailable:
         whole = False
-    return whole
+    return whole and not down

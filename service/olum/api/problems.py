@@ -9,6 +9,9 @@ from olum.errors import BadSignature, OlumError
 from olum_client.answers.tasks import Problem
 
 MEDIA_TYPE = "application/problem+json"
+_RETRY_AFTER = {"description": "The seconds to wait before asking again.", "schema": {"type": "integer"}}
+
+Responses = dict[int | str, dict[str, Any]]
 
 
 def problem(error: OlumError) -> Problem:
@@ -32,11 +35,30 @@ def problem_response(error: OlumError, headers: dict[str, str] | None = None) ->
     return Response(encode(problem(error)), error.status, headers, MEDIA_TYPE)
 
 
-def documented(*errors: type[OlumError]) -> dict[int | str, dict[str, Any]]:
+def documented(*errors: type[OlumError]) -> Responses:
     """The `responses` of a route that can meet these errors."""
-    responses: dict[int | str, dict[str, Any]] = {}
+    responses: Responses = {}
     for status in sorted({error.status for error in errors}):
         causes = [f"`{error.code}`: {error.title}." for error in errors if error.status == status]
         content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
         responses[status] = {"description": " ".join(causes), "content": content}
+        if any(error.retry_after for error in errors if error.status == status):
+            responses[status]["headers"] = {"Retry-After": _RETRY_AFTER}
     return responses
+
+
+def with_causes(own: Responses, common: Responses) -> Responses:
+    """A route's own responses, with those that any route can give."""
+    both = {
+        status: common[status] | own[status] | {"description": _joined(own[status], common[status])}
+        for status in own.keys() & common.keys()
+    }
+    return common | own | both
+
+
+def _joined(own: dict[str, Any], common: dict[str, Any]) -> str:
+    return (
+        own["description"]
+        if common["description"] in own["description"]
+        else f"{own['description']} {common['description']}"
+    )

@@ -24,6 +24,9 @@ class RequestMetrics:
         self._latency = Histogram(
             "olum_http_request_duration_seconds", "Time to answer a request.", labels, buckets=_BUCKETS, registry=own
         )
+        self._refusals = Counter(
+            "olum_http_connections_refused", "Connections closed for passing a limit.", ["problem"], registry=own
+        )
         self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
 
     def count(self, method: str, route: str, status: int, seconds: float) -> None:
@@ -33,6 +36,9 @@ class RequestMetrics:
             self._series[method, route, status] = series
         series[0].inc()
         series[1].observe(seconds)
+
+    def count_refusal(self, problem: str) -> None:
+        self._refusals.labels(problem).inc()
 
     def collect(self) -> Iterable[Metric]:
         for family in self._registry.collect():

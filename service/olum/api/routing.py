@@ -4,12 +4,13 @@ FastAPI's handler takes form content types literally, echoes bad values into its
 decision itself. This one is built once from the same signature, so the OpenAPI document and the checks cannot differ.
 """
 
+import asyncio
 import logging
-import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from inspect import signature
+from random import getrandbits
 from time import perf_counter
 from typing import Any
 
@@ -21,9 +22,9 @@ from starlette.types import Receive, Scope, Send
 
 from olum import errors, process_log
 from olum.api.arguments import Incoming, reader
-from olum.api.bodies import encode, receive_body
+from olum.api.bodies import JsonResponse, encode, receive_body
 from olum.api.guard import admit
-from olum.api.problems import documented, problem_response
+from olum.api.problems import documented, problem_response, with_causes
 from olum.api.service import Service
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ _USABLE_REQUEST_ID = re.compile(rb"[\w.:=-]{1,128}")
 _ANY_ROUTE_ERRORS = (
     *(errors.MalformedJson, errors.Unauthenticated, errors.Forbidden, errors.ForeignSite, errors.BodyTooLarge),
     *(errors.InvalidInput, errors.StoreUnavailable, errors.NewerFormat),
+    *(errors.RequestTooSlow, errors.HeadTooLarge, errors.Overloaded),
 )
 
 
@@ -48,9 +50,10 @@ class Route(APIRoute):
         access = options.get("openapi_extra") or {}
         if "security" not in access:
             raise TypeError(f"{path} must say who may call it, with `needs` or PUBLIC in its openapi_extra")
-        options["responses"] = documented(*_ANY_ROUTE_ERRORS) | (options.get("responses") or {})
+        options["responses"] = with_causes(options.get("responses") or {}, documented(*_ANY_ROUTE_ERRORS))
         super().__init__(path, endpoint, **options)
         self._roles = access.get("x-roles")
+        self._only_reads = self.methods == {"GET"} and bool(self._roles)
         self._readers = [reader(parameter) for parameter in signature(endpoint).parameters.values()]
         self.app = self._serve
 
@@ -60,15 +63,17 @@ class Route(APIRoute):
         service: Service = request.service
         request_id = request.headers.get(b"x-request-id")
         if not (request_id and _USABLE_REQUEST_ID.fullmatch(request_id)):
-            request_id = os.urandom(8).hex().encode()
+            request_id = b"%016x" % getrandbits(64)
         process_log.request_id.set(request_id.decode())
         error: errors.OlumError | None = None
         try:
             request.grant = await admit(service, scope, request.headers, self._roles)
             request.body = await receive_body(receive, request.headers, service.config.max_body_bytes)
-            response = self._response(await self.endpoint(*[read(request) for read in self._readers]))
+            work = self.endpoint(*[read(request) for read in self._readers])
+            response = self._response(await (_while_wanted(work, receive) if self._only_reads else work))
         except errors.OlumError as refusal:
             error, response = refusal, problem_response(refusal)
+            error.__traceback__ = error.__context__ = None  # a cycle, which would keep the parsed body for long
         except ClientDisconnect:
             return
         except Exception:
@@ -89,7 +94,20 @@ class Route(APIRoute):
             status, result = result.status, result.body
         if result is None:
             return Response(status_code=status)
-        return Response(encode(result), status, None, "application/json")
+        return JsonResponse(encode(result), status)
+
+
+async def _while_wanted(work: Coroutine[Any, Any, object], receive: Receive) -> object:
+    """Once the body is read, the only message left is that the caller has gone."""
+    working, leaving = asyncio.create_task(work), asyncio.ensure_future(receive())
+    try:
+        await asyncio.wait([working, leaving], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        leaving.cancel()
+        was_left = working.cancel()
+    if was_left:
+        raise ClientDisconnect
+    return working.result()
 
 
 def _log_request(request: Incoming, status: int, seconds: float, error: errors.OlumError | None) -> None:

@@ -1,6 +1,7 @@
 """What the routes of one process share."""
 
-from dataclasses import dataclass
+from asyncio import Semaphore
+from dataclasses import dataclass, field
 
 from olum.api.config import ServiceConfig
 from olum.api.keyring import Keyring
@@ -14,3 +15,4 @@ class Service:
     store: Store
     keyring: Keyring
     requests: RequestMetrics
+    scraping: Semaphore = field(default_factory=lambda: Semaphore(2))  # each scrape holds all its series

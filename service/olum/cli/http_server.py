@@ -22,7 +22,7 @@ from uvicorn.supervisors import Multiprocess
 
 from olum.api.app import create_app
 from olum.cli.config_flags import parse_config
-from olum.cli.http_protocol import JoiningProtocol
+from olum.cli.http_protocol import BoundedProtocol
 from olum.errors import OlumError
 from olum.process_log import start_logging
 
@@ -71,7 +71,8 @@ def run(
         f"{__name__}:{app_from_environment.__name__}",
         factory=True,
         workers=workers,
-        http=JoiningProtocol,
+        http=BoundedProtocol,
+        ws="none",
         lifespan="on",
         access_log=False,
         proxy_headers=False,

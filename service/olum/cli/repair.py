@@ -4,14 +4,14 @@ from pathlib import Path
 
 import click
 
-from olum.cli.target import data_dir_flag
+from olum.cli.target import embedded_flags, server_program
 from olum.errors import InvalidInput
 from olum.process_log import start_logging
 from olum.redis_link.embedded import EmbeddedServer
 from olum.redis_link.write_log import Damage
 
 
-@click.command("repair", params=[data_dir_flag()])
+@click.command("repair", params=[*embedded_flags()])
 @click.option("--yes", is_flag=True, help="Cut without asking.")
 def command(data_dir: Path, yes: bool) -> None:
     """Cut the embedded server's log off where it is damaged.
@@ -30,5 +30,5 @@ def command(data_dir: Path, yes: bool) -> None:
             click.confirm("Keep a copy and cut it?", abort=True)
 
     start_logging()
-    with EmbeddedServer(data_dir, confirm_cut=confirm):
+    with EmbeddedServer(data_dir, binary=server_program(), confirm_cut=confirm):
         click.echo(f"The data in {data_dir} loads. Start the service.")

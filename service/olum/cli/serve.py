@@ -16,7 +16,7 @@ from olum.cli import http_server
 from olum.cli.config_flags import config_flags, given_values, parse_config
 from olum.cli.exposure import refuse_open_access
 from olum.cli.supervisor import WorkerProcess, supervise
-from olum.cli.target import target_flags
+from olum.cli.target import server_program, target_flags
 from olum.process_log import start_logging
 from olum.redis_link.embedded import EmbeddedServer
 from olum.store.store import Store
@@ -86,8 +86,8 @@ def command(
 @contextmanager
 def own_store(data_dir: Path, retention: Retention, *, durable: bool = True) -> Iterator[str]:
     """An embedded server and a worker, both kept alive. Gives the server's URL."""
-    with EmbeddedServer(data_dir, durable=durable) as server:
-        log.info("Keeping data in %s", data_dir)
+    with EmbeddedServer(data_dir, durable=durable, binary=server_program()) as server:
+        log.info("Keeping data in %s, with %s from %s", data_dir, server.program.release, server.program.path)
         asyncio.run(_check_store(server.url, outside=False))
         with (
             WorkerProcess(server.url, retention) as worker,

@@ -8,10 +8,12 @@ from pydantic import AfterValidator, StringConstraints, WithJsonSchema
 
 POOL_NAME_PATTERN = r"^[A-Za-z0-9._-]{1,64}$"
 MAX_GROUP_NAME = 128
+_MOST_SHRINKING = 4  # characters that NFC joins into one
 
 
 def _name(text: str, whose: str) -> str:
-    name = unicodedata.normalize("NFC", text)
+    # Normalizing takes quadratic time on a long run of accents.
+    name = unicodedata.normalize("NFC", text) if len(text) <= _MOST_SHRINKING * MAX_GROUP_NAME else text
     if not 1 <= len(name) <= MAX_GROUP_NAME:
         raise ValueError(f"{whose} name should have 1 to {MAX_GROUP_NAME} characters")
     if not name.isprintable() and any(unicodedata.category(character) in ("Cc", "Cs") for character in name):

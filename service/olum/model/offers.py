@@ -50,10 +50,10 @@ def _read_offer(given: object) -> int | Offer:
     return _WAITING.validate_python(given, strict=True)
 
 
-Names = Annotated[list[GroupName], Field(max_length=MAX_ELIGIBLE)]
+Names = Annotated[list[GroupName], Field(max_length=MAX_ELIGIBLE, fail_fast=True)]
 Offers = Annotated[
     dict[GroupName, Annotated[int | Offer, PlainValidator(_read_offer, json_schema_input_type=Waiting | Offer)]],
-    Field(max_length=MAX_ELIGIBLE),
+    Field(max_length=MAX_ELIGIBLE, fail_fast=True),
 ]
 
 _NAMES, _OFFERS = TypeAdapter[list[str]](Names), TypeAdapter[dict[str, int | Offer]](Offers)
@@ -65,7 +65,9 @@ def _are_plain_counts(given: dict[object, object]) -> bool:
 
 
 def read_offers(given: object) -> dict[str, int | Offer]:
-    if isinstance(given, dict) and len(given) <= MAX_ELIGIBLE and are_plain_names(given) and _are_plain_counts(given):
+    if isinstance(given, dict) and len(given) > MAX_ELIGIBLE:  # pydantic would read them all first
+        raise ValueError(f"should have at most {MAX_ELIGIBLE} items")
+    if isinstance(given, dict) and are_plain_names(given) and _are_plain_counts(given):
         return dict(given)
     return _OFFERS.validate_python(given, strict=True)
 

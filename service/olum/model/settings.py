@@ -219,10 +219,10 @@ class Rules(StrictSettings):
 
 
 def _read_groups(given: object) -> object:
+    if isinstance(given, list | dict) and len(given) > MAX_GROUPS:
+        raise ValueError(f"should have at most {MAX_GROUPS:,} groups")
     if not isinstance(given, list | dict) or not all(isinstance(name, str) for name in given):
         raise ValueError("should be a list of names, or an object from name to settings")
-    if len(given) > MAX_GROUPS:
-        raise ValueError(f"should have at most {MAX_GROUPS:,} groups")
     seen: set[str] = set()
     for position, text in enumerate(given):
         try:
@@ -251,6 +251,7 @@ class PoolSettings(Rules):
 
     groups: Annotated[
         dict[GroupName, GroupSettings],
+        Field(fail_fast=True),
         Field(
             default_factory=dict,
             description=f"Name to settings, or a list of names; up to {MAX_GROUPS:,}. Optional with `new_groups`.",
@@ -258,7 +259,7 @@ class PoolSettings(Rules):
         BeforeValidator(_read_groups, json_schema_input_type=dict[GroupName, GroupSettings] | list[GroupName]),
     ]
     parents: Annotated[
-        dict[ParentName, ParentSettings] | None,
+        Annotated[dict[ParentName, ParentSettings], Field(fail_fast=True)] | None,
         Field(description="Name to settings, for groups that share a part of the time; up to 8 levels. `auto` only."),
         BeforeValidator(
             lambda given: given if given is None else _read_groups(given),

@@ -206,7 +206,7 @@ class ObservationBatch(Strict):
         }
     )
 
-    observations: list[Observation] = Field(max_length=MAX_BATCH)
+    observations: list[Observation] = Field(max_length=MAX_BATCH, fail_fast=True)
 
 
 class ReportBatch(Strict):
@@ -230,4 +230,4 @@ class HeartbeatBatch(Strict):
         json_schema_extra={"examples": [{"running": [{"decision_id": _EXAMPLE_REPORT["decision_id"], "elapsed": 40}]}]}
     )
 
-    running: list[Heartbeat] = Field(max_length=MAX_BATCH)
+    running: list[Heartbeat] = Field(max_length=MAX_BATCH, fail_fast=True)

@@ -6,8 +6,8 @@ from datetime import timedelta
 from pydantic import TypeAdapter
 
 UNIT_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0}
-_NUMBER_AND_UNIT = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) ?(ms|s|m|h|d)?", re.ASCII)
-_MONTHS_OR_YEARS = re.compile(r"P[\d.,]+[YM]")
+_NUMBER_AND_UNIT = re.compile(r"((?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?) ?(ms|s|m|h|d)?", re.ASCII)
+_MONTHS_OR_YEARS = re.compile(r"P[\d.,]++[YM]")
 _ISO_8601 = TypeAdapter(timedelta)
 
 

@@ -228,6 +228,10 @@ POOL_FIELDS = (
     Field("on_trial"),  # the groups that are held back and not paused
     Field("offers"),  # the groups that have a standing offer
     Field("blockers"),  # the members that have a max_in_flight, and the parents that are paused
+    Field("turned_away", None),  # how often a new name with work found the pool at its most groups
+    Field("last_turned_away", None),  # that name, the last time
+    Field("turned_away_at", None),
+    Field("seen_at", None),  # the latest time at which it was written: see store/engine/storage.lua
     Field("last_node_id"),
     Field("requests"),  # counts those for decisions
     Field("source", None),  # of the latest: "among_all", "among_standing", or nil if it named its groups

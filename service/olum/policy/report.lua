@@ -139,13 +139,21 @@ local function holds_a_place(pool, group, decision)
   return decision.leased or pool.rules.capacity ~= nil
 end
 
+-- The clock may have stepped forward before its last heartbeat, which tells how long it had run.
+local function seconds_held(rules, decision, due_at)
+  local held = due_at - decision.made_at
+  if not decision.elapsed then return held end
+  local silence = decision.leased and rules.lease or (decision.deadline or 0) + rules.report_grace
+  return min(held, decision.elapsed + silence)
+end
+
 -- Settles a decision whose report never came, as of the time when it was due, and keeps what a late one needs to undo
 -- that. The accounts get what it is taken to have used, but its group's turns pay for all the time that it held.
 function report.expire(pool, repository, decision, due_at)
   local group, charge, reviews = membership.runner(repository, decision), charges.of_expiry(decision), {}
   local teaches = charge.lesson ~= nil and pool.rules.feedback == "own" and pool.rules.on_silence == "timed_out"
   if holds_a_place(pool, group, decision) then
-    charge.turn_cost = max(charge.cost, (due_at - decision.made_at) * decision.size)
+    charge.turn_cost = max(charge.cost, seconds_held(pool.rules, decision, due_at) * decision.size)
   end
   land(pool, repository, group, decision, reviews)
   finish(pool, repository, group, decision, charge)

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
+from importlib.resources import files
 from itertools import count
 from time import monotonic
 from typing import Any, Protocol
@@ -13,7 +14,7 @@ from redis.crc import key_slot
 
 from olum.errors import StoreUnavailable
 from olum.redis_link.node import Command, Node, Unreachable
-from olum.redis_link.outages import failure
+from olum.redis_link.outages import UnsuitableServer, failure, is_refusal
 from olum.redis_link.topologies import topology_of
 from olum.redis_link.urls import Address, parse_url
 
@@ -29,9 +30,7 @@ _READS = _KEYLESS | {
     *("DUMP", "EXISTS", "GET", "TYPE", "EVAL_RO", "EVALSHA_RO", "LLEN", "LRANGE", "ZCARD", "ZRANGE", "ZSCORE"),
     *("HEXISTS", "HGET", "HGETALL", "HKEYS", "HLEN", "HMGET", "HVALS", "SCARD", "SISMEMBER", "SMEMBERS"),
 }
-# It declares that it may write, so a server that is full, read-only or unable to save refuses it.
-_PROBE = "#!lua\nreturn 1"
-_PROBE_EVEN_IF_FULL = "#!lua flags=allow-oom\nreturn 1"
+_PROBE = (files("olum.redis_link") / "probe.lua").read_text("utf-8")
 # WAIT covers what this socket wrote and all before it. A duplicate writes nothing, so this writes in its stead.
 _BARRIER = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], '') return redis.call('DEL', KEYS[1])"
 
@@ -113,17 +112,28 @@ class Connection:
 
     async def check_writable(self, every_shard: bool = False, full_will_do: bool = False) -> None:
         """Raises StoreUnavailable unless a write would be acknowledged now; in a Cluster, by at least one shard."""
-        probe = _PROBE_EVEN_IF_FULL if full_will_do else _PROBE
         outcomes = await asyncio.gather(
-            *(
-                self.command_at(slot, ("EVAL", probe, 1, _spare_key(slot)), writes=True)
-                for slot in await self.topology.shards()
-            ),
-            return_exceptions=True,
+            *(self._probe(slot, full_will_do) for slot in await self.topology.shards()), return_exceptions=True
         )
         errors = [outcome for outcome in outcomes if isinstance(outcome, BaseException)]
         if errors and (every_shard or len(errors) == len(outcomes)):
             raise errors[0]
+
+    async def _probe(self, slot: int, full_will_do: bool) -> None:
+        script = f"#!lua{' flags=allow-oom' if full_will_do else ''}\n{_PROBE}"
+        (reply,) = await self._deliver(slot, [("EVAL", script, 1, _spare_key(slot))], writes=True, quick=True)
+        if isinstance(reply, Exception):
+            if isinstance(error := failure(reply), StoreUnavailable) and not is_refusal(reply):
+                raise error
+            raise UnsuitableServer(
+                f"this server does not run Olum's scripts ({reply}). It needs EVAL as in Redis 7 or Valkey, and a user "
+                "who may run scripts on the keys olum:*"
+            )
+        if refused := b", ".join(reply[0]).decode():
+            raise UnsuitableServer(
+                f"this server does not let scripts use {refused} ({reply[1].decode(errors='replace')}). "
+                "Allow that for Olum's user, or use another server"
+            )
 
     async def _deliver(self, slot: int, commands: list[Command], writes: bool, quick: bool) -> list[Any]:
         try:
@@ -193,6 +203,10 @@ class Connection:
 
     def _require_replicas(self, confirmed: int | Exception) -> None:
         wanted = self.location.wait_replicas
+        if is_refusal(confirmed):
+            raise UnsuitableServer(
+                f"this server cannot confirm that replicas have a write ({confirmed}); drop wait_replicas from the URL"
+            )
         if isinstance(confirmed, Exception):
             cause = f"the replicas could not be asked to confirm the write ({confirmed})"
         elif confirmed < wanted:

@@ -14,6 +14,8 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import quote, unquote
 
+from olum.redis_link.write_log import sync
+
 _SOCKET_NAME = "server.sock"
 _SOCKET_FOLDER_PREFIX = "olum-socket-"
 _SCHEME = "unix://"
@@ -40,7 +42,27 @@ class DataFolder:
         self.server_pid = self.path / "server.pid"
         self.server_log = self.path / "server.log"
         self.damaged_logs = self.path / "damaged"
+        self.writer = self.path / "server.version"
         self._address = self.path / "server.url"
+
+    def has_data(self) -> bool:
+        return any((self.path / name).exists() for name in ("appendonlydir", "dump.rdb"))
+
+    def recorded_writer(self) -> str | None:
+        try:
+            return self.writer.read_text(encoding="utf-8", errors="replace")
+        except FileNotFoundError:
+            return None
+
+    def record_writer(self, release: str) -> None:
+        """It is on disk, and whole, before that server writes anything."""
+        if self.recorded_writer() == f"{release}\n":
+            return
+        draft = self.writer.with_suffix(".new")
+        draft.write_text(f"{release}\n", encoding="utf-8")
+        sync(draft)
+        draft.replace(self.writer)
+        sync(self.path)
 
     def recorded_url(self) -> str | None:
         """Where the latest server was told to listen, whether or not it still runs."""

@@ -24,7 +24,7 @@ _HOST = re.compile(
 _OPTIONS = ("db", "username", "password", "timeout", "wait_replicas")
 _SENTINEL_OPTIONS = ("sentinel_username", "sentinel_password")
 _TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
-_TLS_OPTIONS = (*_TLS_FILES, "ssl_password", "ssl_check_hostname")
+_TLS_OPTIONS = (*_TLS_FILES, "ssl_password", "ssl_check_hostname", "ssl_cert_reqs")
 _FORMS = {
     "standalone": "redis://[user:password@]host:port/db",
     "unix": "unix://[user:password@]/path",
@@ -104,7 +104,11 @@ def _tls(options: dict[str, str]) -> dict[str, Any]:
     check_hostname = options.get("ssl_check_hostname", "true").lower()
     if check_hostname not in ("true", "false"):
         raise _invalid("ssl_check_hostname should be true or false")
-    return {name: options.get(name) for name in _TLS_OPTIONS} | {"ssl_check_hostname": check_hostname == "true"}
+    required = options.get("ssl_cert_reqs", "required").lower().removeprefix("cert_")  # as Celery spells it
+    if required not in ("required", "none"):
+        raise _invalid("ssl_cert_reqs should be required or none")
+    checks = {"ssl_cert_reqs": required, "ssl_check_hostname": check_hostname == "true" and required != "none"}
+    return {name: options.get(name) for name in _TLS_OPTIONS} | checks
 
 
 def _count(name: str, text: str) -> int:

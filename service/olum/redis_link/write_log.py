@@ -27,12 +27,12 @@ class Damage:
         try:
             shutil.copy(self.log, copy)
             for path in (copy, copies, copies.parent):
-                _sync(path)
+                sync(path)
         except OSError:
             copy.unlink(missing_ok=True)  # On a full disk, half a copy at each start would take what is left.
             raise
         os.truncate(self.log, self.sound)
-        _sync(self.log)
+        sync(self.log)
         return copy
 
 
@@ -76,7 +76,7 @@ def _newest_log(folder: Path) -> Path | None:
     return log if names and (log := logs / Path(names[-1]).name).is_file() else None
 
 
-def _sync(path: Path) -> None:
+def sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

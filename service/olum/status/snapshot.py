@@ -1,8 +1,8 @@
 """A pool at one instant, and what follows from it: queues, targets, fairness and efficiency."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from time import time
 from typing import Any, Self
 
 import numpy as np
@@ -13,12 +13,13 @@ from olum.model.arrays import Floats
 from olum.model.settings import Rules
 from olum.policy.records import GROUP_FIELDS, PARENT, READY, STILL_WAITING, group_settings, pool_rules
 from olum.status.entitlement import entitled_shares
+from olum.status.table import Table, TableBuilder
 
 GROUP_RECORD = np.dtype([(each.name, "<f8") for each in GROUP_FIELDS])
 _CLOCKS = ("epoch", "virtual_time", "flow", "rival_weight", "all_since")
 
 # By stored name, as admission/limits.lua answers: the setting, the parent whose that is, and whom room is reserved for.
-Blockers = dict[str, list[Any]]
+Blockers = dict[str, Sequence[Any]]
 
 
 def _clocks(node: dict[str, Any]) -> list[float]:
@@ -63,7 +64,28 @@ class Page:
         for account in ("recent_tasks", "recent_time", "recent_overrun", "recent_due"):
             groups[account] *= fade
         groups["recent_due"] += np.maximum(weight, groups["min_share"] * rival_weight) * unsettled
+        groups["last_change_at"] -= state.get("clock_offset", 0)
         return cls(state, names, groups, blockers or {})
+
+
+class Reading:
+    """The pages of one pool, as they come in."""
+
+    def __init__(self, first: Page) -> None:
+        self._table = TableBuilder(first.state["groups"] + first.state["parents"])
+        self._blockers: Blockers = {}
+        self._causes: dict[tuple[Any, ...], Sequence[Any]] = {}  # a crowd has few between them
+        self.add(first)
+
+    def add(self, page: Page) -> None:
+        self._state = page.state
+        self._table.add(page.names, page.groups)
+        for name, blocker in page.blockers.items():
+            self._blockers[name] = self._causes.setdefault(tuple(blocker), blocker)
+
+    def finish(self) -> "Snapshot":
+        """Parents are still among its groups."""
+        return Snapshot(pool_rules(self._state), self._state, *self._table.in_order(), blockers=self._blockers)
 
 
 @dataclass(frozen=True)
@@ -73,23 +95,11 @@ class Snapshot:
     rules: Rules
     state: dict[str, Any]
     names: NDArray[np.object_]
-    groups: NDArray[np.void]
+    groups: Table
     blockers: Blockers = field(default_factory=dict, kw_only=True)
 
-    @classmethod
-    def of(cls, pages: list[Page]) -> Self:
-        state, names = pages[-1].state, [name for page in pages for name in page.names]
-        # As plain rows of numbers, which numpy joins and reorders many times faster than records.
-        rows = np.concatenate([page.groups.view("<f8") for page in pages]).reshape(len(names), len(GROUP_FIELDS))
-        position = dict(zip(names, range(len(names)), strict=True))  # a scan may give a group twice
-        names = sorted(position)
-        groups = rows[np.fromiter(map(position.__getitem__, names), np.intp)].view(GROUP_RECORD).ravel()
-        blockers = {name: blocker for page in pages for name, blocker in page.blockers.items()}
-        return cls(pool_rules(state), state, np.array(names, object), groups, blockers=blockers)
-
     def __getitem__(self, name: str) -> Floats:
-        column: Floats = self.groups[name]
-        return column
+        return self.groups[name]
 
     @cached_property
     def active(self) -> NDArray[np.bool_]:
@@ -156,7 +166,7 @@ class Snapshot:
     @cached_property
     def unserved_seconds(self) -> Floats:
         """A group that requests have stopped naming is soon taken to have no work."""
-        now, stands = time(), (self["offer_waiting"] > 0) | (self["among_standing"] > 0)
+        now, stands = self.state["now"], (self["offer_waiting"] > 0) | (self["among_standing"] > 0)
         is_named = (self["last_request"] == self.state["requests"]) | (now - self["last_work"] <= STILL_WAITING)
         return np.where(stands | is_named, np.maximum(0, now - self["unserved_since"]), np.nan)
 
@@ -237,7 +247,7 @@ class Snapshot:
             return None
         return [
             group.utility.weighted(group.weight) if group.utility else model.AlphaFair(alpha, group.weight)
-            for group in map(group_settings, self.groups[chosen])
+            for group in (group_settings(self.groups.record(row)) for row in np.flatnonzero(chosen).tolist())
         ]
 
     @cached_property

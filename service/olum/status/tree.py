@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from olum.model.arrays import Floats
 from olum.policy.records import PARENT
-from olum.status.snapshot import Page, Snapshot, fractions
+from olum.status.snapshot import Reading, Snapshot, fractions
+from olum.status.table import Table
 
 TOP = -1
 
@@ -33,11 +34,12 @@ class Tree:
                 (row, members_of[row]) for row in members[members < len(owner)].tolist() if row in members_of
             ]
         self.records = self._summed_up()
-        self._by_alpha: dict[float, tuple[NDArray[np.void], Floats]] = {}
+        self._by_alpha: dict[float, tuple[Table, Floats]] = {}
 
-    def _summed_up(self) -> NDArray[np.void]:
+    def _summed_up(self) -> Table:
         """A parent counts as what its present members are together, and as paused if they all are."""
-        records, parents = self._stored.groups.copy(), slice(self.parent_count)
+        records = self._stored.groups.with_own("paused", "recent_time", "recent_due", "rate", "successes")
+        parents = slice(self.parent_count)
         excess = records["recent_due"][parents] - records["recent_time"][parents]
         is_paused = records["paused"].copy()
         records["paused"][parents], records["recent_time"][parents], records["rate"][parents] = 1, 0, np.nan
@@ -48,8 +50,8 @@ class Tree:
         records["recent_due"][parents] = records["recent_time"][parents] + excess
         return records
 
-    def _siblings(self, members: NDArray[np.intp], records: NDArray[np.void]) -> Snapshot:
-        return Snapshot(self._stored.rules, self._stored.state, self.names[members], records[members])
+    def _siblings(self, members: NDArray[np.intp], records: Table) -> Snapshot:
+        return Snapshot(self._stored.rules, self._stored.state, self.names[members], records.part(members))
 
     @cached_property
     def _each_node(self) -> list[tuple[int, NDArray[np.intp], Snapshot]]:
@@ -77,14 +79,14 @@ class Tree:
             values[parent] = values[members].sum()
         return np.asarray(values, float)
 
-    def with_rates(self, alpha: float) -> tuple[NDArray[np.void], Floats]:
+    def with_rates(self, alpha: float) -> tuple[Table, Floats]:
         """The records with what each parent earns when its members share by this alpha, and those parts."""
         if alpha not in self._by_alpha:
             self._by_alpha[alpha] = self._rates_upward(alpha)
         return self._by_alpha[alpha]
 
-    def _rates_upward(self, alpha: float) -> tuple[NDArray[np.void], Floats]:
-        records, parts = self.records.copy(), np.zeros(len(self.names))
+    def _rates_upward(self, alpha: float) -> tuple[Table, Floats]:
+        records, parts = self.records.with_own("rate"), np.zeros(len(self.names))
         for parent, members in reversed(self._families):
             parts[members] = self._siblings(members, records).optimum(alpha)
             rate = records["rate"][members]
@@ -133,10 +135,8 @@ class Tree:
         return found
 
     def slice(self, rows: slice) -> "Members":
-        stored = self._stored
-        return Members(
-            stored.rules, stored.state, self.names[rows], stored.groups[rows], self, rows, blockers=stored.blockers
-        )
+        stored, members = self._stored, self._stored.groups.part(rows)
+        return Members(stored.rules, stored.state, self.names[rows], members, self, rows, blockers=stored.blockers)
 
 
 @dataclass(frozen=True)
@@ -207,8 +207,8 @@ class Members(Snapshot):
         return 1, np.maximum(self.target_share[counted], 1e-12)
 
 
-def snapshot_of(pages: list[Page]) -> Snapshot:
-    stored = Snapshot.of(pages)
+def snapshot_of(reading: Reading) -> Snapshot:
+    stored = reading.finish()
     if not (stored["node_id"] > 0).any():
         return stored
     tree = Tree(stored)

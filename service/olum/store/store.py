@@ -28,6 +28,7 @@ class Store:
         self.upkeep = Upkeep(self._runner)
         self.history = History(self._runner)
         self.api_keys = ApiKeys(self._runner.connection)
+        self._checks: dict[bool, asyncio.Task[None]] = {}
 
     @classmethod
     def connect(cls, url: str) -> Self:
@@ -51,7 +52,15 @@ class Store:
             raise newer_format(int(stored), "the stored state")
 
     async def check_ready(self, full_will_do: bool = False) -> None:
-        """Raises StoreUnavailable unless a write would be acknowledged now, or NewerFormat."""
+        """Raises StoreUnavailable unless a write would be acknowledged now, or NewerFormat.
+
+        Calls share a check that is under way, as anyone may ask for one.
+        """
+        if (check := self._checks.get(full_will_do)) is None or check.done():
+            check = self._checks[full_will_do] = asyncio.create_task(self._check_ready(full_will_do))
+        await asyncio.shield(check)
+
+    async def _check_ready(self, full_will_do: bool) -> None:
         writable, known_format = await asyncio.gather(
             self.connection.check_writable(full_will_do=full_will_do), self.check_format(), return_exceptions=True
         )

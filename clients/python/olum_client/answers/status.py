@@ -10,7 +10,7 @@ NO_TENANT = "(no tenant)"  # the group of the tasks for which an adapter finds n
 
 
 class Caution(TypedDict):
-    code: Literal["may-stop-many", "deadlines-too-short", "held-back", "no-tenant"]
+    code: Literal["may-stop-many", "deadlines-too-short", "held-back", "no-tenant", "names-turned-away"]
     message: str
     remedy: str
 
@@ -76,7 +76,10 @@ class GroupStatus(MemberStatus):
 
 
 class Status(TypedDict):
-    """Totals are undecayed, cover settled tasks, and include groups that were since removed."""
+    """Totals are undecayed, cover settled tasks, and include groups that were since removed.
+
+    A page has the cursor of the `next` one, which is null after the last.
+    """
 
     policy: str
     alpha: float | str
@@ -99,10 +102,12 @@ class Status(TypedDict):
     jain_index: float | None
     group_count: int
     standing_offers: int
+    turned_away: int
     warnings: list[Caution]
     groups: dict[str, GroupStatus]
     parent_count: int
     parents: dict[str, ParentStatus]
+    next: NotRequired[str | None]
 
 
 class Estimate(TypedDict):

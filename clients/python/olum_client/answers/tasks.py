@@ -26,9 +26,10 @@ class OfferTerms(TypedDict):
 
 
 class StandingCount(TypedDict):
-    """How many groups have a standing offer now."""
+    """How many groups have a standing offer now, and the new names that the pool had no room for, if any."""
 
     standing: int
+    turned_away: NotRequired[list[str]]
 
 
 class Decision(TypedDict):
@@ -36,7 +37,8 @@ class Decision(TypedDict):
 
     In a pool with a `lease`, send a heartbeat or the report within that many seconds. A decision among standing
     offers tells which `offer` it was made from. If it `fills_limit`, its group gets no further task like it until one
-    is reported, because of its own `max_in_flight` or an ancestor's.
+    is reported, because of its own `max_in_flight` or an ancestor's. A request's first decision tells which new
+    names in it were `turned_away`, as the pool has its most groups.
     """
 
     id: str
@@ -46,6 +48,7 @@ class Decision(TypedDict):
     lease: NotRequired[float]
     offer: NotRequired[OfferTerms]
     fills_limit: NotRequired[Literal[True]]
+    turned_away: NotRequired[list[str]]
 
 
 class Receipt(TypedDict):

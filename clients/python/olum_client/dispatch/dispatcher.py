@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar, cast
 
 from olum_client import errors, operations
 from olum_client.blocking import Client
-from olum_client.calls import Call, Retry, Throttled, Unreachable
+from olum_client.calls import Call, Retry, Unreachable
 from olum_client.dispatch.fallback import LocalOrder
 from olum_client.dispatch.faults import Faults
 from olum_client.dispatch.flusher import OUTAGES, Flusher
@@ -121,11 +121,16 @@ class Dispatcher:
         """Up to `count` turns among the standing offers, after these changes to them. None are fetched ahead."""
         try:
             decisions = self._send_standing(changes, lambda sent: self._batch(count, "standing", sent))
-        except (*HELD_BACK, Throttled):
+        except (*HELD_BACK, errors.Overloaded):
             self._flusher.hurry()
             return []
         self._flusher.note_decision(decisions[0].lease if decisions else None)
-        return [self._give(each.group, each.offer or {}, each) for each in decisions]
+        turns = [self._give(each.group, each.offer or {}, each) for each in decisions]
+        if decisions and decisions[0].turned_away:  # only `turns` can serve such a group
+            for turn in turns:
+                turn.cancel()
+            raise errors.InvalidInput("offers: the pool has its most groups, and turned a new name away", "offers")
+        return turns
 
     def close(self) -> None:
         """Cancels the turns that are still open, and tries once more to send the outbox."""
@@ -172,7 +177,7 @@ class Dispatcher:
     def _from_olum(self, count: int, offers: Offers) -> list[Turn] | None:
         try:
             decisions = self._send(offers, lambda sent: self._batch(count, sent))
-        except (*NO_TURN_NOW, Throttled):
+        except (*NO_TURN_NOW, errors.Overloaded):
             self._flusher.hurry()  # a report in the outbox may free a place
             return []
         except errors.OlumError as error:
@@ -180,6 +185,8 @@ class Dispatcher:
             return None
         self._flusher.note_decision(decisions[0].lease if decisions else None)
         groups = {acceptable(str(group)): group for group in offers}
+        for name in decisions[0].turned_away if decisions else ():
+            self._faults.note_unknown(groups[name], "the pool has its most groups")
         return [self._give(groups[each.group], offers[groups[each.group]], each) for each in decisions]
 
     def _batch(self, count: int, eligible: Eligible, offers: Offered | None = None) -> Call[list[Decision]]:
@@ -193,7 +200,7 @@ class Dispatcher:
             call: Call[Any] = make_call(as_sent(sound))
             try:
                 return cast(T, self.pool.client.send(replace(call, timeout=self._timeout)))
-            except Throttled:
+            except errors.Overloaded:
                 raise
             except errors.OlumError as error:
                 if isinstance(error, OUTAGES) and "Idempotency-Key" in call.headers:
@@ -207,7 +214,7 @@ class Dispatcher:
         try:
             return self._send(changes, make_call)
         except errors.OlumError as error:
-            if not isinstance(error, (*NO_TURN_NOW, *NO_STANDING_OFFERS, Throttled)):
+            if not isinstance(error, (*NO_TURN_NOW, *NO_STANDING_OFFERS, errors.Overloaded)):
                 self._flusher.note_trouble(error)
             raise
 

@@ -11,7 +11,7 @@ from olum_client.errors import InvalidInput, OlumError
 log = logging.getLogger("olum.client")
 
 _FAULTY_FIELD = re.compile(r"(?:eligible|offers)\.(.+)")
-_UNKNOWN_GROUP = re.compile(r'eligible: the pool has no group "(.+)"; ')
+_UNKNOWN_GROUP = re.compile(r'eligible: the pool (?:has no group|may have at most [^"]+) "(.+)"(?:; | was turned away)')
 _UNKNOWN_SECONDS = 10.0  # before such a group is named again, as an operator may have added it
 _MOST_REMEMBERED = 20_000
 
@@ -37,19 +37,24 @@ class Faults:
             return offers
         return {group: self.mended(group, offer) for group, offer in offers.items() if not self.is_unknown(group)}
 
+    def note_unknown(self, group: str, cause: object) -> None:
+        if group not in self._unknown_until:
+            log.warning("%r runs one task at a time, and is not charged: %s", group, cause)
+        if len(self._unknown_until) > _MOST_REMEMBERED:
+            self._unknown_until = {}
+        self._unknown_until[group] = monotonic() + _UNKNOWN_SECONDS
+
     def note(self, error: OlumError, sent: Offers) -> bool:
         """Whether the error was about one of these groups, so that the request is worth repeating."""
         if not isinstance(error, InvalidInput):
             return False
-        if len(self._values) + len(self._unknown_until) > _MOST_REMEMBERED:
-            self._values, self._unknown_until = set(), {}
+        if len(self._values) > _MOST_REMEMBERED:
+            self._values = set()
         faulty, unknown = _FAULTY_FIELD.fullmatch(error.field or ""), _UNKNOWN_GROUP.match(error.detail)
         for group, offer in sent.items():
             name = acceptable(str(group))
             if unknown and unknown[1] == name:
-                if group not in self._unknown_until:
-                    log.warning("%r runs one task at a time, and is not charged: %s", group, error)
-                self._unknown_until[group] = monotonic() + _UNKNOWN_SECONDS
+                self.note_unknown(group, error)
                 return True
             for field, value in offer.items():
                 if faulty and faulty[1] == f"{name}.{field}":

@@ -11,7 +11,7 @@ from time import monotonic
 
 from olum_client import errors, operations
 from olum_client.blocking import Pool
-from olum_client.calls import Throttled, Unreachable
+from olum_client.calls import Unreachable
 from olum_client.dispatch.outbox import Outbox
 from olum_client.dispatch.pace import WINDOW_SECONDS
 from olum_client.dispatch.turn import Turn
@@ -105,7 +105,7 @@ class Flusher:
             awaited = len(self._first)
             try:
                 self._catch_up()
-            except Throttled:
+            except errors.Overloaded:
                 self._closing.wait(_RETRY_SECONDS)
                 self.wake()
             except Exception as error:  # whatever it is, this thread must live on

@@ -72,7 +72,7 @@ async def decide_batch(service: TheService, pool: Pool, asked: BatchRequest, key
 @routes.post("/v1/pools/{pool}/offers", responses=documented(errors.UnknownPool), openapi_extra=needs("decide"))
 async def put_offers(service: TheService, pool: Pool, given: OfferBatch) -> StandingCount:
     """Stores the standing offers of the groups named, for decisions with `"eligible": "standing"`."""
-    return {"standing": await service.store.tasks.offer(pool, given.offers)}
+    return await service.store.tasks.offer(pool, given.offers)
 
 
 @routes.get(_DECISIONS, responses=documented(errors.UnknownPool), openapi_extra=needs("explain"))

@@ -36,7 +36,7 @@ async def healthz() -> Health:
 @routes.head("/readyz", include_in_schema=False, openapi_extra=PUBLIC)
 @routes.get("/readyz", openapi_extra=PUBLIC)
 async def readyz(service: TheService, if_full: _IfFull = "fail") -> Health:
-    """Redis answers, can take writes, and holds a format that this version reads."""
+    """Redis answers, runs what Olum's scripts need, can take writes, and holds a format that this version reads."""
     await service.store.check_ready(full_will_do=if_full == "pass")
     return {"status": "ok"}
 
@@ -44,7 +44,8 @@ async def readyz(service: TheService, if_full: _IfFull = "fail") -> Health:
 @routes.get("/metrics", response_class=PlainTextResponse, openapi_extra=needs("read"))
 async def metrics(request: TheRequest) -> Response:
     """Prometheus metrics. Pool and group figures come from Redis, so every replica gives the same ones."""
-    service = request.service
-    pools = await read_pool_metrics(service.store, service.config.max_group_series, request.covers)
-    text = await to_thread(lambda: generate_latest(service.requests) + generate_latest(pools))
+    service, config = request.service, request.service.config
+    async with service.scraping:
+        pools = await read_pool_metrics(service.store, config.max_group_series, config.max_series, request.covers)
+        text = await to_thread(lambda: generate_latest(service.requests) + generate_latest(pools))
     return Response(text, media_type=CONTENT_TYPE_PLAIN_0_0_4)

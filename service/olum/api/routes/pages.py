@@ -40,6 +40,7 @@ _HEADERS = {
 @dataclass(frozen=True)
 class _File:
     media_type: str
+    plain: bytes
     gzipped: bytes
     etag: str
 
@@ -61,7 +62,7 @@ def _load(name: str) -> _File:
     path = _locate(name)
     content = path.read_bytes()
     etag = f'W/"{hashlib.sha256(content).hexdigest()[:20]}"'
-    return _File(_MEDIA_TYPES.get(path.suffix, "text/plain"), gzip.compress(content, 6), etag)
+    return _File(_MEDIA_TYPES.get(path.suffix, "text/plain"), content, gzip.compress(content, 6), etag)
 
 
 async def _send(request: Incoming, name: str) -> Response:
@@ -71,7 +72,7 @@ async def _send(request: Incoming, name: str) -> Response:
         return Response(None, 304, headers)
     if b"gzip" in request.headers.get(b"accept-encoding", b""):
         return Response(file.gzipped, 200, headers | {"Content-Encoding": "gzip"}, file.media_type)
-    return Response(await asyncio.to_thread(gzip.decompress, file.gzipped), 200, headers, file.media_type)
+    return Response(file.plain, 200, headers, file.media_type)
 
 
 @routes.get("/", include_in_schema=False, openapi_extra=PUBLIC)

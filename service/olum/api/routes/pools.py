@@ -1,12 +1,13 @@
 """Pools and their groups."""
 
 from asyncio import to_thread
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, RootModel
 from typing_extensions import TypedDict
 
-from olum.api.arguments import TheRequest, TheService
+from olum.api.arguments import MostValues, TheRequest, TheService
+from olum.api.bodies import MOST_SETTINGS_VALUES
 from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Group, Pool
@@ -19,6 +20,7 @@ from olum.store.pools.settings import as_given
 routes = router("pools")
 _POOL = "/v1/pools/{pool}"
 _GROUP = "/v1/pools/{pool}/groups/{group:any_text}"
+_LARGE = MostValues(MOST_SETTINGS_VALUES)
 
 
 class PoolList(TypedDict):
@@ -43,7 +45,7 @@ async def list_pools(request: TheRequest) -> PoolList:
     responses={201: {"model": PoolSettings, "description": "Created"}} | documented(TooManyPools),
     openapi_extra=needs("configure"),
 )
-async def put_pool(service: TheService, pool: Pool, settings: PoolSettings) -> Answer:
+async def put_pool(service: TheService, pool: Pool, settings: Annotated[PoolSettings, _LARGE]) -> Answer:
     """Creates the pool or replaces its settings. An update acts from the next decision and keeps what was learned."""
     return Answer(
         201 if await service.store.pools.put(pool, settings, service.config.max_pools) else 200, as_given(settings)
@@ -57,7 +59,7 @@ async def get_pool(service: TheService, pool: Pool) -> dict[str, Any]:
 
 
 @routes.patch(_POOL, response_model=PoolSettings, responses=documented(UnknownPool), openapi_extra=needs("configure"))
-async def patch_pool(service: TheService, pool: Pool, patch: MergePatch) -> dict[str, Any]:
+async def patch_pool(service: TheService, pool: Pool, patch: Annotated[MergePatch, _LARGE]) -> dict[str, Any]:
     """Changes some settings and keeps the rest. Null in place of a group removes that group."""
     return await to_thread(as_given, await service.store.pools.patch(pool, patch.root))
 

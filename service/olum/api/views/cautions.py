@@ -12,6 +12,7 @@ from olum_client.answers.status import NO_TENANT, Caution
 _MANY_STOPPED = 0.2
 _ENOUGH_TASKS = 10  # for a fraction of them to mean something
 _MOST_NAMED = 3
+_LATELY_SECONDS = 3600
 _FEWEST_WITHOUT_TENANT = 0.5  # recent tasks, which fade
 
 
@@ -63,9 +64,20 @@ def _without_tenant(snapshot: Snapshot) -> Iterator[Caution]:
         }
 
 
+def _turned_away(snapshot: Snapshot) -> Iterator[Caution]:
+    state = snapshot.state
+    if state["now"] - state.get("turned_away_at", -np.inf) < _LATELY_SECONDS:
+        yield {
+            "code": "names-turned-away",
+            "message": "The pool had its most groups, so it has turned away new names that had work. The last was "
+            f"{state['last_turned_away']}.",
+            "remedy": "Remove groups, or set a shorter forget_idle.",
+        }
+
+
 def cautions(snapshot: Snapshot) -> list[Caution]:
     found = list(_about_deadlines(snapshot, snapshot.rules.deadlines)) if snapshot.rules.deadlines else []
-    found += _without_tenant(snapshot)
+    found += [*_without_tenant(snapshot), *_turned_away(snapshot)]
     if snapshot.held_back.any():
         found.append(
             {

@@ -10,7 +10,7 @@ from olum.status.snapshot import Snapshot
 from olum_client.answers.status import Plan
 
 
-def _parents(snapshot: Snapshot, alpha: float, chosen: Any, limit: int | None) -> dict[str, Any]:
+def _parents(snapshot: Snapshot, alpha: float, chosen: Any, limit: int | None) -> Any:
     if (parents := snapshot.parents) is None:
         return {}
     columns = {"time_share": parents.best_shares(alpha), "reward_rate": parents.rates_under(alpha)}

@@ -1,5 +1,6 @@
 """The status of a pool and of a group."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
@@ -21,6 +22,8 @@ from olum_client.answers.status import (
     Status,
 )
 
+PAGE = 1000
+
 _SHARE_SETTINGS = ("weight", "min_share", "max_share")
 _RARE_KINDS = ""  # the name under which the kinds that share an estimate are stored
 
@@ -33,9 +36,18 @@ def shown_alpha(alpha: float) -> float | str:
     return "inf" if alpha == np.inf else alpha
 
 
-def by_group(snapshot: Snapshot, columns: Mapping[str, NDArray[Any]], chosen: Any) -> dict[str, Any]:
-    rows = zip(*(column[chosen].tolist() for column in columns.values()), strict=True)
-    return {name: dict(zip(columns, row, strict=True)) for name, row in zip(snapshot.names[chosen], rows, strict=True)}
+def by_group(snapshot: Snapshot, columns: Mapping[str, NDArray[Any]], chosen: Any) -> Any:
+    """The chosen groups' rows by name. Many come as an iterator of pages, for `bodies.in_parts`."""
+    names, positions = snapshot.names, np.arange(len(snapshot.names))[chosen]
+
+    def page(some: NDArray[np.intp]) -> dict[str, Any]:
+        rows = zip(*(column[some].tolist() for column in columns.values()), strict=True)
+        return {name: dict(zip(columns, row, strict=True)) for name, row in zip(names[some], rows, strict=True)}
+
+    if len(positions) <= PAGE:
+        return page(positions)
+    columns = {name: np.array(column) for name, column in columns.items()}  # so that a slow reader holds no more
+    return map(page, np.array_split(positions, range(PAGE, len(positions), PAGE)))
 
 
 def listed(snapshot: Snapshot, limit: int | None) -> Any:
@@ -93,7 +105,7 @@ def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
     }
 
 
-def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
+def _groups(snapshot: Snapshot, chosen: Any) -> Any:
     columns = _member_columns(snapshot) | {
         "recent_overrun": snapshot.recent_overrun,
         "deadline": snapshot.deadline,
@@ -109,7 +121,7 @@ def _groups(snapshot: Snapshot, chosen: Any) -> dict[str, Any]:
     return by_group(snapshot, columns, chosen)
 
 
-def _parents(snapshot: Snapshot, chosen: Any, limit: int | None) -> dict[str, Any]:
+def _parents(snapshot: Snapshot, chosen: Any, limit: int | None) -> Any:
     if (parents := snapshot.parents) is None:
         return {}
     columns = _member_columns(parents) | {setting: parents[setting] for setting in _SHARE_SETTINGS}
@@ -117,7 +129,19 @@ def _parents(snapshot: Snapshot, chosen: Any, limit: int | None) -> dict[str, An
 
 
 def status(snapshot: Snapshot, limit: int | None = None) -> Status:
-    state, chosen = snapshot.state, listed(snapshot, limit)
+    return _status(snapshot, listed(snapshot, limit), limit)
+
+
+def status_page(snapshot: Snapshot, after: str, count: int) -> Status:
+    """The groups that follow a name, with their ancestors."""
+    start = bisect_right(snapshot.names, after)
+    page = _status(snapshot, slice(start, start + count), 0)
+    page["next"] = snapshot.names[start + count - 1].encode().hex() if start + count < len(snapshot.names) else None
+    return page
+
+
+def _status(snapshot: Snapshot, chosen: Any, limit: int | None) -> Status:
+    state = snapshot.state
     return {
         "policy": snapshot.rules.policy,
         "alpha": shown_alpha(snapshot.rules.alpha),
@@ -140,6 +164,7 @@ def status(snapshot: Snapshot, limit: int | None = None) -> Status:
         "jain_index": snapshot.jain_index,
         "group_count": len(snapshot.names),
         "standing_offers": state["offers"],
+        "turned_away": state.get("turned_away", 0),
         "warnings": cautions(snapshot),
         "groups": _groups(snapshot, chosen),
         "parent_count": state["parents"],
@@ -176,7 +201,7 @@ def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> Gr
     chosen = snapshot.names == name
     if not chosen.any():
         raise UnknownGroup(f'group "{name}" has just been removed', "group")
-    record, kinds = snapshot.groups[chosen][0], {kind["name"]: kind for kind in estimates["kinds"]}
+    record, kinds = snapshot.groups.record(int(chosen.argmax())), {kind["name"]: kind for kind in estimates["kinds"]}
     rare = kinds.pop(_RARE_KINDS, None)
     settings = group_settings(record, snapshot.parent[chosen][0]).model_dump(exclude_none=True)
     detail: GroupDetail = _groups(snapshot, chosen)[name] | {

@@ -1,8 +1,8 @@
 #!lua flags=allow-oom
 -- One step in copying a pool to keys that expire. The copy is the pool as it is at the last step.
 -- KEYS: the pool's, the `pool` hash first, then a staging key for each.
--- ARGV: the newest format, the backup's run, seconds to expiry, seconds of the lease, entries a step, and the part and
---       cursor that the last step gave (0 and 0 at first).
+-- ARGV: the newest format, the backup's run, seconds to expiry, seconds of the lease, entries a step, the part and
+--       cursor that the last step gave (0 and 0 at first), and the caller's time for a server that does not tell.
 -- Out: { "more", part, cursor } or { "copied", Unix seconds, each part's size... };
 --      or { "lost" }, { "unknown_pool" }, { "newer_format", format }, { "no_room", bytes needed, bytes free }.
 --
@@ -11,7 +11,7 @@
 -- Lists are left to the last step, as COPY takes them in blocks.
 local parts, newest, run, keep = #KEYS / 2, tonumber(ARGV[1]), ARGV[2], tonumber(ARGV[3])
 local left, part, cursor = tonumber(ARGV[5]), tonumber(ARGV[6]), ARGV[7]
-local is_first, now = part == 0, tonumber(redis.call("TIME")[1])
+local is_first, now = part == 0, tonumber(redis.pcall("TIME")[1] or ARGV[8])
 
 local format = tonumber(redis.call("HGET", KEYS[1], "format"))
 if not format then return { "unknown_pool" } end

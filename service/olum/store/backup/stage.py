@@ -88,7 +88,7 @@ class Stage:
             outcome, about = "more", [0, 0]
             while outcome == "more":
                 terms = (self._run, LEASE_SECONDS, MIRROR_SECONDS, STEP_ENTRIES)
-                outcome, about = await self._transition("copy", *terms, *about)
+                outcome, about = await self._transition("copy", *terms, *about, int(time.time()))
             if outcome != "lost":
                 break
         else:

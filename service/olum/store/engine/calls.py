@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from time import time
 
 from olum.redis_link.node import Command
 from olum.store.engine.keys import LIVE_PARTS, pool_keys
@@ -26,11 +27,11 @@ class Call:
         return _declared_keys(self.pool, self.script.migrates)
 
     def as_function(self) -> Command:
-        return ("FCALL", self.script.function, *self._keys(), self.argument)
+        return ("FCALL", self.script.function, *self._keys(), self.argument, time())
 
     def command(self, cached: bool) -> Command:
         start = ("EVALSHA", self.script.sha) if cached else ("EVAL", self.script.source)
-        return (*start, *self._keys(), self.argument)
+        return (*start, *self._keys(), self.argument, time())
 
 
 @lru_cache(maxsize=10_000)

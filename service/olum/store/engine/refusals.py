@@ -41,6 +41,11 @@ def _invalid(field: str, cause: str) -> errors.InvalidInput:
     return errors.InvalidInput(f"{field}: {cause}", field)
 
 
+def too_many_groups(field: str, most: int, name: str | None = None) -> errors.InvalidInput:
+    turned_away = "" if name is None else f', so "{name}" was turned away'
+    return _invalid(field, f"the pool may have at most {most:,} groups{turned_away}; remove some first")
+
+
 def _other_parent(path: str, parent: str | None = None) -> errors.InvalidInput:
     has = "no parent" if parent is None else f'the parent "{parent}"'
     return _invalid(f"{path}.parent", f"the group has {has}; leave this out, or move the group with PATCH")
@@ -95,9 +100,7 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "last_group": lambda pool, _: errors.LastGroup(
         f'this is the last group of pool "{pool}"; pause it, add another first, or delete the pool', "group"
     ),
-    "too_many_groups": lambda _, about: errors.InvalidInput(
-        f"{about[0]}: the pool may have at most {about[1]:,} groups; remove some first", about[0]
-    ),
+    "too_many_groups": lambda _, about: too_many_groups(*about),
     "floors": lambda _, about: errors.InvalidInput(
         f"{about[0]}: the floors of siblings would add up to {about[1]:g}; lower them to at most 1", about[0]
     ),

@@ -72,7 +72,7 @@ def _library_named(library_name: str) -> Bundle:
         "      storage, transitions = define()",
         "      cache = storage.new_cache()",
         "    end",
-        "    return transitions[name](storage.open(KEYS, ARGV[1], cache))",
+        "    return transitions[name](storage.open(KEYS, ARGV, cache))",
         "  end })",
         "end",
         *(_registration(library_name, name, module) for name, module in _transitions().items()),
@@ -98,7 +98,7 @@ def library() -> str:
 @cache
 def script(name: str) -> Script:
     module = _transitions()[name]
-    main = f'{_STORAGE}\nreturn require("{module}")(storage.open(KEYS, ARGV[1], storage.new_cache()))'
+    main = f'{_STORAGE}\nreturn require("{module}")(storage.open(KEYS, ARGV, storage.new_cache()))'
     bundled = bundle(main, before=f"{_shebang(module)}\n{_LOCALS}")
     writes = "no-writes" not in _shebang(module)
     return Script(

@@ -12,6 +12,7 @@ local storage = {}
 storage.__index = storage
 
 local MOST_RULES_KEPT = 4096
+local LEAST_STEP = 1 -- second
 local FIRST_NUMBERS = {}
 for field, first in pairs(records.new_pool()) do FIRST_NUMBERS[field] = type(first) == "number" and first or nil end
 
@@ -21,20 +22,31 @@ function storage.new_cache()
   return { rules = {}, rules_kept = 0, sums = {}, sums_kept = 0, curve = estimator.new_curve(), rows = {}, forms = {} }
 end
 
-function storage.open(key_list, argument, cache)
-  local input = cmsgpack.unpack(argument)
-  local self = { key_list = key_list, keys = layout.named(key_list), input = input, cache = cache, held = {} }
-  return setmetatable(self, storage)
+function storage.open(key_list, arguments, cache)
+  return setmetatable({
+    key_list = key_list, keys = layout.named(key_list), input = cmsgpack.unpack(arguments[1]), cache = cache, held = {},
+    callers_time = arguments[2], clock_offset = 0, seen_at = nil, server_time = nil, backups = nil,
+  }, storage)
 end
 
--- Unix seconds by the server's clock, which all replicas share.
+-- The pool's time: Unix seconds by the server's clock, which all replicas share, plus the `clock_offset`. That is how
+-- far the server's clock has ever stepped back, so the pool's never does. upkeep/clock.py deals with steps forward.
+-- Where scripts may not ask the time, the caller's stands in. Callers differ, so then no step is inferred.
 function storage:now()
   local input = self.input
-  if not input.now then
-    local time = redis.call("TIME")
-    input.now = time[1] + time[2] / 1e6
-  end
+  if input.now then return input.now end
+  local time = redis.pcall("TIME")
+  self.server_time = time.err and tonumber(self.callers_time) or time[1] + time[2] / 1e6
+  local behind = not time.err and self.seen_at and self.seen_at - self.server_time - self.clock_offset or 0
+  if behind > LEAST_STEP then self.clock_offset, self.has_stepped = self.clock_offset + behind + 1e-3, true end
+  input.now = self.server_time + self.clock_offset
   return input.now
+end
+
+-- A time of the pool's, as the server's clock would tell it now.
+function storage:wall_time(time)
+  self:now()
+  return time - self.clock_offset
 end
 
 -- The arguments to send with a command at commit: append to them. Commands run in the order first asked for.
@@ -66,7 +78,7 @@ end
 
 -- The pool as it is stored, and its format; or nil and a refusal.
 function storage:load_any_format()
-  local stored = redis.call("HMGET", self.keys.pool, "format", "rules", "state", "backups")
+  local stored = redis.call("HMGET", self.keys.pool, "format", "rules", "state", "backups", "clock_offset")
   if not stored[1] then return nil, replies.refusal("unknown_pool") end
   local format = tonumber(stored[1])
   if format > layout.FORMAT then return nil, replies.refusal("newer_format", format) end
@@ -74,6 +86,7 @@ function storage:load_any_format()
   local pool = cache.state == stored[3] and cache.pool or cmsgpack.unpack(stored[3])
   cache.state = nil -- the pool is about to change
   pool.rules, self.backups = unpack_rules(cache, stored[2]), stored[4]
+  self.seen_at, self.clock_offset = pool.seen_at, stored[5] and tonumber(stored[5]) or 0
   return pool, format
 end
 
@@ -113,16 +126,19 @@ end
 -- Always writes the pool's state, so that waiting for replicas after a duplicate covers the first write too.
 function storage:commit(pool)
   pool.rules = nil
+  if self.server_time then pool.seen_at = self.input.now end
   local keys, state, backups = self.keys, cmsgpack.pack(pool), self.backups and cmsgpack.unpack(self.backups)
   for _, arguments in ipairs(self.held) do
     if backups then
       for run, lease in pairs(backups) do
-        if lease.ends < self:now() or not mirror(keys, run, lease, arguments) then end_lease(keys, backups, run) end
+        local has_ended = lease.ends < self:wall_time(self:now())
+        if has_ended or not mirror(keys, run, lease, arguments) then end_lease(keys, backups, run) end
       end
     end
     if arguments[1] then commands.send(redis.call, arguments.command, arguments.key, arguments) end
   end
   redis.call("HSET", keys.pool, "state", state)
+  if self.has_stepped then redis.call("HSET", keys.pool, "clock_offset", self.clock_offset) end
   self.cache.state, self.cache.pool = state, pool
 end
 

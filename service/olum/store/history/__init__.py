@@ -40,11 +40,11 @@ def _point(snapshot: Snapshot) -> str:
     return to_json([*figures, groups], inf_nan_mode="null").decode()
 
 
-def _unpack(entry: bytes) -> HistoryPoint:
+def _unpack(entry: bytes, clock_offset: float) -> HistoryPoint:
     time, _, packed = entry.split(b" ", 2)
     fairness_gap, efficiency, groups = from_json(packed)
     return {
-        "at": datetime.fromtimestamp(float(time), UTC),
+        "at": datetime.fromtimestamp(float(time) - clock_offset, UTC),
         "fairness_gap": fairness_gap,
         "efficiency": efficiency,
         "groups": {name: dict(zip(_SHARES, shares, strict=True)) for name, shares in groups.items()},
@@ -72,5 +72,5 @@ class History:
 
     async def points(self, pool: str) -> list[HistoryPoint]:
         packed, *entries = await self._runner.raw("read_history", pool)
-        accepted(pool, msgpack.unpackb(packed))
-        return [_unpack(entry) for entry in entries[0]]
+        clock_offset = accepted(pool, msgpack.unpackb(packed))["clock_offset"]
+        return [_unpack(entry, clock_offset) for entry in entries[0]]

@@ -1,6 +1,7 @@
 """Creating, changing, reading and deleting pools and their groups."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, get_args
 
@@ -14,6 +15,7 @@ from olum.store.engine.keys import POOLS_KEY, pool_key
 from olum.store.engine.refusals import Outdated, unknown_group
 from olum.store.engine.runner import Runner
 from olum.store.pools.changes import LIMITS, Changes
+from olum.store.pools.settings import refuse_unknown_fields
 from olum.store.pools.settings_pages import read_settings
 from olum.store.status.snapshots import Snapshots
 from olum.store.upkeep.leases import Leases
@@ -96,6 +98,7 @@ class Pools:
 
     async def patch_group(self, pool: str, name: str, patch: dict[str, Any]) -> GroupSettings:
         """Like `patch`, for one group."""
+        refuse_unknown_fields(patch, GroupSettings)
         while True:
             stored = await read_settings(self._runner, pool, [name], configured=False)
             if name not in stored.groups:
@@ -119,6 +122,17 @@ class Pools:
     async def snapshot(self, pool: str, at_once: bool = False) -> Snapshot:
         """The figures of a large pool may span a few seconds. Unless `at_once`, they may lag as much if it is busy."""
         return await (self._snapshots.at_once(pool) if at_once else self._snapshots.gently(pool))
+
+    async def recent_snapshot(self, pool: str) -> Snapshot:
+        """A large pool is read only once in a few seconds, however often this is called."""
+        return self._snapshots.recent(pool) or await self._snapshots.gently(pool)
+
+    async def states(self, pools: Sequence[str]) -> list[dict[str, Any]]:
+        """The totals of these pools of one shard, in any format; empty where there are none to read."""
+        connection = self._runner.connection
+        reads = [("HGET", pool_key(pool, "pool"), "state") for pool in pools]
+        stored = await connection.read_together(connection.lane(pools[0]), reads)
+        return [msgpack.unpackb(state) if isinstance(state, bytes) else {} for state in stored]
 
     async def snapshot_with(self, pool: str, group: str) -> Snapshot:
         """One that is not so old as to miss a group which a request has just made."""

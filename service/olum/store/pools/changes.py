@@ -6,12 +6,12 @@ from contextlib import suppress
 from typing import Any
 
 from olum.errors import UnknownPool
-from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, PoolSettings
+from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, GroupSettings, PoolSettings
 from olum.policy.records import PARENT, pool_record
 from olum.store.engine.refusals import Outdated, Sweeping, TooLarge
 from olum.store.engine.runner import Runner
 from olum.store.pools import steps
-from olum.store.pools.settings import members_named_in
+from olum.store.pools.settings import members_named_in, refuse_unknown_fields
 from olum.store.pools.settings_pages import read_settings
 from olum.store.upkeep.leases import Leases
 
@@ -42,6 +42,9 @@ class Changes:
                 return created
 
     async def patch(self, pool: str, patch: dict[str, Any]) -> PoolSettings:
+        refuse_unknown_fields(patch, PoolSettings)
+        if isinstance(patch.get("new_groups"), dict):
+            refuse_unknown_fields(patch["new_groups"], GroupSettings, "new_groups")
         named: dict[str, Any] = {}  # by stored name
         for part, prefix in (("groups", ""), ("parents", PARENT)):
             if changes := members_named_in(patch, part):

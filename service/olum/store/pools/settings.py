@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import compress
+from operator import countOf
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from pydantic import TypeAdapter
 from olum.errors import InvalidInput
 from olum.model.merge import merged
 from olum.model.names import GroupName
-from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rules
+from olum.model.settings import MAX_GROUPS, GroupSettings, ParentSettings, PoolSettings, Rules
 from olum.model.validation import validated
 from olum.policy.records import PARENT, group_settings, parent_settings, pool_rules
 
@@ -27,18 +28,31 @@ def as_given(settings: Rules | GroupSettings) -> dict[str, Any]:
     return {name: value for name, value in given.items() if (name, value) not in _LATER_DEFAULTS}
 
 
+def refuse_unknown_fields(patch: dict[str, Any], model: type[Rules | ParentSettings], *within: str) -> None:
+    """Before anything is read or merged. At the top even a null is refused, or it would pass for a removal."""
+    known = model.model_fields
+    for name, value in patch.items():
+        if name not in known and (value is not None or not within):
+            validated(TypeAdapter(model), {name: value}, *within)
+
+
 def _patched(settings: Rules | GroupSettings, patch: dict[str, Any]) -> dict[str, Any]:
-    """An unknown field is kept even if it is null, so that it is refused and does not pass for a removal."""
-    unknown = {name: value for name, value in patch.items() if name not in type(settings).model_fields}
-    return {**unknown, **merged(as_given(settings), patch)}
+    changed: dict[str, Any] = merged(as_given(settings), patch)
+    return changed
 
 
 def members_named_in(patch: dict[str, Any], part: str) -> dict[str, Any]:
     """The patch of each of the `groups` or the `parents`, under its name in NFC."""
-    given, named = patch.get(part), {}
-    for position, (text, change) in enumerate(given.items() if isinstance(given, dict) else ()):
+    given, named = patch.get(part), dict[str, Any]()
+    if not isinstance(given, dict):
+        return named
+    if len(given) > 2 * MAX_GROUPS or len(given) - countOf(given.values(), None) > MAX_GROUPS:
+        raise InvalidInput(f"{part}: should have at most {MAX_GROUPS:,} groups, and remove at most as many", part)
+    for position, (text, change) in enumerate(given.items()):
         if (name := validated(_NAME, text, part, position)) in named:
             raise InvalidInput(f"{part}.{name}: is named twice (names are compared in Unicode NFC)", f"{part}.{name}")
+        if isinstance(change, dict):
+            refuse_unknown_fields(change, GroupSettings if part == "groups" else ParentSettings, part, name)
         named[name] = change
     return named
 

@@ -12,5 +12,9 @@ return function(storage)
   local repository = repositories.open(storage, pool)
   local group = repository:get(input.name)
   if not group then return replies.refused("unknown_group", input.name) end
-  return cmsgpack.pack(estimates.of(pool, repository, group))
+  local found = estimates.of(pool, repository, group)
+  for _, kind in ipairs(found.kinds) do
+    kind.last_change_at = kind.last_change_at and storage:wall_time(kind.last_change_at)
+  end
+  return cmsgpack.pack(found)
 end

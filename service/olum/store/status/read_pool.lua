@@ -20,6 +20,8 @@ return function(storage)
   local pool, refusal = storage:load()
   if not pool then return { cmsgpack.pack(refusal) } end
 
+  pool.now = storage:now()
+  pool.clock_offset = storage.clock_offset
   local state, cursor, found, stored = cmsgpack.pack(pool), "0", {}, {}
   if input.cursor ~= "0" or pool.groups + pool.parents > (input.most_at_once or MOST_AT_ONCE) then
     local page = redis.call("HSCAN", keys.groups, input.cursor, "COUNT", PAGE)

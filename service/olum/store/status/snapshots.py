@@ -1,6 +1,7 @@
 """Reads pools whole, without holding up the decisions of a large one."""
 
 import asyncio
+from math import inf
 from time import monotonic
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from olum.errors import StoreUnavailable
-from olum.status.snapshot import Page, Snapshot
+from olum.status.snapshot import Page, Reading, Snapshot
 from olum.status.tree import snapshot_of
 from olum.store.engine.refusals import accepted
 from olum.store.engine.runner import Runner
@@ -20,6 +21,7 @@ REUSE_SECONDS = 5.0
 MOST_AT_ONE_INSTANT = 2000  # members
 
 _ATTEMPTS = 5
+_MOST_MEMBERS_KEPT = 120_000
 
 
 def unpack_members(
@@ -44,11 +46,25 @@ class Snapshots:
         """A large pool comes in pages. If it is busy too, a recent reading of the same settings stands in."""
         return await self._read(pool, may_lag)
 
+    def recent(self, pool: str) -> Snapshot | None:
+        """Of a large pool that was read in the last few seconds."""
+        read_at, snapshot = self._recent.get(pool, (-inf, None))
+        return snapshot if monotonic() - read_at < REUSE_SECONDS else None
+
+    def _make_room(self, pool: str, members: int) -> None:
+        kept = {}
+        for name in reversed(self._recent):
+            if snapshot := self.recent(name):
+                members += len(snapshot.names) * (name != pool)
+                if members <= _MOST_MEMBERS_KEPT or name == pool:
+                    kept[name] = self._recent[name]
+        self._recent = dict(reversed(kept.items()))
+
     async def _read(self, pool: str, may_lag: bool, most_at_once: int | None = None) -> Snapshot:
         for _ in range(_ATTEMPTS):
             first, cursor = await self._page(pool, "0", most_at_once)
             if cursor == "0":
-                return snapshot_of([first])
+                return snapshot_of(Reading(first))
             async with self._one_at_a_time:
                 if snapshot := await self._in_pages(pool, first, cursor, may_lag):
                     return snapshot
@@ -57,9 +73,8 @@ class Snapshots:
 
     async def _in_pages(self, pool: str, first: Page, cursor: str, may_lag: bool) -> Snapshot | None:
         """None if the pages would not fit together."""
-        pages, started = [first], monotonic()
-        self._recent = {name: kept for name, kept in self._recent.items() if started - kept[0] < REUSE_SECONDS}
-        recent = self._recent[pool][1] if may_lag and pool in self._recent else None
+        self._make_room(pool, first.state["groups"] + first.state["parents"])
+        reading, recent = Reading(first), self.recent(pool) if may_lag else None
         while cursor != "0":
             await asyncio.sleep(PAGE_PAUSE)
             page, cursor = await self._page(pool, cursor)
@@ -67,8 +82,8 @@ class Snapshots:
                 return None
             if recent and recent.state["revision"] == page.state["revision"] and _is_busy(first, page):
                 return recent
-            pages.append(page)
-        snapshot = await asyncio.to_thread(snapshot_of, pages)
+            reading.add(page)
+        snapshot = await asyncio.to_thread(snapshot_of, reading)
         if first.state["configured_at"] == snapshot.state["configured_at"] and "former_rules" not in first.state:
             self._recent[pool] = monotonic(), snapshot
         return snapshot

@@ -8,10 +8,11 @@ from olum.errors import ConflictingReport, OlumError, UnknownDecision
 from olum.model.settings import MAX_GROUPS
 from olum.model.tasks import Decision, Eligible, Observation, Receipt, Report, Standing
 from olum.store.engine.arguments import digest, given_fields
-from olum.store.engine.refusals import unsupported
+from olum.store.engine.refusals import too_many_groups, unsupported
 from olum.store.engine.runner import Runner
 from olum.store.tasks import offers
 from olum.store.tasks.observations import observe
+from olum_client.answers.tasks import StandingCount
 
 OFFERS_A_STEP = 400
 
@@ -47,6 +48,7 @@ def _decision(
     lease: float | None = None,
     terms: Any = False,
     fills_limit: bool = False,
+    turned_away: list[str] | None = None,
 ) -> Decision:
     decision: Decision = {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
     if lease:
@@ -55,19 +57,19 @@ def _decision(
         decision["offer"] = dict(terms)  # type: ignore[typeddict-item]  # Lua packs an empty one as a list
     if fills_limit:
         decision["fills_limit"] = True
+    if turned_away:
+        decision["turned_away"] = turned_away
     return decision
 
 
 def _report_record(report: Report) -> dict[str, Any]:
     duration = report.duration if report.outcome == "timed_out" else report.duration or 0
-    return given_fields(
-        id=report.decision_id,
-        outcome=report.outcome,
-        duration=duration,
-        reward=report.earned,
-        size=report.size,
-        kind=report.kind,
-    )
+    record: dict[str, Any] = {"id": report.decision_id, "outcome": report.outcome, "reward": report.earned}
+    if duration is not None:
+        record["duration"] = duration
+    if report.size or report.kind:
+        record |= given_fields(size=report.size, kind=report.kind)
+    return record
 
 
 class Tasks:
@@ -104,20 +106,24 @@ class Tasks:
         answer = await self._runner.gather("decide", pool, request, items, common)
         return [_decision(*fields) for fields in answer]
 
-    async def offer(self, pool: str, given: Eligible) -> int:
-        """Stores standing offers, and returns how many groups have one. Many are checked first, and go in steps."""
+    async def offer(self, pool: str, given: Eligible) -> StandingCount:
+        """Stores standing offers. Many are checked first, and go in steps."""
         names = list(given)
         steps = [names[start : start + OFFERS_A_STEP] for start in range(0, len(names) or 1, OFFERS_A_STEP)]
         requests = [
             {"offers": offers.packed({name: given[name] for name in step}), "most_groups": MAX_GROUPS} for step in steps
         ]
-        made = 0
         for request in requests if len(requests) > 1 else ():
-            check = request | {"only_checked": True, "made_before": made}
-            made += (await self._runner.gather("offer", pool, check, OFFERS_A_STEP))[1]
+            await self._runner.gather("offer", pool, request | {"only_checked": True}, OFFERS_A_STEP)
+        turned_away: list[str] = []
         for request, step in zip(requests, steps, strict=True):
-            standing, _ = await self._runner.gather("offer", pool, request, len(step))
-        return int(standing)
+            standing, its_own = await self._runner.gather("offer", pool, request, len(step))
+            turned_away += its_own
+        if not turned_away:
+            return {"standing": standing}
+        if len(turned_away) == len(names):
+            raise too_many_groups("offers", MAX_GROUPS, turned_away[0])
+        return {"standing": standing, "turned_away": turned_away}
 
     async def report(self, pool: str, reports: Sequence[Report]) -> list[Receipt | OlumError]:
         """A receipt for each report, or the error that it alone met."""

@@ -6,7 +6,8 @@
 --     perhaps `named` offers, or `standing` with any `offers` to store first (see offers.lua), with most_groups
 --     and auto_only (a field that `paper` cannot honour).
 -- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, the pool's lease or false,
---      perhaps the terms of the standing offer or false, perhaps true if it fills a limit }.
+--      perhaps the terms of the standing offer or false, perhaps whether it fills a limit, perhaps some names
+--      that were turned away }.
 --      After MOST_VISITS, the remaining requests are left out.
 local leases = require("policy.admission.leases")
 local decide = require("policy.decide")
@@ -19,7 +20,7 @@ local offering = require("store.tasks.offers")
 
 local min, max = math.min, math.max
 
-local LATEST_KEPT = 50
+local LATEST_KEPT, NAMES_TOLD = 50, 100
 local MOST_VISITS, LARGEST_BATCH = 5000, 1000
 
 return function(storage)
@@ -32,7 +33,7 @@ return function(storage)
   local stored, due = storage:later("HSET", keys.decisions), storage:later("ZADD", keys.due)
   local new_answers, visits, answers, answered = {}, 0, nil, nil
 
-  -- Up to `count` decisions for what the request asks; or nil and a refusal.
+  -- Up to `count` decisions for what the request asks, or nil and a refusal; and the names that were turned away.
   local function decide_for(request, count)
     if request.auto_only and policies[pool.rules.policy].is_as_published then
       return nil, replies.refusal("unsupported", { request.auto_only, "paper" })
@@ -40,17 +41,26 @@ return function(storage)
     local packed = request.named or request.offers
     local offers = packed and offering.unpack(repository, packed)
     local field = request.named and "eligible" or "offers"
-    local refused = offers and offering.check(pool, repository, offers, field, request.most_groups)
-    if refused then return nil, refused end
+    local turned_away
+    if offers then
+      local refused, new = offering.check(pool, repository, offers, field)
+      if refused then return nil, refused end
+      if pool.groups + new > request.most_groups then
+        offers, turned_away = offering.within_room(pool, repository, offers, request.most_groups)
+      end
+    end
     if request.offers then offering.store(pool, repository, offers) end
     count = min(count, request.most_in_flight - pool.in_flight)
     if count <= 0 then return nil, replies.refusal("too_many_in_flight", request.most_in_flight) end
     local made, cause, about = decide.tasks(pool, repository, count, request.standing and "standing" or offers)
     visits = visits + (request.named and #offers or repository.members_read) -- a request looks at all that were read
-    return made, cause and replies.refusal(cause, about)
+    if turned_away and cause == "no_eligible_group" then
+      cause, about = "too_many_groups", { field, request.most_groups, turned_away[1] }
+    end
+    return made, cause and replies.refusal(cause, about), turned_away
   end
 
-  local function give(request, made, from, to)
+  local function give(request, made, from, to, turned_away)
     local answer, lease = {}, pool.rules.lease or false
     for i = from, to do
       local decision, id = made[i], string.format("%s%x", request.nonce, i - from)
@@ -58,6 +68,10 @@ return function(storage)
       commands.append(stored, id, codecs.pack_decision(decision))
       local given = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
       if decision.fills_limit then given[6], given[7] = decision.terms or false, true end
+      if turned_away and i == from then
+        given[6], given[7] = given[6] or false, given[7] or false
+        given[8] = { unpack(turned_away, 1, min(#turned_away, NAMES_TOLD)) }
+      end
       answer[i - from + 1] = given
     end
     if request.key then
@@ -94,7 +108,7 @@ return function(storage)
   -- Those of the alike requests for which the batch has no task left are asked again afterwards, as if they came later.
   local function serve(at)
     local alike, count = alike_from(at)
-    local made, refused = decide_for(requests[at], count)
+    local made, refused, turned_away = decide_for(requests[at], count)
     if refused then
       for i = 1, requests[at].offers and 1 or alike do results[at + i - 1] = refused end
       return
@@ -102,7 +116,7 @@ return function(storage)
     local given = 0
     while given < #made do
       local last = min(#made, given + requests[at].count)
-      results[at], at, given = give(requests[at], made, given + 1, last), at + 1, last
+      results[at], at, given = give(requests[at], made, given + 1, last, turned_away), at + 1, last
     end
   end
 

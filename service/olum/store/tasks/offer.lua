@@ -1,8 +1,7 @@
 #!lua
 -- Stores standing offers: all of a request's, or none if one is refused.
--- In: requests, each with offers (see offers.lua) and most_groups. One that is `only_checked` changes nothing,
---     and counts `made_before` as groups too.
--- Out: results, each a refusal or { the groups that have a standing offer, the groups that this made or would make }.
+-- In: requests, each with offers (see offers.lua) and most_groups. One that is `only_checked` changes nothing.
+-- Out: results, each a refusal or { the groups that have a standing offer, the new names that there was no room for }.
 local policies = require("policy.policies")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
@@ -17,11 +16,15 @@ return function(storage)
 
   local results = {}
   for i, request in ipairs(input.requests) do
-    local offers, room = offering.unpack(repository, request.offers), request.most_groups - (request.made_before or 0)
-    local refused, new = offering.check(pool, repository, offers, "offers", room)
-    if refused and refused.refused == "too_many_groups" then refused.about[2] = request.most_groups end
-    if not (refused or request.only_checked) then offering.store(pool, repository, offers) end
-    results[i] = refused or { pool.offers, new }
+    local offers, turned_away = offering.unpack(repository, request.offers), nil
+    local refused, new = offering.check(pool, repository, offers, "offers")
+    if not (refused or request.only_checked) then
+      if pool.groups + new > request.most_groups then
+        offers, turned_away = offering.within_room(pool, repository, offers, request.most_groups)
+      end
+      offering.store(pool, repository, offers)
+    end
+    results[i] = refused or { pool.offers, turned_away or {} }
   end
   repository:commit()
   return cmsgpack.pack({ results = results })

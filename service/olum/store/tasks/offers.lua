@@ -24,20 +24,38 @@ function offering.unpack(repository, packed)
   return offers
 end
 
--- A refusal, or nil and how many groups the offers would make. `field` is where the request has them.
-function offering.check(pool, repository, offers, field, most_groups)
+-- A refusal, or nil and how many of the names are new. `field` is where the request has them.
+function offering.check(pool, repository, offers, field)
   local new = 0
   for _, offer in ipairs(offers) do
     local group = repository:get(offer.name)
     if not group then
       if not pool.rules.new_groups then return replies.refusal("unknown_offered", { field, offer.name }) end
-      if field == "eligible" or offer.waiting ~= 0 then new = new + 1 end
+      new = new + 1
     elseif offer.parent and offer.parent ~= group.node.name then
       return replies.refusal("other_parent", { field .. "." .. offer.name, group.node.name })
     end
   end
-  if pool.groups + new > most_groups then return replies.refusal("too_many_groups", { field, most_groups }) end
   return nil, new
+end
+
+-- For a pool with too little room for the new names: the offers that it takes, and the names with work that it turns
+-- away, if any.
+function offering.within_room(pool, repository, offers, most_groups)
+  local taken, turned_away, room = {}, {}, most_groups - pool.groups
+  for _, offer in ipairs(offers) do
+    if repository:get(offer.name) then
+      taken[#taken + 1] = offer
+    elseif offer.waiting ~= 0 and room > 0 then
+      taken[#taken + 1], room = offer, room - 1
+    elseif offer.waiting ~= 0 then
+      turned_away[#turned_away + 1] = offer.name
+    end
+  end
+  if not turned_away[1] then return taken end
+  pool.turned_away = (pool.turned_away or 0) + #turned_away
+  pool.last_turned_away, pool.turned_away_at = turned_away[1], repository:now()
+  return taken, turned_away
 end
 
 function offering.store(pool, repository, offers)

@@ -14,6 +14,7 @@ return function(storage)
     if packed then
       local decision = decisions.unpack(packed)
       decision.id, decision.charge = ids[i], decision.outcome and charges.of_report(decision)
+      decision.made_at = storage:wall_time(decision.made_at)
       found[#found + 1] = decision
     end
   end

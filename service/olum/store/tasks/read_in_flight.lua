@@ -19,7 +19,7 @@ return function(storage)
   for i = 1, #scan[2], 2 do commands.append(ids, scan[2][i]) end
   for i, packed in ipairs(commands.fetch(keys.decisions, ids)) do
     found[i] = decisions.unpack(packed)
-    found[i].id = ids[i]
+    found[i].id, found[i].made_at = ids[i], storage:wall_time(found[i].made_at)
   end
   return cmsgpack.pack({ decisions = found, server = server, position = scan[1] })
 end

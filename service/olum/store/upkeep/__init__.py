@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 
 from olum.store.engine.keys import HEARTBEAT_KEY
 from olum.store.engine.runner import Runner
+from olum.store.upkeep.clock import ServerClock
 
 MOST_GROUP_VISITS = 30_000
 _SET_EVEN_IF_FULL = "#!lua flags=allow-oom\nredis.call('SET', KEYS[1], ARGV[1])"
@@ -22,10 +23,12 @@ class Upkeep:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
         self._command = runner.connection.command
+        self._clock = ServerClock(runner.connection)
 
     async def expire(self, pool: str, limit: int, now: float | None = None) -> int:
         """Settles up to `limit` overdue decisions, and returns how many."""
-        reply = await self._runner.run("expire", pool, limit=limit, most_visits=MOST_GROUP_VISITS, now=now)
+        clock = await self._clock.followed(self._runner.connection.lane(pool)) if now is None else None
+        reply = await self._runner.run("expire", pool, limit=limit, most_visits=MOST_GROUP_VISITS, now=now, clock=clock)
         return int(reply["count"])
 
     async def forget(self, pool: str, retention: Retention, limit: int, now: float | None = None) -> int:
@@ -39,8 +42,7 @@ class Upkeep:
     async def beat(self) -> None:
         connection = self._runner.connection
         slot = connection.topology.slot(HEARTBEAT_KEY)
-        seconds, microseconds = await connection.command_at(slot, ("TIME",))
-        beat = ("EVAL", _SET_EVEN_IF_FULL, 1, HEARTBEAT_KEY, seconds + microseconds / 1e6)
+        beat = ("EVAL", _SET_EVEN_IF_FULL, 1, HEARTBEAT_KEY, await self._clock.now(slot))
         await connection.command_at(slot, beat, writes=True)
 
     async def last_beat(self) -> float | None:

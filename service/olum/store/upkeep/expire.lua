@@ -1,6 +1,7 @@
 #!lua flags=allow-oom
 -- Settles overdue decisions as timeouts, the oldest first. It runs on a full server, for the reason that `report` does.
--- In: limit, most_visits (groups touched, which bounds the work under `paper`). Out: count.
+-- In: limit, most_visits (groups touched, which bounds the work under `paper`), and perhaps the `clock` as clock.py has
+--     followed it. Out: count.
 local policies = require("policy.policies")
 local report = require("policy.report")
 local codecs = require("store.engine.codecs")
@@ -10,6 +11,14 @@ local decisions = require("store.tasks.decisions")
 
 local min = math.min
 
+-- After the server's clock has stepped forward, everything looks overdue until it has had time to be heard from.
+local function overdue_until(storage, rules)
+  local now, clock = storage:now(), storage.input.clock
+  if not clock then return now end
+  if clock.since_step < min(clock.step, rules.lease or rules.report_grace) then return 0 end
+  return min(now, clock.time + storage.clock_offset)
+end
+
 return function(storage)
   local keys, input = storage.keys, storage.input
   local pool, refusal = storage:load()
@@ -17,9 +26,10 @@ return function(storage)
 
   local limit, ids = input.limit, {}
   if policies[pool.rules.policy].is_as_published then limit = min(limit, math.ceil(input.most_visits / pool.groups)) end
-  local due = redis.call("ZRANGEBYSCORE", keys.due, "-inf", storage:now(), "WITHSCORES", "LIMIT", 0, limit)
+  local latest = overdue_until(storage, pool.rules)
+  local due = redis.call("ZRANGEBYSCORE", keys.due, "-inf", latest, "WITHSCORES", "LIMIT", 0, limit)
   for i = 1, #due / 2 do ids[i] = due[2 * i - 1] end
-  if #ids > 0 then
+  if #ids > 0 or storage.has_stepped then
     local repository = repositories.open(storage, pool)
     local settled, stored = storage:settler(), storage:later("HSET", keys.decisions)
     for i, packed in ipairs(commands.fetch(keys.decisions, ids)) do

@@ -10,6 +10,7 @@ import msgpack
 from olum.errors import StoreUnavailable
 from olum.redis_link.connection import Connection
 from olum.store.engine.keys import POOLS_KEY, pool_key
+from olum.store.upkeep.clock import ServerClock
 
 # hash: pool -> its lease. In a Cluster it is on the shard of the list of pools, which a worker needs anyway.
 LEASES_KEY = f"olum:leases:{{{POOLS_KEY}}}"
@@ -24,6 +25,7 @@ class Leases:
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._command = connection.command
+        self._clock = ServerClock(connection)
 
     async def mend(self, pool: str) -> None:
         """Makes the index agree with the pool. It checks again after a write, which a newer one may have overtaken."""
@@ -50,9 +52,14 @@ class Leases:
 
     async def seconds_to_expiry(self, pools: Sequence[str]) -> list[float]:
         """Until the next expiry in each of these pools of one shard; infinite if there is none, or none to read."""
+        slot = self._connection.lane(pools[0])
         reads = [("ZRANGE", pool_key(pool, "due"), 0, 0, "WITHSCORES") for pool in pools]
-        clock, *firsts = await self._connection.read_together(self._connection.lane(pools[0]), [("TIME",), *reads])
-        if isinstance(clock, Exception):
-            raise clock
-        now = clock[0] + clock[1] / 1e6
-        return [float(first[1]) - now if first and isinstance(first, list) else math.inf for first in firsts]
+        reads_offsets = [("HGET", pool_key(pool, "pool"), "clock_offset") for pool in pools]
+        found = await self._connection.read_together(slot, [*reads, *reads_offsets])
+        now = await self._clock.now(slot)
+        return [
+            float(first[1]) - now - (float(offset) if isinstance(offset, bytes) else 0)
+            if first and isinstance(first, list)
+            else math.inf
+            for first, offset in zip(found[: len(pools)], found[len(pools) :], strict=True)
+        ]

@@ -1,0 +1,38 @@
+"""Which pools, and how many members of each, fit in one scrape."""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class PoolSize(NamedTuple):
+    groups: int = 0
+    parents: int = 0
+    decisions: int = 0
+
+
+@dataclass(frozen=True)
+class SeriesBudget:
+    """`series` in all, of which a pool, a group and a parent each take at most so many."""
+
+    series: int
+    of_a_pool: int
+    of_a_group: int
+    of_a_parent: int
+
+    def surely_fits(self, pools: int, most_members: int) -> bool:
+        return pools * (self.of_a_pool + most_members * (self.of_a_group + self.of_a_parent)) <= self.series
+
+    def divide(self, sizes: Mapping[str, PoolSize], most_members: int) -> tuple[list[str], int]:
+        """The pools' own series come first, the busiest pools' before the rest. Then all get the same most members."""
+        pools = sorted(sorted(sizes, key=lambda pool: -sizes[pool].decisions)[: self.series // self.of_a_pool])
+
+        def series_with(most: int) -> int:
+            kept = map(sizes.__getitem__, pools)
+            return sum(
+                self.of_a_pool + min(most, size.groups) * self.of_a_group + min(most, size.parents) * self.of_a_parent
+                for size in kept
+            )
+
+        return pools, bisect_right(range(min(most_members, self.series) + 1), self.series, key=series_with) - 1
