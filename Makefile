@@ -4,7 +4,7 @@ RUNNABLE := .venv/.run
 READY := .venv/.dev
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: run demo test test-all bench soak lint format lock setup
+.PHONY: run demo test test-all test-oldest test-upstream fuzz bench soak lint format lock setup
 
 run: $(RUNNABLE)
 	OLUM_DATA_DIR="$${OLUM_DATA_DIR:-data}" exec $(BIN)/olum serve $(ARGS)
@@ -22,6 +22,24 @@ test: $(READY)
 
 test-all: $(READY)
 	$(PYTEST) $(ARGS)
+
+# The adapters' tests, with the oldest Celery and RQ that they serve.
+test-oldest: .venv/oldest
+	PYTHONPATH=$(CURDIR)/.venv/oldest $(PYTEST) tests/adapters $(ARGS)
+
+.venv/oldest: requirements/oldest.txt | $(READY)
+	@rm -rf $@
+	@$(PIP) install --no-deps --target $@ --requirement $<
+
+test-upstream: $(READY)
+	$(BIN)/python -m tests.upstream $(ARGS)
+
+fuzz: $(READY)
+	@test -d .venv/fuzz/atheris || $(PIP) install --target .venv/fuzz atheris
+	@rm -rf .venv/fuzz/failures
+	for parser in $(or $(PARSERS),times urls backups logs); do \
+		PYTHONPATH=.venv/fuzz $(BIN)/python -m tests.fuzz $$parser $(ARGS) || exit; done
+	@! find .venv/fuzz/failures -type f | grep .
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks.service $(ARGS)
