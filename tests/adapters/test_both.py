@@ -192,7 +192,8 @@ def test_a_stopped_task_does_not_expire_while_it_waits_again(rig):
 
 @pytest.mark.slow
 def test_a_broker_that_forbids_scripts_is_refused_at_start(rig):
-    rig.broker.ask("ACL", "SETUSER", "default", "-@scripting")
+    # Celery itself takes a lock by a script first, so there only the adapter's are made to fail.
+    rig.broker.ask("ACL", "SETUSER", "default", "-hrandfield" if rig.task == "work" else "-@scripting")
     worker = rig.worker(wait=False)
     assert worker.wait() != 0
     assert "the right to run scripts" in worker.output

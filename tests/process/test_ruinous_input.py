@@ -119,6 +119,15 @@ def test_a_head_is_limited_in_bytes_and_in_headers(capped):
     assert olum.growth() < 20 * MIB
 
 
+@pytest.mark.parametrize("is_answered", [True, False])
+def test_large_heads_do_not_pile_up_behind_answered_requests(capped, is_answered):
+    olum, large = capped("--max-body-bytes", MIB, "--max-buffered-bytes", 1), HEALTH + b"X: " + b"x" * 60_000
+    for _ in range(600):
+        answer = olum.connect(large + b"\r\n\r\n" if is_answered else HEALTH + b"\r\n" + large).recv(12)
+        assert answer == b"HTTP/1.1 200"
+    assert olum.growth() < 20 * MIB
+
+
 def test_silent_half_sent_and_unread_connections_are_closed(capped):
     olum = capped("--request-seconds", 0.5, "--keep-alive", "1s")
     silent, half_a_head, half_a_body = olum.connect(), olum.connect(HEALTH), olum.connect(WEBHOOK % 9 + b"{")

@@ -17,6 +17,7 @@ MOST_PIPELINED = 1000
 
 _REQUEST_BYTES, _HEADER_BYTES = 6 * 1024, 128  # about what their objects take
 _SLICE_BYTES = 16 * 1024  # parsed between two checks
+_LONGEST_KEY = 1024
 _LINGER_SECONDS = 2.0  # for a caller that is still sending to read its refusal, which a reset would drop
 
 
@@ -67,6 +68,7 @@ class BoundedProtocol(HttpToolsProtocol):
         "_is_arriving",
         "_is_in_body",
         "_is_refused",
+        "_most_unread",
         "_reading",
         "_service",
         "_unparsed",
@@ -80,6 +82,7 @@ class BoundedProtocol(HttpToolsProtocol):
             state.intake = Intake(self._service.config)
         self._intake: Intake = state.intake
         self._unparsed = 0  # bytes since the last head or piece of a body
+        self._most_unread = 0  # of its answers, since it last held nothing
         self._is_arriving = self._is_in_body = self._is_refused = False
         self._arrival: asyncio.TimerHandle | None = None
         self._reading: asyncio.TimerHandle | None = None
@@ -143,19 +146,34 @@ class BoundedProtocol(HttpToolsProtocol):
 
     def on_response_complete(self) -> None:
         if not (self.pipeline or self.flow.write_paused):
-            self._intake.release(self)
+            self._let_go()
         HttpToolsProtocol.on_response_complete(self)
+
+    def _let_go(self) -> None:
+        """Of the request that was answered. uvicorn would keep its head and any unread body until the next."""
+        cycle, is_in_head = self.cycle, self._is_arriving and not self._is_in_body
+        self._most_unread = 0
+        if self._intake.release(self) > 2 * _REQUEST_BYTES:
+            key = dict(cycle.scope["headers"]).get(b"authorization", b"")[:_LONGEST_KEY]
+            cycle.scope, cycle.body = cast(Any, {"headers": [(b"authorization", key)]}), bytearray()
+            if not is_in_head:
+                self.scope, self.url, self.headers = cycle.scope, b"", []
+        if is_in_head:
+            self._intake.hold(self, self._unparsed + _SLICE_BYTES + MOST_HEADERS * _HEADER_BYTES)
 
     def pause_writing(self) -> None:
         super().pause_writing()
         self._drop_unless_read(None)
-        self._intake.hold(self, self.transport.get_write_buffer_size(), is_answer=True)
+        unread = self.transport.get_write_buffer_size()
+        self._intake.hold(self, max(0, unread - self._most_unread), is_answer=True)
+        self._most_unread = max(unread, self._most_unread)
 
     def resume_writing(self) -> None:
         super().resume_writing()
-        self._intake.release(self)
         if self._reading:
             self._reading.cancel()
+        if self.cycle.response_complete and not self.pipeline:
+            self._let_go()
 
     def has_key(self) -> bool:
         """Going by the request that is arriving, or else by the one before it."""

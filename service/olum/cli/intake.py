@@ -74,10 +74,12 @@ class Intake:
         if self._total > self.most_bytes and not is_answer and self._held.get(caller):
             caller.refuse(self._full())
 
-    def release(self, caller: Caller) -> None:
-        if size := self._held.get(caller):
+    def release(self, caller: Caller) -> int:
+        """Returns how much it held."""
+        if size := self._held.get(caller, 0):
             self._held[caller], self._total = 0, self._total - size
             self._holders.pop(caller, None)
+        return size
 
     def _full(self) -> Overloaded:
         return Overloaded(
