@@ -34,8 +34,9 @@ class Rig:
 
     def environment(self, options):
         client = options.pop("client", ROOT / "clients/python")
+        libraries = None if client == RELEASED else OTHER_LIBRARIES  # that release serves only the newest
         return {
-            "PYTHONPATH": os.pathsep.join(map(str, filter(None, [ROOT, client, OTHER_LIBRARIES]))),
+            "PYTHONPATH": os.pathsep.join(map(str, filter(None, [ROOT, client, libraries]))),
             "OLUM_URL": self.olum.url,
             "TEST_BROKER": self.url,
             "TEST_JOURNAL": str(self._journal),
@@ -104,8 +105,7 @@ class CeleryRig(Rig):
         return self.app.tasks["work"].apply_async(kwargs=arguments, **options)
 
     def withdraw(self, task):
-        task.revoke()
-        wait_until(lambda: task.state == "REVOKED", "the revocation")
+        wait_until(lambda: self.app.control.revoke(task.id, reply=True, limit=1), "the revocation")
 
     def has_failed(self, task):
         return task.state == "FAILURE"

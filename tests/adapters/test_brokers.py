@@ -84,5 +84,5 @@ def test_a_worker_that_can_no_longer_fetch_says_why_and_stops(celery):
     worker = celery.worker()
     celery.broker.ask("ACL", "SETUSER", "default", *OWN_KEYS)
     assert worker.wait() != 0
-    assert worker.wait_for_output(r"Cannot fetch tasks.*Error: .*(?i:permission|can't access)")
+    assert worker.wait_for_output(r"(?s)Cannot fetch tasks.*Error: .*(?i:permission|can't access)")
     assert "any longer: Olum needs" in worker.output

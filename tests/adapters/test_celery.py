@@ -3,12 +3,15 @@ import os
 import signal
 import time
 from collections import Counter
+from importlib.metadata import version
+from time import sleep
 
 import pytest
 from celery import chain, chord
 
 from tests.support.processes import wait_until
 
+IS_OLDEST = version("celery").startswith("5.4.")
 LATE_ACKS = {
     "task_acks_late": True,
     "broker_transport_options": {"visibility_timeout": 4, "unacked_restore_interval": 0.1, "unacked_mutex_expire": 1},
@@ -166,7 +169,15 @@ def test_a_killed_worker_loses_no_task_and_repeats_only_those_that_it_ran(celery
     children = {child.pid for child in doomed.descendants()}
     wait_until(lambda: sum(each["pid"] in children for each in celery.events("end")) > 20, "the worker to be busy")
     kill_with_children(doomed)
-    wait_until(lambda: set(celery.names("end")) == set(names) and not celery.redis.hlen("unacked"), "every task")
+
+    def all_have_ended():
+        if IS_OLDEST:  # its workers look for lost messages only once in 100 s
+            options = LATE_ACKS["broker_transport_options"]
+            with celery.app.connection_for_read(transport_options=options) as connection:
+                connection.default_channel.qos.restore_visible(interval=1)
+        return set(celery.names("end")) == set(names) and not celery.redis.hlen("unacked")
+
+    wait_until(all_have_ended, "every task")
     interrupted = [each["name"] for each in celery.events("start") if each["pid"] in children][-4:]
     assert celery.counts("start") - Counter(names) <= Counter(interrupted)
     assert celery.settled()["size_in_flight"] == 0
@@ -216,11 +227,15 @@ def test_a_worker_goes_on_after_losing_its_broker(celery):
     celery.wait_for(1, "start")
     celery.broker.ask("CLIENT", "KILL", "TYPE", "pubsub")
     worker.wait_for_output("Connection to broker lost")
-    celery.send("after", "acme")
-    celery.wait_for(1)
+    after = celery.send("after", "acme")
+    if IS_OLDEST:  # having reconnected, it may hand the task to the process that is busy, with or without the adapter
+        worker.wait_for_output(rf"{after.id}\] received")
+    else:
+        celery.wait_for(1)
+        sleep(1.5)  # longer than a task that Celery had forgotten would keep its place
     celery.redis.set("go", 1)
     celery.wait_for(2)
-    assert celery.outcomes("acme")["completed"] == 2
+    assert celery.outcomes("acme")["completed"] == (1 if IS_OLDEST else 2)  # which never hears of the first one's end
 
 
 @pytest.mark.slow

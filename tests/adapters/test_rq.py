@@ -177,7 +177,7 @@ def test_a_worker_tells_its_listener_to_stop_and_wakes_it_before_waiting_for_it(
         worker, steps = FairWorker(["default"], connection=redis), []
         worker.pubsub = SimpleNamespace(unsubscribe=lambda: steps.append("wake"), close=lambda: None)
         worker.pubsub_thread = SimpleNamespace(
-            stop=lambda timeout=None: steps.append("tell" if timeout == 0 else "wait"), join=lambda timeout: None
+            stop=lambda timeout=None: steps.append("tell" if timeout == 0 else "wait"), join=lambda timeout=None: None
         )
         worker.unsubscribe()
         assert steps[0] == "tell"

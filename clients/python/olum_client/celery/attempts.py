@@ -61,7 +61,16 @@ class Attempt:
         """Celery drops a task that is revoked while it waits in the worker, and calls none of its methods."""
         bucket = self._consumer.task_buckets.get(self._request.type)
         is_known = self._request in state.reserved_requests or self._request in _SCHEDULED
-        if is_known or (bucket and any(waiting is self._request for waiting, _ in tuple(bucket.contents))):
+        self._end_unless(is_known or bool(bucket and any(each is self._request for each, _ in tuple(bucket.contents))))
+
+    def end_if_lost(self) -> None:
+        """For one from before a reconnection, at which Celery 5.4's pool of processes forgets its running tasks."""
+        jobs = getattr(getattr(self._consumer.pool, "_pool", None), "_cache", None)
+        job = self._request._apply_result and self._request._apply_result()
+        self._end_unless(jobs is None or getattr(job, "_job", None) in jobs)
+
+    def _end_unless(self, is_known: bool) -> None:
+        if is_known:
             self._seen_at = monotonic()
         elif monotonic() - self._seen_at > _FORGOTTEN_SECONDS:
             self._turn.cancel()

@@ -48,6 +48,7 @@ class Gate:
         self._arriving: Taken | None = None
         self._least_busy = 0  # while a task is being delivered, Celery may not count it yet
         self._attempts: set[Attempt] = set()
+        self._inherited: list[set[Attempt]] = []  # each leaves its own set as it ends
         self._lock = RLock()
         self._woken, self._stopping = Event(), Event()
         self._thread = Thread(target=self._run, name="olum-gate", daemon=True)
@@ -70,6 +71,10 @@ class Gate:
         self._held.clear()
         for attempt in tuple(self._attempts):
             attempt.drop_unless_running()
+
+    def follow(self, earlier: "Gate") -> None:
+        """Watches the tasks that still run from the last connection."""
+        self._inherited = list(filter(None, [*earlier._inherited, earlier._attempts]))
 
     def claim(self, request: Any) -> None:
         """For the signal that a request was made of a message, which comes while that is being delivered."""
@@ -193,6 +198,8 @@ class Gate:
             self._presence.leave(self.broker.lines, dropped)
         for attempt in tuple(self._attempts):
             attempt.end_if_forgotten()
+        for attempt in [each for attempts in self._inherited for each in tuple(attempts)]:
+            attempt.end_if_lost()
         if self._free() <= 0:
             # The tasks have turned out longer than the last ones, and another worker may be free.
             self._put_back(held_before=monotonic() - WINDOW_SECONDS)

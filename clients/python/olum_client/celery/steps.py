@@ -80,7 +80,10 @@ class _Gating(bootsteps.StartStopStep):  # type: ignore[misc]
             raise WorkerShutdown(1) from error
         if self._last_gate is None and getattr(consumer.controller, "purge", False):
             _purge_lines_too(consumer.app, channel)
-        self.gate = self._last_gate = Gate(consumer, shared.sharing, shared.dispatcher, shared.presence)
+        self.gate = Gate(consumer, shared.sharing, shared.dispatcher, shared.presence)
+        if self._last_gate:
+            self.gate.follow(self._last_gate)
+        self._last_gate = self.gate
         signals.task_received.connect(self._on_received, weak=False, dispatch_uid="olum")
 
     def stop(self, consumer: Any) -> None:
