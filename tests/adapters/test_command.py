@@ -43,8 +43,8 @@ def test_a_purge_deletes_one_tenants_tasks_or_all(rig):
 
 @pytest.fixture
 def used(servers):
-    def start(*settings):
-        broker = servers.start(*settings)
+    def start(*settings, binary=None):
+        broker = servers.start(*settings, binary=binary)
         broker.admin.hset("olum-lines", "celery", "celery")
         broker.admin.lpush("celery", "unsorted")
         return broker
@@ -80,7 +80,7 @@ def test_celerys_own_forms_of_url_are_taken(used, capsys):
         request = [need("openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=localhost"]
         subprocess.run([*request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
         tls = (f"tls-port {port}", f"tls-key-file {key}", f"tls-cert-file {certificate}", "tls-auth-clients no")
-        broker = used(f"unixsocket {folder}/socket", *tls)
+        broker = used(f"unixsocket {folder}/socket", *tls, binary=need("redis-server"))  # the bundled one has no TLS
         for url in (
             f"redis+socket://{folder}/socket?virtual_host=0",
             f"unix://{folder}/socket",
