@@ -108,7 +108,10 @@ def _json(response: httpx.Response) -> Any:
 def _error(response: httpx.Response) -> errors.OlumError:
     problem = _json(response)
     if isinstance(problem, dict) and str(problem.get("type")).startswith("urn:olum:"):
-        return _ERRORS.get(problem["type"], errors.OlumError)(problem["detail"], problem.get("field"))
+        error = _ERRORS.get(problem["type"], errors.OlumError)(problem["detail"], problem.get("field"))
+        if isinstance(error, errors.AtLimit):
+            error.resumes_in = problem.get("resumes_in")
+        return error
     if response.status_code == Throttled.status:
         return Throttled(f"{response.url.netloc.decode()} answered 429, but not as Olum; ask less often")
     return Unreachable(

@@ -89,6 +89,10 @@ class UnknownDecision(OlumError):
     code, title, status = "unknown-decision", "No such decision", 404
 
 
+class UnknownTicket(OlumError):
+    code, title, status = "unknown-ticket", "No such ticket", 404
+
+
 class LastGroup(OlumError):
     code, title, status = "last-group", "A pool needs a group", 409
 
@@ -106,7 +110,14 @@ class BudgetReserved(OlumError):
 
 
 class AtLimit(OlumError):
+    """Where a rate limit holds a group back, `resumes_in` is the seconds until the first such group may start."""
+
     code, title, status, retry_after = "at-limit", "Limits hold back every eligible group", 429, 1
+    resumes_in: float | None = None
+
+
+class TooManyWaiting(OlumError):
+    code, title, status, retry_after = "too-many-waiting", "Too many tickets wait", 429, 1
 
 
 class ConflictingReport(OlumError):

@@ -23,6 +23,7 @@ class OfferTerms(TypedDict):
     outlasted: NotRequired[float]
     min_deadline: NotRequired[float]
     max_deadline: NotRequired[float]
+    cost: NotRequired[float]
 
 
 class StandingCount(TypedDict):
@@ -32,13 +33,19 @@ class StandingCount(TypedDict):
     turned_away: NotRequired[list[str]]
 
 
+class TicketHolder(TypedDict):
+    id: str
+    holder: str | None
+
+
 class Decision(TypedDict):
     """Give the next task to `group`, and stop it after `deadline` seconds. A pool that only shares gives none.
 
     In a pool with a `lease`, send a heartbeat or the report within that many seconds. A decision among standing
     offers tells which `offer` it was made from. If it `fills_limit`, its group gets no further task like it until one
-    is reported, because of its own `max_in_flight` or an ancestor's. A request's first decision tells which new
-    names in it were `turned_away`, as the pool has its most groups.
+    is reported or some time has passed, because of a `max_in_flight` or `rate_limits` on its way to the top. A
+    request's first decision tells which new names in it were `turned_away`, as the pool has its most groups. A
+    decision among tickets tells which `ticket` it granted.
     """
 
     id: str
@@ -49,6 +56,18 @@ class Decision(TypedDict):
     offer: NotRequired[OfferTerms]
     fills_limit: NotRequired[Literal[True]]
     turned_away: NotRequired[list[str]]
+    ticket: NotRequired[TicketHolder]
+
+
+class Ticket(TypedDict):
+    """One waiting task or person. `ahead` counts the tickets of its own group that go before it."""
+
+    id: str
+    group: str
+    holder: str | None
+    state: Literal["waiting", "granted"]
+    ahead: int
+    decision: Decision | None
 
 
 class Receipt(TypedDict):
@@ -61,13 +80,17 @@ class Receipt(TypedDict):
 
 
 class Problem(TypedDict):
-    """`type` is stable, `field` is the input at fault, and `detail` says what to do about it."""
+    """`type` is stable, `field` is the input at fault, and `detail` says what to do about it.
+
+    An `at-limit` problem has `resumes_in` if a rate limit holds a group back: the seconds until the first may start.
+    """
 
     type: str
     title: str
     status: int
     detail: str
     field: NotRequired[str]
+    resumes_in: NotRequired[float]
 
 
 class Rejection(TypedDict):
