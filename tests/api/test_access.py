@@ -19,6 +19,8 @@ ALLOWED = {
     f"POST {POOL}/webhooks": set(),  # only a signature opens it
     **{f"POST {POOL}/{path}": {"admin", "dispatch"} for path in ("decisions", "decisions/batch", "offers")},
     **{f"POST {POOL}/{path}": {"admin", "dispatch", "report"} for path in ("reports", "reports/batch", "observations")},
+    f"POST {POOL}/tickets": {"admin", "dispatch"},
+    **{f"{method} {POOL}/tickets/{{id}}": {"admin", "dispatch"} for method in ("GET", "DELETE")},
     f"POST {POOL}/heartbeats": {"admin", "dispatch", "report"},
     f"GET {POOL}/decisions/{{id}}": {"admin", "dispatch", "read"},
     **dict.fromkeys(["GET /metrics", "GET /v1/pools"], frozenset({"admin", "read"})),

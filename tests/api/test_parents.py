@@ -46,8 +46,7 @@ async def test_a_parent_may_have_any_name_even_that_of_a_group(pool):
         ({"parents": {"all": {"min_share": 0.6}}, "groups": {"b": {"min_share": 0.6}}}, "groups", "floors"),
         ({"policy": "paper"}, "groups.a.parent", "cannot honour"),
         ({"headroom": 1}, "headroom", "capacity"),
-        ({"capacity": 2, "headroom": 3}, "headroom", "above capacity"),
-        ({"capacity": 0}, "capacity", "greater than 0"),
+        ({"capacity": -1}, "capacity", "greater than or equal to 0"),
         ({"groups": {"b": {"max_in_flight": -1}}}, "groups.b.max_in_flight", "greater than 0"),
     ],
 )

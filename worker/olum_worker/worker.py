@@ -17,6 +17,7 @@ from olum_worker.idle_groups import forget_idle_groups
 from olum_worker.lease_index import mend_lease_index
 from olum_worker.lease_watch import LeaseWatch
 from olum_worker.new_rules import spread_new_rules
+from olum_worker.tickets import tend_tickets
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,7 @@ class Worker:
         self._store = store
         self._duties: dict[str, Duty] = {
             "expiry": expire_overdue,
+            "tickets": tend_tickets,
             "forgetting": partial(forget_old, retention=retention),
             "idle groups": forget_idle_groups,
             "new rules": spread_new_rules,

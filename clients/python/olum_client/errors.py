@@ -9,7 +9,7 @@ class OlumError(Exception):
     code: ClassVar[str] = "error"
     title: ClassVar[str] = "Error"
     status: ClassVar[int] = 500
-    retry_after: ClassVar[int | None] = None
+    retry_after: int | None = None
 
     def __init__(self, detail: str, field: str | None = None) -> None:
         super().__init__(detail)

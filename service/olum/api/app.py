@@ -16,10 +16,22 @@ from olum.api.keyring import Keyring
 from olum.api.openapi import completed
 from olum.api.problems import problem_response
 from olum.api.request_metrics import RequestMetrics
-from olum.api.routes import decisions, feedback, heartbeats, history, insight, operations, pages, pools, webhooks
+from olum.api.routes import (
+    decisions,
+    feedback,
+    heartbeats,
+    history,
+    insight,
+    operations,
+    pages,
+    pools,
+    tickets,
+    webhooks,
+)
 from olum.api.routing import Route
 from olum.api.service import Service
 from olum.api.trailing_slash import redirect_without_slash
+from olum.api.waiters import Waiters, most_waiters
 from olum.errors import StoreUnavailable, UnknownRoute, WrongMethod
 from olum.store.store import Store
 
@@ -60,8 +72,12 @@ def create_app(config: ServiceConfig) -> FastAPI:
             keyring = Keyring(config, store.api_keys)
             with suppress(StoreUnavailable):
                 await keyring.find(None)
-            app.state.service = Service(config, store, keyring, RequestMetrics())
-            yield
+            waiters = Waiters(store, most_waiters(config.max_connections))
+            app.state.service = Service(config, store, keyring, RequestMetrics(), waiters)
+            try:
+                yield
+            finally:
+                await waiters.close()
 
     app = _Api(
         title="Olum",
@@ -75,7 +91,7 @@ def create_app(config: ServiceConfig) -> FastAPI:
     # Paths are tried in order, so the busiest come first.
     app.router.routes[:0] = [
         route
-        for module in (decisions, feedback, heartbeats, webhooks, insight, history, pools, operations, pages)
+        for module in (decisions, feedback, tickets, heartbeats, webhooks, insight, history, pools, operations, pages)
         for route in module.routes.routes
     ]
     app.posts = [route for route in app.routes if isinstance(route, Route) and route.methods == {"POST"}]

@@ -22,12 +22,16 @@ class ServiceConfig(BaseModel):
     max_buffered_bytes: int = Field(
         64 * 2**20, ge=1, description="The most bytes of requests that a process holds; at least two bodies' worth."
     )
-    max_connections: int = Field(10_000, ge=1, description="The most HTTP connections to a process.")
+    max_connections: int = Field(
+        16_000, ge=1, description="The most HTTP connections to a process. Three in four may wait on tickets."
+    )
     request_seconds: float = Field(
         60, gt=0, allow_inf_nan=False, description="How long a request may take to arrive, or its answer go unread."
     )
     max_pools: int = Field(10_000, ge=1, description="The most pools.")
-    max_in_flight: int = Field(1_000_000, ge=1, description="The most decisions that await a report, per pool.")
+    max_in_flight: int = Field(
+        1_000_000, ge=1, description="The most tickets and decisions that await a report, per pool."
+    )
     max_group_series: int = Field(
         200, ge=0, description="Groups per pool in /metrics; the worst-served and held back are kept."
     )

@@ -17,7 +17,7 @@ from prometheus_client.utils import floatToGoString
 from olum.api.series_budget import PoolSize, SeriesBudget
 from olum.errors import NewerFormat, StoreUnavailable, UnknownPool
 from olum.model.arrays import Floats
-from olum.policy.records import OUTCOME_FIELDS
+from olum.policy.records import OUTCOME_FIELDS, WAIT_BOUNDS
 from olum.redis_link.health import memory_used_ratio, takes_writes
 from olum.status.snapshot import Snapshot
 from olum.store.pools.changes import REPORT_DELAY_BOUNDS
@@ -46,8 +46,10 @@ _GROUP: _Columns = {
         "1 if a limit or a paused ancestor holds its next task back.",
         lambda pool: pool.obstacles[0].astype(bool).astype(float),
     ),
-    "waiting": ("Tasks that wait, by its standing offer or the last request that named it.", lambda pool: pool.waiting),
+    "waiting": ("Its tickets, and the tasks that offers say are waiting.", lambda pool: pool.waiting),
     "unserved_seconds": ("How long it has had work and no decision.", lambda pool: pool.unserved_seconds),
+    "wait_mean_seconds": ("The mean wait of its latest tasks.", lambda pool: pool["wait_mean"]),
+    "wait_p95_seconds": ("The 95th percentile of those waits.", lambda pool: pool["wait_p95"]),
     "time_share": ("Fraction of all task time so far.", lambda pool: pool.time_share),
     "target_share": ("Optimal fraction of time if every group has work.", lambda pool: pool.target_share),
     "recent_share": ("Fraction of recent task time.", lambda pool: pool.recent_share),
@@ -72,13 +74,15 @@ _PARENT = {
         "limited",
         "waiting",
         "unserved_seconds",
+        "wait_mean_seconds",
+        "wait_p95_seconds",
         "time_share",
         "target_share",
         "recent_share",
         "entitled_share",
     )
 }
-_OBSTACLES = ("max_in_flight", "capacity", "headroom", "paused")
+_OBSTACLES = ("max_in_flight", "capacity", "headroom", "paused", "rate_limits", "oversize")
 _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "fairness_gap": ("Largest distance between a recent share and its due.", lambda pool: pool.fairness_gap),
     "jain_index": ("Jain's index of recent over entitled share; 1 is even.", lambda pool: pool.jain_index),
@@ -92,6 +96,7 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
         lambda pool: (pool.eligible_shares > 0).sum(),
     ),
     "standing_offers": ("Groups that have a standing offer.", lambda pool: pool.state["offers"]),
+    "tickets": ("Tickets that wait.", lambda pool: pool.state["tickets"] if pool.state["last_ticket"] else None),
     "turned_away_total": (
         "Times that a new name with work found the pool at its most groups.",
         lambda pool: pool.state.get("turned_away"),
@@ -113,7 +118,7 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "capacity": ("The most size in flight.", lambda pool: pool.rules.capacity),
     "headroom": (
         "The part of the capacity that is kept for groups with nothing in flight.",
-        lambda pool: pool.rules.headroom if pool.rules.capacity else None,
+        lambda pool: pool.rules.headroom if pool.rules.capacity is not None else None,
     ),
     "decisions_total": ("Tasks assigned.", lambda pool: pool.state["decisions"]),
     "expired_decisions_total": ("Decisions settled without a report.", lambda pool: pool.state["expired"]),
@@ -125,7 +130,12 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
         lambda pool: (pool.active & (pool["recent_stopped"] > 0.5) & (pool["timed_out"] >= _ENOUGH_STOPPED)).sum(),
     ),
 }
-_POOL_SERIES = len(_POOL) + len(_OBSTACLES) + len(REPORT_DELAY_BOUNDS) + 3  # a last bucket, the sum and the count
+_BESIDES_BOUNDS = 3  # of a histogram: a last bucket, the sum and the count
+_POOL_SERIES = len(_POOL) + len(_OBSTACLES) + len(REPORT_DELAY_BOUNDS) + _BESIDES_BOUNDS
+
+
+def _buckets(bounds: Iterable[float], counts: Iterable[float]) -> list[tuple[str, float]]:
+    return list(zip(map(floatToGoString, [*bounds, math.inf]), accumulate(counts), strict=True))
 
 
 def _exported(snapshot: Snapshot, most: int) -> NDArray[np.intp]:
@@ -178,6 +188,7 @@ class PoolMetrics:
         self._delay = HistogramMetricFamily(
             "olum_report_delay_seconds", "Time from the end of a task to its report.", labels=["pool"]
         )
+        self._waits = HistogramMetricFamily("olum_wait_seconds", "Time that tasks waited to start.", labels=["pool"])
         self.up = _family("store_up", "1 if this replica could read every pool.")
         self.writable = _family("store_writable", "1 if every shard would acknowledge a write from this replica.")
         self.memory = _family("store_memory_used_ratio", "Memory in use over maxmemory, on the fullest primary.")
@@ -191,10 +202,9 @@ class PoolMetrics:
             if value is not None and not math.isnan(value):
                 self._pool[name].add_metric([pool], value)
         state = snapshot.state
-        bounds = map(floatToGoString, [*state["delay_bounds"], math.inf])
-        self._delay.add_metric(
-            [pool], list(zip(bounds, accumulate(state["delay_counts"]), strict=True)), state["delay_sum"]
-        )
+        self._delay.add_metric([pool], _buckets(state["delay_bounds"], state["delay_counts"]), state["delay_sum"])
+        if "wait_counts" in state:
+            self._waits.add_metric([pool], _buckets(WAIT_BOUNDS, state["wait_counts"]), state["wait_sum"])
 
         for setting in _OBSTACLES:
             self._limited.add_metric([pool, setting], int(np.count_nonzero(snapshot.obstacles[0] == setting)))
@@ -223,6 +233,7 @@ class PoolMetrics:
             self.heartbeat,
             *self._pool.values(),
             self._delay,
+            self._waits,
             self._limited,
             *self._parents.families,
             *self._groups.families,
@@ -238,7 +249,8 @@ async def read_pool_metrics(
 ) -> PoolMetrics:
     """An outage shows as `olum_store_up 0`, so that the scrape still brings the request metrics."""
     metrics = PoolMetrics(most_groups)
-    budget = SeriesBudget(most_series, _POOL_SERIES, len(_GROUP) + 1 + len(OUTCOME_FIELDS), len(_PARENT) + 1)
+    of_a_group, of_a_parent = len(_GROUP) + 1 + len(OUTCOME_FIELDS), len(_PARENT) + 1
+    budget = SeriesBudget(most_series, _POOL_SERIES, of_a_group, of_a_parent, len(WAIT_BOUNDS) + _BESIDES_BOUNDS)
     whole, writable, memory = await gather(
         _add_pools(metrics, store, budget, wanted), takes_writes(store.connection), memory_used_ratio(store.connection)
     )
@@ -259,7 +271,8 @@ async def _sizes(store: Store, pools: list[str], down: set[object]) -> dict[str,
             for start in range(0, len(its_pools), _POOLS_A_READ):
                 some = its_pools[start : start + _POOLS_A_READ]
                 for pool, state in zip(some, await store.pools.states(some), strict=True):
-                    sizes[pool] = PoolSize(*(state.get(count, 0) for count in PoolSize._fields))
+                    groups, parents, decisions = (state.get(count, 0) for count in ("groups", "parents", "decisions"))
+                    sizes[pool] = PoolSize(groups, parents, decisions, "wait_counts" in state)
         except StoreUnavailable:
             down.add(shard)
     return sizes

@@ -5,7 +5,7 @@ from typing import Any
 from starlette.responses import Response
 
 from olum.api.bodies import encode
-from olum.errors import BadSignature, OlumError
+from olum.errors import AtLimit, BadSignature, OlumError
 from olum_client.answers.tasks import Problem
 
 MEDIA_TYPE = "application/problem+json"
@@ -23,6 +23,8 @@ def problem(error: OlumError) -> Problem:
     }
     if error.field is not None:
         body["field"] = error.field
+    if isinstance(error, AtLimit) and error.resumes_in is not None:
+        body["resumes_in"] = error.resumes_in
     return body
 
 

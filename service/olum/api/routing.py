@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from inspect import signature
 from random import getrandbits
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import APIRouter
 from fastapi.routing import APIRoute
@@ -45,6 +45,16 @@ class Answer:
     body: object
 
 
+_Endpoint = TypeVar("_Endpoint", bound=Callable[..., Any])
+_STOPPING: set[Callable[..., Any]] = set()
+
+
+def stops_with_its_caller(endpoint: _Endpoint) -> _Endpoint:
+    """Has the endpoint cancelled when its caller goes, as those that only read are."""
+    _STOPPING.add(endpoint)
+    return endpoint
+
+
 class Route(APIRoute):
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         access = options.get("openapi_extra") or {}
@@ -53,7 +63,7 @@ class Route(APIRoute):
         options["responses"] = with_causes(options.get("responses") or {}, documented(*_ANY_ROUTE_ERRORS))
         super().__init__(path, endpoint, **options)
         self._roles = access.get("x-roles")
-        self._only_reads = self.methods == {"GET"} and bool(self._roles)
+        self._may_stop = (self.methods == {"GET"} and bool(self._roles)) or endpoint in _STOPPING
         self._readers = [reader(parameter) for parameter in signature(endpoint).parameters.values()]
         self.app = self._serve
 
@@ -70,7 +80,7 @@ class Route(APIRoute):
             request.grant = await admit(service, scope, request.headers, self._roles)
             request.body = await receive_body(receive, request.headers, service.config.max_body_bytes)
             work = self.endpoint(*[read(request) for read in self._readers])
-            response = self._response(await (_while_wanted(work, receive) if self._only_reads else work))
+            response = self._response(await (_while_wanted(work, receive) if self._may_stop else work))
         except errors.OlumError as refusal:
             error, response = refusal, problem_response(refusal)
             error.__traceback__ = error.__context__ = None  # a cycle, which would keep the parsed body for long

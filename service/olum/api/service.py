@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from olum.api.config import ServiceConfig
 from olum.api.keyring import Keyring
 from olum.api.request_metrics import RequestMetrics
+from olum.api.waiters import Waiters
 from olum.store.store import Store
 
 
@@ -15,4 +16,5 @@ class Service:
     store: Store
     keyring: Keyring
     requests: RequestMetrics
+    waiters: Waiters
     scraping: Semaphore = field(default_factory=lambda: Semaphore(2))  # each scrape holds all its series

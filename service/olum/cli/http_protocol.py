@@ -79,7 +79,7 @@ class BoundedProtocol(HttpToolsProtocol):
         state = cast(Any, self.app).state
         self._service: Service = state.service
         if not hasattr(state, "intake"):
-            state.intake = Intake(self._service.config)
+            state.intake = Intake(self._service.config, self._service.waiters)
         self._intake: Intake = state.intake
         self._unparsed = 0  # bytes since the last head or piece of a body
         self._most_unread = 0  # of its answers, since it last held nothing
@@ -97,6 +97,10 @@ class BoundedProtocol(HttpToolsProtocol):
         self._intake.leave(self)
         for timer in filter(None, (self._arrival, self._reading, self.timeout_keep_alive_task)):
             timer.cancel()
+
+    def shutdown(self) -> None:
+        self._service.waiters.send_home()
+        super().shutdown()
 
     # These run for every request, so they name their base class, which is quicker than `super`.
 

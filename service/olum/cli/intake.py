@@ -8,9 +8,11 @@ from contextlib import suppress
 from typing import Protocol
 
 from olum.api.config import ServiceConfig
+from olum.api.waiters import Waiters, most_waiters
 from olum.errors import OlumError, Overloaded
 
 _OTHER_FILES = 512  # descriptors that are left for Redis and the rest
+_WAITER_BYTES = 9 * 1024  # what a usual request holds. Those that wait on a ticket are limited by their number
 _BESIDES_A_BODY = 2**19  # a request's headers, and one read too many
 
 
@@ -37,8 +39,10 @@ def _room_for_connections(wanted: int) -> int:
 
 
 class Intake:
-    def __init__(self, config: ServiceConfig) -> None:
-        self.most_connections = _room_for_connections(config.max_connections)
+    def __init__(self, config: ServiceConfig, waiters: Waiters | None = None) -> None:
+        self.most_connections, self._waiters = _room_for_connections(config.max_connections), waiters
+        if waiters:
+            waiters.most = most_waiters(self.most_connections)
         self.most_bytes = max(config.max_buffered_bytes, 2 * (config.max_body_bytes + _BESIDES_A_BODY))
         self._held: dict[Caller, int] = {}  # by every open connection
         self._total = 0
@@ -67,11 +71,12 @@ class Intake:
         if not before:
             self._holders[caller] = None
         self._held[caller], self._total = before + size, self._total + size
-        while self._total > self.most_bytes and self._holders:
+        room = self.most_bytes + (_WAITER_BYTES * self._waiters.count if self._waiters else 0)
+        while self._total > room and self._holders:
             oldest, _ = self._holders.popitem(last=False)
             if not oldest.has_key():
                 oldest.refuse(self._full())
-        if self._total > self.most_bytes and not is_answer and self._held.get(caller):
+        if self._total > room and not is_answer and self._held.get(caller):
             caller.refuse(self._full())
 
     def release(self, caller: Caller) -> int:

@@ -19,7 +19,7 @@ local function those(members, is_wanted)
   return chosen
 end
 
--- Members stay in the order in which they came. `time` is what `now` gives.
+-- Members stay in the order in which they came. `time` is what `now` gives, and counts from the Unix time `began_at`.
 function repository.open()
   local prior = { name = kinds.PRIOR, kinds = {}, learners = {} }
   local self = { by_name = {}, list = {}, shelves = {}, nodes = {}, prior = prior, time = 0, work = 0 }
@@ -28,6 +28,7 @@ function repository.open()
 end
 
 function repository:now() return self.time end
+function repository:wall_time() return self.time + (self.began_at or 0) end
 function repository:get(name) return self.by_name[name] end
 function repository:children(parent) return self.nodes[parent.node_id] end
 function repository:loaded(node) return node and (self.shelves[node] or {}) or self.list end
@@ -64,6 +65,19 @@ end
 function repository:offering() return those(self.list, function(member) return member.offer_waiting end) end
 function repository.terms(_, group) return group.terms or NO_TERMS end
 function repository.store_terms(_, group, its_terms) group.terms = its_terms end
+
+function repository.first_ticket(_, group) return group.queued[1] end
+
+function repository.add_ticket(_, group, ticket)
+  group.queued = group.queued or {}
+  local at = #group.queued + 1
+  while at > 1 and group.queued[at - 1].rank < ticket.rank do at = at - 1 end
+  table.insert(group.queued, at, ticket)
+end
+
+function repository.remove_ticket(_, group, ticket)
+  group.queued = without(group.queued, ticket)
+end
 
 function repository.sums(_, learner) return learner.sums end
 function repository:shared_prior() return self.prior end

@@ -9,19 +9,21 @@ from olum.model.validation import LARGEST, SMALLEST, Strict, fault
 
 MAX_ELIGIBLE = 10_000
 STANDING: Final = "standing"
+TICKETS: Final = "tickets"
 
 Waiting = Annotated[int, Field(ge=0, le=2**53)]
 Size = Annotated[float, Field(gt=0, le=LARGEST)]
 Seconds = Annotated[float, Field(ge=0, le=LARGEST)]
+Cost = Annotated[float, Field(ge=0, le=LARGEST)]
 Limit = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
 _BOUNDS = ("outlasted", "min_deadline", "max_deadline")
 
 
-class Offer(Strict):
-    """A group's next task. In a batch, its other waiting tasks are taken to be alike."""
+class Terms(Strict):
+    """What an offer or a ticket says of its task."""
 
-    waiting: Waiting | None = Field(None, description="The group's waiting tasks. Default: unknown, but enough.")
-    size: Size = Field(1.0, description="What the task holds while it runs. Its cost is size times seconds.")
+    size: Size = Field(1.0, description="What the task holds while it runs.")
+    cost: Cost | None = Field(None, description="Such as tokens or money. Default: size times seconds.")
     kind: KindName | None = Field(None, description="A name for tasks that behave alike.")
     outlasted: Seconds | None = Field(None, description="An earlier attempt was stopped after these seconds.")
     min_deadline: Seconds | None = Field(None, description="The task gets at least these seconds.")
@@ -39,6 +41,12 @@ class Offer(Strict):
         if not (self.outlasted or self.min_deadline or self.max_deadline):
             return {}
         return {field: seconds for field in _BOUNDS if (seconds := getattr(self, field))}
+
+
+class Offer(Terms):
+    """A group's next task. In a batch, its other waiting tasks are taken to be alike."""
+
+    waiting: Waiting | None = Field(None, description="The group's waiting tasks. Default: unknown, but enough.")
 
 
 _WAITING = TypeAdapter[int](Waiting)
@@ -81,4 +89,6 @@ def read_eligible(given: object) -> list[str] | dict[str, int | Offer] | None:
         return read_offers(given)
     if given is None:
         return None
-    raise ValueError('should be a list of group names, an object from name to waiting tasks or an offer, or "standing"')
+    raise ValueError(
+        'should be a list of group names, an object from name to waiting tasks or an offer, "standing" or "tickets"'
+    )

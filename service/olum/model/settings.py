@@ -2,13 +2,15 @@
 
 import math
 from collections import defaultdict
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Field,
     PlainSerializer,
+    PlainValidator,
     TypeAdapter,
     WithJsonSchema,
     field_validator,
@@ -23,10 +25,14 @@ from olum.model.validation import LARGEST, SMALLEST, StrictSettings, fault
 MAX_GROUPS = 100_000
 MAX_PAPER_GROUPS = 10_000  # each of its reports visits every group
 MAX_DEADLINES = 64
+MAX_RATE_LIMITS = 8
+MAX_PRIORITIES = 64  # other than 0, among siblings
 DEFAULT_V = 20.0
 FLOORS_LIMIT = 1 + 1e-9  # ten floors of 0.1 must fit, however they round
+TOO_MANY_PRIORITIES = f"siblings may have at most {MAX_PRIORITIES} priorities other than 0; use fewer"
 
 Policy = Literal["auto", "paper"]
+Period = Literal["day", "week", "month"]
 
 
 def _time_type(least: float) -> tuple[object, ...]:
@@ -68,6 +74,53 @@ Alpha = Annotated[
 ]
 
 
+Rank = Annotated[int, Field(ge=-(10**9), le=10**9)]
+Count = Annotated[int, Field(ge=0, le=10**9)]
+_TIME = TypeAdapter[float](Time)
+
+
+def _read_per(given: Any) -> float | Period:
+    if given in get_args(Period):
+        period: Period = given
+        return period
+    try:
+        return _TIME.validate_python(given, strict=True)
+    except ValueError:
+        raise ValueError('should be "day", "week", "month", or a time above 0 such as 60, "90s" or "2h"') from None
+
+
+class RateLimit(StrictSettings):
+    """So many `tasks`, or so much `cost`. A time makes a token bucket of that size; a word, a period in UTC."""
+
+    tasks: Annotated[int, Field(ge=1, le=10**9)] | None = None
+    cost: Annotated[float, Field(ge=SMALLEST, le=LARGEST)] | None = None
+    per: Annotated[float | Period, PlainValidator(_read_per, json_schema_input_type=Time | Period)]
+
+    @model_validator(mode="after")
+    def _check_unit(self) -> Self:
+        if (self.tasks is None) == (self.cost is None):
+            raise fault(["tasks"], "give either tasks or cost; for both, list two limits")
+        return self
+
+
+def _each_once(limits: list[RateLimit] | None) -> list[RateLimit] | None:
+    if limits and len({(limit.tasks is None, limit.per) for limit in limits}) < len(limits):
+        raise ValueError("has two limits of the same unit and the same per; keep the lower one")
+    return limits or None
+
+
+RateLimits = Annotated[
+    Annotated[list[RateLimit], Field(max_length=MAX_RATE_LIMITS, fail_fast=True)] | None,
+    AfterValidator(_each_once),
+    Field(description=f"Up to {MAX_RATE_LIMITS} limits on what may start. `auto` only."),
+]
+
+
+def _shown_unless(default: object, description: str) -> Any:
+    """A field that is left out at its default, so that the settings which GET gives suit earlier releases too."""
+    return Field(default, description=description, exclude_if=lambda value: value == default)
+
+
 class UtilitySettings(StrictSettings):
     """`alpha`: x^(1-alpha)/(1-alpha). `log`: log(1 + x/scale). `exp`: 1 - exp(-x/scale). Each times the weight."""
 
@@ -107,6 +160,8 @@ class ParentSettings(StrictSettings):
         None, description="The most size that it may hold, also when nobody else has work. `auto` only."
     )
     parent: ParentName | None = Field(None, description="The parent whose part it shares with others. `auto` only.")
+    priority: Rank = _shown_unless(0, "Among siblings a higher one goes first, and equals share. `auto` only.")
+    rate_limits: RateLimits = None
 
     @model_validator(mode="after")
     def _check_bounds(self) -> Self:
@@ -117,14 +172,17 @@ class ParentSettings(StrictSettings):
 
 class GroupSettings(ParentSettings):
     utility: UtilitySettings | None = Field(None, description="Its own concave utility. `paper` only.")
+    max_waiting: Count | None = Field(None, description="The most tickets that may wait. `auto` only.")
 
     def unsupported_by(self, policy: Policy) -> str | None:
         """The first setting in use that the policy cannot honour."""
         if policy == "auto":
             return "utility" if self.utility else None
-        if self.max_in_flight is not None or self.parent is not None:
-            return "max_in_flight" if self.parent is None else "parent"
-        return "min_share" if self.min_share > 0 else "max_share" if self.max_share < 1 else None
+        return next((name for name in _AUTO_ONLY if getattr(self, name) != _DEFAULT_GROUP[name]), None)
+
+
+_AUTO_ONLY = ("parent", "max_in_flight", "min_share", "max_share", "priority", "rate_limits", "max_waiting")
+_DEFAULT_GROUP = dict(GroupSettings())
 
 
 def needs_other_policy(policy: Policy) -> str:
@@ -157,12 +215,22 @@ class Rules(StrictSettings):
         None, description="An unknown name in a request becomes a group with these settings. `auto` only."
     )
     forget_idle: Time | None = Field(None, description="Such a group is removed after this long with no work.")
-    capacity: Positive | None = Field(None, description="The most size in flight. `auto` only.")
+    capacity: Annotated[float, Field(ge=0, le=LARGEST)] | None = Field(
+        None, description="The most size in flight. At 0 nothing starts. `auto` only."
+    )
     headroom: Annotated[float, Field(ge=0)] = Field(
         0.0, description="This last part of `capacity` goes only to groups with nothing in flight."
     )
     lease: Time | None = Field(
         None, description="A decision with neither heartbeat nor report for this long is given up. `auto` only."
+    )
+    rate_limits: RateLimits = None
+    oversize: Literal["run_alone", "refuse"] = _shown_unless(
+        "run_alone", "What becomes of a task that is larger than one of its limits. `refuse` is `auto` only."
+    )
+    max_waiting: Count | None = Field(None, description="The most tickets that may wait. `auto` only.")
+    grant: Literal["at_once", "on_request"] = _shown_unless(
+        "at_once", "Whether a ticket is granted as soon as the limits allow, or by a decision among tickets."
     )
 
     @model_validator(mode="before")
@@ -193,6 +261,10 @@ class Rules(StrictSettings):
                 "capacity": self.capacity is not None,
                 "headroom": self.headroom > 0,
                 "lease": self.lease is not None,
+                "rate_limits": self.rate_limits is not None,
+                "oversize": self.oversize == "refuse",
+                "max_waiting": self.max_waiting is not None,
+                "grant": self.grant == "on_request",
             }
         for setting, used in in_use.items():
             if used:
@@ -207,8 +279,6 @@ class Rules(StrictSettings):
             raise fault(["min_on_time"], "has no meaning without deadlines; remove it or give some")
         if self.headroom > 0 and self.capacity is None:
             raise fault(["headroom"], "is a part of capacity; remove it or set capacity")
-        if self.headroom > (self.capacity or 0):
-            raise fault(["headroom"], "should not be above capacity")
         if self.forget_idle is not None and self.new_groups is None:
             raise fault(["forget_idle"], "applies only to groups made on first use; remove it or set new_groups")
         if self.new_groups and (setting := self.new_groups.unsupported_by(self.policy)):
@@ -278,9 +348,13 @@ class PoolSettings(Rules):
                 raise fault(["groups", name, setting], needs_other_policy(self.policy))
         if self.policy == "paper" and self.parents:
             raise fault(["parents"], needs_other_policy(self.policy))
-        floors = defaultdict(list)
+        floors, priorities = defaultdict(list), defaultdict(set)
         for member in (*self.groups.values(), *(self.parents or {}).values()):
             floors[member.parent].append(member.min_share)
+            if member.priority:
+                priorities[member.parent].add(member.priority)
+        if any(len(each) > MAX_PRIORITIES for each in priorities.values()):
+            raise fault(["groups"], TOO_MANY_PRIORITIES)
         for parent, total in ((parent, math.fsum(shares)) for parent, shares in floors.items()):
             if total > FLOORS_LIMIT:
                 under = "" if parent is None else f' under "{parent}"'

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from olum.model.names import GroupName, KindName, ParentName
-from olum.model.offers import STANDING, Names, Offer, Offers, Size, read_eligible, read_offers
+from olum.model.offers import STANDING, TICKETS, Cost, Names, Offer, Offers, Size, read_eligible, read_offers
 from olum.model.offers import Waiting as Waiting
 from olum.model.validation import LARGEST, Strict, fault
 from olum_client.answers.tasks import Decision as Decision
@@ -43,11 +43,15 @@ class Standing:
     offers: Eligible = field(default_factory=dict)
 
 
-def _read_eligible(given: object) -> list[str] | dict[str, int | Offer] | Literal["standing"] | None:
-    return STANDING if given == STANDING else read_eligible(given)
+_Kept = Literal["standing", "tickets"]
+Among = Eligible | Standing | Literal["tickets"] | None
 
 
-def _waiting_by_name(given: object) -> dict[str, int | Offer] | Literal["standing"] | None:
+def _read_eligible(given: object) -> list[str] | dict[str, int | Offer] | _Kept | None:
+    return STANDING if given == STANDING else TICKETS if given == TICKETS else read_eligible(given)
+
+
+def _waiting_by_name(given: object) -> dict[str, int | Offer] | _Kept | None:
     eligible = _read_eligible(given)
     return dict.fromkeys(eligible, MAX_BATCH) if isinstance(eligible, list) else eligible
 
@@ -60,9 +64,10 @@ def waiting_tasks(offer: int | Offer | None) -> int:
 
 _ABOUT_ELIGIBLE = (
     "The groups that have work or free workers now: a list of names, each name with its number of waiting tasks "
-    'or an offer, or "standing" for those with a standing offer. Default: all that are not paused.'
+    'or an offer, "standing" for those with a standing offer, or "tickets" for those with a ticket. '
+    "Default: all that are not paused."
 )
-_GivenEligible = Names | Offers | Literal["standing"] | None
+_GivenEligible = Names | Offers | _Kept | None
 _Offers = Annotated[dict[str, int | Offer], PlainValidator(read_offers, json_schema_input_type=Offers)]
 
 
@@ -83,12 +88,15 @@ class _Asking(Strict):
             raise fault(["offers"], f"should have at most {MAX_BATCH:,} groups; POST more to the pool's offers first")
         return self
 
+    def _among(self, eligible: object, named: Eligible | None) -> Among:
+        return Standing(self.to_store or {}) if eligible == STANDING else TICKETS if eligible == TICKETS else named
+
 
 class DecisionRequest(_Asking):
     model_config = ConfigDict(json_schema_extra={"examples": [{"eligible": ["juniors", "seniors"]}]})
 
     eligible: Annotated[
-        list[str] | dict[str, int | Offer] | Literal["standing"] | None,
+        list[str] | dict[str, int | Offer] | _Kept | None,
         PlainValidator(_read_eligible, json_schema_input_type=_GivenEligible),
     ] = Field(None, description=_ABOUT_ELIGIBLE)
 
@@ -104,8 +112,8 @@ class DecisionRequest(_Asking):
         return dict.fromkeys(self.eligible) if isinstance(self.eligible, list) else self.eligible
 
     @property
-    def among(self) -> Eligible | Standing | None:
-        return Standing(self.to_store or {}) if self.eligible == STANDING else self.offers
+    def among(self) -> Among:
+        return self._among(self.eligible, self.offers)
 
     @property
     def waiting(self) -> dict[str, int] | None:
@@ -120,7 +128,7 @@ class BatchRequest(_Asking):
 
     count: int = Field(ge=1, le=MAX_BATCH)
     eligible: Annotated[
-        dict[str, int | Offer] | Literal["standing"] | None,
+        dict[str, int | Offer] | _Kept | None,
         PlainValidator(_waiting_by_name, json_schema_input_type=_GivenEligible),
     ] = Field(None, description=_ABOUT_ELIGIBLE)
     _only_names: bool = False
@@ -141,8 +149,8 @@ class BatchRequest(_Asking):
         return dict.fromkeys(self.eligible or ()) if self._only_names else self.eligible
 
     @property
-    def among(self) -> Eligible | Standing | None:
-        return Standing(self.to_store or {}) if self.eligible == STANDING else self.offers
+    def among(self) -> Among:
+        return self._among(self.eligible, self.offers)
 
 
 class OfferBatch(Strict):
@@ -157,6 +165,7 @@ class _Ending(Strict):
     reward: Amount | None = Field(None, description="Of a completed task; 1 unless given.")
     size: Size | None = Field(None, description="What the task held, if not what was offered. `auto` only.")
     kind: KindName | None = Field(None, description="The task's kind, if not what was offered. `auto` only.")
+    cost: Cost | None = Field(None, description="What the task cost, in place of size times seconds. `auto` only.")
 
     def _check(self, needs_duration: bool) -> Self:
         if needs_duration and self.duration is None:
@@ -178,6 +187,7 @@ class Report(_Ending):
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_REPORT]})
 
     decision_id: Identifier
+    waited: Amount | None = Field(None, description="Seconds that the task waited to start. A ticket knows its own.")
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
@@ -223,6 +233,7 @@ class ReportBatch(Strict):
 class Heartbeat(Strict):
     decision_id: Identifier
     elapsed: Amount = Field(description="Seconds that the task has run so far.")
+    cost: Cost | None = Field(None, description="What it has cost so far, in place of size times seconds.")
 
 
 class HeartbeatBatch(Strict):

@@ -3,19 +3,23 @@
 Start at decide.lua, report.lua and configure.lua. They work on the records of records.py, and on a `repository`, which
 hands those out wherever they are kept. A `member` is a group or a parent, and a `node` is a set of siblings.
 
-    repository:get(name)           the member, or nil. It has the `node` that it is in
+    repository:get(name)           the member, or nil. It has the `node` that it is in, and perhaps a `tier` there
     repository:children(parent)    the node that it owns
     repository:all()               every group
     repository:loaded(node)        the node's members that are at hand. With no node, those of all nodes
-    repository:cursor(index, node) how far an index of scheduler/indexes.lua has been read: see scheduler/heap.lua
+    repository:cursor(index, node, tier)   how far an index of scheduler/indexes.lua has been read: see heap.lua there
     repository:read(cursor, count) the next members there
     repository:some_names(cursor)  a few stored names and the next cursor
-    repository:now()               in Unix seconds
+    repository:now()               in Unix seconds that never step back
+    repository:wall_time()         the same as the server's clock tells it, for the calendar
     repository:save(record)        notes that a member or another learner changed. A node is saved if it was read
     repository:add(member, node, children), repository:move(member, node), repository:remove(member)
 
     repository:offering()          the groups that have a standing offer
     repository:terms(group), repository:store_terms(group, terms)   what that says of the task; nil removes the offer
+    repository:rate_limits(member)                  the stored ones. Those in `member.rate_limits` are saved with it
+    repository:first_ticket(group)                  of those that wait: the highest rank, and then the oldest
+    repository:add_ticket(group, ticket), repository:remove_ticket(group, ticket)
 
 An `owner` of kinds of task is a group or the pool's shared prior:
 

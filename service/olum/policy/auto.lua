@@ -2,6 +2,7 @@
 local forecast = require("policy.accounting.forecast")
 local grant = require("policy.deadlines.grant")
 local bounds = require("policy.scheduler.bounds")
+local order = require("policy.scheduler.order")
 local tags = require("policy.scheduler.tags")
 local weights = require("policy.scheduler.weights")
 local tree = require("policy.tree")
@@ -10,9 +11,10 @@ local min, max = math.min, math.max
 
 local auto = { rank = tags.start_tag, weight = weights.of, deadline = grant.deadline, lets_light_pass = true }
 
--- Each is owed its share of what all of them are ahead by, less its own part.
-function auto.standing(siblings, member)
-  local totals, weight, virtual_time = siblings.totals, member.effective_weight, member.node.virtual_time
+-- Each is owed its share of what all its equals are ahead by, less its own part.
+function auto.standing(candidate)
+  local member, totals = candidate.member, order.equals(candidate).totals
+  local weight, virtual_time = member.effective_weight, (member.tier or member.node).virtual_time
   local rivals = max(weight, totals.weight)
   local queue = weight * (max(virtual_time, totals.tags / rivals) - max(virtual_time, tags.start_tag(member)))
   return queue, rivals > weight and max(member.min_share, min(member.max_share, weight / rivals)) or 1

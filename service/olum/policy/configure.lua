@@ -1,4 +1,5 @@
 -- The transition that changes a pool's rules, groups and parents. Nothing here is retroactive.
+local rates = require("policy.admission.rates")
 local reservations = require("policy.admission.reservations")
 local generations = require("policy.generations")
 local membership = require("policy.membership")
@@ -9,6 +10,8 @@ local configure = {}
 local function change_rules(pool, repository, rules)
   local old = pool.rules
   pool.rules = rules
+  rates.set(repository, pool, rules.rate_limits)
+  pool.rate_limits = pool.rate_limits or nil
   if generations.differ(old, rules) then generations.begin(pool, repository, old) end
   if old.capacity ~= rules.capacity then reservations.cancel_at(repository, pool) end
 end

@@ -10,6 +10,7 @@ local circuit_breaker = require("policy.scheduler.circuit_breaker")
 local order = require("policy.scheduler.order")
 local standing = require("policy.scheduler.standing")
 local tags = require("policy.scheduler.tags")
+local tickets = require("policy.scheduler.tickets")
 local tree = require("policy.tree")
 
 local min = math.min
@@ -29,13 +30,15 @@ end
 -- What the decision records of why its group went next among its siblings, and of any task that it filled in for.
 local function note_reason(policy, task, decision)
   local siblings = task.siblings
-  decision.queue, decision.share = policy.standing(siblings, task.member)
+  decision.queue, decision.share = policy.standing(task)
   decision.as_lightest, decision.turn = siblings.turn == "light", TOLD_TURNS[siblings.turn] and siblings.turn or nil
   decision.others_limited = siblings.has_limited or siblings.passed_over ~= nil
   local second = order.runner_up(siblings, task)
   if second then
     decision.runner_up, decision.runner_up_rate = second.name, second.member.rate
-    decision.runner_up_queue, decision.runner_up_share = policy.standing(siblings, second.member)
+    decision.runner_up_queue, decision.runner_up_share = policy.standing(second)
+    local outranks = siblings.turn == "front" and (task.member.priority or 0) > (second.member.priority or 0)
+    if outranks then decision.turn = "priority" end
   end
   while siblings.above and not siblings.passed_over do siblings = siblings.above.siblings end
   local waiting = siblings.passed_over
@@ -55,8 +58,11 @@ local function new_decision(pool, repository, policy, task)
   }
   if task.siblings then note_reason(policy, task, decision) end
   policy.deadline(pool, repository, task, decision)
-  local seconds = task.seconds or forecast.long_run_seconds(pool, group) or forecast.seconds(pool, repository, group)
-  decision.expected = task.size * (decision.charges_overrun and seconds or min(seconds, decision.deadline))
+  local seconds = forecast.seconds_of(pool, repository, task)
+  if not decision.charges_overrun then seconds = min(seconds, decision.deadline) end
+  local own_cost = (task.cost or pool.has_costs) and forecast.own_cost(pool, task)
+  decision.expected = own_cost or task.size * seconds
+  if own_cost then decision.cost, decision.expected_seconds = task.cost, seconds end
   return decision
 end
 
@@ -68,23 +74,41 @@ local function charge(pool, repository, policy, task, decision, goes_ahead)
   elseif pool.on_trial > 0 then
     circuit_breaker.note_turn(pool)
   end
-  if group.max_in_flight or group.parent_id then
-    decision.fills_limit = limits.is_filled(group, task.size) -- for the answer, and not stored
+  if pool.blockers > 0 or pool.has_rate_limits then
+    decision.fills_limit = limits.is_filled(pool, repository, task) -- for the answer, and not stored
   end
   if task.terms then standing.count_down(pool, repository, group) end
+  if task.ticket then
+    decision.ticket, decision.is_of_ticket = task.ticket, true
+    tickets.remove(pool, repository, group, task.ticket)
+  end
 end
 
 -- What blocks the first task that was refused: its group, the setting, the parent whose that is, and the group that
 -- room is reserved for.
 local function first_blocker(source)
-  local task = source.set_aside[1] or source.at_limit
-  if not task then return nil end
-  local cause, node, reserved_for = limits.blocker(source.pool, source.repository, task.member, task.size)
-  return { group = task.name, setting = cause, parent = node and node.name, reserved_for = reserved_for }
+  local task, gated = source.set_aside[1] or source.at_limit, source.gated
+  if task then
+    local cause, node, reserved_for = limits.blocker(source.pool, source.repository, task)
+    return { group = task.name, setting = cause, parent = node and node.name, reserved_for = reserved_for }
+  end
+  if not gated then return {} end
+  local whose = gated.whose and gated.whose.name ~= gated.group and gated.whose.name:sub(2) or nil
+  return { group = gated.group:gsub("^" .. tree.PARENT, ""), setting = gated.setting, parent = whose }
 end
 
--- Up to `count` decisions; or nil, the cause, and perhaps what that is about. `eligible` is as candidates.lua takes it.
--- A decision from a standing offer has that offer's `terms`.
+-- The cause, and what that is about. That tells when a rate limit `resumes_in`, and whether a report may come sooner.
+local function refusal_of(source)
+  local about, waits_for_room = first_blocker(source), source.waits_for_room or #source.set_aside > 0
+  if source.resumes_at then
+    about.resumes_in, about.waits_for_room = source.resumes_at - source.repository:now(), waits_for_room
+  end
+  local is_limited = waits_for_room or source.resumes_at or (source.pool.in_flight > 0 and not source.gated)
+  return is_limited and "at_limit" or "no_eligible_group", about
+end
+
+-- Up to `count` decisions, or else nil and the cause; and perhaps what stopped it. candidates.lua explains `eligible`.
+-- A decision from a standing offer has that offer's `terms`, and one from a ticket has that `ticket`.
 function decide.tasks(pool, repository, count, eligible)
   local refusal = budget_refusal(pool)
   if refusal then return nil, refusal end
@@ -99,11 +123,14 @@ function decide.tasks(pool, repository, count, eligible)
     source:note_start(task)
     decisions[#decisions + 1], passed_over, last = decision, passed_over + #source.set_aside, task.member
   until #decisions == count or passed_over > MOST_PASSED_OVER or budget_refusal(pool)
-  local about = not last and first_blocker(source) or nil
-  source:close(not last)
-  if not last then return nil, pool.in_flight + #source.set_aside > 0 and "at_limit" or "no_eligible_group", about end
+  if not last then
+    local cause, about = refusal_of(source)
+    source:close(true)
+    return nil, cause, about
+  end
+  source:close(false)
   for member in tree.upward(last) do tags.keep_digits(repository, member, decisions[#decisions].expected) end
-  return decisions
+  return decisions, nil, source.resumes_at and { resumes_in = source.resumes_at - repository:now() }
 end
 
 return decide

@@ -1,6 +1,7 @@
 -- Groups and parents join, change, move and leave. Each of these touches only that member and its ancestors, however
 -- many the pool has.
 local backlog = require("policy.accounting.backlog")
+local rates = require("policy.admission.rates")
 local reservations = require("policy.admission.reservations")
 local buckets = require("policy.deadlines.buckets")
 local shared_prior = require("policy.deadlines.shared_prior")
@@ -10,13 +11,17 @@ local bounds = require("policy.scheduler.bounds")
 local readiness = require("policy.scheduler.readiness")
 local standing = require("policy.scheduler.standing")
 local tags = require("policy.scheduler.tags")
+local tickets = require("policy.scheduler.tickets")
+local tiers = require("policy.scheduler.tiers")
 local tree = require("policy.tree")
 
 local max = math.max
 
 local membership = {}
 
-local SETTINGS = { "weight", "min_share", "max_share", "max_in_flight", "utility", "utility_parameter" }
+local SETTINGS = {
+  "weight", "min_share", "max_share", "max_in_flight", "utility", "utility_parameter", "priority", "max_waiting",
+}
 local MADE_ON_FIRST_USE = { weight = 1, min_share = 0, max_share = 1 } -- the settings of such a parent
 
 -- The decision's group, unless it was removed: one added later under the same name is another group.
@@ -31,7 +36,9 @@ function membership.count(pool, member, step)
   node.members = node.members + step
   if member.node_id then pool.parents = pool.parents + step else pool.groups = pool.groups + step end
   if member.held_back and not member.paused then pool.on_trial = pool.on_trial + step end
-  if member.max_in_flight or (member.node_id and member.paused) then pool.blockers = pool.blockers + step end
+  if member.max_in_flight or member.has_rate_limits or (member.node_id and member.paused) then
+    pool.blockers = pool.blockers + step
+  end
   if not bounds.is_bounded(member) then return end
   node.bounded = node.bounded + step
   node.floors = node.bounded > 0 and node.floors + step * member.min_share or 0
@@ -39,21 +46,23 @@ function membership.count(pool, member, step)
   if not node.served then node.largest_cost, node.floors_rest = nil, nil end
 end
 
-local function take_settings(member, settings)
+local function take_settings(repository, member, settings)
   for _, setting in ipairs(SETTINGS) do member[setting] = settings[setting] end
   member.paused = settings.paused or nil
+  rates.set(repository, member, settings.rate_limits)
 end
 
-local function has_settings(member, settings)
+local function has_settings(repository, member, settings)
   for _, setting in ipairs(SETTINGS) do
     if member[setting] ~= settings[setting] then return false end
   end
-  return not member.paused == not settings.paused
+  return not member.paused == not settings.paused and rates.are_as_set(repository, member, settings.rate_limits)
 end
 
 -- For a member that is new to its node.
 local function enter(pool, repository, member)
-  member.entered, member.epoch, member.last_flow = pool.decisions, member.node.epoch, member.node.flow
+  member.entered, member.epoch = pool.decisions, member.node.epoch
+  member.last_flow = (member.tier or member.node).flow
   membership.count(pool, member, 1)
   bounds.reset(member)
   readiness.review(pool, repository, member)
@@ -64,7 +73,7 @@ local function add(pool, repository, name, settings, parent)
   local member = records.new_group()
   member.name, member.born, member.bucket = name, pool.decisions, buckets.first(pool.rules)
   member.decay, member.age, member.generation = pool.decay, pool.age, pool.generation
-  take_settings(member, settings)
+  take_settings(repository, member, settings)
   local children = name:sub(1, 1) == tree.PARENT and records.new_node() or nil
   if children then
     pool.last_node_id = pool.last_node_id + 1
@@ -73,6 +82,7 @@ local function add(pool, repository, name, settings, parent)
     shared_prior.make_new(member)
   end
   repository:add(member, parent and repository:children(parent) or pool, children)
+  tiers.join(pool, member)
   member.effective_weight = policies[pool.rules.policy].weight(pool, member)
   enter(pool, repository, member)
   return member
@@ -112,23 +122,37 @@ local function carry(pool, repository, member, sign)
   readiness.review(pool, repository, parent)
 end
 
--- Takes the member out of its node, and returns the parent that it had.
+-- Returns how far the member was ahead of virtual time there.
+local function leave_tier(pool, repository, member)
+  tags.catch_up(member)
+  backlog.settle(pool, member)
+  readiness.leave(pool, repository, member)
+  local ahead = member.tag - (member.tier or member.node).virtual_time
+  tiers.leave(member)
+  return ahead
+end
+
+local function join_tier(pool, member, ahead)
+  tiers.join(pool, member)
+  local tier = member.tier or member.node
+  member.tag, member.last_virtual_time, member.last_flow = tier.virtual_time + ahead, tier.virtual_time, tier.flow
+end
+
+-- Takes the member out of its node. Returns the parent that it had, and how far it was ahead.
 local function take_out(pool, repository, member)
   reservations.cancel_through(repository, member)
-  readiness.leave(pool, repository, member)
+  local ahead = leave_tier(pool, repository, member)
   membership.count(pool, member, -1)
   carry(pool, repository, member, -1)
-  return member.node.owner
+  return member.node.owner, ahead
 end
 
 -- Puts the member under `parent`, or at the top, with its debt. Returns the parent that it left, for `prune`.
 function membership.move(pool, repository, member, parent)
   if member.node.owner == parent then return nil end
-  tags.catch_up(member)
-  local left = take_out(pool, repository, member)
-  local ahead = member.tag - member.node.virtual_time
+  local left, ahead = take_out(pool, repository, member)
   repository:move(member, parent and repository:children(parent) or pool)
-  member.tag, member.last_virtual_time = member.node.virtual_time + ahead, member.node.virtual_time
+  join_tier(pool, member, ahead)
   enter(pool, repository, member)
   carry(pool, repository, member, 1)
   return left
@@ -143,9 +167,11 @@ local function change(pool, repository, member, settings)
   end
   backlog.settle(pool, member)
   if member.paused then member.entered = pool.decisions end
+  local ahead = member.priority ~= settings.priority and leave_tier(pool, repository, member)
   membership.count(pool, member, -1)
-  take_settings(member, settings)
+  take_settings(repository, member, settings)
   membership.count(pool, member, 1)
+  if ahead then join_tier(pool, member, ahead) end
   member.node.served = member.node.served and (served or 0)
   if has_new_bounds then bounds.reset(member) end
   tags.catch_up(member)
@@ -157,7 +183,7 @@ end
 -- Adds a member under `parent`, or replaces its settings where it is, as an operator does. Returns the member.
 function membership.put(pool, repository, name, settings, parent)
   local member = repository:get(name) or add(pool, repository, name, settings, parent)
-  if not has_settings(member, settings) then change(pool, repository, member, settings) end
+  if not has_settings(repository, member, settings) then change(pool, repository, member, settings) end
   if not member.own_settings then
     member.own_settings, member.tenure_changed = true, true
     repository:save(member)
@@ -168,6 +194,7 @@ end
 -- A parent must have no members. Returns the parent that it left, for `prune`.
 function membership.remove(pool, repository, member)
   standing.withdraw(pool, repository, member)
+  tickets.abandon(pool, member)
   local left = take_out(pool, repository, member)
   repository:remove(member)
   return left

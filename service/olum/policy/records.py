@@ -3,21 +3,26 @@
 The order of the fields is part of the stored format. Add a field only at the end of its record: one that was stored
 without it is read with the field's first value, so that needs no new format.
 
-Costs are size times seconds.
+Costs are size times seconds, unless a task tells its own.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, Rules, UtilitySettings
+from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, RateLimit, Rules, UtilitySettings
 from olum_client.answers.decisions import ChangeName as ChangeName
 
 PARENT = "\x01"  # a parent is stored among the groups, with this before its name
-READY, LIMITED = 1, 2  # the values of `among_all` and `among_standing`
+READY, LIMITED = 1, 2  # the values of `among_all`, `among_standing` and `among_tickets`
 UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
 CHANGE_NAMES: dict[float, ChangeName] = dict(enumerate(get_args(ChangeName), 1))  # by the code that is stored
 OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
 STILL_WAITING = 60  # seconds for which a group that was left with work counts as waiting, though no request names it
+WAITS_KEPT = 200  # of each member and of the pool
+WAIT_BOUNDS = (0.01, 0.05, 0.1, 0.5, 1, 5, 10, 30, 60, 300, 1800, 3600, 21600, 86400)  # part of the stored format
+
+StoredLimits = list[dict[str, Any]] | None  # as admission/rates.lua has them
 
 
 @dataclass(frozen=True)
@@ -140,6 +145,20 @@ GROUP_FIELDS = (
     rare("failure_debt"),
     rare("held_back", False),
     rare("trial_at", None),  # the pool's `turns` at which its next trial is due
+    # More of its settings. The repository keeps its rate limits apart, with what is used of them.
+    rare("priority", None),  # unless that is 0: see scheduler/tiers.lua
+    rare("has_rate_limits", False),
+    rare("max_waiting", None),
+    rare("suspended_until", None),  # see scheduler/readiness.lua
+    # What its tasks cost, if they tell.
+    rare("next_cost", None),  # of the task that it last offered
+    rare("usual_cost", None),  # a recent mean
+    # Its tickets that wait: see scheduler/tickets.lua.
+    rare("among_tickets", None),
+    rare("tickets", None),  # how many
+    rare("ticket_size", None),  # of the first
+    rare("ticket_load", None),  # what it is filed under to find the lightest
+    rare("ticket_queue", None),  # the id of their queue. A group that is added anew has none of the old one's
 )
 
 # A learner for a kind of task, or in the pool's shared prior. It also has its `owner`'s name and its `kind`.
@@ -198,9 +217,12 @@ DECISION_FIELDS = (
     Field("leased", False),  # it expires, or has expired, by its lease
     Field("parents", None),  # the names of its group's ancestors then, from the top down
     Field("others_limited", False),  # a limit held back a sibling of its group that had work
-    Field("turn", None),  # "floor", "cap", "reserved" or "fill_in", unless it was an ordinary one
+    Field("turn", None),  # "floor", "cap", "reserved", "fill_in" or "priority", unless it was an ordinary one
     Field("passed_over", None),  # of a fill-in: the group that waits for room,
     Field("blocked_by", None),  # and the setting that has none for it
+    Field("cost", None),  # as last told, by its offer, a heartbeat or the report
+    Field("expected_seconds", None),  # if `expected` is not size times seconds
+    Field("is_of_ticket", False),  # so its wait has been counted
 )
 
 # A pool and a node are stored as maps, so here the order does not matter. The pool is the top node. A node also has the
@@ -220,6 +242,7 @@ NODE_FIELDS = (
     Field("rival_weight"),  # that weight, the last time
     Field("all_since", None),  # the `flow` since which every request has been among all
     Field("reservation", None),  # see admission/reservations.lua
+    Field("tiers", None),  # see scheduler/tiers.lua
 )
 POOL_FIELDS = (
     *NODE_FIELDS,
@@ -227,14 +250,22 @@ POOL_FIELDS = (
     Field("parents"),
     Field("on_trial"),  # the groups that are held back and not paused
     Field("offers"),  # the groups that have a standing offer
-    Field("blockers"),  # the members that have a max_in_flight, and the parents that are paused
+    Field("tickets"),  # that wait
+    Field("last_ticket"),  # the number of the latest
+    Field("blockers"),  # the members that have a max_in_flight or rate limits, and the parents that are paused
+    Field("suspended"),  # the members that have a `suspended_until`
+    Field("has_rate_limits", None),
+    Field("rate_limits", None),  # its own, with what is used of them: see admission/rates.lua
+    Field("has_costs", None),  # a task has told its own
+    Field("wait_counts", None),  # a histogram: see store/repository/waits.lua
+    Field("wait_sum", None),
     Field("turned_away", None),  # how often a new name with work found the pool at its most groups
     Field("last_turned_away", None),  # that name, the last time
     Field("turned_away_at", None),
     Field("seen_at", None),  # the latest time at which it was written: see store/engine/storage.lua
-    Field("last_node_id"),
+    Field("last_node_id"),  # tiers get theirs from it too
     Field("requests"),  # counts those for decisions
-    Field("source", None),  # of the latest: "among_all", "among_standing", or nil if it named its groups
+    Field("source", None),  # of the latest: a kept source, or nil if it named its groups
     Field("rivals"),  # the groups that it was among
     Field("revision"),  # counts the changes of settings
     Field("deadline_changes"),  # counts those
@@ -288,6 +319,7 @@ def lua_source() -> str:
         [
             f"local records = {{ CHANGE_CODES = {{ {changes} }}, STILL_WAITING = {STILL_WAITING} }}",
             f"records.READY, records.LIMITED = {READY}, {LIMITED}",
+            f"records.WAITS_KEPT, records.WAIT_BOUNDS = {WAITS_KEPT}, {{ {', '.join(map(str, WAIT_BOUNDS))} }}",
             _constructor("pool", POOL_FIELDS, *totals),
             _constructor("node", NODE_FIELDS, *totals),
             _constructor("group", GROUP_FIELDS),
@@ -305,7 +337,7 @@ def group_record(settings: GroupSettings) -> dict[str, Any]:
     return record
 
 
-def _member_settings(record: Any, parent: str | None) -> dict[str, Any]:
+def _member_settings(record: Any, parent: str | None, rate_limits: StoredLimits) -> dict[str, Any]:
     return {
         "weight": float(record["weight"]),
         "paused": bool(record["paused"]),
@@ -313,28 +345,38 @@ def _member_settings(record: Any, parent: str | None) -> dict[str, Any]:
         "max_share": float(record["max_share"]),
         "max_in_flight": float(record["max_in_flight"]) if record["max_in_flight"] > 0 else None,
         "parent": parent,
+        "priority": 0 if math.isnan(record["priority"]) else int(record["priority"]),
+        "rate_limits": _rate_limits(rate_limits),
     }
 
 
-def parent_settings(record: Any, parent: str | None) -> ParentSettings:
-    return ParentSettings.model_construct(**_member_settings(record, parent))
+def _rate_limits(stored: StoredLimits) -> list[RateLimit] | None:
+    settings = ({name: limit[name] for name in RateLimit.model_fields if name in limit} for limit in stored or ())
+    return list(map(RateLimit.model_validate, settings)) or None
 
 
-def group_settings(record: Any, parent: str | None = None) -> GroupSettings:
-    """The reverse of `group_record`, from a stored record and the name of its parent."""
+def parent_settings(record: Any, parent: str | None, rate_limits: StoredLimits = None) -> ParentSettings:
+    return ParentSettings.model_construct(**_member_settings(record, parent, rate_limits))
+
+
+def group_settings(record: Any, parent: str | None = None, rate_limits: StoredLimits = None) -> GroupSettings:
+    """The reverse of `group_record`, from a stored record, the name of its parent and its stored rate limits."""
     utility = None
     for kind, code in UTILITY_CODES.items():
         if record["utility"] == code:
             parameter = "alpha" if kind == "alpha" else "scale"
             utility = UtilitySettings.model_validate({"kind": kind, parameter: float(record["utility_parameter"])})
-    return GroupSettings.model_construct(**_member_settings(record, parent), utility=utility)
+    max_waiting = None if math.isnan(record["max_waiting"]) else int(record["max_waiting"])
+    settings = _member_settings(record, parent, rate_limits)
+    return GroupSettings.model_construct(**settings, utility=utility, max_waiting=max_waiting)
 
 
 def pool_rules(state: dict[str, Any]) -> Rules:
     """The reverse of the rules in `pool_record`."""
     rules = state["rules"]
     new_groups = GroupSettings.model_validate(rules["new_groups"]) if "new_groups" in rules else None
-    return Rules.model_construct(**rules | {"new_groups": new_groups})
+    nested = {"new_groups": new_groups, "rate_limits": _rate_limits(rules.get("rate_limits"))}
+    return Rules.model_construct(**rules | nested)
 
 
 def pool_record(settings: PoolSettings) -> dict[str, Any]:

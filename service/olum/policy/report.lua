@@ -4,6 +4,7 @@ local charges = require("policy.accounting.charges")
 local flight = require("policy.accounting.flight")
 local forecast = require("policy.accounting.forecast")
 local recent = require("policy.accounting.recent")
+local rates = require("policy.admission.rates")
 local buckets = require("policy.deadlines.buckets")
 local censoring = require("policy.deadlines.censoring")
 local grant = require("policy.deadlines.grant")
@@ -13,6 +14,7 @@ local life_table = require("policy.deadlines.life_table")
 local membership = require("policy.membership")
 local policies = require("policy.policies")
 local circuit_breaker = require("policy.scheduler.circuit_breaker")
+local readiness = require("policy.scheduler.readiness")
 local tree = require("policy.tree")
 
 local min, max, exp = math.min, math.max, math.exp
@@ -57,13 +59,15 @@ local function book(pool, repository, group, charge, tasks, part, decision)
 end
 
 local function book_task(pool, repository, group, charge, decision)
-  if pool.rules.half_life then pool.decay = pool.decay + min(MOST_HALF_LIVES, charge.cost / pool.rules.half_life) end
+  local half_life = pool.rules.half_life
+  if half_life then pool.decay = pool.decay + min(MOST_HALF_LIVES, charge.task_time / half_life) end
   recent.age(pool)
   book(pool, repository, group, charge, 1, 1, decision)
 end
 
 local function finish(pool, repository, group, decision, charge)
   pool.clock = max(pool.clock, decision.stamp + charge.seconds)
+  rates.use(pool, repository, group, 0, charge.cost - decision.expected, decision.made_at)
   book_task(pool, repository, group, charge, decision)
   if decision.among_all and not decision.trial_turns then
     backlog.note_end_among_all(group, charge.cost + charge.overrun)
@@ -80,8 +84,10 @@ local function correct(pool, repository, group, decision, charge, assumed, revie
     reward = charge.reward, overrun = charge.overrun,
   }
   pool.late = pool.late + 1
+  rates.use(pool, repository, group, 0, difference.cost, decision.made_at)
   book(pool, repository, group, difference, 0, exp(expiry.age - pool.age))
   if not group then return nil end
+  if pool.suspended > 0 then readiness.review(pool, repository, group) end
   if decision.among_all then backlog.note_end_among_all(group, difference.cost + charge.overrun) end
   local weight = 2 ^ (expiry.decay - pool.decay)
   if not expiry.taught then return weight end
@@ -95,10 +101,11 @@ local function repeats(decision, told)
   return decision.outcome == told.outcome and decision.reward == told.reward
     and (ignores_duration or decision.duration == told.duration)
     and decision.size == (told.size or decision.size) and decision.kind == (told.kind or decision.kind)
+    and decision.cost == (told.cost or decision.cost)
 end
 
--- A report has an outcome and a reward, and perhaps a duration, size and kind. Returns "applied" or "late" with the
--- charge; or "duplicate" or "conflict", which change nothing.
+-- A report has an outcome and a reward, and perhaps a duration, size, kind and cost. Returns "applied" or "late" with
+-- the charge; or "duplicate" or "conflict", which change nothing.
 --
 -- For many reports in a row, pass one table as `reviews` and then call `learning.review`. Only a learner's last review
 -- matters to its estimate under `auto`, so that is the same.
@@ -109,6 +116,8 @@ function report.settle(pool, repository, decision, told, reviews)
   if not assumed then land(pool, repository, group, decision, due) end
   decision.outcome, decision.duration, decision.reward = told.outcome, told.duration, told.reward
   decision.size, decision.kind = told.size or decision.size, told.kind or decision.kind
+  local never_ran = told.outcome == "cancelled" and told.duration == 0
+  decision.cost = told.cost or (not never_ran and decision.cost) or nil
   local charge, weight = charges.of_report(decision), 1
   if assumed then
     weight = correct(pool, repository, group, decision, charge, assumed, due)
@@ -148,11 +157,12 @@ local function seconds_held(rules, decision, due_at)
 end
 
 -- Settles a decision whose report never came, as of the time when it was due, and keeps what a late one needs to undo
--- that. The accounts get what it is taken to have used, but its group's turns pay for all the time that it held.
+-- that. The accounts get what it is taken to have used, but its group's turns pay for all the time that it held,
+-- if time is what they count.
 function report.expire(pool, repository, decision, due_at)
   local group, charge, reviews = membership.runner(repository, decision), charges.of_expiry(decision), {}
   local teaches = charge.lesson ~= nil and pool.rules.feedback == "own" and pool.rules.on_silence == "timed_out"
-  if holds_a_place(pool, group, decision) then
+  if holds_a_place(pool, group, decision) and not decision.expected_seconds then
     charge.turn_cost = max(charge.cost, seconds_held(pool.rules, decision, due_at) * decision.size)
   end
   land(pool, repository, group, decision, reviews)
@@ -185,7 +195,12 @@ function report.observe(pool, repository, tasks)
     end
   end
   for _, task in ipairs(tasks) do
-    if task.charge then book_task(pool, repository, task.group, charges.of_observation(task)) end
+    if task.charge then
+      local charge = charges.of_observation(task)
+      rates.use(pool, repository, task.group, 1, charge.cost, repository:now())
+      book_task(pool, repository, task.group, charge)
+    end
+    charges.as_lesson(task)
     backlog.note_life(repository, task.group)
     task.news = (task.charge or pool.rules.feedback == "full") and 1 or 0
     learning.open(pool, repository, task.group, reviews)

@@ -1,7 +1,7 @@
 """The sockets to one server. Built on redis-py's bare connections, because its clients send again after a failure."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Sequence
 from functools import cache
 from time import monotonic
 from typing import Any
@@ -18,6 +18,7 @@ Command = tuple[Any, ...]
 
 MAX_CONNECTIONS = 64
 MAX_SOCKET_AGE = 60.0  # seconds; an address may have come to mean another server without any error to show it
+_QUIET_SECONDS = 5.0  # on a channel, before the server is asked whether it is there
 _SECONDS_BETWEEN_RENEWALS = 0.05  # or a server that stays read-only would get a new connection for each request
 
 
@@ -56,6 +57,23 @@ class Node:
             if self._closed:
                 await self._drop_idle()
             return replies
+
+    async def messages(self, channel: str, patience: float) -> AsyncGenerator[bytes | None]:
+        """Those of a channel, on a socket of its own, until that fails. None tells that the server still answers."""
+        socket: Any = self._new_socket()
+        try:
+            async with asyncio.timeout(patience):
+                await socket.connect()
+                await socket.send_command("SUBSCRIBE", channel, check_health=False)
+                reply = await socket.read_response()
+            while True:
+                yield reply[2] if reply[0] == b"message" else None
+                if (reply := await socket.read_response(timeout=_QUIET_SECONDS)) is None:
+                    async with asyncio.timeout(patience):
+                        await socket.send_command("PING", check_health=False)
+                        reply = await socket.read_response()
+        finally:
+            await socket.disconnect(nowait=True)
 
     def renew_sockets(self) -> None:
         """No socket that is open now is used again, so the next request finds whom the address means today."""

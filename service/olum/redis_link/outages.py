@@ -1,7 +1,6 @@
 """Tells an outage, which passes and is worth a retry, from a fault in a script or in the data, which is neither."""
 
 import re
-from typing import ClassVar
 
 from redis import exceptions
 
@@ -22,7 +21,7 @@ _NO_SUCH_COMMAND = re.compile(r"unknown (redis )?command|not (allowed|supported)
 class UnsuitableServer(StoreUnavailable):
     """Olum cannot work on this server as it is set up, so trying again is no use."""
 
-    retry_after: ClassVar[int | None] = None  # type: ignore[assignment]
+    retry_after: int | None = None  # type: ignore[assignment]
 
 
 def is_refusal(reply: object) -> bool:

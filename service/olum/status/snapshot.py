@@ -1,7 +1,7 @@
 """A pool at one instant, and what follows from it: queues, targets, fairness and efficiency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,17 +13,32 @@ from olum.model.arrays import Floats
 from olum.model.settings import Rules
 from olum.policy.records import GROUP_FIELDS, PARENT, READY, STILL_WAITING, group_settings, pool_rules
 from olum.status.entitlement import entitled_shares
+from olum.status.priorities import shares_by_priority
 from olum.status.table import Table, TableBuilder
+from olum.status.waits import WAIT_FIGURES, wait_figures
 
 GROUP_RECORD = np.dtype([(each.name, "<f8") for each in GROUP_FIELDS])
-_CLOCKS = ("epoch", "virtual_time", "flow", "rival_weight", "all_since")
+_CLOCKS = ("virtual_time", "flow", "rival_weight", "all_since")
 
 # By stored name, as admission/limits.lua answers: the setting, the parent whose that is, and whom room is reserved for.
 Blockers = dict[str, Sequence[Any]]
 
 
-def _clocks(node: dict[str, Any]) -> list[float]:
-    return [node.get(clock, np.inf if clock == "all_since" else 0) for clock in _CLOCKS]
+def _clocks(node: dict[str, Any], tier: dict[str, Any]) -> list[float]:
+    return [node.get("epoch", 0), *(tier.get(clock, np.inf if clock == "all_since" else 0) for clock in _CLOCKS)]
+
+
+def _clocks_of(groups: NDArray[np.void], state: dict[str, Any], nodes: dict[int, dict[str, Any]]) -> Floats:
+    """Those of each member's tier, or one set if they all have the same."""
+    if not (nodes or "tiers" in state) or not len(groups):
+        return np.array(_clocks(state, state), float)
+    by_tier = {
+        (node_id, tier.get("priority", 0)): _clocks(node, tier)
+        for node_id, node in ({0: state} | nodes).items()
+        for tier in (node, *node.get("tiers", {}).values())
+    }
+    tiers = zip(*(np.nan_to_num(groups[name]).tolist() for name in ("parent_id", "priority")), strict=True)
+    return np.array([by_tier[tier] for tier in tiers], float).T
 
 
 @dataclass(frozen=True)
@@ -34,6 +49,13 @@ class Page:
     names: list[str]
     groups: NDArray[np.void]
     blockers: Blockers
+    waits: Floats | None = None
+
+    def with_waits(self, stored: Sequence[bytes | None]) -> Self:
+        """From those of each member, and then the pool's."""
+        figures = wait_figures(stored)
+        state = self.state | dict(zip(WAIT_FIGURES, figures[:, -1].tolist(), strict=True))
+        return replace(self, state=state, waits=figures[:, :-1])
 
     @classmethod
     def up_to_date(
@@ -46,20 +68,18 @@ class Page:
     ) -> Self:
         """With what the scripts put off done (see tags, backlog and recent.lua), so that pages can be joined.
 
-        Each `tag` then counts from its node's virtual time.
+        Each `tag` then counts from its tier's virtual time.
         """
-        groups, clocks = stored.view("<f8").copy().view(GROUP_RECORD), np.array(_clocks(state), float)
-        if nodes:
-            of_node = {node_id: _clocks(node) for node_id, node in nodes.items()}
-            clocks = np.array([of_node.get(node_id, clocks) for node_id in groups["parent_id"].tolist()], float).T
-        epoch, virtual_time, flow, rival_weight, all_since = clocks
+        groups = stored.view("<f8").copy().view(GROUP_RECORD)
+        epoch, virtual_time, flow, rival_weight, all_since = _clocks_of(groups, state, nodes)
         weight, passed = groups["effective_weight"], epoch - np.nan_to_num(groups["epoch"])
         ahead = np.where(passed > 0, np.maximum(0, groups["tag"] - passed), groups["tag"]) - virtual_time
         was_away = np.where(passed > 0, 0, groups["last_virtual_time"]) < virtual_time
         groups["tag"] = np.where(was_away, np.maximum(ahead, -groups["held"] / weight), ahead)
         since = np.where(passed > 0, 0, groups["last_flow"])
         since_among_all = np.where(groups["among_all"] == READY, np.maximum(since, all_since), np.inf)
-        unsettled = np.maximum(0, flow - np.where(groups["among_standing"] == READY, since, since_among_all))
+        stands = (groups["among_standing"] == READY) | (groups["among_tickets"] == READY)
+        unsettled = np.maximum(0, flow - np.where(stands, since, since_among_all))
         fade = np.exp(groups["age"] - state["age"])
         for account in ("recent_tasks", "recent_time", "recent_overrun", "recent_due"):
             groups[account] *= fade
@@ -79,7 +99,7 @@ class Reading:
 
     def add(self, page: Page) -> None:
         self._state = page.state
-        self._table.add(page.names, page.groups)
+        self._table.add(page.names, page.groups, page.waits)
         for name, blocker in page.blockers.items():
             self._blockers[name] = self._causes.setdefault(tuple(blocker), blocker)
 
@@ -150,8 +170,8 @@ class Snapshot:
         source = self.state.get("source")
         if source == "among_all":
             waited = (self["among_all"] > 0) & (self["entered"] < self.state["decisions"])
-        elif source == "among_standing":
-            waited = self["among_standing"] == READY
+        elif source:
+            waited = self[source] == READY
         else:
             waited = (self["last_request"] == self.state["requests"]) & (self["waiting"] != 0)
         shares = np.where(waited & self.active & ~self.held_back, self["effective_weight"], 0)
@@ -159,14 +179,25 @@ class Snapshot:
 
     @cached_property
     def waiting(self) -> Floats:
-        """By its standing offer, or else as the last request that named it told."""
-        offered = self["offer_waiting"]
-        return np.where(np.isnan(offered), self["waiting"], np.where(np.isinf(offered), np.nan, offered))
+        """Its tickets, and what its standing offer or else the last request that named it told."""
+        offered, tickets = self["offer_waiting"], self["tickets"]
+        told = np.where(np.isnan(offered), self["waiting"], np.where(np.isinf(offered), np.nan, offered))
+        return np.where(np.isnan(tickets), told, tickets + np.nan_to_num(told))
+
+    @cached_property
+    def priority(self) -> Floats:
+        return np.nan_to_num(self["priority"])
+
+    @cached_property
+    def stands(self) -> NDArray[np.bool_]:
+        """Whether the pool keeps a standing offer or a ticket of it."""
+        kept = ("offer_waiting", "among_standing", "tickets", "among_tickets")
+        return np.asarray(np.any([self[name] > 0 for name in kept], axis=0))
 
     @cached_property
     def unserved_seconds(self) -> Floats:
         """A group that requests have stopped naming is soon taken to have no work."""
-        now, stands = self.state["now"], (self["offer_waiting"] > 0) | (self["among_standing"] > 0)
+        now, stands = self.state["now"], self.stands
         is_named = (self["last_request"] == self.state["requests"]) | (now - self["last_work"] <= STILL_WAITING)
         return np.where(stands | is_named, np.maximum(0, now - self["unserved_since"]), np.nan)
 
@@ -177,11 +208,13 @@ class Snapshot:
 
     @cached_property
     def queue(self) -> Floats:
-        """Under `auto`, groups with work are owed their share of what they are all ahead by, less their own part."""
+        """Under `auto`, groups with work are owed their part of what their tier is ahead by, less their own lead."""
         if self.rules.policy == "paper":
             return self["queue"]
-        ahead = self.lead + self["held"]
-        owed: Floats = self.eligible_shares * ahead[self.eligible_shares > 0].sum() - ahead
+        ahead, shares = self.lead + self["held"], self.eligible_shares
+        tier = np.unique(self.priority, return_inverse=True)[1]
+        of_tier = np.bincount(tier, ahead * (shares > 0)) / np.maximum(np.bincount(tier, shares), 1e-300)
+        owed: Floats = shares * of_tier[tier] - ahead
         return owed + 0.0  # and not -0
 
     @cached_property
@@ -238,7 +271,7 @@ class Snapshot:
         else:
             # No cap is quite 0 in the policy either, so groups that are all capped at 0 share equally.
             bounds = (self["min_share"][active], np.maximum(self["max_share"][active], 1e-12))
-            shares[active] = model.alpha_fair_shares(rate, alpha, self["weight"][active], *bounds)
+            shares[active] = shares_by_priority(self.priority[active], rate, alpha, self["weight"][active], *bounds)
         return shares
 
     def _utilities(self, chosen: NDArray[np.bool_], alpha: float) -> list[model.Utility] | None:
@@ -266,6 +299,8 @@ class Snapshot:
         """The recent share that each group was due, given when it had work."""
         used, due = self["recent_time"], np.maximum(0, self["recent_due"])
         weights = self.target_share if self.target_share.sum() > 0 else self["weight"]
+        if self.priority.any():  # a lower one has no target, but its weight counts for what the higher ones leave
+            weights = weights + 1e-6 * self["effective_weight"] / self["effective_weight"].max()
         if self.rules.policy == "paper":  # it has no targets, so its dues record only who had work
             due = np.nan_to_num(fractions(due * weights, float(due @ weights))) * used.sum()
         return entitled_shares(used, due - self["held"], weights)

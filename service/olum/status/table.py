@@ -11,16 +11,18 @@ from numpy.typing import NDArray
 
 from olum.model.arrays import Floats
 from olum.policy.records import GROUP_FIELDS, OUTCOME_FIELDS
+from olum.status.waits import WAIT_FIGURES
 
 _SHOWN = (
     "weight paused min_share max_share max_in_flight utility utility_parameter parent_id node_id entered first_use "
     "last_work generation effective_weight tag queue among_all among_standing offer_waiting last_request waiting "
     "unserved_since decisions time reward charged refunded overrun recent_tasks recent_time recent_overrun recent_due "
     "in_flight size_in_flight held bucket rate mean_cost on_time samples successes recent_stopped recent_success "
-    "recent_too_long borrows changes last_change last_change_at held_back"
+    "recent_too_long borrows changes last_change last_change_at held_back priority max_waiting among_tickets tickets"
 )
-FIELDS = (*_SHOWN.split(), *OUTCOME_FIELDS)
-_POSITIONS = [[field.name for field in GROUP_FIELDS].index(name) for name in FIELDS]
+_STORED = (*_SHOWN.split(), *OUTCOME_FIELDS)
+FIELDS = (*_STORED, *WAIT_FIGURES)
+_POSITIONS = [[field.name for field in GROUP_FIELDS].index(name) for name in _STORED]
 _FEW_ROWS = 2000
 
 
@@ -56,11 +58,13 @@ class TableBuilder:
         self._block = np.empty((len(FIELDS), expected + expected // 50))
         self._names: list[str] = []
 
-    def add(self, names: list[str], records: NDArray[np.void]) -> None:
+    def add(self, names: list[str], records: NDArray[np.void], waits: Floats | None = None) -> None:
         start, end = len(self._names), len(self._names) + len(names)
         if end > self._block.shape[1]:
             self._block = np.pad(self._block, [(0, 0), (0, end + end // 10 - self._block.shape[1])])
-        self._block[:, start:end] = records.view("<f8").reshape(len(names), len(GROUP_FIELDS))[:, _POSITIONS].T
+        stored = records.view("<f8").reshape(len(names), len(GROUP_FIELDS))[:, _POSITIONS].T
+        self._block[: len(_STORED), start:end] = stored
+        self._block[len(_STORED) :, start:end] = np.nan if waits is None else waits
         self._names += names
 
     def in_order(self) -> tuple[NDArray[np.object_], Table]:

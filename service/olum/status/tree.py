@@ -100,8 +100,9 @@ class Tree:
 
     @cached_property
     def waiting(self) -> Floats:
-        """A parent with standing offers under it has all of their tasks."""
-        waiting, stands = self._stored.waiting.copy(), self.records["among_standing"] > 0
+        """A parent with standing offers or tickets under it has all of their tasks."""
+        waiting = self._stored.waiting.copy()
+        stands = (self.records["among_standing"] > 0) | (self.records["among_tickets"] > 0)
         for parent, members in reversed(self._families[1:]):
             if stands[parent]:
                 waiting[parent] = waiting[members[stands[members]]].sum()

@@ -13,6 +13,7 @@ from olum.store.history import History
 from olum.store.pools import Pools
 from olum.store.tasks import Tasks
 from olum.store.tasks.running import Running
+from olum.store.tickets import Tickets
 from olum.store.upkeep import Upkeep
 from olum.store.upkeep.leases import Leases
 
@@ -23,6 +24,7 @@ class Store:
         self._runner = Runner(connection)
         self.pools = Pools(self._runner)
         self.tasks = Tasks(self._runner)
+        self.tickets = Tickets(self._runner)
         self.running = Running(self._runner)
         self.leases = Leases(connection)
         self.upkeep = Upkeep(self._runner)

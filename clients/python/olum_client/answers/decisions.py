@@ -61,13 +61,14 @@ class Settlement(TypedDict):
 
 
 class DecisionDetail(Decision):
-    """`size` and `kind` are as offered, and then as reported. `elapsed` is the most that a heartbeat has told.
+    """`size`, `kind` and `cost` are as last told. `elapsed` is the most that a heartbeat has told.
 
     `expired_by` is the setting by which it was given up, also once a late report has come. `lease` is never given.
     """
 
     size: float
     kind: str | None
+    cost: float | None
     made_at: datetime
     state: Literal["in_flight", "reported", "expired"]
     elapsed: float | None

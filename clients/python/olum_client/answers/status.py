@@ -10,7 +10,7 @@ NO_TENANT = "(no tenant)"  # the group of the tasks for which an adapter finds n
 
 
 class Caution(TypedDict):
-    code: Literal["may-stop-many", "deadlines-too-short", "held-back", "no-tenant", "names-turned-away"]
+    code: Literal["may-stop-many", "deadlines-too-short", "held-back", "no-tenant", "names-turned-away", "oversize"]
     message: str
     remedy: str
 
@@ -25,10 +25,10 @@ class Change(TypedDict):
 class MemberStatus(TypedDict):
     """`queue` is the seconds that it is owed by its siblings under `auto`, and the paper's Q under `paper`.
 
-    Queues, times, shares and rates count size times seconds. Shares are of the whole pool. `limited_by` is the setting
+    Queues, times, shares and rates count cost. Shares are of the whole pool. `limited_by` is the setting
     that holds its next task back, which is that of `limiting_parent` if there is one. `reserved_for` is the group
     that the room is kept for, if the task would otherwise fit. `unserved_seconds` is how long it has had work and no
-    decision.
+    decision. `wait_mean` and `wait_p95` are of its last 200 tasks whose wait is known.
     """
 
     parent: str | None
@@ -37,11 +37,14 @@ class MemberStatus(TypedDict):
     in_flight: int
     size_in_flight: float
     max_in_flight: float | None
-    limited_by: Literal["max_in_flight", "capacity", "headroom", "paused"] | None
+    limited_by: Literal["max_in_flight", "capacity", "headroom", "paused", "rate_limits", "oversize"] | None
     limiting_parent: str | None
     reserved_for: str | None
     waiting: int | None
     unserved_seconds: float | None
+    wait_mean: float | None
+    wait_p95: float | None
+    priority: int
     time: float
     overrun_seconds: float
     reward: float
@@ -63,6 +66,7 @@ class ParentStatus(MemberStatus):
 
 
 class GroupStatus(MemberStatus):
+    tickets: int
     recent_overrun: float | None
     deadline: float | None
     on_time: float | None
@@ -102,6 +106,9 @@ class Status(TypedDict):
     jain_index: float | None
     group_count: int
     standing_offers: int
+    tickets: int
+    wait_mean: float | None
+    wait_p95: float | None
     turned_away: int
     warnings: list[Caution]
     groups: dict[str, GroupStatus]
@@ -142,10 +149,13 @@ class Kind(KindEstimate):
 
 
 class GroupFigures(GroupStatus):
+    """`rate_limits_used` has what is used now of each of its own rate limits, in their order."""
+
     name: str
     weight: float
     min_share: float
     max_share: float
+    rate_limits_used: list[float]
     outcomes: dict[str, int]
     estimates: list[Estimate]
     kinds: dict[str, Kind]

@@ -75,9 +75,20 @@ def _turned_away(snapshot: Snapshot) -> Iterator[Caution]:
         }
 
 
+def _oversize(snapshot: Snapshot) -> Iterator[Caution]:
+    if len(names := snapshot.names[snapshot.obstacles[0] == "oversize"]):
+        more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+        yield {
+            "code": "oversize",
+            "message": "The next task of these groups is larger than one of its limits, so it never starts: "
+            f"{', '.join(names[:_MOST_NAMED])}{more}.",
+            "remedy": 'Take that task out of its queue, raise the limit, or set oversize to "run_alone".',
+        }
+
+
 def cautions(snapshot: Snapshot) -> list[Caution]:
     found = list(_about_deadlines(snapshot, snapshot.rules.deadlines)) if snapshot.rules.deadlines else []
-    found += [*_without_tenant(snapshot), *_turned_away(snapshot)]
+    found += [*_without_tenant(snapshot), *_turned_away(snapshot), *_oversize(snapshot)]
     if snapshot.held_back.any():
         found.append(
             {

@@ -20,6 +20,7 @@ _TURNS = {
     "floor": "was under its min_share",
     "cap": "was over its max_share, but no other could use the time",
     "reserved": "had room reserved for this task",
+    "priority": "had the highest priority",
     "fill_in": "filled a gap",
 }
 
@@ -148,6 +149,7 @@ def decision_detail(stored: dict[str, Any]) -> DecisionDetail:
         "exploring": decision["exploring"],
         "size": decision["size"],
         "kind": decision["kind"],
+        "cost": decision["cost"],
         "made_at": datetime.fromtimestamp(decision["made_at"], UTC),
         "state": "reported" if decision["outcome"] else "expired" if decision["expired"] else "in_flight",
         "elapsed": decision["elapsed"],

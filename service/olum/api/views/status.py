@@ -92,6 +92,9 @@ def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
         "reserved_for": snapshot.reserved_for,
         "waiting": np.where(np.isnan(waiting), np.array(None), np.nan_to_num(waiting).astype(int)),
         "unserved_seconds": snapshot.unserved_seconds,
+        "wait_mean": snapshot["wait_mean"],
+        "wait_p95": snapshot["wait_p95"],
+        "priority": snapshot.priority.astype(int),
         "time": snapshot["time"],
         "overrun_seconds": snapshot["overrun"],
         "reward": snapshot["reward"],
@@ -107,6 +110,7 @@ def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
 
 def _groups(snapshot: Snapshot, chosen: Any) -> Any:
     columns = _member_columns(snapshot) | {
+        "tickets": np.nan_to_num(snapshot["tickets"]).astype(int),
         "recent_overrun": snapshot.recent_overrun,
         "deadline": snapshot.deadline,
         "on_time": snapshot.on_time,
@@ -164,6 +168,9 @@ def _status(snapshot: Snapshot, chosen: Any, limit: int | None) -> Status:
         "jain_index": snapshot.jain_index,
         "group_count": len(snapshot.names),
         "standing_offers": state["offers"],
+        "tickets": state["tickets"],
+        "wait_mean": state.get("wait_mean"),
+        "wait_p95": state.get("wait_p95"),
         "turned_away": state.get("turned_away", 0),
         "warnings": cautions(snapshot),
         "groups": _groups(snapshot, chosen),
@@ -203,11 +210,13 @@ def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> Gr
         raise UnknownGroup(f'group "{name}" has just been removed', "group")
     record, kinds = snapshot.groups.record(int(chosen.argmax())), {kind["name"]: kind for kind in estimates["kinds"]}
     rare = kinds.pop(_RARE_KINDS, None)
-    settings = group_settings(record, snapshot.parent[chosen][0]).model_dump(exclude_none=True)
+    limits = estimates.get("rate_limits", [])
+    settings = group_settings(record, snapshot.parent[chosen][0], limits).model_dump(exclude_none=True)
     detail: GroupDetail = _groups(snapshot, chosen)[name] | {
         "name": name,
         **{setting: settings[setting] for setting in _SHARE_SETTINGS},
         "settings": settings,
+        "rate_limits_used": [limit["used"] for limit in limits],
         "outcomes": {outcome: int(record[outcome]) for outcome in OUTCOME_FIELDS},
         "estimates": _estimates(estimates["points"]),
         "kinds": {name: _kind(kinds[name]) for name in sorted(kinds) if _has_run(kinds[name])},

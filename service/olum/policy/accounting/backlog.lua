@@ -1,10 +1,11 @@
 -- Who has work and no decision, and what each was due meanwhile. Only the status uses this, and it rests on no tag, so
 -- that it can show where the scheduler fails.
 --
--- A node's `flow` is the cost that has started there, per unit of the weight that competed for it. A member that waits
+-- A tier's `flow` is the cost that has started there, per unit of the weight that competed for it. A member that waits
 -- is due its weight times that, whichever request the cost went to.
 local recent = require("policy.accounting.recent")
 local records = require("policy.records")
+local tiers = require("policy.scheduler.tiers")
 local tree = require("policy.tree")
 
 local min, max = math.min, math.max
@@ -19,16 +20,28 @@ function backlog.note_life(repository, member)
   repository:save(member)
 end
 
+-- Whether the pool keeps work of the member between requests: a standing offer or a ticket.
+function backlog.stands(member)
+  return (member.among_standing or member.offer_waiting or member.among_tickets or member.tickets) ~= nil
+end
+
+-- For each node that a request comes to.
+function backlog.note_request(node, is_among_all)
+  node.all_since = is_among_all and (node.all_since or node.flow) or nil
+  if not node.tiers then return end
+  for _, tier in tiers.others(node) do backlog.note_request(tier, is_among_all) end
+end
+
 -- Adds what the member was due since this was last done. status/snapshot.py does the same for those that go unread.
 function backlog.settle(pool, member, has_waited)
-  local node, since = member.node, member.last_flow
+  local tier, since = member.tier or member.node, member.last_flow
   if member.age ~= pool.age then recent.fade(pool, member) end
-  if since == node.flow then return end
-  if not (has_waited or member.among_standing == READY) then
-    since = member.among_all == READY and node.all_since and max(since, node.all_since) or node.flow
+  if since == tier.flow then return end
+  if not (has_waited or member.among_standing == READY or member.among_tickets == READY) then
+    since = member.among_all == READY and tier.all_since and max(since, tier.all_since) or tier.flow
   end
-  local weight = max(member.effective_weight, member.min_share * node.rival_weight)
-  member.recent_due, member.last_flow = member.recent_due + weight * (node.flow - since), node.flow
+  local weight = max(member.effective_weight, member.min_share * tier.rival_weight)
+  member.recent_due, member.last_flow = member.recent_due + weight * (tier.flow - since), tier.flow
 end
 
 -- A member that has had all that it asked for, or was allowed, is due no more than that.
@@ -40,16 +53,17 @@ end
 -- What the decision takes from those who wait is what such a task has lately cost, be it overrun, resized or cancelled.
 -- Where all groups wait, the same ones still will when its true cost is known.
 function backlog.note_start(pool, member, rival_weight)
-  local node = member.node
+  local tier = member.tier or member.node
   local cost = member.recent_tasks > 0 and member.recent_time / member.recent_tasks or pool.usual_cost or 0
-  node.rival_weight = max(rival_weight, member.effective_weight)
-  if pool.source ~= "among_all" then node.flow = node.flow + cost / node.rival_weight end
+  tier.rival_weight = max(rival_weight, member.effective_weight)
+  if pool.source ~= "among_all" then tier.flow = tier.flow + cost / tier.rival_weight end
   backlog.settle(pool, member, member.last_request == pool.requests)
 end
 
 function backlog.note_end_among_all(group, cost)
-  for _, node in tree.upward(group) do
-    if node.rival_weight > 0 then node.flow = node.flow + cost / node.rival_weight end
+  for member, node in tree.upward(group) do
+    local tier = member.tier or node
+    if tier.rival_weight > 0 then tier.flow = tier.flow + cost / tier.rival_weight end
   end
 end
 
@@ -62,7 +76,7 @@ end
 function backlog.note_work(pool, repository, member)
   local now = repository:now()
   local has_waited = member.unserved_since ~= nil
-    and (member.among_standing ~= nil or was_named_lately(pool, member, now, 1))
+    and ((member.among_standing or member.among_tickets) ~= nil or was_named_lately(pool, member, now, 1))
   backlog.settle(pool, member, has_waited)
   member.unserved_since = has_waited and member.unserved_since or now
   member.last_request, member.last_work = pool.requests, now
@@ -81,14 +95,15 @@ end
 function backlog.note_none(pool, repository, group)
   if group.waiting == 0 then return end
   backlog.satisfy(pool, group)
-  group.waiting, group.unserved_since = 0, group.offer_waiting and group.unserved_since
+  group.waiting, group.unserved_since = 0, backlog.stands(group) and group.unserved_since or nil
   repository:save(group)
 end
 
--- For a member that may have got a standing offer, or have none left.
-function backlog.note_standing(pool, repository, member, has_offer)
-  member.unserved_since = has_offer and (member.unserved_since or repository:now()) or nil
-  if has_offer then return end
+-- For a member that may have got a standing offer or a ticket, or have none left.
+function backlog.note_standing(pool, repository, member)
+  local stands = backlog.stands(member)
+  member.unserved_since = stands and (member.unserved_since or repository:now()) or nil
+  if stands then return end
   backlog.satisfy(pool, member)
   member.waiting = 0
 end
@@ -96,7 +111,7 @@ end
 -- Whether the member has work, as far as the pool was told.
 function backlog.has_work(pool, member, now)
   if member.paused then return false end
-  return member.offer_waiting ~= nil or member.among_standing ~= nil or pool.source == "among_all"
+  return backlog.stands(member) or pool.source == "among_all"
     or (member.waiting ~= 0 and was_named_lately(pool, member, now, 0))
 end
 

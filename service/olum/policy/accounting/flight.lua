@@ -2,9 +2,11 @@
 local backlog = require("policy.accounting.backlog")
 local forecast = require("policy.accounting.forecast")
 local limits = require("policy.admission.limits")
+local rates = require("policy.admission.rates")
 local reservations = require("policy.admission.reservations")
 local life_table = require("policy.deadlines.life_table")
 local bounds = require("policy.scheduler.bounds")
+local order = require("policy.scheduler.order")
 local readiness = require("policy.scheduler.readiness")
 local tags = require("policy.scheduler.tags")
 local tree = require("policy.tree")
@@ -13,10 +15,15 @@ local max = math.max
 
 local flight = {}
 
+local function may_be_limited(group)
+  return group.parent_id or group.max_in_flight or group.has_rate_limits
+end
+
 function flight.start(pool, repository, policy, task, decision)
-  local group, size, siblings, now = task.member, task.size, task.siblings, repository:now()
+  local group, size, candidate, now = task.member, task.size, task, repository:now()
   for member in tree.upward(group) do
-    if siblings then backlog.note_start(pool, member, siblings.totals.weight) end
+    local siblings = candidate and candidate.siblings
+    if siblings then backlog.note_start(pool, member, order.equals(candidate).totals.weight) end
     policy.start(pool, member, decision.expected, siblings)
     tags.hold(member, decision.expected)
     if member ~= group then
@@ -25,20 +32,30 @@ function flight.start(pool, repository, policy, task, decision)
       table.insert(decision.parents, 1, member.name:sub(2))
     end
     member.decisions, member.sized_stamps = member.decisions + 1, member.sized_stamps + size * pool.clock
-    member.last_work, member.unserved_since = now, (member.among_standing or member.offer_waiting) and now or nil
+    member.last_work, member.unserved_since = now, backlog.stands(member) and now or nil
     repository:save(member)
-    siblings = siblings and siblings.above and siblings.above.siblings
+    candidate = siblings and siblings.above
   end
+  rates.use(pool, repository, group, 1, decision.expected, now)
   life_table.start(pool, repository, group, decision)
   pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
   pool.size_in_flight, pool.reserved = pool.size_in_flight + size, pool.reserved + forecast.reserve(decision)
   if group.node.reservation or group.omitted_at then reservations.note_start(group) end
-  if group.parent_id or group.max_in_flight then readiness.review(pool, repository, group) end
+  if may_be_limited(group) then readiness.review(pool, repository, group) end
+end
+
+-- For a task that tells what it has cost so far. From now on its seconds do not count.
+function flight.note_cost(pool, decision, cost)
+  local before = forecast.reserve(decision)
+  decision.cost = max(decision.cost or 0, cost)
+  decision.expected_seconds = decision.expected_seconds or decision.expected / decision.size
+  pool.reserved = pool.reserved - before + forecast.reserve(decision)
 end
 
 -- For a task that is now expected to cost `more`. `group` is nil if it was removed.
 function flight.hold_more(pool, repository, group, decision, more)
-  if not decision.deadline then pool.reserved = pool.reserved + more end
+  if decision.expected_seconds or not decision.deadline then pool.reserved = pool.reserved + more end
+  rates.use(pool, repository, group, 0, more, decision.made_at)
   for member, node in tree.upward(group) do
     tags.hold(member, more)
     if node.served then bounds.settle(pool, member, decision.expected + more, decision.expected) end
@@ -66,7 +83,7 @@ function flight.land(pool, repository, group, decision)
     tags.release(member, decision)
     if node.reservation then reservations.note_end(node, decision) end
   end
-  if group and (group.parent_id or group.max_in_flight) then readiness.review(pool, repository, group) end
+  if group and may_be_limited(group) then readiness.review(pool, repository, group) end
 end
 
 return flight

@@ -1,5 +1,5 @@
 -- How long a task is expected to take: a recent mean of its kind in its group, else of its group, else of the pool.
--- This only orders siblings while the task is in flight. Its report replaces it.
+-- Its cost is its size times that, unless tasks tell their own. Its report replaces what was expected.
 local buckets = require("policy.deadlines.buckets")
 local kinds = require("policy.deadlines.kinds")
 
@@ -23,19 +23,27 @@ local function blend_in(mean, value, count, memory)
   return mean and mean + (value - mean) / min(count, memory) or value
 end
 
--- Tasks that took no time are left out: expected to cost nothing, their group would win the whole of a batch.
+local function note_cost(pool, group, cost, is_told)
+  pool.usual_cost = blend_in(pool.usual_cost, forecast.tamed(cost, pool.usual_cost), pool.timed, POOL_MEMORY)
+  if is_told or group.usual_cost then
+    pool.has_costs, group.usual_cost = true, blend_in(group.usual_cost, cost, group.timed, GROUP_MEMORY)
+  end
+end
+
+-- Tasks that cost nothing are left out: expected to do so again, their group would win the whole of a batch.
 -- A probe or an observation may have run for longer than the group's tasks are now allowed to, unless `is_exception`
 -- says that the group's deadline is not the one that counts.
 function forecast.note(pool, repository, group, task)
   local rules, seconds = pool.rules, task.duration
-  if seconds == 0 or task.outcome == "cancelled" then return end
+  if (task.cost or seconds) == 0 or task.outcome == "cancelled" then return end
   if not (buckets.charges_overrun(rules) or task.kind or task.is_exception) then
     seconds = min(seconds, rules.deadlines[group.bucket])
   end
   pool.timed, group.timed = pool.timed + 1, group.timed + 1
-  local usual_seconds, usual_cost = pool.usual_seconds, pool.usual_cost
+  note_cost(pool, group, task.cost or seconds * task.size, task.cost)
+  if seconds == 0 then return end
+  local usual_seconds = pool.usual_seconds
   pool.usual_seconds = blend_in(usual_seconds, forecast.tamed(seconds, usual_seconds), pool.timed, POOL_MEMORY)
-  pool.usual_cost = blend_in(usual_cost, forecast.tamed(seconds * task.size, usual_cost), pool.timed, POOL_MEMORY)
   group.usual_seconds = blend_in(group.usual_seconds, seconds, group.timed, GROUP_MEMORY)
   if task.kind then
     local entry = kinds.entry(repository, group, task.kind)
@@ -58,6 +66,22 @@ function forecast.seconds(pool, repository, group, kind)
   return max(group.usual_seconds, forecast.long_run_seconds(pool, group) or 0)
 end
 
+-- What the task says that it costs, or else what its group's tasks have said, or else the pool's; or nil.
+function forecast.own_cost(pool, task)
+  local group = task.member
+  return task.cost or group.usual_cost or (pool.has_costs and group.timed == 0 and pool.usual_cost) or nil
+end
+
+-- The repository is needed only for a task with no `seconds`, as among all groups.
+function forecast.seconds_of(pool, repository, task)
+  return task.seconds or forecast.long_run_seconds(pool, task.member) or forecast.seconds(pool, repository, task.member)
+end
+
+function forecast.cost(pool, repository, task)
+  return (task.cost or pool.has_costs) and forecast.own_cost(pool, task)
+    or task.size * forecast.seconds_of(pool, repository, task)
+end
+
 function forecast.usual_cost(pool)
   return pool.usual_cost or FIRST_GUESS
 end
@@ -69,7 +93,7 @@ end
 
 -- What a decision in flight takes of the budget.
 function forecast.reserve(decision)
-  return decision.deadline and decision.deadline * decision.size or decision.expected
+  return decision.deadline and not decision.expected_seconds and decision.deadline * decision.size or decision.expected
 end
 
 -- The cost that the group's tasks in flight have run up so far, at least.

@@ -8,22 +8,26 @@ local max = math.max
 local blockers = {}
 
 function blockers.are_possible(pool)
-  return pool.blockers > 0 or (pool.rules.capacity ~= nil and (pool.in_flight > 0 or pool.reservation ~= nil))
+  local capacity = pool.rules.capacity
+  return limits.has_gates(pool) or capacity == 0
+    or (capacity ~= nil and (pool.in_flight > 0 or pool.reservation ~= nil))
 end
 
 -- A parent's next task is the one that it has reserved room for, if any. A group may have one in the latest request,
--- and another in a standing offer.
+-- another in a standing offer, and another in a ticket.
 local function blocker_of(pool, repository, member)
   local reservation = member.node_id and repository:children(member).reservation
   if reservation and not limits.has_lapsed(repository, reservation) then
-    return limits.blocker(pool, repository, repository:get(reservation.group), reservation.size)
+    local reserved = { member = repository:get(reservation.group), size = reservation.size, cost = reservation.cost }
+    return limits.blocker(pool, repository, reserved)
   end
   local size = pool.source == "among_all" and 1 or member.next_size
-  if member.offer_waiting then
+  if member.offer_waiting or member.tickets then
     local is_asked = pool.source == "among_all" or member.last_request == pool.requests
-    size = max(member.offer_size or 1, is_asked and size or 0)
+    size = max(member.offer_waiting and (member.offer_size or 1) or 0, member.ticket_size or 0, is_asked and size or 0)
   end
-  return limits.blocker(pool, repository, member, size)
+  local cost = pool.source ~= "among_all" and member.next_cost or nil
+  return limits.blocker(pool, repository, { member = member, size = size, cost = cost })
 end
 
 -- { the setting, the ancestor whose that is or false, the group that room is reserved for or false }; or nil.

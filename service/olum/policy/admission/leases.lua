@@ -15,10 +15,11 @@ function leases.renew(rules, decision, now)
   return decision.leased and now + rules.lease or overdue
 end
 
--- A task that has run for longer than was expected holds that much in its group's start tag from now on.
-function leases.note_elapsed(pool, repository, decision, elapsed)
+-- A task that has cost more than was expected holds that much in its group's start tag from now on.
+function leases.note_elapsed(pool, repository, decision, elapsed, told_cost)
   decision.elapsed = max(decision.elapsed or 0, elapsed)
-  local group, cost = membership.runner(repository, decision), charges.seconds_so_far(decision) * decision.size
+  if told_cost then flight.note_cost(pool, decision, told_cost) end
+  local group, cost = membership.runner(repository, decision), charges.cost_so_far(decision)
   if group then backlog.note_life(repository, group) end
   if cost <= decision.expected then return end
   flight.hold_more(pool, repository, group, decision, cost - decision.expected)

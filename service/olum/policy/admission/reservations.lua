@@ -5,11 +5,12 @@
 -- So a reservation is only ever held up by one further up, and two cannot block each other. A node's has:
 --
 --   group, via      the task's group, and the node's member on the way to that
---   size            the task's
+--   size, cost      the task's
 --   after, older    the pool's decisions when it was made, and the size of those that still run under the node
 --   awaits          if it stopped short: how many levels further up the task is blocked
 --   lapses_at       unless a request names the task again
 --   is_firm         it binds the requests that leave the task out, too
+local forecast = require("policy.accounting.forecast")
 local limits = require("policy.admission.limits")
 local tree = require("policy.tree")
 
@@ -45,7 +46,7 @@ function reservations.claim(pool, repository, task, blocking)
   -- With no room free, a task no wider than those that run can wait for the next to end, and need not bind its choice.
   local is_narrow = task.size * holder.in_flight <= holder.size_in_flight * (1 + 1e-9)
   if is_narrow and limits.is_full(pool, blocking, group) then return end
-  local is_firm = reservations.is_held_by(group) and group.node.reservation.is_firm
+  local is_firm = task.ticket ~= nil or (reservations.is_held_by(group) and group.node.reservation.is_firm)
     or (group.omitted_at ~= nil and now <= group.omitted_at + STILL_WANTED)
   local own, levels, stops_short = {}, 0, false
   for member, node in tree.upward(group) do
@@ -59,7 +60,13 @@ function reservations.claim(pool, repository, task, blocking)
     end
     if node == blocking then break end
   end
-  for level, reservation in ipairs(own) do reservation.awaits = stops_short and levels - level or nil end
+  for level, reservation in ipairs(own) do
+    reservation.awaits, reservation.cost = stops_short and levels - level or nil, forecast.cost(pool, repository, task)
+  end
+end
+
+local function is_granted_unasked(pool, group)
+  return group.tickets ~= nil and pool.rules.grant ~= "on_request"
 end
 
 -- For each node that a request comes to. A task that it leaves out is taken to be gone, as with a single dispatcher.
@@ -74,10 +81,18 @@ function reservations.review(source, node)
       if not (each.reservation and each.reservation.group == group.name) then return end
       each.reservation.size, each.reservation.lapses_at = task.size, now + STILL_WANTED
     end
-  elseif not reservation.is_firm or now > reservation.lapses_at then
+  elseif not (reservation.is_firm and (now <= reservation.lapses_at or is_granted_unasked(source.pool, group))) then
     reservations.cancel(group)
     group.omitted_at = now
     repository:save(group)
+  end
+end
+
+-- Room that is kept for a lower priority goes to the front, unless a floor or a cap may be what gave that its turn.
+function reservations.yield_to(repository, front)
+  local via = repository:get(front.node.reservation.via)
+  if (front.priority or 0) > (via.priority or 0) and not (via.floor_tag or front.cap_tag) then
+    reservations.cancel_at(repository, front.node)
   end
 end
 

@@ -17,8 +17,8 @@ function paper.weight()
   return 1
 end
 
-function paper.standing(_, group)
-  return group.queue
+function paper.standing(candidate)
+  return candidate.member.queue
 end
 
 function paper.start() end

@@ -4,10 +4,12 @@
 --   rivals              how many groups compete
 --   children(parent)    the siblings under a parent's candidate
 --   task_of(group)      what it offers of the group, unless that is paused or at its own limit
+--   waits_for_room      whether it has left out any for their own max_in_flight
+--   resumes_at          when the first that waits for a rate limit may start, if any does
+--   note_gated(candidate, cause, whose, time)   for one that limits.gate has taken out of the order
 --   note_start(task), close(is_refused)
 --
--- A task is a group's candidate, with what its offer says. A rate gate would keep a group out here, as its own limit
--- does.
+-- A task is a group's candidate, with what its offer or its first ticket says.
 local reservations = require("policy.admission.reservations")
 local kept = require("policy.scheduler.kept")
 local named = require("policy.scheduler.named")
@@ -16,6 +18,7 @@ local tree = require("policy.tree")
 
 local candidates = {}
 
+local KEPT = { standing = "among_standing", tickets = "among_tickets" }
 local FEW_STANDING = 32 -- so many standing offers are all read, and are served exactly as if a request had named them
 
 local function is_paused(pool, repository, offer)
@@ -26,17 +29,18 @@ local function is_paused(pool, repository, offer)
 end
 
 local function has_work(pool, repository, offers, source)
-  if not offers then return pool[source].ready + pool[source].limited + pool.on_trial > 0 end
+  local totals = pool[source]
+  if not offers then return (totals and totals.ready + totals.limited or 0) + pool.on_trial > 0 end
   for _, offer in ipairs(offers) do
     if offer.waiting ~= 0 and not is_paused(pool, repository, offer) then return true end
   end
   return false
 end
 
--- `eligible` is a list of offers, or "standing", or nil for all groups. There is no source if all of those are paused
--- or have no work. Such a request changes nothing, but for the tasks that it withdraws.
+-- `eligible` is a list of offers, "standing", "tickets", or nil for all groups. There is no source if all of those are
+-- paused or have no work. Such a request changes nothing, but for the tasks that it withdraws.
 function candidates.open(pool, repository, policy, eligible, count)
-  local name = not eligible and "among_all" or eligible == "standing" and "among_standing" or nil
+  local name = not eligible and "among_all" or KEPT[eligible]
   local offers = not name and eligible or nil
   if name == "among_standing" and pool.offers <= FEW_STANDING then
     offers = {}

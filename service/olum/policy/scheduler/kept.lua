@@ -1,5 +1,6 @@
--- Candidates from a source that the pool keeps in indexes: "among_all" or "among_standing". It reads only as far as
--- the order needs. See candidates.lua.
+-- Candidates from a source that the pool keeps in indexes: "among_all", "among_standing" or "among_tickets". It reads
+-- only as far as the order needs. See candidates.lua.
+local backlog = require("policy.accounting.backlog")
 local forecast = require("policy.accounting.forecast")
 local recent = require("policy.accounting.recent")
 local limits = require("policy.admission.limits")
@@ -10,6 +11,8 @@ local indexes = require("policy.scheduler.indexes")
 local order = require("policy.scheduler.order")
 local readiness = require("policy.scheduler.readiness")
 local standing = require("policy.scheduler.standing")
+local tickets = require("policy.scheduler.tickets")
+local tiers = require("policy.scheduler.tiers")
 local tree = require("policy.tree")
 
 local min, max = math.min, math.max
@@ -19,7 +22,14 @@ kept.__index = kept
 
 local REACH = 1000 -- members that a request may read besides one for each decision, to get past those that do not fit
 local LIGHTEST_READ = 2
+local MOST_RESUMED = 256 -- by one request; the others come next
+local RECHECK = 5 -- seconds of a suspension that a change further up could make needless
 local READY = records.READY
+
+local function with_seconds(self, task)
+  task.seconds = max(forecast.seconds(self.pool, self.repository, task.member, task.kind), task.outlasted or 0)
+  return task
+end
 
 local function candidate_of(self, member)
   local pool = self.pool
@@ -30,10 +40,10 @@ local function candidate_of(self, member)
   if member.node_id then
     return { name = member.name, member = member, size = 1, seconds = forecast.usual_cost(pool), tie = 0 }
   end
-  local task = standing.offer(self.repository, member)
+  local task = self.name == "among_tickets" and tickets.describe(self.repository, member, { name = member.name })
+    or standing.offer(self.repository, member)
   task.member, task.size, task.tie = member, task.size or 1, 0
-  task.seconds = max(forecast.seconds(pool, self.repository, member, task.kind), task.outlasted or 0)
-  return task
+  return with_seconds(self, task)
 end
 
 local function add(self, siblings, member)
@@ -45,7 +55,8 @@ local function add(self, siblings, member)
 end
 
 local function add_trial(self, _, group)
-  if self.on_trial[group.name] or not group.held_back or not self:has_task(group) then return end
+  if self.on_trial[group.name] or not group.held_back then return end
+  if group.suspended_until or not self:has_task(group) then return end
   self.on_trial[group.name] = candidate_of(self, group)
   circuit_breaker.line_up(self.trials, self.on_trial[group.name])
 end
@@ -62,46 +73,71 @@ local function read_on(queue, count)
   return true
 end
 
-local function attach(self, queue, key, siblings)
-  queue.cursor = self.repository:cursor(indexes.number(self.name, key), siblings and siblings.node or self.pool)
+local function attach(self, queue, key, siblings, tier)
+  queue.cursor = self.repository:cursor(indexes.number(self.name, key), siblings and siblings.node or self.pool, tier)
   queue.source, queue.siblings, queue.read_on = self, siblings, read_on
 end
 
+local function open_tier(self, siblings, equals)
+  equals.totals = tiers.totals(equals.tier or siblings.node, self.name)
+  if self.policy.is_as_published or equals.totals.ready == 0 then return end
+  attach(self, equals.by_tag, "tag", siblings, equals.tier)
+  if not equals.by_load then return end
+  local lightest = self.repository:cursor(indexes.number(self.name, "load"), siblings.node, equals.tier)
+  for _, member in ipairs(self.repository:read(lightest, LIGHTEST_READ - lightest.position)) do
+    add(self, siblings, member)
+  end
+end
+
 local function open_node(self, node, above)
-  local repository, totals = self.repository, node[self.name]
-  local siblings = order.new(self.pool, self.policy, node, above, totals, self.name == "among_standing")
-  siblings.has_limited = totals.limited > 0
-  node.all_since = self.name == "among_all" and (node.all_since or node.flow) or nil
+  local repository = self.repository
+  local siblings = order.new(self.pool, self.policy, node, above, self.name ~= "among_all")
+  backlog.note_request(node, self.name == "among_all")
   if node.reservation then repository:get(node.reservation.via) end
   -- Those at hand may have changed since they were filed.
   for _, member in ipairs(repository:loaded(node)) do add(self, siblings, member) end
-  if self.policy.is_as_published then return siblings end
-  attach(self, siblings.by_tag, "tag", siblings)
+  for _, equals in ipairs(order.all_equals(siblings)) do open_tier(self, siblings, equals) end
+  siblings.has_limited = siblings.totals.limited > 0
   if siblings.by_floor then
     attach(self, siblings.by_floor, "floor", siblings)
     attach(self, siblings.by_cap, "cap", siblings)
   end
-  if self.name == "among_standing" then
-    local lightest = repository:cursor(indexes.number(self.name, "load"), node)
-    for _, member in ipairs(repository:read(lightest, LIGHTEST_READ - lightest.position)) do
-      add(self, siblings, member)
-    end
-  end
   return siblings
 end
 
+-- Ends the suspensions that are over, and returns when the next one is.
+local function resume(pool, repository)
+  local cursor, now, first = repository:cursor(indexes.SUSPENDED, pool), repository:now(), nil
+  while not cursor.is_done and cursor.key <= now and cursor.position < MOST_RESUMED do
+    repository:read(cursor, max(1, cursor.position))
+  end
+  for _, member in ipairs(repository:loaded()) do
+    local time = member.suspended_until
+    if time and time <= now then readiness.review(pool, repository, member) end
+    if time and time > now then first = min(time, first or time) end
+  end
+  return not cursor.is_done and cursor.key <= now and now or first
+end
+
+-- A tree is not counted through.
+local function most_rivals(pool, name)
+  if name == "among_tickets" then return min(pool.tickets, pool.groups) end
+  return name == "among_all" and pool.groups or pool.offers
+end
+
 function kept.open(pool, repository, policy, name, count)
-  local totals = pool[name]
+  local resumes_at, totals = pool.suspended > 0 and resume(pool, repository) or nil, tiers.totals(pool, name)
   local self = setmetatable({
     pool = pool, repository = repository, policy = policy, set_aside = {}, name = name, reach = count + REACH,
-    rivals = totals.ready, first_read = name == "among_all" and 1 or 2, top = nil,
+    rivals = totals.ready, first_read = name == "among_all" and 1 or 2, top = nil, resumes_at = resumes_at,
+    waits_for_room = totals.limited > pool.suspended,
   }, kept)
-  if pool.parents > 0 and self.rivals > 0 then
-    self.rivals = max(1, (name == "among_all" and pool.groups or pool.offers) - pool.on_trial)
-  end
+  if pool.parents > 0 and self.rivals > 0 then self.rivals = max(1, most_rivals(pool, name) - pool.on_trial) end
   if policy.is_as_published then repository:all() end
   self.top = open_node(self, pool)
-  if self.top.by_tag.cursor then read_on(self.top.by_tag, count + 1) end -- with a runner-up for the last
+  if self.top.by_tag.cursor and not pool.tiers then -- tickets mostly find room for one, however many may be granted
+    read_on(self.top.by_tag, name == "among_tickets" and 2 or count + 1) -- with a runner-up for the last
+  end
   if pool.on_trial > 0 then
     self.trials, self.on_trial = heap.new(), {}
     for _, member in ipairs(repository:loaded()) do add_trial(self, nil, member) end
@@ -124,9 +160,14 @@ function kept:task_of(group)
   return self:has_task(group) and { size = readiness.next_size(group, self.name) } or nil
 end
 
+local function take_next_ticket(self, task)
+  with_seconds(self, tickets.describe(self.repository, task.member, task))
+end
+
 function kept:note_start(task)
-  if self.name == "among_all" then task.member.next_size = 1 end
+  if self.name == "among_all" then task.member.next_size, task.member.next_cost = 1, nil end
   task.waiting = task.waiting and task.waiting - 1
+  if task.ticket and task.member.tickets then take_next_ticket(self, task) end
   if not task.siblings then
     if self:has_task(task.member) then return circuit_breaker.line_up(self.trials, task) end
     return heap.remove(self.trials, task)
@@ -137,6 +178,21 @@ function kept:note_start(task)
     candidate.siblings.has_limited = candidate.siblings.has_limited or candidate.siblings.totals.limited > 0
     candidate = candidate.siblings.above
   end
+end
+
+-- A ticket that has become oversize, as a limit was lowered, must not hold up those behind it.
+local function refuse_ticket(self, task)
+  task.ticket.oversize, self.reach = limits.oversize(self.pool, self.repository, task), self.reach - 1
+  tickets.remove(self.pool, self.repository, task.member, task.ticket)
+  if not self:has_task(task.member) then return end
+  take_next_ticket(self, task)
+  if task.siblings then order.put(task) else circuit_breaker.line_up(self.trials, task) end
+end
+
+function kept:note_gated(candidate, cause, whose, time)
+  if cause == "oversize" and candidate.ticket and self.reach > 0 then return refuse_ticket(self, candidate) end
+  if whose ~= candidate.member or not time then time = min(time or math.huge, self.repository:now() + RECHECK) end
+  readiness.suspend(self.pool, self.repository, candidate.member, self.name, time)
 end
 
 function kept.close() end

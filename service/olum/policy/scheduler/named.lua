@@ -8,6 +8,7 @@ local circuit_breaker = require("policy.scheduler.circuit_breaker")
 local heap = require("policy.scheduler.heap")
 local order = require("policy.scheduler.order")
 local tags = require("policy.scheduler.tags")
+local tiers = require("policy.scheduler.tiers")
 local tree = require("policy.tree")
 
 local max = math.max
@@ -15,11 +16,17 @@ local max = math.max
 local named = {}
 named.__index = named
 
-local function count(candidate, sign)
-  local totals, member = candidate.siblings.totals, candidate.member
+local function weigh(candidate, sign)
+  local member = candidate.member
+  local totals = (member.tier and order.equals(candidate) or candidate.siblings).totals
   if sign > 0 then candidate.weight, candidate.weighted = member.effective_weight, tags.weighted(member) end
   totals.weight, totals.tags = totals.weight + sign * candidate.weight, totals.tags + sign * candidate.weighted
+end
+
+local function count(candidate, sign)
+  local totals = candidate.siblings.totals
   totals.ready = totals.ready + sign
+  weigh(candidate, sign)
 end
 
 -- Lists the candidate among its siblings, and their parent among its own.
@@ -40,9 +47,22 @@ local function enlist(self, candidate)
 end
 
 function named:siblings_at(node, above)
-  local siblings = order.new(self.pool, self.policy, node, above, { ready = 0, weight = 0, tags = 0 }, true)
-  siblings.listed, self.by_node[node], self.levels[#self.levels + 1], node.all_since = {}, siblings, siblings, nil
+  local siblings = order.new(self.pool, self.policy, node, above, true)
+  for _, equals in ipairs(order.all_equals(siblings)) do equals.totals = tiers.no_totals() end
+  siblings.listed, self.by_node[node], self.levels[#self.levels + 1] = {}, siblings, siblings
+  backlog.note_request(node, false)
   return siblings
+end
+
+local function gather(siblings)
+  if not siblings.by_priority then return tags.gather(siblings.node, siblings.listed) end
+  local by_tier = {}
+  for _, candidate in ipairs(siblings.listed) do
+    local tier = candidate.member.tier or siblings.node
+    by_tier[tier] = by_tier[tier] or {}
+    table.insert(by_tier[tier], candidate)
+  end
+  for tier, candidates in pairs(by_tier) do tags.gather(tier, candidates) end
 end
 
 -- A parent has all of its members' tasks waiting.
@@ -64,10 +84,11 @@ local function take(self, group, offer)
   if offer.waiting == 0 then return named.withdraw(pool, repository, group) end
   offer.size = offer.size or 1
   group.next_size = offer.size
+  if offer.cost or group.next_cost then group.next_cost = offer.cost end
   if tree.paused(group) then return backlog.note_life(repository, group) end
   backlog.note_work(pool, repository, group)
   if limits.exceeds(group, offer.size) then
-    self.limited[group.node], self.at_limit = true, self.at_limit or offer
+    self.limited[group.node], self.at_limit, self.waits_for_room = true, self.at_limit or offer, true
     reservations.cancel(group)
     return backlog.note_left(pool, group, offer.waiting, true)
   end
@@ -85,7 +106,7 @@ end
 function named.open(pool, repository, policy, offers)
   local self = setmetatable({
     pool = pool, repository = repository, policy = policy, set_aside = {}, rivals = 0,
-    by_node = {}, levels = {}, limited = {}, on_trial = {}, made = {}, top = nil,
+    by_node = {}, levels = {}, limited = {}, on_trial = {}, made = {}, oversize = {}, top = nil,
   }, named)
   for _, offer in ipairs(offers) do
     offer.member = repository:get(offer.name)
@@ -98,7 +119,7 @@ function named.open(pool, repository, policy, offers)
   for _, offer in ipairs(offers) do take(self, offer.member, offer) end
   for _, siblings in ipairs(self.levels) do
     siblings.has_limited = self.limited[siblings.node]
-    tags.gather(siblings.node, siblings.listed)
+    gather(siblings)
     for _, candidate in ipairs(siblings.listed) do
       local member = candidate.member
       candidate.tie = siblings.by_load and member.recent_time / member.effective_weight or 0
@@ -153,19 +174,30 @@ function named:note_start(task)
   end
 end
 
+-- It is due nothing meanwhile, and nor is a parent whose every task is gated.
+function named:note_gated(candidate, cause)
+  if cause == "oversize" then self.oversize[candidate.member] = true end
+  while candidate and candidate.siblings and not candidate.is_gated do
+    local siblings = candidate.siblings
+    candidate.is_gated, siblings.gated = true, (siblings.gated or 0) + 1
+    weigh(candidate, -1)
+    candidate = siblings.gated == siblings.totals.ready and siblings.above or nil
+  end
+end
+
 function named:close(is_refused)
   local pool, repository = self.pool, self.repository
   for _, siblings in ipairs(self.levels) do
     for _, candidate in ipairs(siblings.listed) do
       if not candidate.has_left then
         tags.catch_up(candidate.member)
-        backlog.note_left(pool, candidate.member, candidate.waiting, false)
+        backlog.note_left(pool, candidate.member, candidate.waiting, candidate.is_gated)
       end
     end
   end
   for _, task in pairs(self.on_trial) do backlog.note_left(pool, task.member, task.waiting, true) end
   for _, group in ipairs(is_refused and self.made or {}) do
-    if not reservations.is_held_by(group) then membership.drop(pool, repository, group) end
+    if not (reservations.is_held_by(group) or self.oversize[group]) then membership.drop(pool, repository, group) end
   end
 end
 

@@ -1,15 +1,19 @@
 -- The order among the `siblings` of one node that are candidates in a request:
 --
 --   1. those under their floor, by floor tag;
---   2. the others by start tag, except that the lightest may pass within the allowance;
+--   2. the others by priority, and then by start tag, except that the lightest may pass within the allowance;
 --   3. those over their cap, by cap tag.
 --
--- A priority would go between the band and the tag. A candidate has its `member`, that one's `name`, and the `size`,
--- `seconds` and `waiting` of its next task. A parent's is taken to be a typical one.
+-- A candidate has its `member`, that one's `name`, and the `size`, `seconds`, `waiting` and perhaps `cost` of its next
+-- task. A parent's is taken to be a typical one.
+--
+-- The candidates of one tier are `equals`, with their heaps `by_tag` and `by_load`, and `totals` of the `weight` and
+-- weighted `tags` of those that compete. As a node is its tier of priority 0, its siblings are those equals.
 local forecast = require("policy.accounting.forecast")
 local bounds = require("policy.scheduler.bounds")
 local heap = require("policy.scheduler.heap")
 local tags = require("policy.scheduler.tags")
+local tiers = require("policy.scheduler.tiers")
 
 local min, max = math.min, math.max
 
@@ -20,16 +24,38 @@ local UNTOLD = 1e6 -- tasks, for an offer that does not tell how many wait
 -- batches.
 local LEAST_CROWDING, MOST_CROWDING = 8, 0.5
 
--- `above` is the parent's candidate, and `totals` has the `weight` and weighted `tags` of all that compete. Unless
--- their tasks `are_told` of, none may pass. choice.lua fills in the fields that start as nil.
-function order.new(pool, policy, node, above, totals, are_told)
-  return {
-    pool = pool, rank = policy.rank, node = node, above = above, totals = totals, by_tag = heap.new(), by_name = {},
+local function add_tiers(siblings)
+  siblings.priority, siblings.by_tier, siblings.by_priority = 0, {}, { siblings }
+  for _, tier in tiers.others(siblings.node) do
+    local equals = { tier = tier, priority = tier.priority, by_tag = heap.new() }
+    equals.by_load, siblings.by_tier[tier] = siblings.by_load and heap.new(), equals
+    table.insert(siblings.by_priority, equals)
+  end
+  table.sort(siblings.by_priority, function(a, b) return a.priority > b.priority end)
+end
+
+-- `above` is the parent's candidate. Unless their tasks `are_told` of, none may pass. The source gives all equals their
+-- `totals`, and choice.lua fills in the other fields that start as nil.
+function order.new(pool, policy, node, above, are_told)
+  local siblings = {
+    pool = pool, rank = policy.rank, node = node, above = above, totals = nil, by_tag = heap.new(), by_name = {},
     by_load = are_told and policy.lets_light_pass and heap.new(),
     by_floor = node.bounded > 0 and heap.new(), by_cap = node.bounded > 0 and heap.new(),
     has_limited = nil, decisions = nil, front = nil, turn = nil, passed_over = nil, waits_above = nil,
     next_front = nil, listed = nil,
   }
+  if node.tiers then add_tiers(siblings) end
+  return siblings
+end
+
+function order.equals(candidate)
+  local tier = candidate.member.tier
+  return tier and candidate.siblings.by_tier[tier] or candidate.siblings
+end
+
+-- The equals of each tier, the highest priority first.
+function order.all_equals(siblings)
+  return siblings.by_priority or { siblings }
 end
 
 -- What a member asks of the pool, for its weight: the cost that it has used and is about to, times its count of tasks,
@@ -41,6 +67,8 @@ end
 
 local function load_now(pool, candidate)
   local member, size, seconds = candidate.member, candidate.size, candidate.seconds
+  local own_cost = (candidate.cost or pool.has_costs) and forecast.own_cost(pool, candidate)
+  if own_cost then return order.load(member, candidate.waiting, size, own_cost) end
   local running = member.in_flight > 0 and forecast.running_cost(pool, member) or 0
   if running > 0 then seconds = max(seconds, running / member.size_in_flight) end
   return order.load(member, candidate.waiting, size, running + size * seconds)
@@ -49,34 +77,48 @@ end
 -- Adds the candidate, or puts it where it now belongs.
 function order.put(candidate)
   local siblings, member = candidate.siblings, candidate.member
-  local by_load = siblings.by_load
+  local equals = member.tier and siblings.by_tier[member.tier] or siblings
+  local by_load = equals.by_load
   if member.floor_tag then heap.put(siblings.by_floor, candidate, member.floor_tag) end
   if member.cap_tag then
     if bounds.is_over_cap(member) then
-      heap.remove(siblings.by_tag, candidate)
+      heap.remove(equals.by_tag, candidate)
       if by_load then heap.remove(by_load, candidate) end
       return heap.put(siblings.by_cap, candidate, member.cap_tag)
     end
     heap.remove(siblings.by_cap, candidate)
   end
-  heap.put(siblings.by_tag, candidate, siblings.rank(member))
+  heap.put(equals.by_tag, candidate, siblings.rank(member))
   if by_load then heap.put(by_load, candidate, load_now(siblings.pool, candidate)) end
 end
 
 function order.remove(candidate)
-  local siblings = candidate.siblings
-  heap.remove(siblings.by_tag, candidate)
-  if siblings.by_load then heap.remove(siblings.by_load, candidate) end
+  local siblings, equals = candidate.siblings, order.equals(candidate)
+  heap.remove(equals.by_tag, candidate)
+  if equals.by_load then heap.remove(equals.by_load, candidate) end
   if siblings.by_floor then
     heap.remove(siblings.by_floor, candidate)
     heap.remove(siblings.by_cap, candidate)
   end
 end
 
+-- The first by priority and start tag, of those below a priority.
+local function first_below(siblings, priority)
+  for _, equals in ipairs(siblings.by_priority) do
+    local first = equals.priority < priority and heap.top(equals.by_tag)
+    if first then return first end
+  end
+end
+
+local function first_within_caps(siblings)
+  if siblings.by_priority then return first_below(siblings, math.huge) end
+  return (heap.top(siblings.by_tag))
+end
+
 -- The first candidate, and the sort of turn that it has.
 function order.front(siblings)
   local node = siblings.node
-  if not siblings.by_floor then return heap.top(siblings.by_tag), "front" end
+  if not siblings.by_floor then return first_within_caps(siblings), "front" end
   local floored = not node.floors_rest and heap.top(siblings.by_floor)
   if floored and bounds.is_under_floor(floored.member) then return floored, "floor" end
   local capped = heap.top(siblings.by_cap)
@@ -84,22 +126,23 @@ function order.front(siblings)
     order.put(capped)
     capped = heap.top(siblings.by_cap)
   end
-  local front = heap.top(siblings.by_tag)
+  local front = first_within_caps(siblings)
   return front or capped, front and "front" or "cap"
 end
 
--- The lightest candidate, if it may go ahead of this front. One that has lately used more than the front may do so
--- only with a cheaper task, or a hog with a short list would pass for light.
+-- The lightest of its equals, if that may go ahead of this front. One that has lately used more than the front may do
+-- so only with a cheaper task, or a hog with a short list would pass for light.
 function order.passer(siblings, front)
-  local by_load, pool = siblings.by_load, siblings.pool
+  local by_load, pool = order.equals(front).by_load, siblings.pool
   local light = by_load and by_load.items[1]
   if not light or light == front or by_load.keys[1] == by_load.keys[by_load.places[front]] then return nil end
   local mine, theirs, allowance = light.member, front.member, forecast.allowance(pool)
-  local scale, front_cost = mine.effective_weight / theirs.effective_weight, front.size * front.seconds
-  local lead = mine.effective_weight * (tags.start_tag(mine) - max(siblings.node.virtual_time, tags.start_tag(theirs)))
+  local scale, front_cost = mine.effective_weight / theirs.effective_weight, forecast.cost(pool, nil, front)
+  local virtual_time = (mine.tier or mine.node).virtual_time
+  local lead = mine.effective_weight * (tags.start_tag(mine) - max(virtual_time, tags.start_tag(theirs)))
   local more_use = mine.recent_time + mine.held - scale * (theirs.recent_time + theirs.held)
   local may_pass = max(lead, more_use) <= allowance
-    and (more_use <= front_cost or light.size * light.seconds < front_cost)
+    and (more_use <= front_cost or forecast.cost(pool, nil, light) < front_cost)
     and mine.in_flight - scale * theirs.in_flight <= LEAST_CROWDING + MOST_CROWDING * pool.in_flight
   return may_pass and light or nil
 end
@@ -107,13 +150,15 @@ end
 -- The candidate that room is reserved for, or the one on the way to it.
 function order.promised(siblings)
   local candidate = siblings.by_name[siblings.node.reservation.via]
-  if candidate and (siblings.by_tag.places[candidate] or (siblings.by_cap and siblings.by_cap.places[candidate])) then
-    return candidate
-  end
+  local is_in_order = candidate
+    and (order.equals(candidate).by_tag.places[candidate] or (siblings.by_cap and siblings.by_cap.places[candidate]))
+  return is_in_order and candidate or nil
 end
 
 function order.runner_up(siblings, chosen)
-  return heap.top_besides(siblings.by_tag, chosen) or (siblings.by_cap and heap.top_besides(siblings.by_cap, chosen))
+  return heap.top_besides(order.equals(chosen).by_tag, chosen)
+    or (siblings.by_priority and first_below(siblings, chosen.member.priority or 0))
+    or (siblings.by_cap and heap.top_besides(siblings.by_cap, chosen))
 end
 
 return order

@@ -15,7 +15,7 @@ local function set_waiting(pool, repository, group, waiting)
     repository:store_terms(group, nil)
   end
   readiness.review(pool, repository, group)
-  backlog.note_standing(pool, repository, group, waiting)
+  backlog.note_standing(pool, repository, group)
   repository:save(group)
 end
 
@@ -26,10 +26,11 @@ function standing.put(pool, repository, group, offer)
   if not has_work or limits.exceeds(group, size) then reservations.cancel(group) end
   if has_work then
     local terms = {
-      size = offer.size, kind = offer.kind, outlasted = offer.outlasted,
+      size = offer.size, kind = offer.kind, cost = offer.cost, outlasted = offer.outlasted,
       min_deadline = offer.min_deadline, max_deadline = offer.max_deadline,
     }
     group.offer_size, group.next_size, group.waiting = next(terms) and size, size, offer.waiting
+    group.next_cost = offer.cost
     repository:store_terms(group, terms)
     backlog.note_life(repository, group)
   end
@@ -54,7 +55,7 @@ function standing.offer(repository, group)
   local terms = repository:terms(group)
   return {
     name = group.name, terms = terms, waiting = group.offer_waiting ~= math.huge and group.offer_waiting or nil,
-    size = terms.size, kind = terms.kind, outlasted = terms.outlasted,
+    size = terms.size, kind = terms.kind, cost = terms.cost, outlasted = terms.outlasted,
     min_deadline = terms.min_deadline, max_deadline = terms.max_deadline,
     member = nil, -- room for what a candidate has
   }

@@ -1,9 +1,10 @@
 -- Start-time fair queueing among siblings. docs/fairness.md derives what it promises.
 --
 -- A member's `tag` is its settled cost over its effective weight. Its start tag adds what is `held` for its tasks in
--- flight. Its node's virtual time follows tags alone, so a wrong guess ends with its task.
+-- flight. Its tier's virtual time follows tags alone, so a wrong guess ends with its task.
 local forecast = require("policy.accounting.forecast")
 local records = require("policy.records")
+local tiers = require("policy.scheduler.tiers")
 
 local min, max = math.min, math.max
 
@@ -13,7 +14,7 @@ local PATIENCE = 8 -- turns in a row that a member may use no time, before each 
 local NO_TIME = 0.01 -- of the cost expected: a task cancelled this soon used none
 local FEWEST_DIGITS = 1e-12 -- of a clock: a task that moves it by less is nearly lost to rounding
 local SHORTEST = 1e-6 -- of a cost; or one group's instant tasks would keep the clocks starting again
-local READY = records.READY
+local READY, KEPT = records.READY, { "among_all", "among_standing", "among_tickets" }
 
 function tags.start_tag(member)
   return member.tag + member.held / member.effective_weight
@@ -21,7 +22,7 @@ end
 
 -- The cost by which the member is ahead of virtual time, with what is held for it.
 function tags.lead(member)
-  return member.effective_weight * (member.tag - member.node.virtual_time) + member.held
+  return member.effective_weight * (member.tag - (member.tier or member.node).virtual_time) + member.held
 end
 
 -- What the member adds to the `tags` of a source's totals.
@@ -30,27 +31,24 @@ function tags.weighted(member)
 end
 
 local function add_to_totals(member, weight, weighted)
-  if member.among_all == READY then
-    local totals = member.node.among_all
-    totals.weight, totals.tags = totals.weight + weight, totals.tags + weighted
-  end
-  if member.among_standing == READY then
-    local totals = member.node.among_standing
-    totals.weight, totals.tags = totals.weight + weight, totals.tags + weighted
+  for _, source in ipairs(KEPT) do
+    local totals = member[source] == READY and (member.tier or member.node)[source]
+    if totals then totals.weight, totals.tags = totals.weight + weight, totals.tags + weighted end
   end
 end
 
 local function place(member, tag, held)
-  local node, change = member.node, member.effective_weight * (tag - member.tag) + (held - member.held)
-  if member.among_all == READY then node.among_all.tags = node.among_all.tags + change end
-  if member.among_standing == READY then node.among_standing.tags = node.among_standing.tags + change end
+  local tier, change = member.tier or member.node, member.effective_weight * (tag - member.tag) + (held - member.held)
+  if member.among_all == READY then tier.among_all.tags = tier.among_all.tags + change end
+  if member.among_standing == READY then tier.among_standing.tags = tier.among_standing.tags + change end
+  if member.among_tickets == READY then tier.among_tickets.tags = tier.among_tickets.tags + change end
   member.tag, member.held = tag, held
 end
 
 -- Virtual time rises at a decision, and at no other time: to the tag of a front, or to within some cost of it.
 function tags.follow(front, within)
-  local tag = front.tag - within / front.effective_weight
-  if tag > front.node.virtual_time then front.node.virtual_time = tag end
+  local tag, tier = front.tag - within / front.effective_weight, front.tier or front.node
+  if tag > tier.virtual_time then tier.virtual_time = tag end
 end
 
 local function lifted(member, virtual_time)
@@ -60,17 +58,17 @@ end
 
 -- Being away gains no credit.
 function tags.catch_up(member)
-  local virtual_time = member.node.virtual_time
+  local virtual_time = (member.tier or member.node).virtual_time
   if member.last_virtual_time == virtual_time then return end
   local tag = lifted(member, virtual_time)
   if tag ~= member.tag then place(member, tag, member.held) end
   member.last_virtual_time = virtual_time
 end
 
--- Brings named siblings into the present. They catch up only as far as the one that was here last, so those that come
--- and go together, such as the groups of one kind of worker, keep their debts to each other.
-function tags.gather(node, candidates)
-  local latest, virtual_time = 0, node.virtual_time
+-- Brings the named ones of a tier into the present. They catch up only as far as the one that was here last, so those
+-- that come and go together, such as the groups of one kind of worker, keep their debts to each other.
+function tags.gather(tier, candidates)
+  local latest, virtual_time = 0, tier.virtual_time
   for i = 1, #candidates do latest = max(latest, candidates[i].member.last_virtual_time) end
   for i = 1, #candidates do
     local member = candidates[i].member
@@ -83,7 +81,7 @@ end
 
 -- A member keeps its lead in seconds, or a tiny weight once would be a life sentence. It must have caught up.
 function tags.reweigh(member, weight)
-  local old, virtual_time = member.effective_weight, member.node.virtual_time
+  local old, virtual_time = member.effective_weight, (member.tier or member.node).virtual_time
   local before = tags.weighted(member)
   member.tag, member.effective_weight = virtual_time + (member.tag - virtual_time) * old / weight, weight
   add_to_totals(member, weight - old, tags.weighted(member) - before)
@@ -96,14 +94,14 @@ end
 -- Call it once the task no longer counts as in flight.
 function tags.release(member, decision)
   -- A kept source leaves members unread while they wait. This one was not away, so it keeps what it is refunded.
-  if decision.among_all or member.among_standing then tags.catch_up(member) end
+  if decision.among_all or member.among_standing or member.among_tickets then tags.catch_up(member) end
   place(member, member.tag, member.in_flight > 0 and max(0, member.held - decision.expected) or 0)
 end
 
 -- A cost below 0 is a late refund, which may pay off a debt but never becomes credit.
 function tags.charge(member, cost)
   local tag, weight = member.tag + cost / member.effective_weight, member.effective_weight
-  if cost < 0 then tag = max(tag, min(member.tag, member.node.virtual_time - member.held / weight)) end
+  if cost < 0 then tag = max(tag, min(member.tag, (member.tier or member.node).virtual_time - member.held / weight)) end
   place(member, tag, member.held)
 end
 
@@ -142,16 +140,26 @@ function tags.rebase(member)
   return true
 end
 
+-- Returns the virtual time that had passed.
+local function restart(tier)
+  local passed = tier.virtual_time
+  tier.virtual_time, tier.flow, tier.all_since = 0, 0, tier.all_since and 0
+  for _, source in ipairs(KEPT) do
+    if tier[source] then tier[source].tags = 0 end
+  end
+  return passed
+end
+
 -- After an absurdly long task, or a long run of tiny weights, a node's clocks have no digits left for an ordinary task.
 -- They start again from 0, and each member follows when it is next read.
 function tags.keep_digits(repository, member, cost)
   local node = member.node
-  if max(cost, SHORTEST) >= FEWEST_DIGITS * max(node.virtual_time * member.effective_weight, node.served or 0) then
-    return
-  end
-  node.epoch = ((node.epoch or 0) + node.virtual_time) * (1 + 1e-15) + 1e-300 -- rounded up, and so always a new one
-  node.virtual_time, node.served, node.flow, node.all_since = 0, node.served and 0, 0, node.all_since and 0
-  node.among_all.tags, node.among_standing.tags = 0, 0
+  local clock = max((member.tier or node).virtual_time * member.effective_weight, node.served or 0)
+  if max(cost, SHORTEST) >= FEWEST_DIGITS * clock then return end
+  local passed = restart(node)
+  for _, tier in tiers.others(node) do passed = max(passed, restart(tier)) end
+  node.epoch = ((node.epoch or 0) + passed) * (1 + 1e-15) + 1e-300 -- rounded up, and so always a new one
+  node.served = node.served and 0
   for _, each in ipairs(repository:loaded(node)) do
     tags.rebase(each)
     repository:save(each)

@@ -5,6 +5,7 @@ FORMAT = 4
 FORMAT_KEY = "olum:format"
 POOLS_KEY = "olum:pools"  # set: every pool's name, and perhaps some that were just deleted
 API_KEYS_KEY = "olum:api-keys"  # hash: name -> JSON with the role, pools and digest
+WAKE_UP_CHANNEL = "olum:wake-ups"
 HEARTBEAT_KEY = "olum:worker:heartbeat"
 
 # Each transition gets all of these, in this order.
@@ -26,6 +27,12 @@ LIVE_PARTS = {
     "tenure": "zset",  # name by a time at which it had work; infinite if it has settings of its own
     "lines": "hash",  # id -> the node of a parent's children, with that parent's name
     "offers": "hash",  # name -> what its standing offer says of the task, if anything
+    "rates": "hash",  # name -> its rate limits, with what is used of them
+    "waits": "hash",  # name, or "" for the pool -> how long its latest tasks waited
+    "tickets": "hash",  # id -> ticket
+    "queues": "zset",  # each group's waiting tickets in order, and the grants that nobody has collected
+    "ticket_due": "zset",  # id of a waiting ticket, by when it lapses
+    "grant_due": "zset",  # the same for any other ticket
 }
 # The indexes of earlier formats. A backup may hold them, and the migration removes them.
 POOL_PARTS = LIVE_PARTS | dict.fromkeys(["turns", "trials", "nested", "standing"], "zset")
@@ -45,6 +52,7 @@ def lua_source() -> str:
     named = ", ".join(f"{part} = list[{position}]" for position, part in enumerate(LIVE_PARTS, 1))
     return f"""return {{
   FORMAT = {FORMAT},
+  WAKE_UP_CHANNEL = "{WAKE_UP_CHANNEL}",
   named = function(list) return {{ {named} }} end,
   retired = function(list) return {{ unpack(list, {len(LIVE_PARTS) + 1}) }} end,
 }}"""

@@ -1,11 +1,16 @@
 """Turns the causes for which a script refuses into errors that tell what to do."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from olum import errors
-from olum.model.settings import Policy, needs_other_policy
+from olum.model.settings import TOO_MANY_PRIORITIES, Policy, needs_other_policy
+from olum.model.times import format_time
+from olum.policy.records import PARENT
 from olum.store.engine.keys import FORMAT
+
+_ROUNDING_SECONDS = 1e-5
 
 
 def newer_format(found: int, what: str) -> errors.NewerFormat:
@@ -48,7 +53,9 @@ def too_many_groups(field: str, most: int, name: str | None = None) -> errors.In
 
 def _other_parent(path: str, parent: str | None = None) -> errors.InvalidInput:
     has = "no parent" if parent is None else f'the parent "{parent}"'
-    return _invalid(f"{path}.parent", f"the group has {has}; leave this out, or move the group with PATCH")
+    return _invalid(
+        f"{path}.parent" if path else "parent", f"the group has {has}; leave this out, or move the group with PATCH"
+    )
 
 
 def _no_group(field: str, name: str) -> errors.OlumError:
@@ -57,13 +64,41 @@ def _no_group(field: str, name: str) -> errors.OlumError:
     )
 
 
-def _at_limit(first: dict[str, str] | None) -> errors.AtLimit:
-    message = "every eligible group is held by a max_in_flight or the pool's capacity"
-    if first and "setting" in first:
+def _at_limit(about: Any) -> errors.AtLimit:
+    first = dict(about or ())  # Lua packs an empty one as a list
+    resumes_in = first.get("resumes_in")
+    waits_for_room = first.get("waits_for_room", True)
+    causes = ["a max_in_flight or the pool's capacity"] * waits_for_room + ["rate_limits"] * (resumes_in is not None)
+    message = f"every eligible group is held by {', or by '.join(causes)}"
+    if "setting" in first:
         whose = f' of "{first["parent"]}"' if "parent" in first else ""
         room = f', where room is reserved for "{first["reserved_for"]}"' if "reserved_for" in first else ""
         message += f' (the first, "{first["group"]}", by the {first["setting"]}{whose}{room})'
-    return errors.AtLimit(f"{message}; ask again after a report", "eligible")
+    times = ["after a report"] * waits_for_room + ([] if resumes_in is None else [f"in {format_time(resumes_in)}"])
+    error = errors.AtLimit(f"{message}; ask again {' or '.join(times)}", "eligible")
+    error.resumes_in = resumes_in and round(resumes_in + 5e-7, 6)
+    if resumes_in is not None and not waits_for_room:
+        error.retry_after = max(1, math.ceil(resumes_in - _ROUNDING_SECONDS))
+    return error
+
+
+def _no_eligible_group(about: Any) -> errors.NoEligibleGroup:
+    if about and about.get("setting") == "oversize":
+        cause = f'the task of "{about["group"]}" is larger than one of its limits, and no other group has one to start'
+        return errors.NoEligibleGroup(f'{cause}; raise the limit, or set oversize to "run_alone"', "eligible")
+    return errors.NoEligibleGroup(
+        "every eligible group is paused or has no waiting task; ask again when one has work", "eligible"
+    )
+
+
+def _oversize(field: str, whose: str | None = None) -> errors.InvalidInput:
+    holder = "it is under" if whose is None else f'of "{whose.removeprefix(PARENT)}"' if whose else "of the pool"
+    return _invalid(field, f'the task is larger than a limit {holder}, and oversize is "refuse"; ask for less')
+
+
+def _too_many_waiting(most: int, group: str | None = None) -> errors.TooManyWaiting:
+    whose = "the pool" if group is None else f'"{group}"'
+    return errors.TooManyWaiting(f"{whose} has its max_waiting of {most:,} tickets; try again later", "group")
 
 
 _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
@@ -83,6 +118,18 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "offers_stand": lambda _, count: _invalid(
         "policy", f'"paper" cannot honour standing offers, and the pool has {count:,}; withdraw them first'
     ),
+    "tickets_wait": lambda _, count: _invalid(
+        "policy", f'"paper" cannot honour tickets, and {count:,} wait; let them be granted or leave first'
+    ),
+    "unknown_ticket": lambda *_: errors.UnknownTicket(
+        "the pool has no such ticket. It has left, or nobody asked about it within its ttl; join again", "id"
+    ),
+    "oversize": lambda _, about: _oversize(*about),
+    "too_many_waiting": lambda _, about: _too_many_waiting(*about),
+    "too_many_tickets": lambda _, most: errors.TooManyWaiting(
+        f"{most:,} tasks of this pool wait or await a report; try again later, or raise --max-in-flight"
+    ),
+    "priorities": lambda _, field: _invalid(field, TOO_MANY_PRIORITIES),
     "unknown_offered": lambda _, about: _no_group(*about),
     "unknown_observed": lambda _, about: _no_group(f"observations.{about[0]}.group", about[1]),
     "unknown_parent": lambda _, about: _invalid(
@@ -104,9 +151,7 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "floors": lambda _, about: errors.InvalidInput(
         f"{about[0]}: the floors of siblings would add up to {about[1]:g}; lower them to at most 1", about[0]
     ),
-    "no_eligible_group": lambda *_: errors.NoEligibleGroup(
-        "every eligible group is paused or has no waiting task; ask again when one has work", "eligible"
-    ),
+    "no_eligible_group": lambda _, about: _no_eligible_group(about),
     "at_limit": lambda _, about: _at_limit(about),
     "budget_spent": lambda *_: errors.BudgetSpent("the pool's budget is spent; raise it to reopen the pool", "budget"),
     "budget_reserved": lambda *_: errors.BudgetReserved(

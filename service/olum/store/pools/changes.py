@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from olum.errors import UnknownPool
-from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, GroupSettings, PoolSettings
+from olum.model.settings import FLOORS_LIMIT, MAX_GROUPS, MAX_PAPER_GROUPS, MAX_PRIORITIES, GroupSettings, PoolSettings
 from olum.policy.records import PARENT, pool_record
 from olum.store.engine.refusals import Outdated, Sweeping, TooLarge
 from olum.store.engine.runner import Runner
@@ -16,7 +16,11 @@ from olum.store.pools.settings_pages import read_settings
 from olum.store.upkeep.leases import Leases
 
 REPORT_DELAY_BOUNDS = (0.1, 1, 10, 60, 600, 3600, 21600, 86400)
-LIMITS = {"groups": {"auto": MAX_GROUPS, "paper": MAX_PAPER_GROUPS}, "floors": FLOORS_LIMIT}
+LIMITS = {
+    "groups": {"auto": MAX_GROUPS, "paper": MAX_PAPER_GROUPS},
+    "floors": FLOORS_LIMIT,
+    "priorities": MAX_PRIORITIES,
+}
 
 
 class Changes:

@@ -10,12 +10,14 @@ local configure = require("policy.configure")
 local generations = require("policy.generations")
 local records = require("policy.records")
 local bounds = require("policy.scheduler.bounds")
+local tiers = require("policy.scheduler.tiers")
 local tree = require("policy.tree")
 local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local layout = require("store.engine.keys")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
+local grants = require("store.tickets.grants")
 
 local max = math.max
 
@@ -79,29 +81,33 @@ return function(storage)
   -- Before a new policy visits them all.
   if policy ~= old_policy and pool.groups - #leaving > most_groups then return cmsgpack.pack(too_many) end
   if policy == "paper" and pool.offers > 0 then return replies.refused("offers_stand", pool.offers) end
+  if policy == "paper" and pool.tickets > 0 then return replies.refused("tickets_wait", pool.tickets) end
   local cause, about = configure.pool(pool, repository, input.rules, input.groups, leaving, input.parents)
   if cause then return replies.refused(cause, about) end
 
   -- The groups that stayed without being listed must fit the new settings too.
   local growth = input.most_whole and 0 or input.growth -- nil in later steps, which must not be refused
   if growth and pool.groups + growth > most_groups then return cmsgpack.pack(too_many) end
-  local floor_sum = pool.floors
+  local floor_sum, priorities = pool.floors, tiers.count(pool)
   for name in pairs(settled) do checked[#checked + 1] = name end
   for _, name in ipairs(pool.parents > 0 and checked or {}) do
     local member = repository:get(name)
     if member then floor_sum = max(floor_sum, member.node.floors) end
+    if member and member.tier then priorities = max(priorities, tiers.count(member.node)) end
     if member and member.node_id and configure.is_too_deep(member) then
       return replies.refused("too_deep", name:sub(2))
     end
   end
   if floor_sum > input.limits.floors then return replies.refused("floors", { "groups", floor_sum }) end
+  if growth and priorities > input.limits.priorities then return replies.refused("priorities", "groups") end
   if policy == "paper" and pool.parents > 0 then return replies.refused("unsupported", { "parents", policy }) end
   local new_parent = input.rules.new_groups and input.rules.new_groups.parent
   for _, member in ipairs(new_parent and leaving or {}) do
     if member.name == tree.PARENT .. new_parent then return replies.refused("parent_in_use", new_parent) end
   end
   for _, group in ipairs(old_policy and policy ~= old_policy and repository:all() or {}) do
-    local is_limited = bounds.is_bounded(group) or group.max_in_flight
+    local is_limited = bounds.is_bounded(group) or group.max_in_flight or group.has_rate_limits or group.priority
+      or group.max_waiting
     if (policy == "paper" and is_limited) or (policy == "auto" and group.utility) then
       return replies.refused("unsupported_group", { policy, group.name })
     end
@@ -112,7 +118,7 @@ return function(storage)
   commands.append(header, "rules", cmsgpack.pack(input.rules))
   pool.configured_at, pool.revision = storage:now(), pool.revision + 1
   if is_reshaped then pool.reshaped_at = storage:now() end
-  repository:commit()
+  grants.commit(repository)
   return cmsgpack.pack({
     created = created, revision = pool.revision, configured_at = pool.configured_at,
     sweeping = pool.former_rules ~= nil,

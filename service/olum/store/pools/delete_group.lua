@@ -6,6 +6,7 @@ local membership = require("policy.membership")
 local tree = require("policy.tree")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
+local grants = require("store.tickets.grants")
 
 return function(storage)
   local keys, input = storage.keys, storage.input
@@ -21,6 +22,6 @@ return function(storage)
 
   membership.drop(pool, repository, group)
   pool.revision = pool.revision + 1
-  repository:commit()
+  grants.commit(repository)
   return cmsgpack.pack({ deleted = true })
 end

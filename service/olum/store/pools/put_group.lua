@@ -4,8 +4,10 @@
 --     these settings were derived from). Out: created.
 local configure = require("policy.configure")
 local membership = require("policy.membership")
+local tiers = require("policy.scheduler.tiers")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
+local grants = require("store.tickets.grants")
 
 return function(storage)
   local input = storage.input
@@ -21,11 +23,12 @@ return function(storage)
   membership.prune(pool, repository, left)
   local most_groups = input.limits.groups[policy]
   if pool.groups > most_groups then return replies.refused("too_many_groups", { "group", most_groups }) end
-  local floor_sum = repository:get(input.name).node.floors
-  if floor_sum > input.limits.floors then return replies.refused("floors", { "min_share", floor_sum }) end
+  local node = repository:get(input.name).node
+  if node.floors > input.limits.floors then return replies.refused("floors", { "min_share", node.floors }) end
+  if tiers.count(node) > input.limits.priorities then return replies.refused("priorities", "priority") end
 
   pool.revision = pool.revision + 1
   if input.settings.min_share > 0 then pool.reshaped_at = storage:now() end
-  repository:commit()
+  grants.commit(repository)
   return cmsgpack.pack({ created = created })
 end

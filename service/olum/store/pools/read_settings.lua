@@ -1,7 +1,7 @@
 #!lua flags=no-writes
 -- The pool with some of its members.
 -- In: names; or else count and after, for so many of those that have settings of their own, from past that name.
--- Out, as plain Redis values: the pool or a refusal; the members that it has.
+-- Out, as plain Redis values: the pool or a refusal; the rate limits of each member that it has; those members.
 local names = require("policy.names")
 local commands = require("store.engine.commands")
 local members = require("store.status.members")
@@ -26,5 +26,6 @@ return function(storage)
   for i, packed in ipairs(commands.fetch(keys.groups, wanted)) do
     if packed then found[#found + 1], stored[#stored + 1] = wanted[i], packed end
   end
-  return { cmsgpack.pack(pool), members.packed(keys, pool, found, stored) }
+  local rate_limits = pool.blockers > 0 and commands.fetch(keys.rates, found) or {}
+  return { cmsgpack.pack(pool), rate_limits, members.packed(keys, pool, found, stored) }
 end

@@ -14,7 +14,7 @@ from olum.model.merge import merged
 from olum.model.names import GroupName
 from olum.model.settings import MAX_GROUPS, GroupSettings, ParentSettings, PoolSettings, Rules
 from olum.model.validation import validated
-from olum.policy.records import PARENT, group_settings, parent_settings, pool_rules
+from olum.policy.records import PARENT, StoredLimits, group_settings, parent_settings, pool_rules
 
 Members = tuple[list[str], NDArray[np.void], dict[int, dict[str, Any]]]  # as `unpack_members` gives them
 
@@ -88,15 +88,17 @@ class StoredSettings:
         return validated(_GROUP, _patched(self.groups[name], patch))
 
 
-def stored_settings(state: dict[str, Any], pages: list[Members]) -> StoredSettings:
-    groups, parents, own, first_use = {}, {}, set(), set()
+def stored_settings(
+    state: dict[str, Any], pages: list[Members], rate_limits: dict[str, StoredLimits] | None = None
+) -> StoredSettings:
+    groups, parents, own, first_use, rate_limits = {}, {}, set(), set(), rate_limits or {}
     for names, records, nodes in pages:
         for name, record in zip(names, records, strict=True):
             parent = nodes[record["parent_id"]]["name"] if record["parent_id"] > 0 else None
             if name.startswith(PARENT):
-                parents[name.removeprefix(PARENT)] = parent_settings(record, parent)
+                parents[name.removeprefix(PARENT)] = parent_settings(record, parent, rate_limits.get(name))
             else:
-                groups[name] = group_settings(record, parent)
+                groups[name] = group_settings(record, parent, rate_limits.get(name))
         own |= set(compress(names, records["own_settings"]))
         first_use |= set(compress(names, records["first_use"]))
     groups, parents = dict(sorted(groups.items())), dict(sorted(parents.items()))

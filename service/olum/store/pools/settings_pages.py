@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import msgpack
 
+from olum.policy.records import StoredLimits
 from olum.store.engine.refusals import Outdated, accepted
 from olum.store.engine.runner import Runner
 from olum.store.pools.settings import Members, StoredSettings, stored_settings
@@ -29,6 +30,7 @@ async def read_settings(
     """
     first: dict[str, Any] = {}
     pages: list[Members] = []
+    rate_limits: dict[str, StoredLimits] = {}
 
     async def read(**which: Any) -> list[str]:
         packed, *rest = await runner.raw("read_settings", pool, **which)
@@ -38,8 +40,11 @@ async def read_settings(
         if steady and state[steady] != first[steady]:
             await asyncio.sleep(_PAUSE)
             raise Outdated
-        pages.append(unpack_members(*rest))
-        return pages[-1][0]
+        packed_limits, *members = rest
+        pages.append(unpack_members(*members))
+        found = pages[-1][0]
+        rate_limits.update((name, msgpack.unpackb(its)) for name, its in zip(found, packed_limits, strict=False) if its)
+        return found
 
     after = ""
     while configured and len(found := await read(count=PAGE, after=after)) == PAGE:
@@ -47,4 +52,4 @@ async def read_settings(
     missing = list(set(names).difference(*(found for found, _, _ in pages)))
     for start in range(0, len(missing), PAGE):
         await read(names=missing[start : start + PAGE])
-    return await asyncio.to_thread(stored_settings, first, pages)
+    return await asyncio.to_thread(stored_settings, first, pages, rate_limits)

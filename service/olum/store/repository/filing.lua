@@ -1,8 +1,8 @@
 -- The indexes of policy/scheduler/indexes.lua, all in the one sorted set `order`, as a script's keys are fixed.
 --
--- Its entries sort as bytes. Each is the index's number, the node's id, the epoch, the key and the member's name. An
--- epoch is a byte that is 0, or else is 1 and followed by its value. Most index numbers are still free. Where a member
--- is filed follows from its record, so that is noted when it is read, and not stored.
+-- Its entries sort as bytes. Each is the index's number, the node's or tier's id, the epoch, the key and the member's
+-- name. An epoch is a byte that is 0, or else is 1 and followed by its value. Where a member is filed follows from its
+-- record, so that is noted when it is read, and not stored.
 local records = require("policy.records")
 local indexes = require("policy.scheduler.indexes")
 local tags = require("policy.scheduler.tags")
@@ -11,7 +11,7 @@ local commands = require("store.engine.commands")
 local filing = {}
 
 local PREFIX, PREFIX_BYTES, IN_FIRST_EPOCH, IN_LATER_EPOCH = ">BI5", 6, ">BI5BBdc0", ">BI5BdBdc0"
-local ALL_BY_TAG, NODE, EPOCH = indexes.number("among_all", "tag"), -1, -2
+local ALL_BY_TAG, NODE, EPOCH, TIER = indexes.number("among_all", "tag"), -1, -2, -3
 local READY, NOWHERE = records.READY, {}
 
 -- The key has a byte for its sign. A negative double would sort backward, and its reciprocal does not.
@@ -23,16 +23,19 @@ local function entry(index, node_id, epoch, key, name)
 end
 
 local function entry_of(places, index, name)
-  local node_id = not indexes.is_for_trials(index) and places[NODE] or 0
+  local node_id = places[TIER] and indexes.is_of_a_tier(index) and places[TIER]
+    or not indexes.is_of_the_pool(index) and places[NODE] or 0
   return entry(index, node_id, indexes.is_on_a_clock(index) and places[EPOCH], places[index], name)
 end
 
--- The member's keys by index, with its NODE and EPOCH. Most groups have one entry, for which their start tag stands.
+-- The member's keys by index, with its NODE, TIER and EPOCH. Most have one entry, for which their start tag stands.
 function filing.places(member)
   local is_special = member.parent_id or member.epoch or member.floor_tag or member.over_cap or member.among_standing
+    or member.among_tickets or member.tier or member.suspended_until
   if member.among_all == READY and not is_special then return tags.start_tag(member) end
   local places = indexes.places(member)
   if member.parent_id then places[NODE] = member.parent_id end
+  if member.tier then places[TIER] = member.tier.id end
   if member.epoch then places[EPOCH] = member.epoch end
   return places
 end
@@ -49,7 +52,7 @@ function filing.move(name, from, to, removals, additions)
     return commands.append(additions, "0", entry(ALL_BY_TAG, 0, nil, to, name))
   end
   from, to = spelt_out(from), spelt_out(to)
-  local has_moved = from[NODE] ~= to[NODE] or from[EPOCH] ~= to[EPOCH]
+  local has_moved = from[NODE] ~= to[NODE] or from[EPOCH] ~= to[EPOCH] or from[TIER] ~= to[TIER]
   for index, key in pairs(from) do
     if index >= 0 and (has_moved or key ~= to[index]) then removals[#removals + 1] = entry_of(from, index, name) end
   end
@@ -61,13 +64,13 @@ function filing.move(name, from, to, removals, additions)
 end
 
 -- `position` counts the entries read, and `key` and `name` are those of the last.
-function filing.cursor(index, node)
-  return { index = index, node = node, position = 0, key = -math.huge, name = "", is_done = false }
+function filing.cursor(index, node, id)
+  return { index = index, node = node, id = id, position = 0, key = -math.huge, name = "", is_done = false }
 end
 
 -- The names of the next entries. Those of an earlier epoch come first, and may all turn out to have a key of 0.
 function filing.read(key, cursor, count)
-  local index, id = cursor.index, cursor.node.id or 0
+  local index, id = cursor.index, cursor.id
   local from, to = "[" .. struct.pack(PREFIX, index, id), "(" .. struct.pack(PREFIX, index, id + 1)
   local found = redis.call("ZRANGEBYLEX", key, from, to, "LIMIT", cursor.position, count)
   cursor.position, cursor.is_done = cursor.position + #found, #found < count

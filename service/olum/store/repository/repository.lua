@@ -1,21 +1,25 @@
 -- The policies' repository, on Redis: each member is read at most once a call, and written once by `commit`.
--- learners.lua and terms.lua have two of its parts.
+-- learners.lua, terms.lua, queues.lua and waits.lua have some of its parts.
 local generations = require("policy.generations")
 local indexes = require("policy.scheduler.indexes")
 local tags = require("policy.scheduler.tags")
+local tiers = require("policy.scheduler.tiers")
 local tree = require("policy.tree")
 local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local filing = require("store.repository.filing")
 local learners = require("store.repository.learners")
+local queues = require("store.repository.queues")
 local stored_sums = require("store.repository.stored_sums")
 local terms = require("store.repository.terms")
+local waits = require("store.repository.waits")
 
 local repository = {}
 repository.__index = repository
 
-for name, method in pairs(learners.methods) do repository[name] = method end
-for name, method in pairs(terms.methods) do repository[name] = method end
+for _, part in ipairs({ learners, queues, terms, waits }) do
+  for name, method in pairs(part.methods) do repository[name] = method end
+end
 
 local append = commands.append
 
@@ -30,6 +34,14 @@ end
 
 function repository:now()
   return self.storage.input.now or self.storage:now()
+end
+
+function repository:wall_time()
+  return self.storage:wall_time(self:now())
+end
+
+function repository:rate_limits(member)
+  return cmsgpack.unpack(redis.call("HGET", self.keys.rates, member.name))
 end
 
 local function shelve(self, member)
@@ -59,6 +71,7 @@ function repository:keep(name, packed)
   self.by_name[name] = member
   if not member then return false end
   member.node = member.parent_id and self:node(member.parent_id) or self.pool
+  if member.priority then tiers.find(member) end
   member.filed = filing.places(member)
   shelve(self, member)
   if member.epoch ~= member.node.epoch and tags.rebase(member) then self:save(member) end
@@ -127,10 +140,11 @@ function repository:all()
   return groups
 end
 
-function repository:cursor(index, node)
-  local id = (node.id or 0) * 256 + index
-  self.cursors[id] = self.cursors[id] or filing.cursor(index, node)
-  return self.cursors[id]
+function repository:cursor(index, node, tier)
+  local id = (tier or node).id or 0
+  local key = id * 256 + index
+  self.cursors[key] = self.cursors[key] or filing.cursor(index, node, id)
+  return self.cursors[key]
 end
 
 function repository:read(cursor, count)
@@ -198,6 +212,13 @@ local function write_nodes(self)
   end
 end
 
+-- They are false if they were taken away.
+local function write_rate_limits(self, member)
+  local limits = member.rate_limits
+  local arguments = self.storage:later(limits and "HSET" or "HDEL", self.keys.rates)
+  append(arguments, member.name, limits and cmsgpack.pack(limits))
+end
+
 function repository:commit()
   local storage, keys, pool = self.storage, self.keys, self.pool
   local unfiled, filed = storage:later("ZREM", keys.order), storage:later("ZADD", keys.order)
@@ -207,18 +228,18 @@ function repository:commit()
       gone[i] = member.name
       filing.move(member.name, member.filed, nil, unfiled, filed)
     end
-    storage:erase(gone, { HDEL = { "groups", "sums", "kinds" }, ZREM = { "tenure" } })
+    storage:erase(gone, { HDEL = { "groups", "sums", "kinds", "rates", "waits" }, ZREM = { "tenure" } })
   end
   local members, sums, tenure = storage:later("HSET", keys.groups), learners.write(self), nil
   for _, member in ipairs(self.changed) do
     local name = member.name
     if self.by_name[name] == member then -- not removed since
-      if member.cap_tag or member.over_cap or member.among_standing or member.offer_load then
-        indexes.prepare(pool, member)
-      end
+      local has_load = member.among_standing or member.offer_load or member.among_tickets or member.ticket_load
+      if has_load or member.cap_tag or member.over_cap then indexes.prepare(pool, member) end
       filing.move(name, member.filed, filing.places(member), unfiled, filed)
       append(members, name, codecs.pack_group(member))
       if member.sums then append(sums, name, stored_sums.pack(storage.cache, member.sums)) end
+      if member.rate_limits ~= nil then write_rate_limits(self, member) end
       if member.tenure_changed then
         tenure = tenure or storage:later("ZADD", keys.tenure)
         append(tenure, member.own_settings and "+inf" or member.last_work, name)
@@ -227,6 +248,8 @@ function repository:commit()
   end
   if next(self.nodes) then write_nodes(self) end
   if self.new_terms then terms.write(self) end
+  if self.changed_tickets then queues.write(self) end
+  if self.new_waits then waits.write(self) end
   storage:commit(pool)
 end
 

@@ -1,6 +1,7 @@
 #!lua flags=no-writes
 -- What is known of a group's tasks, as its policy sees it.
--- In: name. Out: points and kinds, as policy/deadlines/estimates.lua has them.
+-- In: name. Out: points and kinds, as policy/deadlines/estimates.lua has them; perhaps its rate_limits.
+local rates = require("policy.admission.rates")
 local estimates = require("policy.deadlines.estimates")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
@@ -16,5 +17,6 @@ return function(storage)
   for _, kind in ipairs(found.kinds) do
     kind.last_change_at = kind.last_change_at and storage:wall_time(kind.last_change_at)
   end
+  found.rate_limits = group.has_rate_limits and rates.of(repository, group)
   return cmsgpack.pack(found)
 end

@@ -2,8 +2,9 @@
 -- The pool with its members: all of them at one instant, or a page if the pool is large.
 -- In: cursor ("0" at first); perhaps most_at_once.
 -- Out, as plain Redis values: the pool or a refusal; the next cursor; by name, what blocks each member, as
---     policy/admission/blockers.lua has it; the members.
+--     policy/admission/blockers.lua has it; the latest waits of each and then of the pool, if it has any; the members.
 local blockers = require("policy.admission.blockers")
+local commands = require("store.engine.commands")
 local repositories = require("store.repository.repository")
 local members = require("store.status.members")
 
@@ -31,5 +32,7 @@ return function(storage)
     found, stored = redis.call("HKEYS", keys.groups), redis.call("HVALS", keys.groups)
   end
   local blocked = blockers.are_possible(pool) and blocked_among(storage, pool, found, stored) or {}
-  return { state, cursor, cmsgpack.pack(blocked), members.packed(keys, pool, found, stored) }
+  local waits = pool.wait_counts and commands.fetch(keys.waits, found) or {}
+  if pool.wait_counts then waits[#waits + 1] = redis.call("HGET", keys.waits, "") end
+  return { state, cursor, cmsgpack.pack(blocked), waits, members.packed(keys, pool, found, stored) }
 end

@@ -91,8 +91,9 @@ class Snapshots:
     async def _page(self, pool: str, cursor: str, most_at_once: int | None = None) -> tuple[Page, str]:
         packed, *rest = await self._runner.raw("read_pool", pool, cursor=cursor, most_at_once=most_at_once)
         state = accepted(pool, msgpack.unpackb(packed))
-        following, blockers, *members = rest
-        return Page.up_to_date(state, *unpack_members(*members), msgpack.unpackb(blockers) or {}), following.decode()
+        following, blockers, waits, *members = rest
+        page = Page.up_to_date(state, *unpack_members(*members), msgpack.unpackb(blockers) or {})
+        return page.with_waits(waits) if waits else page, following.decode()
 
 
 def _is_busy(earlier: Page, later: Page) -> bool:

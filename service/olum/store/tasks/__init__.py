@@ -6,7 +6,7 @@ from typing import Any, cast
 
 from olum.errors import ConflictingReport, OlumError, UnknownDecision
 from olum.model.settings import MAX_GROUPS
-from olum.model.tasks import Decision, Eligible, Observation, Receipt, Report, Standing
+from olum.model.tasks import Among, Decision, Eligible, Observation, Receipt, Report, Standing
 from olum.store.engine.arguments import digest, given_fields
 from olum.store.engine.refusals import too_many_groups, unsupported
 from olum.store.engine.runner import Runner
@@ -30,7 +30,7 @@ def _receipt(result: Any) -> Receipt | OlumError:
         return ConflictingReport(
             "this decision has a different report already, which stands; GET the decision to see it", "decision_id"
         )
-    if result in ("size", "kind"):
+    if result in ("size", "kind", "cost"):
         return unsupported(result, "paper")
     if isinstance(result, str):
         return cast(Receipt, {"status": result})
@@ -40,7 +40,7 @@ def _receipt(result: Any) -> Receipt | OlumError:
     return {"status": status, "counted_as": counted, "charged": cost, "note": note}
 
 
-def _decision(
+def decision_answer(
     id_: str,
     group: str,
     deadline: float,
@@ -49,6 +49,7 @@ def _decision(
     terms: Any = False,
     fills_limit: bool = False,
     turned_away: list[str] | None = None,
+    ticket: Sequence[str] = (),
 ) -> Decision:
     decision: Decision = {"id": id_, "group": group, "deadline": deadline or None, "exploring": exploring}
     if lease:
@@ -59,6 +60,8 @@ def _decision(
         decision["fills_limit"] = True
     if turned_away:
         decision["turned_away"] = turned_away
+    if ticket:
+        decision["ticket"] = {"id": ticket[0], "holder": ticket[1] if ticket[1:] else None}
     return decision
 
 
@@ -69,6 +72,8 @@ def _report_record(report: Report) -> dict[str, Any]:
         record["duration"] = duration
     if report.size or report.kind:
         record |= given_fields(size=report.size, kind=report.kind)
+    if report.cost is not None or report.waited is not None:
+        record |= given_fields(cost=report.cost, waited=report.waited)
     return record
 
 
@@ -80,7 +85,7 @@ class Tasks:
         self,
         pool: str,
         count: int = 1,
-        eligible: Eligible | Standing | None = None,
+        eligible: Among = None,
         key: str | None = None,
         most_in_flight: int = 2**53,
     ) -> list[Decision]:
@@ -88,8 +93,10 @@ class Tasks:
         # Random rather than counted: a counter would start over after a failover or in a recreated pool.
         request: dict[str, Any] = {"count": count, "nonce": os.urandom(9).hex(), "most_in_flight": most_in_flight}
         items, common = count, None
-        if isinstance(eligible, Standing):
-            request |= {"standing": True, "auto_only": "eligible", "most_groups": MAX_GROUPS}
+        if isinstance(eligible, str):
+            request |= {"among": eligible, "auto_only": "eligible"}
+        elif isinstance(eligible, Standing):
+            request |= {"among": "standing", "auto_only": "eligible", "most_groups": MAX_GROUPS}
             if eligible.offers:
                 request["offers"], items = offers.packed(eligible.offers), count + len(eligible.offers)
         elif eligible is not None:
@@ -104,7 +111,7 @@ class Tasks:
             request["key"] = digest(key.encode())
             request["fingerprint"] = digest(offers.likeness(count, eligible))
         answer = await self._runner.gather("decide", pool, request, items, common)
-        return [_decision(*fields) for fields in answer]
+        return [decision_answer(*fields) for fields in answer]
 
     async def offer(self, pool: str, given: Eligible) -> StandingCount:
         """Stores standing offers. Many are checked first, and go in steps."""

@@ -3,24 +3,24 @@
 -- that one which finds no group to serve leaves word of who is waiting.
 -- Requests in a row among the same groups are served as one batch, which reads those groups once.
 -- In: requests, each with count, most_in_flight and nonce (the start of its ids); perhaps key and fingerprint; and
---     perhaps `named` offers, or `standing` with any `offers` to store first (see offers.lua), with most_groups
---     and auto_only (a field that `paper` cannot honour).
+--     perhaps `named` offers, or `among` "tickets", or "standing" with any `offers` to store first (see offers.lua),
+--     with most_groups and auto_only (a field that `paper` cannot honour).
 -- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, the pool's lease or false,
 --      perhaps the terms of the standing offer or false, perhaps whether it fills a limit, perhaps some names
---      that were turned away }.
+--      that were turned away or false, perhaps the id and the holder of the ticket }.
 --      After MOST_VISITS, the remaining requests are left out.
-local leases = require("policy.admission.leases")
 local decide = require("policy.decide")
 local policies = require("policy.policies")
-local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
+local decisions = require("store.tasks.decisions")
 local offering = require("store.tasks.offers")
+local grants = require("store.tickets.grants")
 
-local min, max = math.min, math.max
+local min = math.min
 
-local LATEST_KEPT, NAMES_TOLD = 50, 100
+local NAMES_TOLD = 100
 local MOST_VISITS, LARGEST_BATCH = 5000, 1000
 
 return function(storage)
@@ -30,7 +30,6 @@ return function(storage)
   local repository = repositories.open(storage, pool)
 
   local now, requests, results = storage:now(), input.requests, {}
-  local stored, due = storage:later("HSET", keys.decisions), storage:later("ZADD", keys.due)
   local new_answers, visits, answers, answered = {}, 0, nil, nil
 
   -- Up to `count` decisions for what the request asks, or nil and a refusal; and the names that were turned away.
@@ -45,14 +44,13 @@ return function(storage)
     if offers then
       local refused, new = offering.check(pool, repository, offers, field)
       if refused then return nil, refused end
-      if pool.groups + new > request.most_groups then
-        offers, turned_away = offering.within_room(pool, repository, offers, request.most_groups)
-      end
+      offers, turned_away = offering.within_room(pool, repository, offers, new, request.most_groups)
     end
     if request.offers then offering.store(pool, repository, offers) end
+    if request.among == "tickets" then grants.drop_lapsed(repository) end
     count = min(count, request.most_in_flight - pool.in_flight)
     if count <= 0 then return nil, replies.refusal("too_many_in_flight", request.most_in_flight) end
-    local made, cause, about = decide.tasks(pool, repository, count, request.standing and "standing" or offers)
+    local made, cause, about = decide.tasks(pool, repository, count, request.among or offers)
     visits = visits + (request.named and #offers or repository.members_read) -- a request looks at all that were read
     if turned_away and cause == "no_eligible_group" then
       cause, about = "too_many_groups", { field, request.most_groups, turned_away[1] }
@@ -64,13 +62,17 @@ return function(storage)
     local answer, lease = {}, pool.rules.lease or false
     for i = from, to do
       local decision, id = made[i], string.format("%s%x", request.nonce, i - from)
-      commands.append(due, leases.renew(pool.rules, decision, now), id)
-      commands.append(stored, id, codecs.pack_decision(decision))
+      decisions.add(storage, pool, id, decision)
       local given = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
       if decision.fills_limit then given[6], given[7] = decision.terms or false, true end
       if turned_away and i == from then
         given[6], given[7] = given[6] or false, given[7] or false
         given[8] = { unpack(turned_away, 1, min(#turned_away, NAMES_TOLD)) }
+      end
+      if decision.ticket then
+        grants.give(repository, decision, id, "collected")
+        given[6], given[7], given[8] = false, given[7] or false, false
+        given[9] = { decision.ticket.id, decision.ticket.holder }
       end
       answer[i - from + 1] = given
     end
@@ -97,7 +99,7 @@ return function(storage)
     local first, alike, count, seen = requests[at], 1, requests[at].count, { [requests[at].key or at] = true }
     while requests[at + alike] do
       local other = requests[at + alike]
-      local is_alike = other.named == first.named and other.standing == first.standing and not other.offers
+      local is_alike = other.named == first.named and other.among == first.among and not other.offers
         and other.most_in_flight == first.most_in_flight and (not first.named or count + other.count == alike + 1)
       if not is_alike or count + other.count > LARGEST_BATCH or seen[other.key] or earlier_answer(other) then break end
       alike, count, seen[other.key or at] = alike + 1, count + other.count, true
@@ -126,9 +128,6 @@ return function(storage)
     if not results[at] then serve(at) end
   end
 
-  local latest = storage:later("LPUSH", keys.latest)
-  for i = max(1, #stored - 2 * LATEST_KEPT + 1), #stored, 2 do commands.append(latest, stored[i]) end
-  commands.append(storage:later("LTRIM", keys.latest), 0, LATEST_KEPT - 1)
-  repository:commit()
+  grants.commit(repository)
   return cmsgpack.pack({ results = results })
 end

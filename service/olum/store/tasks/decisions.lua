@@ -1,8 +1,13 @@
 -- Stored decisions. A pool may hold a million, so those of format 1 are not rewritten when it migrates, but read here.
+local leases = require("policy.admission.leases")
 local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 
+local max = math.max
+
 local decisions = {}
+
+local LATEST_KEPT = 50
 
 -- Also gives what the migration needs of it: the `rivals` that its expected cost flowed to, if they were remembered.
 local function unpack_format_1_decision(packed)
@@ -42,6 +47,21 @@ function decisions.named_in(keys, requests)
     by_id[ids[i]] = packed and decisions.unpack(packed)
   end
   return by_id
+end
+
+-- Stores a new decision. Call `decisions.list_added` after the last.
+function decisions.add(storage, pool, id, decision)
+  if not storage.added then
+    storage.added, storage.due = storage:later("HSET", storage.keys.decisions), storage:later("ZADD", storage.keys.due)
+  end
+  commands.append(storage.due, leases.renew(pool.rules, decision, storage:now()), id)
+  commands.append(storage.added, id, codecs.pack_decision(decision))
+end
+
+function decisions.list_added(storage)
+  local added, latest = storage.added, storage:later("LPUSH", storage.keys.latest)
+  for i = max(1, #added - 2 * LATEST_KEPT + 1), #added, 2 do commands.append(latest, added[i]) end
+  commands.append(storage:later("LTRIM", storage.keys.latest), 0, LATEST_KEPT - 1)
 end
 
 return decisions

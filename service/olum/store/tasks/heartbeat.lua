@@ -1,6 +1,6 @@
 #!lua flags=allow-oom
 -- Notes that tasks are still running. It runs on a full server too, or they would all be given up there.
--- In: requests, each a list of { id, elapsed }.
+-- In: requests, each a list of { id, elapsed, perhaps cost }.
 -- Out: results, per request and task: the seconds until it expires; or "expired", "reported" or "unknown", which change
 --      nothing.
 local leases = require("policy.admission.leases")
@@ -25,7 +25,7 @@ return function(storage)
     local decision = found[task.id]
     if not decision then return "unknown" end
     if decision.outcome or decision.expired then return decision.outcome and "reported" or "expired" end
-    leases.note_elapsed(pool, repository, decision, task.elapsed)
+    leases.note_elapsed(pool, repository, decision, task.elapsed, task.cost)
     local expires_at = leases.renew(pool.rules, decision, storage:now())
     commands.append(due, expires_at, task.id)
     commands.append(stored, task.id, codecs.pack_decision(decision))

@@ -20,6 +20,8 @@ def _auto_only(seen: Observation) -> str | None:
     """The first field in use that policy `paper` cannot honour."""
     if seen.charge or seen.parent:
         return "charge" if seen.charge else "parent"
+    if seen.cost is not None:
+        return "cost"
     return "size" if seen.size not in (None, 1) else "kind" if seen.kind else None
 
 
@@ -32,6 +34,7 @@ def _row(position: int, seen: Observation) -> _Row:
         reward=seen.earned,
         size=seen.size or 1,
         kind=seen.kind,
+        cost=seen.cost,
         charge=seen.charge,
         parent=seen.parent,
         id=seen.id and digest(seen.id.encode()),

@@ -2,8 +2,8 @@
 -- Learns from tasks that the pool did not assign, and charges those that ask for it: all of them, or none if one is
 -- refused.
 -- In: observations, each with name, outcome, duration, reward, size, charge, its position `at` in the request, and
---     perhaps kind, parent and id (a digest); most_groups; perhaps auto_only (a field that `paper` cannot honour) and
---     batch (a digest of all their ids, which is remembered long after the single ids are forgotten).
+--     perhaps kind, cost, parent and id (a digest); most_groups; perhaps auto_only (a field that `paper` cannot honour)
+--     and batch (a digest of all their ids, which is remembered long after the single ids are forgotten).
 --     With only_checked, nothing changes.
 -- Out: applied, duplicates; or if only checked, the positions of those that are `new`.
 local membership = require("policy.membership")

@@ -6,6 +6,7 @@ local policies = require("policy.policies")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
 local offering = require("store.tasks.offers")
+local grants = require("store.tickets.grants")
 
 return function(storage)
   local input = storage.input
@@ -19,13 +20,11 @@ return function(storage)
     local offers, turned_away = offering.unpack(repository, request.offers), nil
     local refused, new = offering.check(pool, repository, offers, "offers")
     if not (refused or request.only_checked) then
-      if pool.groups + new > request.most_groups then
-        offers, turned_away = offering.within_room(pool, repository, offers, request.most_groups)
-      end
+      offers, turned_away = offering.within_room(pool, repository, offers, new, request.most_groups)
       offering.store(pool, repository, offers)
     end
     results[i] = refused or { pool.offers, turned_away or {} }
   end
-  repository:commit()
+  grants.commit(repository)
   return cmsgpack.pack({ results = results })
 end

@@ -39,10 +39,11 @@ function offering.check(pool, repository, offers, field)
   return nil, new
 end
 
--- For a pool with too little room for the new names: the offers that it takes, and the names with work that it turns
--- away, if any.
-function offering.within_room(pool, repository, offers, most_groups)
-  local taken, turned_away, room = {}, {}, most_groups - pool.groups
+-- The offers that the pool takes, and the names with work that it turns away, if it has no room for all the `new` ones.
+function offering.within_room(pool, repository, offers, new, most_groups)
+  local room = most_groups - pool.groups
+  if new <= room then return offers end
+  local taken, turned_away = {}, {}
   for _, offer in ipairs(offers) do
     if repository:get(offer.name) then
       taken[#taken + 1] = offer

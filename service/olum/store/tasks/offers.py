@@ -5,12 +5,17 @@ from typing import Any
 import msgpack
 
 from olum.model.offers import Offer
-from olum.model.tasks import Eligible, Standing, waiting_tasks
+from olum.model.tasks import Among, Eligible, Standing, waiting_tasks
 
 
 def _rare_fields(offer: Offer) -> dict[str, Any]:
     """Those in use of the fields that most offers leave out."""
-    return offer.deadline_bounds() | {"parent": offer.parent} if offer.parent else offer.deadline_bounds()
+    fields: dict[str, Any] = offer.deadline_bounds()
+    if offer.parent:
+        fields["parent"] = offer.parent
+    if offer.cost is not None:
+        fields["cost"] = offer.cost
+    return fields
 
 
 def _described(offer: Offer) -> dict[str, Any]:
@@ -56,8 +61,10 @@ def _likeness(offer: int | Offer | None) -> tuple[Any, ...]:
     return (waiting_tasks(offer),)
 
 
-def likeness(count: int, eligible: Eligible | Standing | None) -> bytes:
+def likeness(count: int, eligible: Among) -> bytes:
     """Stored idempotency keys depend on this: a request must keep the likeness that it had in an earlier format."""
+    if isinstance(eligible, str):
+        return eligible.encode() + likeness(count, None)
     if isinstance(eligible, Standing):
         return b"standing" + likeness(count, eligible.offers)
     entries = eligible and [(name, *_likeness(eligible[name])) for name in sorted(eligible)]

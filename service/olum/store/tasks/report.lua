@@ -1,21 +1,23 @@
 #!lua flags=allow-oom
 -- Settles decisions by their reports, in order and each at most once.
 -- It runs on a full server, as only a settled decision can be forgotten. What it may add there is bounded: each stored
--- decision takes one report, and no new decision is made.
--- In: requests, each a list of reports as `report.settle` takes them, with their id.
--- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown"; "size" or "kind" if
---      `paper` cannot honour that field; or, if the duration was past the deadline, { status, the outcome counted,
---      the cost charged, whether that is all of it }.
+-- decision takes one report, and each stored ticket one decision.
+-- In: requests, each a list of reports as `report.settle` takes them, with their id and perhaps the seconds `waited`.
+-- Out: results, per request and report: "applied", "late", "duplicate", "conflict" or "unknown"; "size", "kind" or
+--      "cost" if `paper` cannot honour that field; or, if the duration was past the deadline, { status, the outcome
+--      counted, the cost charged, whether that is all of it }.
 -- A call stops once it has read MOST_READ groups, and leaves the rest out of its results. Under `paper`, where each
 -- report visits every group, it stops at MOST_VISITS.
 local charges = require("policy.accounting.charges")
 local learning = require("policy.deadlines.learning")
+local membership = require("policy.membership")
 local policies = require("policy.policies")
 local report = require("policy.report")
 local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local repositories = require("store.repository.repository")
 local decisions = require("store.tasks.decisions")
+local grants = require("store.tickets.grants")
 
 local max = math.max
 
@@ -38,6 +40,7 @@ return function(storage)
 
   local function unsupported_field(decision, told)
     if not policies[pool.rules.policy].is_as_published or decision.outcome then return nil end
+    if told.cost then return "cost" end
     if told.size and told.size ~= decision.size then return "size" end
     return told.kind and told.kind ~= decision.kind and "kind" or nil
   end
@@ -53,10 +56,13 @@ return function(storage)
       commands.append(stored, told.id, codecs.pack_decision(decision))
       if status == "applied" then settled(told.id) end
       note_delay(max(0, now - decision.made_at - charge.seconds))
+      if told.waited and not decision.is_of_ticket then
+        repository:note_wait(membership.runner(repository, decision), told.waited)
+      end
     end
     if told.outcome == "timed_out" or told.duration <= (decision.deadline or math.huge) then return status end
     charge = charge or charges.of_report(decision)
-    return { status, charge.outcome, charge.cost, decision.charges_overrun }
+    return { status, charge.outcome, charge.cost, decision.charges_overrun or decision.cost ~= nil }
   end
 
   local results, applied = {}, 0
@@ -75,6 +81,6 @@ return function(storage)
     end
   end
   learning.review(pool, repository, reviews)
-  repository:commit()
+  grants.commit(repository)
   return cmsgpack.pack({ results = results })
 end

@@ -5,6 +5,7 @@ from operator import itemgetter
 from typing import Any
 
 from olum.model.tasks import Heartbeat, HeartbeatResult
+from olum.store.engine.arguments import given_fields
 from olum.store.engine.runner import Runner
 
 PAGE = 500
@@ -23,7 +24,7 @@ class Running:
         self._runner = runner
 
     async def heartbeat(self, pool: str, beats: Sequence[Heartbeat]) -> list[HeartbeatResult]:
-        request = [{"id": beat.decision_id, "elapsed": beat.elapsed} for beat in beats]
+        request = [given_fields(id=beat.decision_id, elapsed=beat.elapsed, cost=beat.cost) for beat in beats]
         return list(map(_result, beats, await self._runner.gather("heartbeat", pool, request, len(request))))
 
     async def page(self, pool: str, cursor: str | None = None) -> tuple[list[dict[str, Any]], str | None]:

@@ -8,6 +8,7 @@ local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local repositories = require("store.repository.repository")
 local decisions = require("store.tasks.decisions")
+local grants = require("store.tickets.grants")
 
 local min = math.min
 
@@ -38,7 +39,7 @@ return function(storage)
       commands.append(stored, ids[i], codecs.pack_decision(decision))
       settled(ids[i])
     end
-    repository:commit()
+    grants.commit(repository)
   end
   return cmsgpack.pack({ count = #ids })
 end

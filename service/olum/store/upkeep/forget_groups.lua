@@ -3,6 +3,7 @@
 -- that were. Decisions do not keep `tenure` up to date, so the others get their true time there now.
 -- In: limit. Out: count, of the groups looked at.
 local backlog = require("policy.accounting.backlog")
+local rates = require("policy.admission.rates")
 local membership = require("policy.membership")
 local repositories = require("store.repository.repository")
 
@@ -18,7 +19,8 @@ return function(storage)
   repository:preload(oldest)
   for _, name in ipairs(oldest) do
     local group = repository:get(name)
-    local has_work = group.in_flight > 0 or group.offer_waiting
+    -- To forget what it has used of a rate limit would let it pass that.
+    local has_work = group.in_flight > 0 or backlog.stands(group) or not rates.are_unused(repository, group)
     if has_work then backlog.note_life(repository, group) end
     if not has_work and group.last_work <= idle_since then
       membership.drop(pool, repository, group)
