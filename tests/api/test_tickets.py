@@ -288,7 +288,7 @@ async def test_the_tickets_of_a_removed_group_are_dropped(line, store, server):
     await asyncio.sleep(0.35)
     for ticket in running, new:
         await line.leave(ticket)
-    assert not [key for key in server.keys() if b"ticket" in key or b"queues" in key or b"grant" in key]
+    assert not server.exists(*(f"olum:{{p}}:{part}" for part in ("tickets", "queues", "ticket_due", "grant_due")))
 
 
 async def test_a_group_with_a_ticket_is_not_forgotten(line, store):

@@ -5,6 +5,9 @@ from collections import Counter
 
 from olum.model.settings import GroupSettings, PoolSettings
 from olum.model.tasks import MAX_BATCH, Heartbeat, Observation, Report
+from olum.model.tickets import TicketRequest
+from olum.store.engine import runner
+from olum.store.tickets import ticket_id
 
 FAR_FUTURE = 1e16
 
@@ -26,6 +29,16 @@ class Driver:
         self.store, self.name = store, name
         self.settings = {"groups": ["a", "b"], "deadlines": [10]}
 
+    def take_over_the_clock(self, monkeypatch, now):
+        """From here on the time is `self.now`."""
+        self.now, packed, raw = now, runner._packed, runner.Runner.raw
+
+        def raw_with_time(*arguments, **fields):
+            return raw(*arguments, **fields | {"now": fields.get("now") or self.now})
+
+        monkeypatch.setattr(runner, "_packed", lambda argument: packed(argument | {"now": self.now}))
+        monkeypatch.setattr(runner.Runner, "raw", raw_with_time)
+
     async def configure(self, **changes):
         await self.store.pools.put(self.name, PoolSettings.model_validate(self.settings | changes))
         self.settings |= changes
@@ -40,6 +53,14 @@ class Driver:
     async def offer(self, offers):
         return (await self.store.tasks.offer(self.name, offers))["standing"]
 
+    async def join(self, group, **fields):
+        """Returns the ticket's id. The pool should grant on request."""
+        asked = TicketRequest(group=group, ttl="30d", **fields)
+        return (await self.store.tickets.join(self.name, ticket_id(None), asked))["id"]
+
+    async def leave(self, ticket):
+        await self.store.tickets.leave(self.name, ticket)
+
     async def decision(self, made):
         return await self.store.tasks.decision(self.name, made["id"])
 
@@ -53,8 +74,9 @@ class Driver:
     async def observe(self, group, endings):
         await self.store.tasks.observe(self.name, [Observation(group=group, **ending) for ending in endings])
 
-    async def heartbeat(self, decisions, elapsed):
-        beats = [Heartbeat(decision_id=made["id"], elapsed=time) for made, time in zip(decisions, elapsed, strict=True)]
+    async def heartbeat(self, decisions, elapsed, cost=None):
+        told = zip(decisions, elapsed, strict=True)
+        beats = [Heartbeat(decision_id=made["id"], elapsed=time, cost=cost) for made, time in told]
         return [result["status"] for result in await self.store.running.heartbeat(self.name, beats)]
 
     async def expire(self, limit=MAX_BATCH):
@@ -73,11 +95,11 @@ class Driver:
     async def curve(self, group="a"):
         return (await self.estimates(group))["points"]
 
-    async def run(self, task, rounds, count=1, waiting=None):
+    async def run(self, task, rounds, count=1, waiting=None, ask=None):
         """Decides and reports `rounds` batches. `task` gives a group's next ending. Returns (group, deadline, time)."""
         log = []
         for _ in range(rounds):
-            decisions = await self.decide(count, waiting)
+            decisions = await (ask(count) if ask else self.decide(count, waiting))
             endings = [task(made["group"]) for made in decisions]
             await self.report(decisions, endings)
             for made, ending in zip(decisions, endings, strict=True):

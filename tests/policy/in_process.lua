@@ -12,6 +12,7 @@ local memory = require("lab.repository")
 local records = require("policy.records")
 local report = require("policy.report")
 local standing = require("policy.scheduler.standing")
+local tickets = require("policy.scheduler.tickets")
 
 local pool, repository, decisions = records.new_pool(), memory.open(), {}
 local calls = { pool = pool, repository = repository, decisions = decisions }
@@ -53,12 +54,21 @@ function calls.offer(offers)
   return pool.offers
 end
 
+function calls.join(ticket)
+  tickets.add(pool, repository, group_of(ticket.group), ticket)
+  return ticket
+end
+
+function calls.leave(ticket)
+  tickets.remove(pool, repository, repository:get(ticket.group), ticket)
+end
+
 function calls.decide(count, eligible)
-  local made, cause = decide.tasks(pool, repository, count, eligible)
+  local made, cause, about = decide.tasks(pool, repository, count, eligible)
   for _, decision in ipairs(made or {}) do
     decisions[decision.number], decision.due_at = decision, leases.renew(pool.rules, decision, repository:now())
   end
-  return made, cause
+  return made, cause, about
 end
 
 function calls.report(reports)
@@ -73,9 +83,9 @@ function calls.observe(tasks)
   report.observe(pool, repository, tasks)
 end
 
-function calls.heartbeat(decision, elapsed)
+function calls.heartbeat(decision, elapsed, cost)
   if decision.outcome or decision.expired then return decision.outcome and "reported" or "expired" end
-  leases.note_elapsed(pool, repository, decision, elapsed)
+  leases.note_elapsed(pool, repository, decision, elapsed, cost)
   decision.due_at = leases.renew(pool.rules, decision, repository:now())
   return "running"
 end

@@ -78,14 +78,20 @@ class InProcess(Driver):
     async def offer(self, offers):
         return self._calls.offer(self._table(offers_of(offers)))
 
+    async def join(self, group, **fields):
+        return self._calls.join(self._table({"group": group, "size": 1, "rank": 0} | fields))
+
+    async def leave(self, ticket):
+        self._calls.leave(ticket)
+
     async def decide(self, count=1, waiting=None):
         if isinstance(waiting, Standing):
             await self.offer(waiting.offers or {})
-            made, cause = self._calls.decide(count, "standing")
-        else:
-            made, cause = self._calls.decide(count, None if waiting is None else self._table(offers_of(waiting)))
+            waiting = "standing"
+        eligible = self._table(offers_of(waiting)) if isinstance(waiting, dict) else waiting
+        made, cause, about = self._calls.decide(count, eligible)
         if cause:
-            raise refusal(self.name, {"refused": cause})
+            raise refusal(self.name, {"refused": cause, "about": plain(about)})
         return [
             {"id": str(each.number), "group": each.group, "deadline": each.deadline, "exploring": each.exploring}
             for each in made.values()
@@ -99,8 +105,9 @@ class InProcess(Driver):
     async def observe(self, group, endings):
         self._calls.observe(self._table([_row(0, Observation(group=group, **ending)) for ending in endings]))
 
-    async def heartbeat(self, decisions, elapsed):
-        return list(map(self._calls.heartbeat, map(self._stored, decisions), elapsed))
+    async def heartbeat(self, decisions, elapsed, cost=None):
+        told = zip(decisions, elapsed, strict=True)
+        return [self._calls.heartbeat(self._stored(made), time, cost) for made, time in told]
 
     async def expire(self, limit=MAX_BATCH):
         in_flight = [each for each in self._calls.decisions.values() if not (each.outcome or each.expired)]

@@ -33,3 +33,16 @@ def random_settings(rng, groups):
     if rng.random() < 0.8:
         settings |= {"capacity": rng.choice([4, 8, 16]), "headroom": rng.choice([0, 0, 1, 2])}
     return settings | {"deadlines": None}
+
+
+def with_rules(rng, settings):
+    """Adds priorities and rate limits."""
+
+    def rate_limits(chance):
+        tasks = {"tasks": rng.choice([1, 2, 10]), "per": rng.choice([1.3, 7])}
+        cost = {"cost": rng.choice([5, 40]), "per": rng.choice([2.1, 9])}
+        return rng.choice([[tasks], [cost], [tasks, cost]]) if rng.random() < chance else []
+
+    for member in (*(settings["parents"] or {}).values(), *settings["groups"].values()):
+        member |= {"priority": rng.choice([0, 0, 0, 0, 1, 1, 5, -2]), "rate_limits": rate_limits(0.3)}
+    return settings | {"rate_limits": rate_limits(0.25)}

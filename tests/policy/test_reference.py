@@ -2,7 +2,6 @@
 
 import math
 import random
-from contextlib import suppress
 
 import pytest
 
@@ -10,31 +9,38 @@ from olum.errors import AtLimit, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import Standing
 from olum.policy.records import PARENT
-from olum.store.engine import runner
 from tests.policy.driver import done
 from tests.policy.in_process import InProcess
-from tests.policy.random_pools import SIZES, random_settings, seeds
+from tests.policy.random_pools import SIZES, random_settings, seeds, with_rules
 from tests.reference import scheduler as reference
 
-EACH_SOURCE = pytest.mark.parametrize("sources", ["named", "all", "standing", "named all standing"])
+EACH_SOURCE = pytest.mark.parametrize("sources", ["named", "all", "standing", "tickets", "named all standing tickets"])
+RULES = pytest.mark.parametrize("rules", [False, True], ids=["", "priorities and rates"])
 STEPS, FEW_STANDING = 300, 32
 
 
+def buckets(settings):
+    return [reference.Bucket(**limit) for limit in settings.get("rate_limits", [])]
+
+
 class SideBySide:
-    def __init__(self, pool, seed, groups):
-        self.pool, self.rng = pool, random.Random(seed)
-        self.settings = settings = random_settings(self.rng, groups)
-        self.model = reference.Pool(settings.get("capacity", math.inf), settings.get("headroom", 0))
+    def __init__(self, pool, seed, groups, rules):
+        self.pool, self.rng, self.has_rules = pool, random.Random(seed), rules
+        settings = random_settings(self.rng, groups) | {"grant": "on_request"}
+        self.settings = settings = with_rules(self.rng, settings) if rules else settings
+        self.model = reference.Pool(settings.get("capacity", math.inf), settings.get("headroom", 0), buckets(settings))
         parents = {None: None}
+
+        def add(name, given):
+            return self.model.add(name, **given | {"parent": parents[given["parent"]], "rate_limits": buckets(given)})
+
         for name, given in (settings["parents"] or {}).items():
-            parents[name] = self.model.add(PARENT + name, **given | {"parent": parents[given["parent"]]})
-        self.groups = [
-            self.model.add(name, **given | {"parent": parents[given["parent"]]})
-            for name, given in settings["groups"].items()
-        ]
+            parents[name] = add(PARENT + name, given)
+        self.groups = [add(name, given) for name, given in settings["groups"].items()]
+        self.tickets = {group: [] for group in self.groups}  # the rank, size and id of each, in their order
         self.sizes = {group: self.rng.choice(SIZES) for group in self.groups}
         self.seconds = {group: self.rng.choice([0.3, 1, 10]) for group in self.groups}
-        self.standing, self.running, self.decisions = {}, [], 0
+        self.standing, self.running, self.decisions, self.resumes_in = {}, [], 0, 0
 
     def some_offers(self, chance):
         rng = self.rng
@@ -54,15 +60,32 @@ class SideBySide:
     def note_standing(self):
         self.standing = {group: offer for group, offer in self.standing.items() if offer.waiting}
         for group in self.groups:
-            group.has_standing_offer = group in self.standing
+            group.has_kept_work = group in self.standing or bool(self.tickets[group])
 
     async def offer(self, chance):
         offers = self.some_offers(chance)
         await self.pool.offer(self.as_sent(offers))
         for group, offer in offers.items():
             if offer.waiting or group in self.standing:
-                self.model.note_offer(group, offer)
+                self.model.note_kept(group, offer)
         self.standing |= offers
+        self.note_standing()
+
+    def as_offer(self, group):
+        first, *behind = [size for _, size, _ in self.tickets[group]] or [1]
+        return reference.Offer(first, len(self.tickets[group]), behind=behind)
+
+    async def join_or_leave(self):
+        """Of the groups with tickets, a server reads only the two that are nearly lightest."""
+        rng, group = self.rng, self.rng.choice(self.groups if isinstance(self.pool, InProcess) else self.groups[:2])
+        tickets = self.tickets[group]
+        if tickets and rng.random() < len(tickets) / 12:
+            await self.pool.leave(tickets.pop(rng.randrange(len(tickets)))[2])
+        else:
+            rank, size = rng.choice([0, 0, 0, 1, -1]), rng.choice(self.sizes[group])
+            tickets.append((rank, size, await self.pool.join(group.name, rank=rank, size=size)))
+            tickets.sort(key=lambda ticket: -ticket[0])
+        self.model.note_kept(group, self.as_offer(group))
         self.note_standing()
 
     async def decide(self, source):
@@ -72,23 +95,33 @@ class SideBySide:
             eligible, kind = self.as_sent(offers), "named"
         elif source == "standing":
             offers, eligible = self.standing, Standing()
-            kind = "named" if len(offers) <= FEW_STANDING else "kept"
+            kind = "named" if len(offers) <= FEW_STANDING else "standing"
+        elif source == "tickets":
+            offers, eligible, kind = {group: self.as_offer(group) for group in self.groups}, "tickets", "tickets"
         else:
-            offers, eligible, kind = {group: reference.Offer(is_told=False) for group in self.groups}, None, "kept"
-        with suppress(AtLimit, NoEligibleGroup):
+            offers, eligible, kind = {group: reference.Offer(is_told=False) for group in self.groups}, None, "all"
+        try:
             made = await self.pool.decide(count, eligible)
+        except (AtLimit, NoEligibleGroup) as refusal:
+            self.resumes_in = getattr(refusal, "resumes_in", None) or 0
         tasks = self.model.decide(offers, count, kind)
         assert [each["group"] for each in made] == [task.group.name for task in tasks], f"after {self.decisions}"
         self.running += zip(made, tasks, strict=True)
         self.decisions += len(made)
+        for task in tasks if source == "tickets" else ():
+            self.tickets[task.group].pop(0)
         self.note_standing()
 
     async def step(self, sources):
         rng, group = self.rng, self.rng.choice(self.groups)
         self.model.now += rng.choice([0, 0, 0, 1, 20]) if rng.random() < 0.3 else 0
+        self.model.now += rng.choice([0, 0.25, self.resumes_in]) if self.has_rules else 0
+        self.resumes_in = 0
         self.pool.now = self.model.now
         if "standing" in sources and rng.random() < 0.3:
             await self.offer(0.3 if self.standing else 1)
+        for _ in range(rng.choice([0, 1, 2, 6]) if "tickets" in sources else 0):
+            await self.join_or_leave()
         if rng.random() < 0.03:
             seconds = rng.uniform(1, 30)
             await self.pool.observe(group.name, [done(seconds) | {"charge": True}])
@@ -101,9 +134,9 @@ class SideBySide:
         await self.decide(rng.choice(sources))
 
 
-async def compare(pool, monkeypatch, seed, sources, groups):
-    both, packed = SideBySide(pool, seed, groups), runner._packed
-    monkeypatch.setattr(runner, "_packed", lambda argument: packed(argument | {"now": both.model.now}))
+async def compare(pool, monkeypatch, seed, sources, groups, rules=False):
+    both = SideBySide(pool, seed, groups, rules)
+    pool.take_over_the_clock(monkeypatch, both.model.now)
     await pool.configure(**both.settings)
     for _ in range(STEPS):
         await both.step(sources)
@@ -112,25 +145,28 @@ async def compare(pool, monkeypatch, seed, sources, groups):
     assert snapshot["held"].tolist() == pytest.approx([each.held for each in both.groups])
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("seed", "rules"), [(0, False), (1, True), (2, False), (3, True)])
 @EACH_SOURCE
-async def test_the_lua_makes_the_same_decisions(pool, monkeypatch, sources, seed):
-    await compare(pool, monkeypatch, seed, sources.split(), groups=2 + 3 * seed % 11)
+async def test_the_lua_makes_the_same_decisions(pool, monkeypatch, sources, seed, rules):
+    await compare(pool, monkeypatch, seed, sources.split(), 2 + 3 * seed % 11, rules)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4, 20))
 @EACH_SOURCE
-async def test_so_it_does_in_many_more_pools(monkeypatch, sources, seed):
-    await compare(InProcess(), monkeypatch, seed, sources.split(), groups=2 + 3 * seed % 11)
+@RULES
+async def test_so_it_does_in_many_more_pools(monkeypatch, sources, seed, rules):
+    await compare(InProcess(), monkeypatch, seed, sources.split(), 2 + 3 * seed % 11, rules)
 
 
 @pytest.mark.parametrize("seed", seeds(quick=1, in_all=2))
-async def test_so_it_does_among_all_of_many_groups(pool, monkeypatch, seed):
-    await compare(pool, monkeypatch, seed, ["all", "all", "named"], groups=60)
+@RULES
+async def test_so_it_does_among_all_of_many_groups(pool, monkeypatch, seed, rules):
+    await compare(pool, monkeypatch, seed, ["all", "all", "named"], 60, rules)
 
 
 @pytest.mark.parametrize("seed", seeds(quick=1, in_all=4))
-async def test_so_it_does_among_many_standing_offers_if_it_has_them_all_at_hand(monkeypatch, seed):
+@RULES
+async def test_so_it_does_among_many_standing_offers_if_it_has_them_all_at_hand(monkeypatch, seed, rules):
     """On a server it reads only the nearly lightest."""
-    await compare(InProcess(), monkeypatch, seed, ["standing"], groups=60)
+    await compare(InProcess(), monkeypatch, seed, ["standing"], 60, rules)

@@ -108,7 +108,7 @@ async def test_a_whole_status_is_of_one_instant_or_in_pages_and_never_old(api, m
     pages = after_each(monkeypatch, ["read_pool"], lambda _: api.post("/v1/pools/p/decisions"))
     status = (await api.get("/v1/pools/p/status")).json()
     assert (len(status["groups"]), status["in_flight"]) == (groups, len(pages) - 1)
-    assert (max(page[3].count(b"\n") for page in pages) < 300) == in_pages
+    assert (max(page[4].count(b"\n") for page in pages) < 300) == in_pages
 
 
 async def test_a_moved_parent_starts_a_reading_again_and_a_new_weight_does_not(store, monkeypatch):
@@ -127,7 +127,7 @@ async def test_a_moved_parent_starts_a_reading_again_and_a_new_weight_does_not(s
     pages = after_each(monkeypatch, ["read_pool"], swap)
     with pytest.raises(StoreUnavailable, match="kept changing"):
         await store.pools.snapshot("p", at_once=True)
-    assert max(page[3].count(b"\n") for page in pages) < 300
+    assert max(page[4].count(b"\n") for page in pages) < 300
 
 
 async def test_pages_never_show_floors_from_before_and_after_they_moved(store, monkeypatch):

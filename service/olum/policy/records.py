@@ -242,6 +242,7 @@ NODE_FIELDS = (
     Field("rival_weight"),  # that weight, the last time
     Field("all_since", None),  # the `flow` since which every request has been among all
     Field("reservation", None),  # see admission/reservations.lua
+    Field("short_until", None),  # the task whose turn it last was waits so long for the node's rate limit
     Field("tiers", None),  # see scheduler/tiers.lua
 )
 POOL_FIELDS = (

@@ -30,10 +30,19 @@ local function blocker_of(pool, repository, member)
   return limits.blocker(pool, repository, { member = member, size = size, cost = cost })
 end
 
+-- A task that would fit a shared rate limit still waits behind a dearer one that does not.
+local function behind_a_dearer_task(pool, repository, member)
+  for _, node in tree.upward(member) do
+    local is_short = (node.owner or pool).has_rate_limits and (node.short_until or 0) > repository:now()
+    if is_short then return "rate_limits", node end
+  end
+end
+
 -- { the setting, the ancestor whose that is or false, the group that room is reserved for or false }; or nil.
 function blockers.of(pool, repository, member)
   if not (backlog.has_work(pool, member, repository:now()) or tree.paused(member.node.owner)) then return nil end
   local cause, node, reserved_for = blocker_of(pool, repository, member)
+  if not cause then cause, node = behind_a_dearer_task(pool, repository, member) end
   return cause and { cause, node and node.owner ~= member and node.name or false, reserved_for or false }
 end
 

@@ -122,6 +122,7 @@ function head(source, siblings)
     local cause, _, _, time = limits.at_node(pool, source.repository, node, task)
     if not cause then
       siblings.turn = siblings.passed_over and turn ~= "floor" and "fill_in" or turn
+      if node.short_until then node.short_until = nil end
       return task
     end
     siblings.resumes_at = time
@@ -130,6 +131,7 @@ function head(source, siblings)
       if limits.is_full(pool, node) then return nil end
     end
   end
+  node.short_until = siblings.resumes_at
   note_wait(source, siblings.resumes_at)
 end
 

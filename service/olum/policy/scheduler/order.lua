@@ -149,7 +149,8 @@ end
 
 -- The candidate that room is reserved for, or the one on the way to it.
 function order.promised(siblings)
-  local candidate = siblings.by_name[siblings.node.reservation.via]
+  local reservation = siblings.node.reservation
+  local candidate = reservation and siblings.by_name[reservation.via]
   local is_in_order = candidate
     and (order.equals(candidate).by_tag.places[candidate] or (siblings.by_cap and siblings.by_cap.places[candidate]))
   return is_in_order and candidate or nil
