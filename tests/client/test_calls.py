@@ -57,7 +57,7 @@ def test_any_group_name_reaches_that_group(pool, name):
 def test_both_clients_have_every_operation():
     functions = inspect.getmembers(operations, inspect.isfunction)
     wanted = {name for name, function in functions if "pool" in inspect.signature(function).parameters}
-    wanted = {name for name in wanted if not name.startswith("_")} | {"task"}
+    wanted = {name for name in wanted if not name.startswith("_")} | {"task", "slot"}
     for kind in (Pool, AsyncPool):
         assert {name for name in vars(kind) if not name.startswith("_")} == wanted
 

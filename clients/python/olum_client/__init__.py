@@ -5,7 +5,8 @@ from olum_client.blocking import Client, Pool
 from olum_client.calls import Retry, Unreachable
 from olum_client.dispatch import Dispatcher, Turn
 from olum_client.errors import OlumError
-from olum_client.operations import Decision
+from olum_client.operations import Decision, Ticket
+from olum_client.slots.slot import Slot, WaitTimeout
 from olum_client.task import GivenUp, Task
 
 __all__ = [
@@ -18,7 +19,10 @@ __all__ = [
     "OlumError",
     "Pool",
     "Retry",
+    "Slot",
     "Task",
+    "Ticket",
     "Turn",
     "Unreachable",
+    "WaitTimeout",
 ]

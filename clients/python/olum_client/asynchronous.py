@@ -1,20 +1,24 @@
 """The asyncio client."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager, nullcontext, suppress
 from functools import wraps
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
 import httpx
 
 from olum_client import operations
 from olum_client.answers.decisions import DecisionDetail
 from olum_client.answers.tasks import Receipt
-from olum_client.calls import Attempts, Call, Retry, http_options
+from olum_client.calls import Attempts, Call, Reply, Retry, http_options
+from olum_client.connections import AsyncOwnConnections, attempt_async
 from olum_client.errors import OlumError
 from olum_client.heartbeats import Heartbeats
-from olum_client.task import GivenUp, Task, closing_report, keeping_first, refuse_unsent
+from olum_client.slots.asynchronous import AsyncLine
+from olum_client.slots.slot import Slot
+from olum_client.slots.waiter import PATIENCE, IfDown, Waiter
+from olum_client.task import Block, GivenUp, Task, closing_report, keeping_first, refuse_unsent
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -26,8 +30,10 @@ class AsyncClient:
     def __init__(
         self, url: str | None = None, api_key: str | None = None, *, timeout: float = 30, retry: Retry | None = None
     ) -> None:
-        self._http = httpx.AsyncClient(**http_options(url, api_key, timeout))
+        options = http_options(url, api_key, timeout)
+        self._http, self._own = httpx.AsyncClient(**options), AsyncOwnConnections(options)
         self._retry = retry or Retry()
+        self._line = AsyncLine(self, options)
         self._unfinished: set[asyncio.Task[Any]] = set()
 
     def pool(self, name: str) -> "AsyncPool":
@@ -37,17 +43,17 @@ class AsyncClient:
         return await self.send(operations.pools())
 
     async def send(self, call: Call[T]) -> T:
+        return await self._send(call, self._own.attempt if call.wait else self._attempt)
+
+    async def _send(self, call: Call[T], attempt: Callable[[httpx.Request], Awaitable[Reply]]) -> T:
         attempts = Attempts(self._http, call, self._retry)
         while True:
-            if (wait := attempts.wait_after(await self._attempt(attempts.request))) is None:
+            if (wait := attempts.wait_after(await attempt(attempts.request))) is None:
                 return attempts.result
             await asyncio.sleep(wait)
 
-    async def _attempt(self, request: httpx.Request) -> httpx.Response | httpx.TransportError:
-        try:
-            return await self._http.send(request)
-        except httpx.TransportError as error:
-            return error
+    async def _attempt(self, request: httpx.Request) -> Reply:
+        return await attempt_async(self._http, request)
 
     def _see_through(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
         """Runs work that must finish even if its caller is cancelled. `close` waits for it."""
@@ -58,6 +64,8 @@ class AsyncClient:
 
     async def close(self) -> None:
         await asyncio.gather(*self._unfinished, return_exceptions=True)
+        await self._line.close()
+        await self._own.close()
         await self._http.aclose()
 
     async def __aenter__(self) -> Self:
@@ -78,7 +86,7 @@ def _method(
 
 
 @asynccontextmanager
-async def _until_given_up(task: Task) -> AsyncIterator[None]:
+async def _until_given_up(task: Block) -> AsyncIterator[None]:
     try:
         async with asyncio.timeout(None) as stop:
             task.on_given_up(lambda: stop.reschedule(0))
@@ -87,6 +95,7 @@ async def _until_given_up(task: Task) -> AsyncIterator[None]:
         if not stop.expired():
             raise
         task.cancel()
+        assert task.decision
         raise GivenUp(f"decision {task.decision.id} was given up, so its task was stopped") from None
 
 
@@ -108,6 +117,9 @@ class AsyncPool:
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
     latest_decisions = _method(operations.latest_decisions)
+    join = _method(operations.join)
+    ticket = _method(operations.ticket)
+    leave = _method(operations.leave)
     heartbeat = _method(operations.heartbeat)
     report = _method(operations.report)
     report_batch = _method(operations.report_batch)
@@ -139,12 +151,44 @@ class AsyncPool:
         """
         refuse_unsent(offers, decision)
         task = Task(decision or await self._decide_or_return(eligible, offers))
-        error, deadline = None, asyncio.timeout(task.deadline)
+        async with self._running(
+            task, lambda error: self.client.send(closing_report(self.name, task, error)), stop_if_given_up
+        ):
+            yield task
+
+    @asynccontextmanager
+    async def slot(
+        self,
+        group: str,
+        *,
+        timeout: float | None = None,  # noqa: ASYNC109 (it bounds the wait, and not the block)
+        if_down: IfDown = "fail",
+        patience: float = PATIENCE,
+        on_wait: Callable[[operations.Ticket], object] | None = None,
+        stop_if_given_up: bool = False,
+        **terms: Unpack[operations.TicketTerms],
+    ) -> AsyncIterator[Slot]:
+        """Waits for the group's turn as `Pool.slot` does, and then runs the block as `task` does."""
+        waiter, line = Waiter(self.name, group, terms, timeout, if_down, patience, on_wait), self.client._line
+        slot = await line.wait(waiter)
+        async with self._running(
+            slot, lambda error: line.report(waiter, waiter.closing(slot, error)), stop_if_given_up
+        ):
+            yield slot
+
+    @asynccontextmanager
+    async def _running(
+        self,
+        block: Block,
+        report: Callable[[BaseException | None], Awaitable[Receipt | None]],
+        stop_if_given_up: bool,
+    ) -> AsyncIterator[None]:
+        error, deadline = None, asyncio.timeout(block.deadline)
         ended = asyncio.Event()
-        beating = asyncio.create_task(self._beat(Heartbeats(self.name, task), ended))
+        beating = asyncio.create_task(self._beat(block, ended))
         try:
-            async with deadline, _until_given_up(task) if stop_if_given_up else nullcontext():
-                yield task
+            async with deadline, _until_given_up(block) if stop_if_given_up else nullcontext():
+                yield
         except BaseException as raised:
             error = raised
             raise
@@ -152,12 +196,14 @@ class AsyncPool:
             ended.set()
             beating.cancel()
             if deadline.expired():
-                task.time_out()
-            with keeping_first(error, task):
-                sending = self.client._see_through(self._finish(closing_report(self.name, task, error), beating))
-                task.receipt = await asyncio.shield(sending)
+                block.time_out()
+            with keeping_first(error, block):
+                block.receipt = await asyncio.shield(self.client._see_through(self._finish(report(error), beating)))
 
-    async def _beat(self, beats: Heartbeats, ended: asyncio.Event) -> None:
+    async def _beat(self, block: Block, ended: asyncio.Event) -> None:
+        if not block.decision:
+            return
+        beats = Heartbeats(self.name, block, watch_lease=isinstance(block, Slot))
         # httpx can swallow a cancellation that comes as a request ends, so `ended` is checked too.
         while beats.wait is not None and not ended.is_set():
             await asyncio.sleep(beats.wait)
@@ -169,9 +215,9 @@ class AsyncPool:
                 if not ended.is_set():
                     beats.note_failure(error)
 
-    async def _finish(self, report: Call[Receipt], beating: "asyncio.Task[None]") -> Receipt:
+    async def _finish(self, reporting: Awaitable[T], beating: "asyncio.Task[None]") -> T:
         try:
-            return await self.client.send(report)
+            return await reporting
         finally:
             await asyncio.wait([beating])
 

@@ -5,15 +5,20 @@ from contextlib import contextmanager
 from functools import wraps
 from threading import Event, Thread
 from time import sleep
-from typing import Concatenate, ParamSpec, Self, TypeVar
+from typing import Concatenate, ParamSpec, Self, TypeVar, Unpack
 
 import httpx
 
 from olum_client import operations
 from olum_client.answers.decisions import DecisionDetail
-from olum_client.calls import Attempts, Call, Retry, http_options
+from olum_client.answers.tasks import Receipt
+from olum_client.calls import Attempts, Call, Reply, Retry, http_options
+from olum_client.connections import OwnConnections, attempt
 from olum_client.heartbeats import Heartbeats
-from olum_client.task import Task, closing_report, keeping_first, refuse_unsent
+from olum_client.slots.blocking import Line
+from olum_client.slots.slot import Slot
+from olum_client.slots.waiter import PATIENCE, IfDown, Waiter
+from olum_client.task import Block, Task, closing_report, keeping_first, refuse_unsent
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -25,8 +30,10 @@ class Client:
     def __init__(
         self, url: str | None = None, api_key: str | None = None, *, timeout: float = 30, retry: Retry | None = None
     ) -> None:
-        self._http = httpx.Client(**http_options(url, api_key, timeout))
+        options = http_options(url, api_key, timeout)
+        self._http, self._own = httpx.Client(**options), OwnConnections(options)
         self._retry = retry or Retry()
+        self._line = Line(self, options)
 
     def pool(self, name: str) -> "Pool":
         return Pool(self, name)
@@ -35,18 +42,20 @@ class Client:
         return self.send(operations.pools())
 
     def send(self, call: Call[T]) -> T:
+        return self._send(call, self._own.attempt if call.wait else self._attempt)
+
+    def _send(self, call: Call[T], attempt: Callable[[httpx.Request], Reply]) -> T:
         attempts = Attempts(self._http, call, self._retry)
-        while (wait := attempts.wait_after(self._attempt(attempts.request))) is not None:
+        while (wait := attempts.wait_after(attempt(attempts.request))) is not None:
             sleep(wait)
         return attempts.result
 
-    def _attempt(self, request: httpx.Request) -> httpx.Response | httpx.TransportError:
-        try:
-            return self._http.send(request)
-        except httpx.TransportError as error:
-            return error
+    def _attempt(self, request: httpx.Request) -> Reply:
+        return attempt(self._http, request)
 
     def close(self) -> None:
+        self._line.close()
+        self._own.close()
         self._http.close()
 
     def __enter__(self) -> Self:
@@ -82,6 +91,9 @@ class Pool:
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
     latest_decisions = _method(operations.latest_decisions)
+    join = _method(operations.join)
+    ticket = _method(operations.ticket)
+    leave = _method(operations.leave)
     heartbeat = _method(operations.heartbeat)
     report = _method(operations.report)
     report_batch = _method(operations.report_batch)
@@ -111,24 +123,55 @@ class Pool:
         """
         refuse_unsent(offers, decision)
         task = Task(decision or self.decide(eligible, offers=offers))
-        error, ended = None, Event()
-        beating = Thread(target=self._beat, args=(Heartbeats(self.name, task), ended), name="olum-beat", daemon=True)
-        try:
-            beating.start()
+        with self._running(task, lambda error: self.client.send(closing_report(self.name, task, error))):
             yield task
+
+    @contextmanager
+    def slot(
+        self,
+        group: str,
+        *,
+        timeout: float | None = None,
+        if_down: IfDown = "fail",
+        patience: float = PATIENCE,
+        on_wait: Callable[[operations.Ticket], object] | None = None,
+        **terms: Unpack[operations.TicketTerms],
+    ) -> Iterator[Slot]:
+        """Waits for the group's turn, and then runs the block as `task` does. After `timeout` seconds: WaitTimeout.
+
+        Once Olum has been down for `patience` seconds, `if_down` says whether to "fail" or to "run" without a turn.
+        `on_wait` is called with the ticket whenever Olum says that it still waits.
+        """
+        waiter, line = Waiter(self.name, group, terms, timeout, if_down, patience, on_wait), self.client._line
+        try:
+            slot = line.wait(waiter)
+            with self._running(slot, lambda error: line.report(waiter, waiter.closing(slot, error))):
+                yield slot
+        finally:
+            line.leave(waiter)
+
+    @contextmanager
+    def _running(self, block: Block, report: Callable[[BaseException | None], Receipt | None]) -> Iterator[None]:
+        error, ended = None, Event()
+        beating = Thread(target=self._beat, args=(block, ended), name="olum-beat", daemon=True)
+        try:
+            if block.decision:
+                beating.start()
+            yield
         except BaseException as raised:
             error = raised
             raise
         finally:
             ended.set()
             try:
-                with keeping_first(error, task):
-                    task.receipt = self.client.send(closing_report(self.name, task, error))
+                with keeping_first(error, block):
+                    block.receipt = report(error)
             finally:
                 if beating.is_alive():
                     beating.join()
 
-    def _beat(self, beats: Heartbeats, ended: Event) -> None:
+    def _beat(self, block: Block, ended: Event) -> None:
+        beats = Heartbeats(self.name, block, watch_lease=isinstance(block, Slot))
         while beats.wait is not None and not ended.wait(beats.wait):
             try:
                 (result,) = self.client.send(beats.call())

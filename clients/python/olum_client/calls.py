@@ -14,6 +14,7 @@ import httpx
 from olum_client import errors
 
 T = TypeVar("T")
+Reply = httpx.Response | httpx.TransportError
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _PASSING_STATUSES = (408, 429, 502, 503, 504)
@@ -51,11 +52,14 @@ class Retry:
     wait_at_limit: bool = True
 
 
+ONCE = Retry(attempts=1)
+
+
 @dataclass(frozen=True)
 class Call(Generic[T]):
     """Every call is safe to send twice. `read` turns the answer's JSON into the result.
 
-    `retry` and `timeout` take the place of the client's.
+    `retry` and `timeout` take the place of the client's. Olum may hold its answer back for `wait` seconds.
     """
 
     method: str
@@ -66,6 +70,7 @@ class Call(Generic[T]):
     headers: dict[str, str] = field(default_factory=dict)
     retry: Retry | None = None
     timeout: float | None = None
+    wait: float = 0.0
 
 
 def http_options(url: str | None, api_key: str | None, timeout: float) -> dict[str, Any]:
@@ -80,7 +85,8 @@ def http_options(url: str | None, api_key: str | None, timeout: float) -> dict[s
     if not (key.isascii() and key.isprintable()):
         raise errors.InvalidInput("api_key: has characters that no key has", "api_key")
     headers = {"Authorization": f"Bearer {key}"} if key else {}
-    return {"base_url": address, "timeout": timeout, "headers": headers, "limits": _LIMITS}
+    tls = httpx.create_ssl_context()  # slow to make, so all of a client's connections share it
+    return {"base_url": address, "timeout": timeout, "headers": headers, "limits": _LIMITS, "verify": tls}
 
 
 def _plain(value: Any) -> Any:
@@ -131,11 +137,14 @@ class Attempts(Generic[T]):
         body = None if call.body is None else json.dumps(call.body, default=_plain)
         query = {name: value for name, value in call.query.items() if value is not None}
         headers = {"Content-Type": "application/json"} | call.headers
+        timeout = httpx.Timeout(call.timeout or http.timeout)
+        if timeout.read is not None:
+            timeout.read += call.wait
         self.request = http.build_request(
-            call.method, call.path, content=body, params=query, headers=headers, timeout=call.timeout or http.timeout
+            call.method, call.path, content=body, params=query, headers=headers, timeout=timeout
         )
 
-    def wait_after(self, outcome: httpx.Response | httpx.TransportError) -> float | None:
+    def wait_after(self, outcome: Reply) -> float | None:
         """Seconds until the next attempt, or None once `result` is set. Raises when it is no use to go on."""
         self._made += 1
         if isinstance(outcome, httpx.TransportError):
@@ -156,7 +165,9 @@ class Attempts(Generic[T]):
 
     def _back_off(self, error: errors.OlumError, at_least: float = 0.0) -> float:
         retry = self._retry
-        is_final = isinstance(error, errors.AtLimit) and not retry.wait_at_limit
+        is_final = isinstance(error, errors.TooManyWaiting) or (
+            isinstance(error, errors.AtLimit) and not retry.wait_at_limit
+        )
         if is_final or self._made >= retry.attempts or at_least > retry.longest_wait:
             raise error
         wait = min(retry.longest_wait, retry.first_wait * 2.0 ** min(self._made - 1, 64))

@@ -3,24 +3,26 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
-from numbers import Integral
+from numbers import Integral, Real
 from time import time
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar, Unpack
 from urllib.parse import quote
 from uuid import uuid4
 
 from olum_client.answers.decisions import DecisionDetail, LatestDecisions
 from olum_client.answers.status import GroupDetail, HistoryPoint, Plan, Status
-from olum_client.answers.tasks import HeartbeatResult, Observed, OfferTerms, Outcome, Receipt, Rejection
+from olum_client.answers.tasks import HeartbeatResult, Observed, OfferTerms, Outcome, Receipt, Rejection, TicketHolder
 from olum_client.calls import Call
 from olum_client.errors import InvalidInput
 
 T = TypeVar("T")
 
+LONGEST_POLL = 60
+
 # Each name with its number of waiting tasks or an offer: {"waiting": 70, "size": 8, "kind": "export"}.
 Offered = Mapping[str, int | Mapping[str, Any]]
-Eligible = Literal["standing"] | Iterable[str] | Offered
-_OFFER_FIELDS = {"waiting", "size", "kind", "outlasted", "min_deadline", "max_deadline", "parent"}
+Eligible = Literal["standing", "tickets"] | Iterable[str] | Offered
+_OFFER_FIELDS = {"waiting", "size", "kind", "outlasted", "min_deadline", "max_deadline", "parent", "cost"}
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Decision:
     One that was made from a standing offer has that `offer`'s size, kind and bounds on the deadline.
     If it `fills_limit`, send its report before you ask again, or the group's `max_in_flight` will keep it out.
     A request's first decision has the new names in it that were `turned_away`, as the pool has its most groups.
+    One that was made among tickets tells which `ticket` it granted.
     """
 
     id: str
@@ -42,13 +45,46 @@ class Decision:
     offer: OfferTerms | None = field(default=None, compare=False, repr=False)
     fills_limit: bool = field(default=False, compare=False, repr=False)
     turned_away: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    ticket: TicketHolder | None = field(default=None, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """A place in line, with `ahead` tickets of its own group before it. Once it is granted, it has a `decision`."""
+
+    id: str
+    group: str
+    holder: str | None
+    state: Literal["waiting", "granted"]
+    ahead: int
+    decision: Decision | None
+
+
+class TicketTerms(TypedDict, total=False):
+    """What a ticket may say beside its group: the fields of an offer, and then its own."""
+
+    size: float | None
+    kind: str | None
+    cost: float | None
+    outlasted: float | None
+    min_deadline: float | None
+    max_deadline: float | None
+    parent: str | None
+    rank: int | None
+    ttl: float | None
+    holder: str | None
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
     deadline = None if answer["deadline"] is None else float(answer["deadline"])
     lease, offer, fills_limit = answer.get("lease"), answer.get("offer"), answer.get("fills_limit", False)
-    more = (lease, time(), offer, fills_limit, tuple(answer.get("turned_away", ())))
+    more = (lease, time(), offer, fills_limit, tuple(answer.get("turned_away", ())), answer.get("ticket"))
     return Decision(answer["id"], answer["group"], deadline, answer["exploring"], *more)
+
+
+def _ticket(answer: dict[str, Any]) -> Ticket:
+    decision = answer["decision"] and _decision(answer["decision"])
+    return Ticket(answer["id"], answer["group"], answer["holder"], answer["state"], answer["ahead"], decision)
 
 
 def _offers_standing(answer: dict[str, Any]) -> int:
@@ -108,8 +144,14 @@ def _keyed(key: str | None) -> dict[str, str]:
     return {"Idempotency-Key": key or uuid4().hex}
 
 
-def _id(decision: Decision | str) -> str:
-    return decision if isinstance(decision, str) else decision.id
+def _id(named: Decision | Ticket | str) -> str:
+    return named if isinstance(named, str) else named.id
+
+
+def _wait(seconds: float) -> float:
+    if not (isinstance(seconds, Real) and 0 <= float(seconds) <= LONGEST_POLL):
+        raise InvalidInput(f"wait: should be a number of seconds from 0 to {LONGEST_POLL}", "wait")
+    return float(seconds)
 
 
 def _alpha(alpha: float | str | None) -> float | str | None:
@@ -194,6 +236,7 @@ def decide(
 
     With a `key`, bare counts are not sent, as they may have changed by the time of the repeat. Offers always are.
     With `eligible="standing"` the choice is among the standing offers, once up to 1,000 `offers` have been applied.
+    With `eligible="tickets"` it is among the waiting tickets, and grants one.
     """
     if isinstance(eligible, Mapping):
         named: object = {name: _offer(work, with_count=key is None) for name, work in eligible.items() if work}
@@ -214,6 +257,26 @@ def decide_batch(
         {"count": count, "eligible": _listed(eligible), **_given(offers=_standing(offers))},
         headers=_keyed(key),
     )
+
+
+def join(
+    pool: str, /, group: str, *, wait: float = 0, key: str | None = None, **terms: Unpack[TicketTerms]
+) -> Call[Ticket]:
+    """Takes a ticket, and returns it once it is granted or after `wait` seconds. The same `key` gives the same one."""
+    wait = _wait(wait)
+    body = {"group": group, **_given(wait=wait or None, **terms)}
+    return Call("POST", _path(pool, "/tickets"), _ticket, body, headers=_keyed(key), wait=wait)
+
+
+def ticket(pool: str, /, ticket: Ticket | str, wait: float = 0) -> Call[Ticket]:
+    """The ticket, once it is granted or after `wait` seconds. Asking keeps it from being dropped."""
+    path, wait = _path(pool, f"/tickets/{_segment(_id(ticket))}"), _wait(wait)
+    return Call("GET", path, _ticket, query={"wait": wait or None}, wait=wait)
+
+
+def leave(pool: str, /, ticket: Ticket | str) -> Call[None]:
+    """Gives up the ticket. If it was granted and has no report, its decision is cancelled."""
+    return Call("DELETE", _path(pool, f"/tickets/{_segment(_id(ticket))}"), _nothing)
 
 
 def decision(pool: str, /, decision: Decision | str) -> Call[DecisionDetail]:
@@ -237,10 +300,23 @@ def oldest_first(decisions: Iterable[DecisionDetail]) -> list[DecisionDetail]:
     return sorted(once.values(), key=lambda each: datetime.fromisoformat(str(each["made_at"])))
 
 
-def heartbeat(pool: str, /, running: Mapping[Decision, float] | Mapping[str, float]) -> Call[list[HeartbeatResult]]:
-    """Tells that up to 1,000 tasks still run: each decision, or its id, with the seconds that it has run so far."""
-    body = {"running": [{"decision_id": _id(each), "elapsed": elapsed} for each, elapsed in running.items()]}
-    return Call("POST", _path(pool, "/heartbeats"), lambda answer: answer["results"], body)
+def heartbeat(
+    pool: str,
+    /,
+    running: Mapping[Decision, float] | Mapping[str, float],
+    *,
+    costs: Mapping[Decision, float | None] | Mapping[str, float | None] | None = None,
+) -> Call[list[HeartbeatResult]]:
+    """Tells that up to 1,000 tasks still run: each decision, or its id, with the seconds that it has run so far.
+
+    `costs` has what any of them have cost so far.
+    """
+    cost_of = {_id(each): cost for each, cost in costs.items()} if costs else {}
+    beats = [
+        {"decision_id": _id(each), "elapsed": elapsed, **_given(cost=cost_of.get(_id(each)))}
+        for each, elapsed in running.items()
+    ]
+    return Call("POST", _path(pool, "/heartbeats"), lambda answer: answer["results"], {"running": beats})
 
 
 def report(
@@ -253,10 +329,15 @@ def report(
     *,
     size: float | None = None,
     kind: str | None = None,
+    cost: float | None = None,
+    waited: float | None = None,
 ) -> Call[Receipt]:
-    """Tells how a decision's task ended. Give `size` and `kind` if they were not as offered."""
+    """Tells how a decision's task ended. Give `size` and `kind` if they were not as offered.
+
+    `cost` is charged in place of size times seconds. `waited` is the seconds for which the task waited to start.
+    """
     body = {"decision_id": _id(decision), "outcome": outcome, "duration": duration, "reward": reward}
-    return Call("POST", _path(pool, "/reports"), _as_is, body | _given(size=size, kind=kind))
+    return Call("POST", _path(pool, "/reports"), _as_is, body | _given(size=size, kind=kind, cost=cost, waited=waited))
 
 
 def report_batch(pool: str, /, reports: Iterable[Mapping[str, Any]]) -> Call[list[Receipt | Rejection]]:
