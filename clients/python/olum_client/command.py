@@ -1,4 +1,4 @@
-"""`olum-tasks`: shows, purges or releases what waits for each tenant in a Celery or RQ broker."""
+"""`olum-tasks`: runs a command in its turn, or shows, purges or releases what waits in a Celery or RQ broker."""
 
 import json
 import re
@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from olum_client.dispatch.names import acceptable
+from olum_client.run.options import add_run_action
 
 if TYPE_CHECKING:
     from olum_client.adapters.lines import Lines
@@ -34,8 +35,12 @@ def _tenant(text: str) -> str:
 
 
 def _parser() -> ArgumentParser:
-    parser = ArgumentParser(prog="olum-tasks", description="Look into the broker of an Olum adapter for Celery or RQ.")
+    parser = ArgumentParser(
+        prog="olum-tasks",
+        description="Run a command in its fair turn, or look into the broker of an Olum adapter for Celery or RQ.",
+    )
     actions = parser.add_subparsers(dest="action", required=True)
+    add_run_action(actions)
     waiting = actions.add_parser("waiting", help="show how many tasks wait for each tenant")
     waiting.add_argument("--json", action="store_true", help="print JSON")
     release = actions.add_parser("release", help="leave every task in its plain queue, for workers without the adapter")
@@ -135,6 +140,12 @@ def _act(options: Namespace) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     options = _parser().parse_args(arguments)
+    if options.action == "run":
+        if sys.platform == "win32":
+            sys.exit("`olum-tasks run` needs a POSIX system.")
+        from olum_client.run.wrapper import run
+
+        sys.exit(run(options))
     try:
         from redis import RedisError
     except ImportError:
