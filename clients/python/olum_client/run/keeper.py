@@ -9,6 +9,7 @@ import signal
 import sys
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from olum_client import AsyncClient, Retry, Slot, Ticket, errors
 from olum_client.run import protocol
@@ -16,7 +17,7 @@ from olum_client.run.job import Job
 from olum_client.run.protocol import say
 
 _TERMS = ("size", "kind", "cost", "rank", "holder", "max_deadline", "timeout", "if_down", "patience")
-_REPORTING = Retry(attempts=6)  # a few seconds, as the user waits for the prompt
+_REPORTING = Retry(attempts=4, first_wait=0.5)  # a few seconds, as the user waits for the prompt
 
 
 class Keeper:
@@ -67,7 +68,7 @@ class Keeper:
         options, status = self._options, None
         terms = {name: getattr(options, name) for name in _TERMS}
         try:
-            async with AsyncClient(options.url, timeout=10, retry=_REPORTING) as client:
+            async with AsyncClient(options.url, timeout=5, retry=_REPORTING) as client:
                 try:
                     async with client.pool(options.pool).slot(options.group, on_wait=self._show_wait, **terms) as slot:
                         self._waiting = None
@@ -97,9 +98,10 @@ class Keeper:
         slot.on_given_up(lambda: self._stop("its lease is lost"))
         # Olum gives no deadline while it is down.
         limit_seconds = None if slot.decision else self._options.max_deadline
+        endings: list[asyncio.Future[Any]] = [job.status, self._must_stop]
         try:
             async with asyncio.timeout(limit_seconds):
-                await asyncio.wait([job.status, self._must_stop], return_when=asyncio.FIRST_COMPLETED)
+                await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
         except (asyncio.CancelledError, TimeoutError):
             say("stopping the command, as it has reached its deadline")
             slot.time_out()

@@ -191,8 +191,8 @@ class Waiter:
             told = {"reward": reward, "size": slot.size, "kind": slot.kind, "cost": slot.cost}
             known = {field: value for field, value in (*offered.items(), *told.items()) if value is not None}
             observation = {"group": self._group, "outcome": outcome, "duration": duration, "charge": True, **known}
-            call = operations.observe(self._pool, [observation])
-            call = replace(call, read=lambda _: None)  # it has no receipt
+            observing: Call[Any] = operations.observe(self._pool, [observation])
+            call = replace(observing, read=lambda _: None)  # it has no receipt
         # Who would rather run than wait for Olum does not want to wait for it afterwards either.
         return replace(call, retry=_BRIEFLY, timeout=_SHORTEST_TIMEOUT) if self._if_down == "run" else call
 
