@@ -1,7 +1,10 @@
+import httpx
 import pytest
 
 from olum.client import Client
+from tests.client.lines import Link
 from tests.support.processes import Processes
+from tests.support.proxy import lossy_proxy
 
 KEY = "a-key-for-the-client-tests"
 
@@ -25,3 +28,15 @@ def pool(url):
         pool = client.pool("p")
         pool.configure(["a", "b"], [100])
         yield pool
+
+
+@pytest.fixture
+def one_slot(pool):
+    pool.configure(capacity=1, lease="1h", new_groups={})
+    return pool
+
+
+@pytest.fixture
+def link(url):
+    with lossy_proxy(httpx.URL(url).port) as proxy:
+        yield Link(proxy)
