@@ -120,7 +120,7 @@ async def test_a_full_line_and_a_bad_name_concern_only_their_own_requests(gatewa
 
 async def test_other_refusals(gateway, one_slot, caplog):
     one_slot.configure(["acme"], capacity=1, oversize="refuse")
-    assert (await Request(gateway(), b"stranger").answer())[0] == 403
+    assert (await Request(gateway(), b"stranger").answer())[0] == 400
     assert (await Request(gateway(terms=lambda _: {"size": 2})).answer())[0] == 400
     with one_slot.slot("acme"):
         assert (await Request(gateway(timeout=0)).answer())[0] == 503

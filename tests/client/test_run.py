@@ -14,7 +14,7 @@ import pytest
 from olum_client.command import main
 from olum_client.run import family
 from tests.client.conftest import KEY
-from tests.client.lines import last_report, load, wait_for_load
+from tests.client.lines import last_report, load
 from tests.support.processes import PATIENCE_SECONDS, is_alive, wait_until
 from tests.support.servers import free_port
 
@@ -105,8 +105,9 @@ def test_signals_reach_the_command(run, one_slot):
 
 
 @pytest.mark.slow
-def test_the_deadline_stops_the_command_and_its_children(run, one_slot):
-    one_slot.update(deadlines=[100])
+@pytest.mark.parametrize("deadlines", [[100], None])
+def test_the_deadline_stops_the_command_and_its_children(run, one_slot, deadlines):
+    one_slot.update(deadlines=deadlines)
     wrapper = run(STUBBORN, "--max-deadline", "1s")
     command = started(wrapper)
     assert (wrapper.wait(), last_report(one_slot)["outcome"]) == (124, "timed_out")
@@ -185,20 +186,23 @@ def test_a_command_has_the_terminal_and_keeps_its_slot_while_suspended(terminal,
     one_slot.update(lease=1)
     (tmp_path / "ask.py").write_text(
         "import signal\n"
-        "signal.signal(signal.SIGINT, lambda *_: print('interrupted'))\n"
-        "while (line := input('ask> ')) != 'quit':\n"
+        "signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])\n"
+        "print('ready')\n"
+        "print('interrupted by', signal.sigwaitinfo([signal.SIGINT]).si_pid or 'the terminal')\n"
+        "while (line := input()) != 'quit':\n"
         "    print(line.upper())\n"
+        "print('interrupted', 'again' if signal.sigpending() else 'once')\n"
     )
     terminal.type("", then="prompt> ")
-    terminal.type(f"{PROGRAM} {' '.join(RUN)} -- {sys.executable} {tmp_path}/ask.py\n", then="ask> ")
-    terminal.type("\x03", then="interrupted")
-    assert "interrupted" not in terminal.type("one\n", then="ONE")
+    terminal.type(f"{PROGRAM} {' '.join(RUN)} -- {sys.executable} {tmp_path}/ask.py\n", then="ready")
+    terminal.type("\x03", then="interrupted by the terminal")
+    terminal.type("one\n", then="ONE")
 
     terminal.type("\x1a", then="prompt> ")
     elapsed = one_slot.latest_decisions()[0]["elapsed"] or 0
     wait_until(lambda: (one_slot.latest_decisions()[0]["elapsed"] or 0) > elapsed, "a heartbeat")
     terminal.type("fg\n", then="ask.py")
-    assert "interrupted" not in terminal.type("two\n", then="TWO")
-    terminal.type("quit\n", then="prompt> ")
+    terminal.type("two\n", then="TWO")
+    assert "interrupted once" in terminal.type("quit\n", then="prompt> ")
     terminal.type("echo status $?\n", then="status 0")
-    wait_for_load(one_slot, 0, 0)
+    assert last_report(one_slot)["outcome"] == "completed"

@@ -6,6 +6,7 @@ import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import pytest
 
 from olum import errors
@@ -13,6 +14,7 @@ from olum.client import AsyncClient, Client, GivenUp, Retry, Unreachable, WaitTi
 from olum_client.slots import crowd
 from olum_client.slots.waiter import Waiter
 from tests.client.lines import last_report, load, until_load, wait_for_load
+from tests.docs.pages import blocks
 from tests.support.processes import PATIENCE_SECONDS, wait_until
 from tests.support.servers import free_port
 from tests.support.tools import need
@@ -152,6 +154,26 @@ def test_a_ticket_that_is_gone_is_taken_again(one_slot, take):
 
     assert take("a", on_wait=drop_the_first).outcome == "completed"
     assert len(set(seen)) == 2
+
+
+def test_a_service_that_can_hold_no_more_waiters_is_asked_without_waiting(one_slot, monkeypatch):
+    one_slot.update(capacity=0)
+    attempt = one_slot.client._own.attempt
+
+    def refuse_long_polls(request):
+        if "wait" not in request.url.params:
+            return attempt(request)
+        one_slot.update(capacity=1)
+        return httpx.Response(429, request=request)
+
+    monkeypatch.setattr(one_slot.client._own, "attempt", refuse_long_polls)
+    assert use(one_slot, "a", if_down="run", patience=0).decision
+
+
+def test_the_guides_example(url, one_slot, monkeypatch, capsys):
+    monkeypatch.setenv("OLUM_URL", url)
+    exec(blocks("docs/slots.md", "python")[0].replace("gpus", "p"))
+    assert capsys.readouterr().out == "completed {'status': 'applied'}\n"
 
 
 def test_the_command_in_the_error_makes_the_missing_pool(url, take):

@@ -37,8 +37,8 @@ def _refusal(error: errors.OlumError) -> tuple[int, str, int | None]:
         return 429, "too many requests wait; try again later", error.retry_after
     if isinstance(error, WaitTimeout):
         return 503, "the request's turn did not come in time; try again later", error.retry_after
-    if isinstance(error, errors.UnknownGroup):
-        return 403, "this tenant is not known", None
+    if isinstance(error, errors.MalformedJson | errors.BodyTooLarge):
+        return 400, "group: a name should be UTF-8, with 1 to 128 characters", None
     if isinstance(error, errors.InvalidInput) and error.field in _REQUESTS_OWN_FIELDS:
         return 400, error.detail, None
     log.error("A request was refused, as it could not wait for its turn: %s", error)

@@ -96,8 +96,8 @@ class Keeper:
             slot.cancel()
             return protocol.CANNOT_START
         slot.on_given_up(lambda: self._stop("its lease is lost"))
-        # Olum gives no deadline while it is down.
-        limit_seconds = None if slot.decision else self._options.max_deadline
+        # A pool that only shares gives no deadline, and nor does an outage.
+        limit_seconds = self._options.max_deadline if slot.deadline is None else None
         endings: list[asyncio.Future[Any]] = [job.status, self._must_stop]
         try:
             async with asyncio.timeout(limit_seconds):

@@ -68,7 +68,7 @@ class Courier:
                     call = self._deliver(http, call) or self._next()
                 except errors.OlumError as error:
                     if self._closing.is_set():
-                        log.warning("Olum was not told how %d tasks or waits ended: %s", len(self._calls) + 1, error)
+                        log.warning("Not everything was reported (%d left): %s", len(self._calls) + 1, error)
                         return
                     self._closing.wait(_PAUSE)
 
