@@ -112,7 +112,7 @@ async def test_a_group_at_its_limit_is_idle_and_gains_no_credit(pool, source):
     async def turns_of_a(rounds, count):
         return [group for group, *_ in await pool.run(lambda _: done(1), rounds, count, ask=asker.decide)].count("a")
 
-    assert [await turns_of_a(15, 10), await turns_of_a(15, 10)] == [50, 0]
+    assert [await turns_of_a(15, 10), await turns_of_a(100, 1)] == [50, 0]
     assert status(await pool.snapshot())["fairness_gap"] < 0.03
     pool.now += 61
     assert await turns_of_a(60, 1) == pytest.approx(30, abs=5)  # as a light group may, it leads by the allowance

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from olum_client.answers.tasks import Receipt
 from olum_client.calls import Call, Reply
 from olum_client.errors import OlumError
-from olum_client.slots.courier import Courier
+from olum_client.slots.flusher import Flusher
 from olum_client.slots.crowd import counted
 from olum_client.slots.slot import Slot
 from olum_client.slots.waiter import Waiter
@@ -19,7 +19,7 @@ _LAST_WAIT_FOR_JOIN = 2.0
 
 class AsyncLine:
     def __init__(self, client: "AsyncClient", options: dict[str, Any]) -> None:
-        self._client, self._courier = client, Courier(options)
+        self._client, self._flusher = client, Flusher(options)
 
     async def wait(self, waiter: Waiter) -> Slot:
         """If this raises, the waiter has left. Otherwise `report` must follow."""
@@ -49,7 +49,7 @@ class AsyncLine:
         try:
             return await self._client.send(call)
         except OlumError as error:
-            if self._courier.takes_over(call, error):
+            if self._flusher.takes_over(call, error):
                 return None
             await self._leave(waiter)
             raise
@@ -57,15 +57,15 @@ class AsyncLine:
     async def _leave(self, waiter: Waiter) -> None:
         call = waiter.leaving()
         if call and waiter.finds_olum_down:
-            self._courier.add(call)
+            self._flusher.add(call)
             return
         while call:
             try:
                 call = await self._client._send(call, self._client._own.attempt)
             except OlumError as error:
-                self._courier.takes_over(call, error)
+                self._flusher.takes_over(call, error)
                 return
 
     async def close(self) -> None:
-        if self._courier.is_busy:
-            await asyncio.to_thread(self._courier.close)
+        if self._flusher.is_busy:
+            await asyncio.to_thread(self._flusher.close)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from olum_client.answers.tasks import Receipt
 from olum_client.calls import Call
 from olum_client.errors import OlumError
-from olum_client.slots.courier import Courier
+from olum_client.slots.flusher import Flusher
 from olum_client.slots.crowd import counted
 from olum_client.slots.slot import Slot
 from olum_client.slots.waiter import Waiter
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 class Line:
     def __init__(self, client: "Client", options: dict[str, Any]) -> None:
-        self._client, self._courier = client, Courier(options)
+        self._client, self._flusher = client, Flusher(options)
 
     def wait(self, waiter: Waiter) -> Slot:
         """However this ends, `leave` must follow."""
@@ -33,7 +33,7 @@ class Line:
         try:
             receipt = self._client.send(call)
         except OlumError as error:
-            if not self._courier.takes_over(call, error):
+            if not self._flusher.takes_over(call, error):
                 raise
             receipt = None
         waiter.forget_ticket()
@@ -43,14 +43,14 @@ class Line:
         """Frees whatever the waiter still holds."""
         call = waiter.leaving()
         if call and waiter.finds_olum_down:
-            self._courier.add(call)
+            self._flusher.add(call)
             return
         while call:
             try:
                 call = self._client._send(call, self._client._own.attempt)
             except OlumError as error:
-                self._courier.takes_over(call, error)
+                self._flusher.takes_over(call, error)
                 return
 
     def close(self) -> None:
-        self._courier.close()
+        self._flusher.close()

@@ -22,7 +22,7 @@ def _is_passing(error: errors.OlumError) -> bool:
     return error.status in (408, 429, 503) and not isinstance(error, errors.TooManyWaiting)
 
 
-class Courier:
+class Flusher:
     """A call that returns another call has that one delivered too. Past `MOST_KEPT`, the oldest are dropped."""
 
     def __init__(self, options: dict[str, Any]) -> None:
@@ -38,7 +38,7 @@ class Courier:
         with self._lock:
             self._calls.append(call)
             if not self.is_busy:
-                self._thread = Thread(target=self._deliver_all, name="olum-courier", daemon=True)
+                self._thread = Thread(target=self._deliver_all, name="olum-flusher", daemon=True)
                 self._thread.start()
 
     def takes_over(self, call: Call[Any], error: errors.OlumError) -> bool:
