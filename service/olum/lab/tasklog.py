@@ -35,6 +35,7 @@ class TaskLog:
     wait: Floats | None = None  # seconds from its submission to its start; NaN where unknown
     # Rows that the first release left out: cancelled after running, or timed only by their ends. Ids depend on it.
     recovered: NDArray[np.bool_] | None = None
+    origin: float = 0.0  # the Unix time that `submit` counts from, where a header tells it
 
     def __len__(self) -> int:
         return len(self.group)

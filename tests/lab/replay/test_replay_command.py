@@ -72,6 +72,39 @@ def test_the_headline_takes_no_credit_for_dropped_jobs_or_one_job_tenants(run):
     assert "Without the 1 tenants that have one job each, it is 107s, against 100s under FIFO." in run().stdout
 
 
+def test_the_headline_says_that_only_olum_is_bound_by_the_rules(run, tmp_path):
+    settings = '{"groups": {"acme": {"priority": 1}}, "rate_limits": [{"tasks": 1, "per": "1h"}]}'
+    opening = "Only Olum is bound by the settings' priorities and rate limits"
+    assert run("--html", "report.html", settings=settings).stdout.startswith(opening)
+    assert "Only Olum is bound" in (tmp_path / "report.html").read_text()
+    assert "bound" not in run(settings='{"groups": {"acme": {"weight": 2}}}').stdout
+    assert "bound" not in run("--policy", "fifo", settings=settings).stdout
+
+
+DAILY = {"rate_limits": [{"cost": 1000, "per": "day"}]}
+REFUSING = {"oversize": "refuse", "new_groups": {"max_in_flight": 1}}
+SWF = "; UnixStartTime: 1709013600\n1 60 0 5 1 -1 -1 1 100 -1 1 1 1 -1 1 -1 -1 -1\n"
+
+
+@pytest.mark.parametrize(
+    ("settings", "flags", "log", "note"),
+    [
+        (DAILY, (), LOG, "The other policies and the log are not bound"),
+        (DAILY, (), LOG, "cost is its size times its seconds"),
+        (DAILY, (), LOG, "The log has no dates"),
+        (DAILY, (), "submit,group,duration\n2024-02-27T07:00:00+01:00,a,5\n", "at 2024-02-27 06:00 UTC"),
+        (DAILY, (), SWF, "at 2024-02-27 06:01 UTC"),
+        (REFUSING, (), LOG, "3 jobs never start, as they are larger than a limit"),
+        (REFUSING, ("--source", "all"), LOG, "knows no sizes"),
+        ({"new_groups": {"max_waiting": 0}}, (), LOG, "max_waiting and grant have no effect"),
+    ],
+)
+def test_the_notes_say_what_became_of_each_rule(run, settings, flags, log, note):
+    notes = " ".join(json.loads(run("--json", *flags, log=log, settings=json.dumps(settings)).stdout)["notes"])
+    assert note in notes
+    assert "for a pause" not in notes
+
+
 @pytest.mark.parametrize("log", [LOG, "submit,group,duration\n5,<b>globex</b>,0\n"])
 def test_the_report_has_plots_and_keeps_names_as_text(run, tmp_path, log):
     assert run("--html", "report.html", log=log).exit_code == 0
@@ -88,6 +121,8 @@ def test_the_report_has_plots_and_keeps_names_as_text(run, tmp_path, log):
         ((), {"settings": "{"}, "pool.json is not JSON"),
         ((), {"settings": '{"alpa": 2}'}, 'the nearest known one is "alpha"'),
         ((), {"settings": '{"parents": {"a": {"parent": "b"}, "b": {"parent": "a"}}}'}, "cycle"),
+        ((), {"settings": '{"capacity": 0}'}, "capacity of 0"),
+        (("--capacity", "4"), {"settings": '{"capacity": 0}'}, "capacity of 0"),
         (("--html", "pool.json"), {"settings": "{}"}, "would overwrite"),
     ],
 )

@@ -41,6 +41,7 @@ class Account:
     has_stray_bytes: bool = False  # they were read as U+FFFD
     on_trial: bool = False  # a fault costs a column that was only guessed, and no rows
     place: str = "line"  # what the numbers in messages count
+    origin: float = 0.0  # see `TaskLog.origin`
 
     def bad_rows(self, count: int, cause: str, message: str, fix: str, others_remain: bool) -> None:
         """Refuse the log, unless the user chose to go on without such rows."""

@@ -18,6 +18,7 @@ from olum.lab.logs.sheet import Account
 from olum.lab.logs.text import COMMENTS
 
 _SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
+_SWF_START = re.compile(r"\s*;\s*UnixStartTime:\s*([0-9]+)")
 _SWF_ROW = re.compile(r"\s*(-?[\d.]+\s+){17}-?[\d.]+(\s|$)")
 _FIGURE = re.compile(r"[-+$]?\d[\d.,:/T -]*")
 _HEADER_WITHIN = 100
@@ -37,6 +38,7 @@ def open_table(head: list[str], stream: TextIO, account: Account) -> Source:
     rows = [line for line in head if line.strip() and not line.lstrip().startswith((";", *COMMENTS))]
     if options.format == "swf" or (not options.format and not options.fields and any(map(_SWF_ROW.match, rows[:5]))):
         layout = Layout.of(SWF, SWF_FIELDS, options)
+        account.origin = next((float(found[1]) for line in head if (found := _SWF_START.match(line))), 0.0)
         return Source("", layout, read_delimited(stream, layout, BLANKS, 0, account))
     sample = "".join(rows)
     header, layout = _best([_given_header(rows, options)] if options.fields else _headers(head), sample, options)

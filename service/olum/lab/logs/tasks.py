@@ -81,6 +81,7 @@ def read_tasks(sheet: Sheet, layout: Layout, source: str) -> TaskLog:
         submit=figures.get("submit"),
         wait=figures.get("wait"),
         recovered=_recovered(sheet, layout, endings, from_ends)[live],
+        origin=account.origin,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from olum.lab.replay.engine import SHARING_ONLY, replay
 from olum.lab.replay.figures import Result, as_logged
 from olum.lab.replay.machine import Machine
+from olum.lab.replay.rules import notes_on_rules
 from olum.lab.tasklog import TaskLog
 from olum.model.settings import PoolSettings
 
@@ -53,10 +54,15 @@ def _notes(log: TaskLog, machine: Machine, settings: PoolSettings, results: dict
     if "olum" in results:
         if unknown := [name for name in settings.groups if name not in logged.by_group]:
             notes.append(f"The log has no job of {len(unknown):,} groups in the settings, such as {unknown[0]!r}.")
-        if never := results["olum"].overall.never_started:
+        notes += notes_on_rules(log, machine, settings)
+        never, oversize = results["olum"].overall.never_started, results["olum"].oversize
+        if oversize:
             notes.append(
-                f"Under Olum, {never:,} jobs never start, for a pause or the budget. Its waits leave them out."
+                f'Under Olum, {oversize:,} jobs never start, as they are larger than a limit and oversize is "refuse". '
+                "Their tenants' later jobs go on, and its waits leave them out."
             )
+        if held := never - oversize:
+            notes.append(f"Under Olum, {held:,} jobs never start, for a pause or the budget. Its waits leave them out.")
         if results["olum"].overall.finished + never < logged.overall.jobs:
             again = " even at the longest deadline" if machine.retry else "; --retry runs them again"
             notes.append(f"Olum's waits are shorter for the jobs that it stops and that never finish{again}.")

@@ -38,12 +38,13 @@ class Figures:
 
 @dataclass(frozen=True)
 class Result:
-    """`waits` and `stops` have an entry for each job, in the order of arrival."""
+    """`waits` and `stops` have an entry for each job, in the order of arrival. `oversize` counts those refused."""
 
     overall: Figures
     by_group: dict[str, Figures]
     waits: Floats
     stops: Floats
+    oversize: int = 0
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ local orders = require("lab.replay.orders")
 local min, max = math.min, math.max
 
 local PROGRESS_STEP = 4096
+local LEAST_STEP = 1e-15 -- of the time, so that the clock moves however late it is
 
 local function sooner(a, b)
   return a.ends < b.ends or (a.ends == b.ends and a.number < b.number)
@@ -78,8 +79,9 @@ local function reservation(running, free, size, jobs)
   return at, free - size
 end
 
--- Returns, for each job, its last start, its stops, the seconds that those lost and 1 if it finished; and the span.
--- If the settings are refused, it returns only nil, the cause and what that is about.
+-- Returns, for each job, its last start, its stops, the seconds that those lost and 1 if it finished; the span; and how
+-- many jobs were oversize. If the settings are refused, or rate limits hold a job until past `spec.horizon`, it returns
+-- only nil, the cause and what that is about.
 return function(spec, jobs, advance)
   jobs.outlasted = {}
   local order, cause, about = orders[spec.policy](spec, jobs)
@@ -89,12 +91,16 @@ return function(spec, jobs, advance)
   local backlog, running, longest = new_backlog(jobs), {}, spec.rules.deadlines and max(unpack(spec.rules.deadlines))
   local now, free, arrived, attempts, begun, last_end = 0, spec.capacity, 0, 0, 0, 0
   local chosen, reserved_at, spare -- the attempt that waits for room, and its reservation
+  local wakes_at, oversize = nil, 0 -- when a rate limit allows more, and the jobs that were refused
 
   local function choose(queues)
-    local queue, deadline, ticket = order.choose(now, queues)
-    if not queue then return nil end
+    local queue, seconds, ticket = order.choose(now, queues)
+    if not queue then
+      wakes_at = seconds and now + max(seconds, now * LEAST_STEP)
+      return nil
+    end
     local job = backlog.take(queue)
-    return { job = job, ticket = ticket, seconds = min(jobs.duration[job], deadline), ends = 0, number = 0 }
+    return { job = job, ticket = ticket, seconds = min(jobs.duration[job], seconds), ends = 0, number = 0 }
   end
 
   local function start(attempt)
@@ -142,12 +148,14 @@ return function(spec, jobs, advance)
     return true
   end
 
-  while arrived < count or running[1] do
-    now = min(jobs.submit[arrived + 1] or math.huge, running[1] and running[1].ends or math.huge)
+  while arrived < count or running[1] or wakes_at do
+    now = min(jobs.submit[arrived + 1] or math.huge, running[1] and running[1].ends or math.huge, wakes_at or math.huge)
+    if now == wakes_at and now > spec.horizon then return nil, "past_horizon" end
+    wakes_at = nil
     while running[1] and running[1].ends <= now do finish(heap_pop(running)) end
     while arrived < count and jobs.submit[arrived + 1] <= now do
       arrived = arrived + 1
-      backlog.add(arrived)
+      if order.refuses and order.refuses(now, arrived) then oversize = oversize + 1 else backlog.add(arrived) end
     end
     while chosen or (backlog.waiting[1] and free > 0) do
       chosen = chosen or choose(backlog.waiting)
@@ -161,5 +169,5 @@ return function(spec, jobs, advance)
     end
   end
   advance(count - begun + begun % PROGRESS_STEP)
-  return starts, stops, lost, finished, last_end
+  return starts, stops, lost, finished, last_end, oversize
 end

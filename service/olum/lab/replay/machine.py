@@ -13,6 +13,7 @@ from olum.model.arrays import Floats
 
 ASSUMED_LOAD = 0.8
 _GLITCH = 0.001  # of the busy time; logs often show more in use than there was, for moments
+_DATES = (1e8, 2.5e9)  # 1973 to 2049; below are times from the log's start, and above a spreadsheet's day numbers
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,12 @@ def jobs_of(log: TaskLog) -> Jobs:
     rows = np.argsort(log.submit, kind="stable")[: np.count_nonzero(~np.isnan(log.submit))]
     size = np.ones(len(rows)) if log.size is None else log.size[rows]
     return Jobs(rows, log.submit[rows] - log.submit[rows[0]], log.duration[rows], size)
+
+
+def first_date(log: TaskLog) -> float | None:
+    """The Unix time of the first submission, if the log has dates."""
+    first = math.nan if log.submit is None else log.origin + float(np.nanmin(log.submit))
+    return first if _DATES[0] <= first <= _DATES[1] else None
 
 
 def _most_in_use(start: Floats, duration: Floats, size: Floats) -> float:

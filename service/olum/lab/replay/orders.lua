@@ -1,14 +1,17 @@
 -- Whose job starts next.
 --
--- An order has `choose(now, queues)`, which returns one of the queues, a deadline and a ticket, or nothing. The queues
--- come in order of name. Each has its `group` number, its `length`, its `head` job and the count at which it `formed`.
--- An order also has `started(now, job)` and `ended(now, job, ticket, seconds, finished)`.
+-- An order has `choose(now, queues)`, which returns one of the queues, a deadline and a ticket; or nil, and perhaps the
+-- seconds until a rate limit allows more. The queues come in order of name. Each has its `group` number, its `length`,
+-- its `head` job and the count at which it `formed`.
+-- An order also has `started(now, job)`, `ended(now, job, ticket, seconds, finished)` and perhaps `refuses(now, job)`.
 local memory = require("lab.repository")
+local limits = require("policy.admission.limits")
 local configure = require("policy.configure")
 local decide = require("policy.decide")
 local membership = require("policy.membership")
 local records = require("policy.records")
 local report = require("policy.report")
+local readiness = require("policy.scheduler.readiness")
 local standing = require("policy.scheduler.standing")
 
 local max, exp, log = math.max, math.exp, math.log
@@ -49,11 +52,28 @@ function eligible_by.all(pool, repository, offers)
   end
 end
 
+-- The service looks again at a suspended member every few seconds, which would wake the machine all through a month.
+-- Looked at now, it tells when its limit really ends.
+local function end_suspensions(pool, repository)
+  for _, member in ipairs(repository:loaded()) do
+    if member.suspended_until then readiness.review(pool, repository, member) end
+  end
+end
+
 function orders.olum(spec, jobs)
   local pool, repository, is_auto = records.new_pool(), memory.open(), spec.rules.policy == "auto"
+  repository.began_at = spec.began_at
   local cause, about = configure.pool(pool, repository, spec.rules, spec.groups, {}, spec.parents)
   if cause then return nil, cause, type(about) == "table" and table.concat(about, ", ") or about end
   local order = { started = nothing }
+
+  function order.refuses(now, job)
+    if spec.rules.oversize ~= "refuse" then return false end
+    local name = spec.names[jobs.group[job]]
+    repository.time = now
+    local group = repository:get(name) or membership.admit(pool, repository, name, spec.parent_of[name])
+    return limits.oversize(pool, repository, { member = group, size = spec.source == "all" and 1 or jobs.size[job] })
+  end
 
   function order.choose(now, waiting)
     local offers = {}
@@ -65,8 +85,11 @@ function orders.olum(spec, jobs)
         parent = spec.parent_of[name], outlasted = jobs.outlasted[job],
       }
     end
-    local decisions = decide.tasks(pool, repository, 1, eligible_by[spec.source](pool, repository, offers))
-    for i = 1, decisions and #offers or 0 do
+    if pool.suspended > 0 then end_suspensions(pool, repository) end
+    local eligible = eligible_by[spec.source](pool, repository, offers)
+    local decisions, _, obstacle = decide.tasks(pool, repository, 1, eligible)
+    if not decisions then return nil, obstacle and obstacle.resumes_in end
+    for i = 1, #offers do
       local decision = decisions[1]
       if offers[i].name == decision.group then
         return waiting[i], not decision.charges_overrun and decision.deadline or math.huge, decision
@@ -74,7 +97,8 @@ function orders.olum(spec, jobs)
     end
   end
 
-  function order.ended(_, job, decision, seconds, finished)
+  function order.ended(now, job, decision, seconds, finished)
+    repository.time = now
     local told = { outcome = "timed_out", reward = 0, size = is_auto and jobs.size[job] or nil }
     local reward = jobs.reward[job]
     if finished then

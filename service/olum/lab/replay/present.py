@@ -8,6 +8,7 @@ import numpy as np
 
 from olum.lab.replay.comparison import LOGGED, Comparison
 from olum.lab.replay.figures import Figures
+from olum.lab.replay.rules import binding_rules
 from olum.lab.report import Table
 from olum.model.times import format_time
 
@@ -51,7 +52,10 @@ def conditions(comparison: Comparison) -> str:
 def verdict(comparison: Comparison) -> str:
     logged = comparison.results[LOGGED].overall.tenant_wait
     really = "" if math.isnan(logged) else f" In the log itself, the average tenant waited {_time(logged)}."
-    return (_against_peers(comparison) + _without_one_job_tenants(comparison) + really).strip()
+    compared = _against_peers(comparison) + _without_one_job_tenants(comparison) + really
+    if "olum" in comparison.results and (rules := binding_rules(comparison.settings)):
+        return f"Only Olum is bound by the settings' {rules}, so its waits are not like for like. {compared}"
+    return compared.strip()
 
 
 def _without_one_job_tenants(comparison: Comparison) -> str:
