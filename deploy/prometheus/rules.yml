@@ -12,6 +12,47 @@ groups:
       - record: pool:olum_lost_reports:increase1h
         expr: max by (pool) (increase(olum_expired_decisions_total[1h]) - increase(olum_late_reports_total[1h]))
 
+      # Groups that wait because the settings say so. A group's series tell neither its priority nor which limit holds it.
+      # So a limit is taken for its own if the pool has room, or if it is due far less than its target. And a priority
+      # is taken to be too low if it has no target, while the groups that have one take most of the time.
+      - record: pool_group:olum_waits_by_setting:max
+        expr: |
+          max by (pool, group) (avg_over_time(olum_group_limited[30m])) > 0.5
+          and on (pool) max by (pool) (max_over_time(olum_limited_groups{setting!~"capacity|headroom"}[30m])) > 0
+          and (
+            max by (pool, group) (olum_group_entitled_share < 0.5 * olum_group_target_share)
+            or max by (pool, group) (olum_group_limited)
+            unless on (pool) max by (pool) (max_over_time(olum_limited_groups{setting=~"capacity|headroom"}[30m])) > 0
+          )
+          or max by (pool, group) (olum_group_target_share) == 0
+          and on (pool) sum by (pool) (max by (pool, group) (olum_group_recent_share and olum_group_target_share > 0)) > 0.5
+          and on (pool) max by (pool) (increase(olum_decisions_total[30m])) > 0
+          or max by (pool, group) (olum_group_held_back) == 1
+
+      # A percentile is of tasks however old, so it counts only while long waits go on. A wait is measured when it ends,
+      # so a group that starts nothing is judged by how long it has gone unserved. Change each 1800 together, to a bound
+      # of the histogram.
+      - alert: OlumWaitsLong
+        expr: |
+          (
+            max by (pool, group) (olum_group_wait_p95_seconds) > 1800
+            and max by (pool, group) (increase(olum_group_decisions_total[30m])) > 0
+            and on (pool) max by (pool) (
+              increase(olum_wait_seconds_count[30m]) - ignoring (le) increase(olum_wait_seconds_bucket{le="1800.0"}[30m])
+            ) > 0.5
+            unless max by (pool, group) (max_over_time(olum_group_waiting[30m])) == 0
+            or max by (pool, group) (olum_group_unserved_seconds) > 1800
+            and on (pool) max by (pool) (olum_longest_unserved_seconds) > 1800
+            and on (pool) (olum_wait_seconds_count or olum_tickets)
+          )
+          unless pool_group:olum_waits_by_setting:max
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: Tasks of group {{ $labels.group }} in pool {{ $labels.pool }} wait for {{ $value | humanizeDuration }}.
+          runbook: docs/runbook.md#olumwaitslong
+
       # Evidence is counted in tasks, so one threshold suits 2 groups and 10,000. Shares stand still when work stops,
       # and so does the queue. Its window is shorter than `for`, so that a burst followed by silence raises nothing.
       - alert: OlumGroupStarved

@@ -41,6 +41,14 @@ ONE_OF_MANY = {"recent_share": 0, "entitled_share": 0.0001}
 BURST = {"decisions_total": "5000x200 5000+100x5 5500x40", "queue": "10x200 10+1x5 15x40"}
 SLOWED = {"on_time_ratio": "0.95x180 0x60", "recent_stopped_ratio": "0.05x180 1x60", TIMED_OUT: "0x180 0+5x60"}
 HELD = {"held_back": 1, ASSIGNED: "100+0.1x240"}
+WAITS, SHORT_WAITS = 'olum_wait_seconds_count{pool="p"}', 'olum_wait_seconds_bucket{pool="p",le="1800.0"}'
+P95, WAITING, UNSERVED, LIMITED, TARGET = (
+    f'olum_group_{name}{{pool="p",group="g"}}'
+    for name in ("wait_p95_seconds", "waiting", "unserved_seconds", "limited", "target_share")
+)
+AT_RATE, AT_CAPACITY = (f'olum_limited_groups{{pool="p",setting="{name}"}}' for name in ("rate_limits", "capacity"))
+LONG_WAITS = {P95: 4000, ASSIGNED: "0+5x240", WAITS: "0+10x240", SHORT_WAITS: "0+6x240"}
+STANDSTILL = {UNSERVED: "0+60x240", 'olum_longest_unserved_seconds{pool="p"}': "0+60x240", LIMITED: 1, AT_CAPACITY: 1}
 
 CASES = {
     "healthy": ({}, {}),
@@ -77,6 +85,16 @@ CASES = {
     "held back for a while": (HELD | {"held_back": "0x200 1x40"}, {}),
     "held back, and recovered": (HELD | {"held_back": "1x220 0x20"}, {}),
     "held back, and without work": (HELD | {ASSIGNED: 100}, {}),
+    "long waits": (LONG_WAITS, {"OlumWaitsLong": 1}),
+    "long waits that have ended": (LONG_WAITS | {SHORT_WAITS: "0+6x120 730+10x119"}, {}),
+    "long waits of a group that has left": (LONG_WAITS | {ASSIGNED: 200}, {}),
+    "old waits, while another group's are long": (LONG_WAITS | {WAITING: 0}, {}),
+    "long waits in a full pool, beside a group at its rate limit": (
+        LONG_WAITS | {LIMITED: 1, AT_RATE: 1, AT_CAPACITY: 1, TARGET: 0.5},
+        {"OlumWaitsLong": 1},
+    ),
+    "tickets of which none was ever granted": (STANDSTILL | {'olum_tickets{pool="p"}': 3}, {"OlumWaitsLong": 1}),
+    "unserved in a pool that measures no waits": (STANDSTILL, {}),
     "lost reports": ({"expired_decisions_total": "0+1x240"}, {"OlumReportsLost": 1}),
     "dead dispatcher": ({"expired_decisions_total": "0+1x240", "decisions_total": 5000}, {"OlumReportsLost": 1}),
     "few lost reports, which a sum would double": ({"expired_decisions_total": "0+0.3x240"}, {}),

@@ -91,6 +91,45 @@ async def test_waiting_for_a_limit_or_a_pause_raises_nothing(case, lingers, elig
     assert_firing_on(values, {}, tmp_path)
 
 
+RATIONED = {"rate_limits": [{"tasks": 1, "per": "1000d"}]}
+# What is changed after an hour, the groups that have work, and how many are then said to wait long.
+RULES = {
+    "no rule": ({}, "abc", 1),
+    "a low priority": ({"groups": {"a": {"priority": -1}}}, "abc", 0),
+    "a low priority with nobody above it at work": ({"groups": {"b": {"priority": 1}}}, "ac", 1),
+    "a rate limit": ({"groups": {"a": RATIONED}}, "abc", 0),
+    "a rate limit in a full pool": ({"groups": {"a": RATIONED}, "capacity": 24}, "abc", 0),
+    "a rate limit of the pool": (RATIONED, "abc", 0),
+    "a capacity of 0": ({"capacity": 0, "headroom": 2}, "abc", 3),
+}
+
+
+@pytest.mark.parametrize("case", RULES)
+async def test_only_waits_that_no_rule_asks_for_raise_an_alert(case, api, tmp_path):
+    """Tasks of group a wait for an hour. No other alert may take a rule for unfairness."""
+    (change, busy, long_waiters), running, last_served = RULES[case], [], {}
+    pool, values = Calls(api, "p"), defaultdict(lambda: ["_"] * SCRAPES)
+    await pool.configure(groups=["a", "b", "c"])
+    for scrape in range(SCRAPES):
+        if scrape == CHANGE_AT:
+            ok(await pool.send("PATCH", "", change))
+        reports = [report(made, "completed", 1) | {"waited": 3600 if made["group"] == "a" else 1} for made in running]
+        if reports:
+            ok(await pool.post("/reports/batch", {"reports": reports}))
+        answer = await pool.post("/decisions/batch", {"count": 60, "eligible": dict.fromkeys(busy, 900)})
+        running = [] if answer.status_code == 429 else ok(answer, 201)["decisions"]
+        last_served |= {made["group"]: scrape for made in running}
+        await record(api, values, scrape)
+        # The server's clock cannot be set, so these are put on that of the scrapes.
+        unserved = {group: 240 * (scrape - last) for group, last in last_served.items()}
+        for group, seconds in unserved.items():
+            series = f'olum_group_unserved_seconds{{group="{group}",pool="p"}}'
+            assert values[series][scrape] != "_"
+            values[series][scrape] = str(seconds)
+        values['olum_longest_unserved_seconds{pool="p"}'][scrape] = str(max(unserved.values()))
+    assert_firing_on(values, {"OlumWaitsLong": long_waiters} if long_waiters else {}, tmp_path)
+
+
 async def record(api, values, scrape):
     for line in (await api.get("/metrics")).text.splitlines():
         if 'pool="p"' in line:

@@ -20,9 +20,9 @@ QUERIES = [
 
 
 def work(replica, rng):
-    answer = replica.http.post(f"{POOL}/decisions/batch", json={"count": 50, "eligible": BUSY})
+    answer = replica.http.post(f"{POOL}/decisions/batch", json={"count": 50, "eligible": dict.fromkeys(BUSY, 900)})
     reports = [
-        {"decision_id": decision["id"], "outcome": "completed", "duration": rng.uniform(1, 9)}
+        {"decision_id": decision["id"], "outcome": "completed", "duration": rng.uniform(1, 9), "waited": 2}
         for decision in answer.raise_for_status().json()["decisions"]
     ]
     assert len(reports) == 50, "the budget ran out"
@@ -35,9 +35,11 @@ def stack(tmp_path_factory):
     rng = random.Random(0)
     with Stack(tmp_path_factory.mktemp("stack")) as stack:
         groups = {name: {"parent": "staff", "max_in_flight": 100} for name in BUSY} | {"idle": {}}
-        limits = {"parents": {"staff": {"max_in_flight": 100}}, "capacity": 200}
+        limits = {"parents": {"staff": {"max_in_flight": 100}}, "capacity": 200, "grant": "on_request"}
         settings = {"groups": groups, "deadlines": [10], "budget": 6500} | limits
         stack.up().replicas[0].http.put(POOL, json=settings).raise_for_status()
+        ticket = stack.replicas[0].http.post(f"{POOL}/tickets", json={"group": "idle"}).raise_for_status().json()
+        stack.replicas[0].http.delete(f"{POOL}/tickets/{ticket['id']}").raise_for_status()
         for total in (600, 1200):
             for replica in stack.replicas * 6:
                 work(replica, rng)
