@@ -72,3 +72,29 @@ def test_an_ancestor_that_is_ahead_is_named(status, client):
     cut = status("--limit", "1")
     assert "1 of 2 parents" in cut
     assert list(rows_of(cut)) == ["ops (parent)", "  b"]
+
+
+def test_rate_limits_oversize_and_priorities_are_named(status, client):
+    pool, rationed = client.pool("p"), {"rate_limits": [{"tasks": 1, "per": "1000d"}]}
+    groups = {"own": rationed | {"priority": 7}, "member": {"parent": "eng"}, "wide": {"max_in_flight": 1}}
+    pool.configure(groups, parents={"eng": rationed}, oversize="refuse")
+    pool.decide_batch(9, {name: {"waiting": 9, "size": 2} for name in groups})
+    rows = rows_of(status())
+    assert re.fullmatch(r"own +7 .* a rate limit", rows["own"])
+    assert rows["  member"].endswith("eng (rate limit)")
+    assert rows["wide"].endswith("a smaller task (oversize)")
+
+
+def test_waits_appear_once_known_and_a_capacity_of_0_is_named(status, client):
+    pool = client.pool("p")
+    pool.configure(["a"])
+    decisions = pool.decide_batch(2, {"a": 9})
+    assert not re.search("waited|p95|priority", status())
+    ending = {"outcome": "completed", "duration": 1}
+    pool.report_batch([{"decision_id": decisions[0].id, "waited": 10} | ending])
+    pool.report_batch([{"decision_id": decisions[1].id, "waited": 50} | ending])
+    pool.configure(["a"], capacity=0, headroom=2)
+    output = status()
+    assert "waited 30s on average, and 95% at most 50s" in output
+    assert "capacity is 0, so nothing starts" in output
+    assert re.search(r" 30s +50s .* capacity$", rows_of(output)["a"])

@@ -52,7 +52,7 @@ def command(
     interval: float,
     as_json: bool,
 ) -> None:
-    """Show warnings, shares, debts, limits, deadlines and budget of each POOL, or of all pools."""
+    """Show warnings, shares, debts, waits, limits, deadlines and budget of each POOL, or of all pools."""
     if all_groups and limit is not None:
         raise click.UsageError("Give --all or --limit, not both.")
     if limit is None and not (all_groups or as_json):
@@ -140,11 +140,20 @@ def _summary(status: Status) -> list[str]:
         f"{status['expired']:,} expired unreported, {status['late']:,} reported late",
         f"{figures.duration(status['spent'])} spent, {left}",
     ]
-    if capacity := status.get("capacity"):
+    if (capacity := status.get("capacity")) == 0:
+        lines.append(f"size {figures.size(status['size_in_flight'])} in flight; capacity is 0, so nothing starts")
+    elif capacity:
         kept = f", the last {figures.size(status['headroom'])} kept as headroom" if status["headroom"] else ""
         lines.append(
             f"size {figures.size(status['size_in_flight'])} in flight of capacity {figures.size(capacity)}{kept}"
         )
+    if (mean := status.get("wait_mean")) is not None:
+        lines.append(
+            f"recent tasks waited {figures.duration(mean)} on average, "
+            f"and 95% at most {figures.duration(status['wait_p95'])}"
+        )
+    if tickets := status.get("tickets"):
+        lines.append(f"{tickets:,} {'ticket waits' if tickets == 1 else 'tickets wait'}")
     if lease := status.get("lease"):
         lines.append(f"a decision is given up after {figures.duration(lease)} without a heartbeat")
     if status["overrun_seconds"]:

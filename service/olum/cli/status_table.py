@@ -38,8 +38,10 @@ def print_members(status: Status) -> None:
 def _is_in_use(title: str, status: Status, rows: list[dict[str, str]]) -> bool:
     """Columns that a pool has no use for are left out, so that the rest fit a terminal."""
     groups = status["groups"].values()
-    if title in ("limit", "waits for", "unserved"):
+    if title in ("limit", "waits for", "unserved", "wait", "wait p95"):
         return any(row[title] for row in rows)
+    if title == "priority":
+        return any(row[title] != "0" for row in rows)
     if title in ("deadline", "on time"):
         return any(group["deadline"] for group in groups)
     if title == "stopped":
@@ -49,7 +51,7 @@ def _is_in_use(title: str, status: Status, rows: list[dict[str, str]]) -> bool:
     if title == "waiting":
         return any(group["waiting"] is not None for group in groups)
     if title == "size held":
-        has_limits = bool(status.get("capacity")) or any(row["limit"] for row in rows)
+        has_limits = status.get("capacity") is not None or any(row["limit"] for row in rows)
         return has_limits or any(group["size_in_flight"] != group["in_flight"] for group in groups)
     return title != "overrun" or any(group["overrun_seconds"] for group in groups)
 
@@ -77,6 +79,10 @@ def _waits_for(member: MemberStatus, status: Status) -> str:
         return f"{wide} (reserved)"
     if setting == "max_in_flight":
         return "its limit" if ancestor is None else f"{ancestor} (full)"
+    if setting == "rate_limits":
+        return "a rate limit" if ancestor is None else f"{ancestor} (rate limit)"
+    if setting == "oversize":
+        return "a smaller task (oversize)" if ancestor is None else f"a smaller task (oversize in {ancestor})"
     if setting:
         return setting
     may_wait = member["waiting"] or (member["waiting"] is None and member["entitled_share"])
@@ -88,16 +94,23 @@ def _waits_for(member: MemberStatus, status: Status) -> str:
     return ""
 
 
+def _known_duration(seconds: float | None) -> str:
+    return "" if seconds is None else figures.duration(seconds)
+
+
 def _cells(member: MemberStatus, status: Status) -> dict[str, str]:
-    queue, limit, unserved = member["queue"], member.get("max_in_flight"), member.get("unserved_seconds")
+    queue, limit = member["queue"], member.get("max_in_flight")
     return {
+        "priority": str(member.get("priority", 0)),
         "share": figures.percent(member["time_share"]),
         "target": figures.percent(member["target_share"]),
         "recent": figures.percent(member["recent_share"]),
         "due": figures.percent(member["entitled_share"]),
         **({"queue": figures.number(queue)} if status["policy"] == "paper" else {"owed": figures.duration(queue)}),
         "waiting": figures.UNKNOWN if member["waiting"] is None else f"{member['waiting']:,}",
-        "unserved": "" if unserved is None else figures.duration(unserved),
+        "unserved": _known_duration(member.get("unserved_seconds")),
+        "wait": _known_duration(member.get("wait_mean")),
+        "wait p95": _known_duration(member.get("wait_p95")),
         "size held": figures.size(member["size_in_flight"]),
         "limit": "" if limit is None else figures.size(limit),
         "overrun": figures.duration(member["overrun_seconds"]),

@@ -1,6 +1,6 @@
 // Why a group or parent gets what it gets: what sets its target, and how it stands against what it was due.
 import * as format from "./format.js";
-import { ancestorAhead, ancestorOwed, hasLimit, obstacle, within } from "./obstacles.js";
+import { ancestorAhead, ancestorOwed, ancestors, hasLimit, obstacle, within } from "./obstacles.js";
 
 const NOTABLE = Math.log(1.1); // a cause is named if it moves the target by a tenth
 const TOLERANCE = 0.1; // of what a group was due
@@ -11,7 +11,6 @@ function geometricMean(values) {
   return Math.exp(logs.reduce((sum, log) => sum + log, 0) / logs.length);
 }
 
-// Among siblings, targets are proportional to weight^(1/alpha) * rate^(1/alpha - 1).
 function targetCauses(group, own, alpha, peers) {
   const here = within(group.parent);
   if (peers.isAlone) return [`It has no active sibling${here}, so the whole target there is its own.`];
@@ -19,6 +18,17 @@ function targetCauses(group, own, alpha, peers) {
   const near = (bound) => Math.abs(group.target_share / peers.share - bound) <= 1e-6 * bound + 1e-9;
   if (own.max_share < 1 && near(own.max_share)) return [`Capped at ${part(own.max_share)}.`];
   if (own.min_share > 0 && near(own.min_share)) return [`Held up by its floor of ${part(own.min_share)}.`];
+  if (group.priority < peers.highestPriority) {
+    return [`Lower priority: ${group.priority}, where the highest${here} is ${peers.highestPriority}. It gets what higher ones leave.`];
+  }
+  const first = group.priority > peers.lowestPriority ? [`Priority ${group.priority}: it goes before lower ones${here}.`] : [];
+  if (first.length && peers.equals === 1) return first;
+  return [...first, ...causesAmongEquals(group, own, alpha, peers)];
+}
+
+// Among siblings of one priority, targets are proportional to weight^(1/alpha) * rate^(1/alpha - 1).
+function causesAmongEquals(group, own, alpha, peers) {
+  const here = within(group.parent);
   if (own.utility) return ["Its own utility sets its target."];
   if (group.reward_rate == null) return ["Its reward rate is not measured yet."];
   if (group.reward_rate === 0) return ["None of its tasks has earned a reward yet."];
@@ -49,11 +59,13 @@ function whyHeldBack({ recent_success: success }, floor) {
   return `${cause} Until it recovers, it gets only trial tasks while others have work.`;
 }
 
-function standing(group, pool) {
+function standing(group, pool, isOutranked) {
   const { status: { policy }, holdsBack } = pool;
   const orLimit = hasLimit(group, pool) ? " or room under a limit" : "";
   const { recent_share: got, entitled_share: due, target_share: target, queue } = group;
   if (got == null || due == null || target == null) return ["No data", "No task has been reported yet."];
+  // Its target is what is left if every higher priority has work, so it says nothing of idleness or of being ahead.
+  if (isOutranked && (due < 1e-6 || Math.abs(got - due) <= TOLERANCE * due)) return ["Lower priority", `Due ${format.percent(due)} lately.`];
   if (group.waiting === 0 && got >= (1 - TOLERANCE) * due && got < IDLE_BELOW * target) {
     return ["Served", "It has nothing waiting, and unused time earns no credit."];
   }
@@ -63,7 +75,7 @@ function standing(group, pool) {
   }
   if (Math.abs(got - due) <= TOLERANCE * due + 1e-6) {
     if (IDLE_BELOW * due > target) {
-      return ["Ahead", `It took time that others ${holdsBack || pool.hasLimits ? "were held back from or " : ""}left unused, or its target has just fallen.`];
+      return ["Ahead", `It took time that others ${holdsBack || pool.hasLimits || pool.hasRateLimits ? "were held back from or " : ""}left unused, or its target has just fallen.`];
     }
     return Math.abs(due - target) > TOLERANCE * target ? ["On target", `Due ${format.percent(due)} lately.`] : ["On target"];
   }
@@ -77,37 +89,46 @@ function standing(group, pool) {
   return [side, `${lately}, but tasks in flight or an earlier lead make up for it.`];
 }
 
-function work({ recent_overrun: overrun, waiting, unserved_seconds: unserved, in_flight: running, size_in_flight: size }) {
+function work(group) {
+  const { recent_overrun: overrun, waiting, unserved_seconds: unserved, in_flight: running, size_in_flight: size } = group;
   const notes = [];
   if (overrun > TOLERANCE) {
     notes.push(`${format.percent(overrun)} of its time ran past deadlines uncharged: stop such tasks, or set overrun to "charge".`);
   }
   if (waiting) notes.push(`${format.count(waiting)} waiting.`);
   if (unserved != null) notes.push(`Unserved for ${format.duration(unserved)}.`);
+  if (group.wait_mean != null) {
+    notes.push(`Recent tasks waited ${format.duration(group.wait_mean)} on average, 95% at most ${format.duration(group.wait_p95)}.`);
+  }
   if (size !== running) notes.push(`${format.count(running)} in flight, of size ${format.number(size)} in all.`);
   return notes;
 }
 
-// Weights and rates count only among siblings. Gives those of each parent, and of the top under null.
+// Weights and rates count only among siblings of one priority. Gives those of a group or parent.
 function siblings(pool, settingsOf) {
   const families = new Map();
   const add = (isParent) => (figures, name) => {
     const own = settingsOf({ name, isParent });
     if (figures.paused || !own) return;
     if (!families.has(figures.parent)) families.set(figures.parent, []);
-    families.get(figures.parent).push({ weight: own.weight, rate: figures.reward_rate });
+    families.get(figures.parent).push({ weight: own.weight, rate: figures.reward_rate, priority: figures.priority });
   };
   pool.groups.forEach(add(false));
   pool.parents.forEach(add(true));
-  return (parent) => {
+  return ({ parent, priority }) => {
     const family = families.get(parent) ?? [];
-    const weights = family.map(({ weight }) => weight);
+    const priorities = family.map((sibling) => sibling.priority);
+    const equals = family.filter((sibling) => sibling.priority === priority);
+    const weights = equals.map(({ weight }) => weight);
     return {
+      highestPriority: Math.max(...priorities),
+      lowestPriority: Math.min(...priorities),
+      equals: equals.length,
       isAlone: parent != null && family.length === 1 && pool.groups.size === pool.status.group_count,
       share: parent == null ? 1 : pool.parents.get(parent).target_share,
       heaviest: Math.max(...weights),
       lightest: Math.min(...weights),
-      typicalRate: geometricMean(family.map(({ rate }) => rate)),
+      typicalRate: geometricMean(equals.map(({ rate }) => rate)),
     };
   };
 }
@@ -129,7 +150,8 @@ export function explainer(pool) {
   const settingsOf = ({ name, isParent }) => (isParent ? pool.parents.get(name) : pool.settingsOf(name));
   const occupied = occupiedParents(pool);
   const isVacant = ({ name, isParent }) => isParent && !occupied.has(name) && pool.parents.get(name).target_share === 0;
-  const peersIn = siblings(pool, (member) => !isVacant(member) && settingsOf(member));
+  const peersOf = siblings(pool, (member) => !isVacant(member) && settingsOf(member));
+  const isOutranked = (figures) => figures.priority < peersOf(figures).highestPriority;
   return (member) => {
     const figures = pool.figuresOf(member);
     if (!figures) {
@@ -142,9 +164,11 @@ export function explainer(pool) {
     const told = (word, ...reasons) => ({ standing: word, why: reasons.flat().filter(Boolean).join(" ") });
     if (figures.held_back) return told("Held back", whyHeldBack(figures, pool.minSuccess), held?.why, work(figures));
     if (held?.standing) return told(held.standing, held.why, work(figures));
-    const [word, ...reasons] = standing(figures, pool);
+    const [lowAncestor] = ancestors(figures, pool).find(([, ancestor]) => isOutranked(ancestor)) ?? [];
+    const inherited = lowAncestor != null && `It is${within(lowAncestor)}, which gets what higher priorities leave.`;
+    const [word, ...reasons] = standing(figures, pool, inherited || isOutranked(figures));
     const own = figures.target_share != null && settingsOf(member);
-    const causes = own && targetCauses(figures, own, pool.status.alpha, peersIn(figures.parent));
-    return told(word, held?.why, ancestorAhead(figures, pool), reasons, work(figures), causes);
+    const causes = own && targetCauses(figures, own, pool.status.alpha, peersOf(figures));
+    return told(word, held?.why, ancestorAhead(figures, pool), reasons, work(figures), inherited, causes);
   };
 }

@@ -87,6 +87,8 @@ export class Pool {
     if (settings) {
       Object.assign(this, { settings: groupsOf(settings), newGroups: settings.new_groups, minSuccess: settings.min_success });
       this.parentSettings = parentsOf(settings);
+      const holders = [settings, this.newGroups, ...this.settings.values(), ...this.parentSettings.values()];
+      this.hasRateLimits = holders.some((holder) => holder?.rate_limits);
     }
     if (history) this.history = history.points.map((point) => ({ ...point, groups: groupsOf(point) }));
     if (slow) {

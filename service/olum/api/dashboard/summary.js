@@ -15,11 +15,18 @@ export function drawWarnings({ status: { warnings } }) {
 function drawCapacity({ size_in_flight: size, capacity, headroom }) {
   byId("capacity-tile").hidden = capacity == null;
   if (capacity == null) return;
+  const kept = headroom ? `; ${format.size(Math.min(headroom, capacity))} is headroom` : "";
   write({
     "size-in-flight": format.size(size),
-    capacity: `of capacity ${format.size(capacity)}${headroom ? `; ${format.size(headroom)} is headroom` : ""}`,
+    capacity: capacity === 0 ? "capacity is 0, so nothing starts" : `of capacity ${format.size(capacity)}${kept}`,
   });
-  byId("capacity-bar").value = size / capacity;
+  byId("capacity-bar").hidden = capacity === 0;
+  if (capacity > 0) byId("capacity-bar").value = size / capacity;
+}
+
+function drawWaits({ wait_mean: mean, wait_p95: p95 }) {
+  byId("wait-tile").hidden = mean == null;
+  write({ "wait-mean": format.duration(mean), "wait-p95": `95% at most ${format.duration(p95)}` });
 }
 
 export function drawSummary({ status }) {
@@ -27,6 +34,7 @@ export function drawSummary({ status }) {
   const parents = status.parent_count && `${format.count(status.parent_count)} ${status.parent_count === 1 ? "parent" : "parents"}`;
   const lease = status.lease && `lease ${format.duration(status.lease)}`;
   drawCapacity(status);
+  drawWaits(status);
   write({
     rules: [groups, parents, `alpha ${format.alpha(status.alpha)}`, `policy ${status.policy}`, lease].filter(Boolean).join(" · "),
     gap: format.points(status.fairness_gap),
