@@ -2,6 +2,7 @@ import pytest
 
 from olum.client import Client
 from olum.demo import dispatcher
+from olum.errors import AtLimit
 from tests.support.processes import wait_until
 
 
@@ -44,6 +45,14 @@ def test_it_tops_up_the_budget_and_serves_a_visitors_group(advance, pool):
     advance(5)
     assert pool.status()["budget"] == 1 + dispatcher.BUDGET
     assert pool.group("guests")["reward"] > 0
+
+
+def test_it_keeps_a_visitors_rate_limit_when_it_tops_up_the_budget(advance, pool):
+    pool.configure(["guests"], [1], budget=1, rate_limits=[{"tasks": 3, "per": "1000d"}])
+    with pytest.raises(AtLimit, match="rate"):
+        advance(60)
+    assert pool.status()["budget"] == 1 + dispatcher.BUDGET
+    assert pool.group("guests")["decisions"] == 3
 
 
 def test_the_command_ignores_real_settings_and_leaves_nothing(processes, tmp_path):

@@ -51,7 +51,7 @@ async def dispatch(api, log, nest):
     [
         ({}, False),
         ({"deadlines": [4, 16, 64, 1e5], "alpha": 2, "groups": {"g3": {"weight": 3}}}, False),
-        ({"capacity": CAPACITY, "headroom": 2, "parents": {"p0": {"max_in_flight": 9}}}, True),
+        ({"capacity": CAPACITY, "headroom": 2, "parents": {"p0": {"max_in_flight": 9, "priority": 1}}}, True),
     ],
 )
 async def test_the_waits_agree(api, given, nest):

@@ -77,6 +77,8 @@ def test_a_model_reads_the_same_in_any_unicode_encoding(tmp_path, encoding):
         ('{"groups": {"a": {}, "a": {}}}', "'a' is given twice"),
         ('{"groups": {"\\u00e9": {}, "e\\u0301": {}}}', "is given twice"),
         (model(wieght=2), 'groups.a.wieght: unknown field; the nearest known one is "weight"'),
+        (model(priority=1), "groups.a.priority: unknown field"),
+        (model(rate_limits=[{"tasks": 1, "per": 60}]), "groups.a.rate_limits: unknown field"),
         (model(success=1.5), "groups.a.success"),
         (model(reward=float("nan")), "groups.a.reward"),
         (model(duration={"kind": "pareto", "minimum": 1}), "groups.a.duration.shape: required"),
