@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 from olum_client.answers.tasks import Receipt
 from olum_client.calls import Call, Reply
 from olum_client.errors import OlumError
-from olum_client.slots.flusher import Flusher
 from olum_client.slots.crowd import counted
+from olum_client.slots.flusher import Flusher
 from olum_client.slots.slot import Slot
 from olum_client.slots.waiter import Waiter
 
