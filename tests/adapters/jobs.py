@@ -1,6 +1,7 @@
 """What the tests' tasks do, for Celery and RQ alike. Each writes down when it starts and ends."""
 
 import json
+import logging
 import os
 import time
 
@@ -12,6 +13,12 @@ from olum_client.adapters.sharing import Sharing
 BROKER = os.environ.get("TEST_BROKER", "redis://127.0.0.1:1")
 OPTIONS = json.loads(os.environ.get("TEST_OPTIONS", "{}"))
 JOURNAL = os.environ.get("TEST_JOURNAL")
+
+if OPTIONS.get("log_requests"):
+    logging.getLogger("olum.client").setLevel(logging.DEBUG)
+    logging.getLogger("httpx").setLevel(logging.INFO)
+    logging.getLogger("httpx").addHandler(logging.StreamHandler())
+    logging.getLogger("httpx").propagate = False
 
 
 def sharing():

@@ -90,6 +90,21 @@ def test_a_newcomer_is_always_among_the_choices_and_requests_stay_few(broker, po
     assert caplog.text.count("/decisions") == 20
 
 
+def test_a_crowd_at_its_rate_limits_is_seldom_asked_about_and_delays_no_newcomer(broker, pool, caplog, monkeypatch):
+    monkeypatch.setattr("olum_client.dispatch.refusals._LONGEST_FOR_RATE", 3600)  # however slow the machine is
+    pool.configure(new_groups={"rate_limits": [{"tasks": 1, "per": "30d"}]})
+    broker.send(CROWD[:100] * 2)
+    worker, other = broker.worker(), broker.worker()
+    assert (len(worker.run(200)), worker.run()) == (100, [])
+    wait_until(lambda: not worker.run() and pool.status()["in_flight"] == 0, "the reports")
+    caplog.set_level(logging.DEBUG)
+    assert not any(worker.run() for _ in range(30))
+    assert caplog.text.count("/decisions") <= 2
+    broker.send(["new"])
+    wait_until(lambda: other.chooser.look(["q"]) and standing(pool) == 101, "another worker to send the offer")
+    assert [turn.group for turn in worker.run()] == ["new"]
+
+
 def test_offers_stand_only_while_many_tenants_wait(broker, pool):
     worker = broker.worker()
     broker.send(CROWD[:FEW])

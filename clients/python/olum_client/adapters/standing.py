@@ -36,6 +36,7 @@ class Standing:
         self._base = f"{lines.sources_key}\n{dispatcher.pool.name}"
         self._unanswered: set[str] = set()  # kept until Olum is back, as the outbox repeats their request before that
         self._last_offered: list[str] = []
+        self._asked_among = 0  # tenants; another worker may have sent a newcomer's offer since
 
     def turns(self, count: int, source: str) -> list[Turn] | None:
         """None if tenants have to be named instead."""
@@ -48,6 +49,10 @@ class Standing:
                     changes = self._changes("decide", source) if monotonic() < give_up_at else None
                 if not changes:
                     break
+                is_as_before = not changes.offers and changes.tenants == self._asked_among
+                if is_as_before and self._dispatcher.was_refused_standing():
+                    return []
+                self._asked_among = changes.tenants
                 with self._sending(changes.offers):
                     turns = self._dispatcher.standing_turns(count, changes.offers)
                 if not turns or (turns := self._borne_out(source, turns)):

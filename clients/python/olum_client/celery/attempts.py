@@ -13,7 +13,7 @@ from redis import RedisError
 from olum_client.adapters.sharing import Sharing
 from olum_client.answers.tasks import Outcome
 from olum_client.celery.broker import Broker, Taken
-from olum_client.celery.messages import OUTLASTED_HEADER, TENANT_HEADER, own_limit
+from olum_client.celery.messages import OUTLASTED_HEADER, SENT_HEADER, TENANT_HEADER, own_limit, waited
 
 log = logging.getLogger("olum.client")
 
@@ -46,6 +46,8 @@ class Attempt:
         self._seen_at = monotonic()
         headers[TENANT_HEADER] = taken.turn.group
         headers.pop(OUTLASTED_HEADER, None)  # or the user's own retries would inherit it
+        headers.pop(SENT_HEADER, None)
+        self._sent_at, self._eta = (request.message.headers or {}).get(SENT_HEADER), request.eta
         if request.eta and request.eta <= consumer.app.now():
             request._eta = None  # it has waited in the broker, and need not pass through the worker's timer
         # On the instance, as Celery shadows these methods in a subclass of any Request class that it is given.
@@ -78,6 +80,7 @@ class Attempt:
 
     def _on_accepted(self, pid: int, time_accepted: float) -> None:
         if self._turn.outcome is None:
+            self._turn.waited = waited(self._sent_at, self._eta)
             self._turn.start()
             if self._limit:
                 self._alarm = self._consumer.timer.call_after(self._limit, self._stop_and_send_again)

@@ -13,7 +13,7 @@ from redis import Redis
 
 from olum_client.adapters.databases import close_connections
 from olum_client.adapters.lines import Lines, note_task, terms_text
-from olum_client.celery.messages import OUTLASTED_HEADER, Sorter
+from olum_client.celery.messages import OUTLASTED_HEADER, SENT_HEADER, Sorter
 from olum_client.dispatch import Turn
 
 _SORTED_AT_ONCE = 200
@@ -137,6 +137,7 @@ class Broker:
         """The same task with the same count of retries, in place of this delivery."""
         message = loads(taken.message.decode())
         message["headers"] |= {OUTLASTED_HEADER: outlasted, "expires": None}  # it did start in time
+        message["headers"][SENT_HEADER] = time()
         message["properties"]["delivery_tag"] = str(uuid4())
         with self.lines.redis.pipeline() as together:
             together.lpush(self.lines.prefix + taken.source, dumps(message))

@@ -133,7 +133,7 @@ class Gate:
             held, free = len(self._held), self._free()
         settings = self._consumer.app.conf
         may_prefetch = self._consumer.prefetch_multiplier != 1 and not settings.get("worker_disable_prefetch")
-        ahead = self._dispatcher.pace.ahead() if may_prefetch else 0
+        ahead = self._dispatcher.tasks_ahead() if may_prefetch else 0
         return 0 if held > max(free, ahead // 2) else free + ahead - held
 
     def _barred_kinds(self) -> Collection[str]:
@@ -161,7 +161,7 @@ class Gate:
             except Exception as error:  # the consumer reconnects by itself, and no task starts without this thread
                 self._note_failure(error)
                 self._stopping.wait(_AFTER_ERROR_SECONDS)
-            pause = pause_after(monotonic() - active_at)
+            pause = self._dispatcher.retry_in(pause_after(monotonic() - active_at))
             if self._woken.wait(max(pause, _BUSY_PAUSE_SECONDS) if self._is_full() else pause):
                 active_at = monotonic()
 

@@ -4,7 +4,9 @@ import logging
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import datetime
 from hashlib import sha1
+from time import time
 from typing import Any
 
 from celery.utils.time import maybe_iso8601, maybe_make_aware
@@ -19,6 +21,7 @@ log = logging.getLogger("olum.client")
 
 TENANT_HEADER = "olum_tenant"  # of the task that sent this one
 OUTLASTED_HEADER = "olum_outlasted"
+SENT_HEADER = "olum_sent_at"  # a Unix time, as Celery's own message has none
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,12 @@ def own_limit(task: Any, headers: dict[str, Any]) -> float | None:
     hard, soft = headers.get("timelimit") or (None, None)
     limits = (hard or getattr(task, "time_limit", None), soft or getattr(task, "soft_time_limit", None))
     return min((float(limit) for limit in limits if limit), default=None)
+
+
+def waited(sent_at: object, eta: datetime | None) -> float | None:
+    """Since the task was both sent and due, as far as that is known."""
+    times = [each for each in (sent_at, eta and eta.timestamp()) if isinstance(each, int | float)]
+    return max(0.0, time() - max(times)) if times else None
 
 
 class Sorter:

@@ -1,6 +1,7 @@
 """Ties the gate into a Celery worker's start and stop."""
 
 import logging
+from time import time
 from typing import Any
 
 from celery import bootsteps, current_task, signals
@@ -12,7 +13,7 @@ from olum_client.adapters.purge import purge_lines
 from olum_client.adapters.sharing import NO_TENANT, Sharing, Unsupported
 from olum_client.celery.checks import check
 from olum_client.celery.gate import Gate
-from olum_client.celery.messages import TENANT_HEADER
+from olum_client.celery.messages import SENT_HEADER, TENANT_HEADER
 from olum_client.celery.presence import Presence
 from olum_client.errors import OlumError
 
@@ -20,12 +21,18 @@ log = logging.getLogger("olum.client")
 
 
 def share_fairly(app: Any, sharing: Sharing) -> None:
-    """Makes the app's workers share their time between tenants. In a process that only sends tasks it does nothing."""
+    """Makes the app's workers share their time between tenants. A process that only sends tasks stamps their time."""
     if any(issubclass(step, _Dispatching) for step in app.steps["worker"] if isinstance(step, type)):
         raise Unsupported("share_fairly was already called for this app")
     app.steps["worker"].add(type("OlumDispatching", (_Dispatching,), {"sharing": sharing, "name": "olum.Dispatching"}))
     app.steps["consumer"].add(_Gating)
     signals.before_task_publish.connect(_pass_on_tenant)
+    signals.before_task_publish.connect(_stamp)
+
+
+def _stamp(headers: dict[str, Any], **_: object) -> None:
+    """Over any that a retry has inherited, as that waits anew."""
+    headers[SENT_HEADER] = time()
 
 
 def _pass_on_tenant(headers: dict[str, Any], **_: object) -> None:

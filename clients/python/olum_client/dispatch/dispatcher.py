@@ -1,9 +1,11 @@
 """Hands out turns: by Olum's decisions while it answers, and in a local fair order while it does not."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from threading import RLock
+from time import monotonic
 from typing import Any, Self, TypeVar, cast
 
 from olum_client import errors, operations
@@ -15,8 +17,10 @@ from olum_client.dispatch.flusher import OUTAGES, Flusher
 from olum_client.dispatch.lookahead import Lookahead
 from olum_client.dispatch.names import acceptable
 from olum_client.dispatch.offers import Offer, Offers, as_sent, less_one, offers_of
-from olum_client.dispatch.outbox import HELD_BACK, NO_TURN_NOW, Outbox
+from olum_client.dispatch.outbox import NO_TURN_NOW, Outbox
 from olum_client.dispatch.pace import WINDOW_SECONDS, Pace
+from olum_client.dispatch.refusals import STANDING, Key, Refusals, keys_of
+from olum_client.dispatch.restraint import Restraint
 from olum_client.dispatch.setup import NEW_POOL, prepare
 from olum_client.dispatch.turn import Turn
 from olum_client.operations import Decision, Eligible, Offered
@@ -67,10 +71,14 @@ class Dispatcher:
         self._is_told_when = False  # a caller of `expect` knows better when to fetch ahead
         self._local, self._faults, self.pace = LocalOrder(), Faults(), Pace()
         self.outbox = Outbox(self.pool, outbox)
+        self._refusals, self._restraint = Refusals(), Restraint(self.pool)
+
+        def get_ready() -> None:
+            prepare(self.pool, settings, needs or {})
+            self._restraint.read()
+
         try:
-            self._flusher = Flusher(
-                self.pool, self.outbox, timeout, self._tend, lambda: prepare(self.pool, settings, needs or {})
-            )
+            self._flusher = Flusher(self.pool, self.outbox, timeout, self._tend, get_ready, self._restraint.read_if_due)
         except BaseException:
             client.close()
             raise
@@ -79,6 +87,15 @@ class Dispatcher:
     def trouble(self) -> Exception | None:
         """Why turns are being given without Olum, or None."""
         return self._flusher.trouble
+
+    def retry_in(self, longest: float) -> float:
+        """How long to wait after getting no turn: `longest` seconds, or less if a rate limit lets a task start then."""
+        return min(longest, self._refusals.until_rate_allows())
+
+    def tasks_ahead(self) -> int:
+        """How many turns are worth having in hand, while tasks are quick."""
+        count = self.pace.ahead()
+        return count if count and self._restraint.allows_asking_ahead() else 0
 
     def next(self, eligible: Eligible) -> Turn | None:
         """Whose task to start. None if nothing may start now, as under a limit: ask again shortly."""
@@ -97,7 +114,7 @@ class Dispatcher:
                 less_one(offers, turn.group)
             turns += self._from_local_order(wanted, offers) if made is None else made
             turns += self._for_unknown_groups(count - len(turns), offers, only_if_owed=False)
-        if turns and not self.trouble:
+        if turns and not self.trouble and self._restraint.allows_asking_ahead():
             self._ahead.refill(self.pace.ahead() or int(not self._is_told_when and self._one_ends_soon()), offers)
         return turns
 
@@ -110,7 +127,7 @@ class Dispatcher:
         if count is None:
             with self._lock:
                 count = min(_MOST_GUESSED, sum(turn.started and self._ends_soon(turn) for turn in self._open))
-        if count and not self.trouble:
+        if count and not self.trouble and self._restraint.allows_asking_ahead():
             self._ahead.fill_now(count, offers_of(eligible))
 
     def offer(self, changes: Offers) -> int:
@@ -119,11 +136,16 @@ class Dispatcher:
 
     def standing_turns(self, count: int, changes: Offers) -> list[Turn]:
         """Up to `count` turns among the standing offers, after these changes to them. None are fetched ahead."""
+        self._flusher.wait_for_first()
+        asked_at = monotonic()
         try:
             decisions = self._send_standing(changes, lambda sent: self._batch(count, "standing", sent))
-        except (*HELD_BACK, errors.Overloaded):
-            self._flusher.hurry()
+        except (*NO_TURN_NOW, errors.Overloaded) as error:
+            self._note_refusal([STANDING], asked_at, error)
+            if isinstance(error, errors.NoEligibleGroup):
+                raise
             return []
+        self._refusals.forget([STANDING])
         self._flusher.note_decision(decisions[0].lease if decisions else None)
         turns = [self._give(each.group, each.offer or {}, each) for each in decisions]
         if decisions and decisions[0].turned_away:  # only `turns` can serve such a group
@@ -131,6 +153,10 @@ class Dispatcher:
                 turn.cancel()
             raise errors.InvalidInput("offers: the pool has its most groups, and turned a new name away", "offers")
         return turns
+
+    def was_refused_standing(self) -> bool:
+        """Whether `standing_turns` found none so lately that it is no use yet, unless an offer has changed."""
+        return self._was_refused([STANDING])
 
     def close(self) -> None:
         """Cancels the turns that are still open, and tries once more to send the outbox."""
@@ -156,7 +182,8 @@ class Dispatcher:
 
     def _give(self, group: str, offer: Offer, decision: Decision | None) -> Turn:
         turn = Turn(group, offer, decision, self._settle)
-        turn.size = self._faults.mended(group, offer).get("size") or 1.0
+        sound = self._faults.mended(group, offer)
+        turn.size, turn.cost = sound.get("size") or 1.0, sound.get("cost")
         with self._lock:
             self._open.add(turn)
         return turn
@@ -165,6 +192,7 @@ class Dispatcher:
         with self._lock:
             self._open.discard(turn)
             self._local.charge(turn)
+            self._restraint.note_end(turn)
         if turn.started:
             self.pace.count(turn.elapsed)
         self.outbox.add(turn)
@@ -174,11 +202,27 @@ class Dispatcher:
             self._ahead.count_as_new(turn.group)
         self._flusher.wake()
 
+    def _was_refused(self, keys: Iterable[Key]) -> bool:
+        if is_refused := not self.trouble and self._refusals.hold_for(keys, self.outbox.reported_at):
+            self._flusher.hurry()
+        return is_refused
+
+    def _note_refusal(self, keys: Iterable[Key], asked_at: float, error: errors.OlumError) -> None:
+        resumes_in = error.resumes_in if isinstance(error, errors.AtLimit) else None
+        self._refusals.note(keys, asked_at, resumes_in)
+        if resumes_in is not None:
+            self._restraint.note_rate_limit()
+        self._flusher.hurry()  # a report in the outbox may free a place
+
     def _from_olum(self, count: int, offers: Offers) -> list[Turn] | None:
+        self._flusher.wait_for_first()
+        if self._was_refused(keys_of(offers)):
+            return []
+        asked_at = monotonic()
         try:
             decisions = self._send(offers, lambda sent: self._batch(count, sent))
-        except (*NO_TURN_NOW, errors.Overloaded):
-            self._flusher.hurry()  # a report in the outbox may free a place
+        except (*NO_TURN_NOW, errors.Overloaded) as error:
+            self._note_refusal(keys_of(offers), asked_at, error)
             return []
         except errors.OlumError as error:
             self._flusher.note_trouble(error)
@@ -187,14 +231,15 @@ class Dispatcher:
         groups = {acceptable(str(group)): group for group in offers}
         for name in decisions[0].turned_away if decisions else ():
             self._faults.note_unknown(groups[name], "the pool has its most groups")
-        return [self._give(groups[each.group], offers[groups[each.group]], each) for each in decisions]
+        turns = [self._give(groups[each.group], offers[groups[each.group]], each) for each in decisions]
+        self._refusals.forget(chain([STANDING], keys_of({turn.group: turn.offer for turn in turns})))
+        return turns
 
     def _batch(self, count: int, eligible: Eligible, offers: Offered | None = None) -> Call[list[Decision]]:
         return operations.decide_batch(self.pool.name, min(count, _LARGEST_BATCH), eligible, offers=offers or None)
 
     def _send(self, offers: Offers, make_call: Callable[[Offered], Call[T]]) -> T:
         """The call is made anew for as long as Olum finds fault with another group in it."""
-        self._flusher.wait_for_first()
         while True:
             sound = self._faults.sound(offers)
             call: Call[Any] = make_call(as_sent(sound))

@@ -35,7 +35,9 @@ class Flusher:
         timeout: float,
         tend: Callable[[], tuple[list[Turn], bool]],
         prepare: Callable[[], None],
+        review: Callable[[], None] = lambda: None,
     ) -> None:
+        self._review = review
         self._pool, self._outbox, self._timeout, self._tend, self._prepare = pool, outbox, timeout, tend, prepare
         self._woken, self._hurried, self._closing = Event(), Event(), Event()
         self._first: deque[Event] = deque()
@@ -122,6 +124,7 @@ class Flusher:
             # An Olum that is up, but too slow to decide, should not hold up a turn every second.
             self._pool.client.send(replace(operations.heartbeat(self._pool.name, {}), timeout=self._timeout))
             self.trouble = None
+        self._review()
 
     def _until_beat(self, turns: list[Turn]) -> float:
         """Starts to follow those that are new, and forgets those that have ended."""

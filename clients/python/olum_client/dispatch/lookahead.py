@@ -8,9 +8,13 @@ from math import inf
 from threading import RLock
 from time import monotonic
 
-from olum_client.dispatch.offers import Offers, less_one, terms
+from olum_client.dispatch.offers import Offer, Offers, less_one, terms
 from olum_client.dispatch.pace import WINDOW_SECONDS
 from olum_client.dispatch.turn import Turn
+
+
+def _fits(turn: Turn, offer: Offer) -> bool:
+    return terms(turn.offer) == terms(offer) and turn.offer.get("cost") == offer.get("cost")
 
 
 class Lookahead:
@@ -41,7 +45,7 @@ class Lookahead:
             self.cancel_stale()
             while self._spare and offers and len(turns) < count:
                 turn = self._spare.popleft()
-                if turn.group in offers and terms(turn.offer) == terms(offers[turn.group]):
+                if turn.group in offers and _fits(turn, offers[turn.group]):
                     turn.kind = offers[turn.group].get("kind")
                     less_one(offers, turn.group)
                     turns.append(turn)
@@ -55,7 +59,8 @@ class Lookahead:
         with self._lock:
             self.cancel_stale()
             missing = max(count - len(self._spare), int(has_newcomer))
-            self._leave_out_spares(offers)
+            if not has_newcomer:  # which goes before the spares only if it beats their groups too
+                self._leave_out_spares(offers)
         if missing <= 0 or not offers:
             return
         if monotonic() < self._held_back_until:

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from threading import Lock
+from time import monotonic
 from typing import Any
 from uuid import uuid4
 
@@ -19,13 +20,19 @@ from olum_client.operations import Decision
 log = logging.getLogger("olum.client")
 
 _BATCH = 200
-_REPORTED = ("outcome", "duration", "reward", "size", "kind")
+_REPORTED = ("outcome", "duration", "reward", "size", "kind", "cost", "waited")
+_DISPENSABLE = ("cost", "waited")  # an earlier release of Olum takes neither
 _FAULTY_OBSERVATION = re.compile(r"observations\.(\d+)\.?(.*)")
 _FORGOTTEN = f"urn:olum:problem:{errors.UnknownDecision.code}"
 HELD_BACK = (errors.AtLimit, errors.TooManyInFlight, errors.BudgetReserved, errors.BudgetSpent)
 NO_TURN_NOW = (*HELD_BACK, errors.NoEligibleGroup)
 
 Entry = dict[str, Any]
+
+
+def _cost(turn: Turn) -> float | str | None:
+    """A turn that went unused must not pay what its offer named."""
+    return None if turn.cost is None else as_number(turn.cost) if turn.started else 0.0
 
 
 def _entry(turn: Turn) -> Entry:
@@ -40,9 +47,20 @@ def _entry(turn: Turn) -> Entry:
             "reward": as_number(turn.reward) if turn.outcome == "completed" else None,
             "size": as_number(turn.size),
             "kind": turn.kind,
+            "cost": _cost(turn),
+            "waited": as_number(turn.waited) if turn.started and turn.waited is not None else None,
             "charge": True,
         }
     )
+
+
+def _drop(entry: Entry, field: str, cause: object) -> bool:
+    """Whether the entry had this field, and is worth sending without it."""
+    if field not in _DISPENSABLE or entry.pop(field, None) is None:
+        return False
+    level = logging.WARNING if field == "cost" else logging.DEBUG
+    log.log(level, "A task of %r is reported without its %s: %s", entry["group"], field, cause)
+    return True
 
 
 class Outbox:
@@ -54,6 +72,7 @@ class Outbox:
         self._unassigned: deque[Entry] = deque()
         self._unanswered: deque[Call[list[Decision]]] = deque()
         self.dropped = 0
+        self.reported_at = 0.0  # when Olum last heard of an ending, by the monotonic clock
 
     def __len__(self) -> int:
         return len(self._reports) + len(self._unassigned)
@@ -100,20 +119,29 @@ class Outbox:
                     entries.extendleft(reversed(batch))
                     self._trim()
                 raise
+            self.reported_at = monotonic()
 
     def _report(self, batch: list[Entry]) -> None:
         reports = [{"decision_id": each["id"]} | {key: each[key] for key in _REPORTED if key in each} for each in batch]
+        mended = []
         for entry, result in zip(batch, self._pool.report_batch(reports), strict=True):
             if result["status"] != "rejected":
                 continue
-            if result["problem"]["type"] != _FORGOTTEN:
-                log.error("A task of %r is not charged: %s", entry["group"], result["problem"]["detail"])
+            problem = result["problem"]
+            if _drop(entry, (problem.get("field") or "").rpartition(".")[2], problem["detail"]):
+                mended.append(entry)
+            elif problem["type"] != _FORGOTTEN:
+                log.error("A task of %r is not charged: %s", entry["group"], problem["detail"])
             elif entry["duration"]:
                 with self._lock:
                     self._unassigned.append(entry)
+        if mended:
+            self._report(mended)
 
     def _observe(self, batch: list[Entry]) -> None:
         """One bad observation refuses them all, so it is mended or taken out."""
+        for entry in batch:
+            entry.pop("waited", None)  # only a report takes it
         while batch:
             try:
                 self._pool.observe(batch)
@@ -121,5 +149,6 @@ class Outbox:
             except errors.InvalidInput as error:
                 fault = _FAULTY_OBSERVATION.fullmatch(error.field or "")
                 position = int(fault[1]) if fault else 0
-                if not (fault and fault[2] == "parent" and batch[position].pop("parent", None)):
+                entry, field = batch[position], fault[2] if fault else ""
+                if not (entry.pop(field, None) if field == "parent" else _drop(entry, field, error)):
                     log.error("A task of %r is not charged: %s", batch.pop(position)["group"], error)

@@ -14,7 +14,8 @@ class Turn(RunningTask):
     """Run a task of `group` within `with turn:`, or between `start` and `end`. If there is none to run, `cancel`.
 
     `decision` is None for a turn that was given without Olum, and then there is no `deadline`.
-    Set `reward` before it ends, and `size` and `kind` too if the task is not the one that was offered.
+    Set `reward` before it ends, and `size`, `kind` and `cost` too if they are not as offered.
+    `waited` is for the seconds that the task waited to start, which the pool's status then shows.
     """
 
     def __init__(self, group: str, offer: Offer, decision: Decision | None, on_end: "Callable[[Turn], None]") -> None:
@@ -22,6 +23,8 @@ class Turn(RunningTask):
         self.offer, self.kind = offer, offer.get("kind")
         self.fills_limit = bool(decision and decision.fills_limit)
         self.size: float = offer.get("size", 1.0)
+        self.cost: float | None = offer.get("cost")
+        self.waited: float | None = None
         self.given_at = monotonic()
         self._on_end = on_end
 

@@ -72,7 +72,7 @@ class Picker:
                     return None
                 if timeout is not None and monotonic() - began >= timeout:
                     raise DequeueTimeout(timeout, sources)
-                sleep(pause_after(monotonic() - began))
+                sleep(self._dispatcher.retry_in(pause_after(monotonic() - began)))
         raise STOP_REQUESTED
 
     def get_ready(self, queues: list[Queue]) -> None:

@@ -2,9 +2,11 @@
 
 import mmap
 from contextlib import suppress
+from datetime import UTC
 from functools import cached_property
 from inspect import signature
 from threading import Timer
+from time import time
 from typing import TYPE_CHECKING, Any
 
 from redis import RedisError
@@ -43,6 +45,13 @@ _OF_RQ = [
         )
     ),
 ]
+
+
+def _waited(job: Job) -> float | None:
+    """RQ enqueues a job anew when it is due, retried or freed by its dependencies. Release 2.0 leaves out the zone."""
+    if not (enqueued_at := job.enqueued_at):
+        return None
+    return max(0.0, time() - enqueued_at.replace(tzinfo=enqueued_at.tzinfo or UTC).timestamp())
 
 
 class _Fair(BaseWorker):
@@ -132,6 +141,7 @@ class _Fair(BaseWorker):
             if job.meta.pop(OUTLASTED, None):  # or its retries and repeats would inherit it
                 job.save_meta()
             if turn:
+                turn.waited = _waited(job)
                 turn.start()
             super().execute_job(job, queue)
         finally:
