@@ -7,12 +7,13 @@ files["service/olum/store"] = { read_globals = { "redis", "cmsgpack", "struct" }
 files["clients/python/olum_client/adapters/lua"] = {
   read_globals = {
     "redis", "KEYS", "ARGV", "key_of", "line_key", "split", "note_head", "note_heads", "forget_jobs", "is_as_known",
-    "is_in_line",
+    "is_in_line", "count_key",
   },
 }
 files["clients/python/olum_client/adapters/lua/*_message*.lua"] = {
   read_globals = {
     "base", "now", "tag_of", "message_of", "count", "delay", "push_ahead", "put_back", "first_due", "settle",
+    "parts_of",
   },
 }
 files["clients/python/olum_client/adapters/lua/*lines.lua"] = { ignore = { "211", "421" } }

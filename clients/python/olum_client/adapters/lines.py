@@ -23,9 +23,8 @@ _PASSING = re.compile(r"\b(READONLY|BUSY|MISCONF|NOREPLICAS|MASTERDOWN|OOM)\b") 
 
 
 @cache
-def _source_code(name: str) -> bytes:
+def _source_code(*parts: str) -> bytes:
     folder = files("olum_client.adapters") / "lua"
-    parts = ("lines", "message_lines", name) if "message" in name else ("lines", name)
     return b"".join((folder / f"{part}.lua").read_bytes() for part in parts)
 
 
@@ -76,10 +75,12 @@ class Lines:
     def key(self, source: str, part: str) -> str:
         return f"{self.base(source)}\n{part}"
 
-    def run(self, script: str, keys: Sequence[str], *arguments: Any, within: Any = None) -> Any:
-        """`within` is a pipeline."""
+    def run(
+        self, script: str, keys: Sequence[str], *arguments: Any, within: Any = None, needs: Sequence[str] = ()
+    ) -> Any:
+        """`within` is a pipeline. The script comes after lines.lua and any other files that it `needs`."""
         if script not in self._scripts:
-            self._scripts[script] = self.redis.register_script(_source_code(script))
+            self._scripts[script] = self.redis.register_script(_source_code("lines", *needs, script))
         return self._scripts[script](keys, arguments, within)
 
     def run_on(self, source: str, script: str, *arguments: Any) -> Any:
@@ -89,7 +90,8 @@ class Lines:
         self, source: str, script: str, *arguments: Any, keys: Sequence[str] = (), within: Any = None
     ) -> Any:
         """See message_lines.lua."""
-        return self.run(script, keys or [self.prefix + source], self.base(source), time(), *arguments, within=within)
+        keys = keys or [self.prefix + source]
+        return self.run(script, keys, self.base(source), time(), *arguments, within=within, needs=["message_lines"])
 
     def enlist(self, source: str, broker: str) -> None:
         self.redis.hset(self.sources_key, source, broker)

@@ -3,6 +3,7 @@
 
 local function key_of(base, part) return base .. "\n" .. part end
 local function line_key(base, tenant) return key_of(base, "line\n" .. tenant) end
+local function count_key(base) return base .. ":waiting" end -- with no line break, as users name it to autoscalers
 
 local function split(text)
   local at = string.find(text, "\n", 1, true)

@@ -7,20 +7,22 @@ local base, now = ARGV[1], tonumber(ARGV[2])
 local LONGEST_HOLD = 1800 -- workers remember a revocation for only three hours, so a delayed task is checked this often
 local MOST_DELAYED_AT_ONCE = 1000
 
-local function tag_of(entry) return (split(select(2, split(entry)))) end
-
-local function message_of(entry)
-  for _ = 1, 3 do entry = select(2, split(entry)) end
-  return entry
+-- Its tag, its route and its message.
+local function parts_of(entry)
+  local tag, rest = split(select(2, split(entry)))
+  return tag, split(rest)
 end
+
+local function tag_of(entry) return (parts_of(entry)) end
+local function message_of(entry) return (select(3, parts_of(entry))) end
 
 -- A list that is as long as all lines together, as autoscalers read lengths.
 local function count(change)
-  if change < 0 then return redis.call("LTRIM", base .. ":waiting", -change, -1) end
+  if change < 0 then return redis.call("LTRIM", count_key(base), -change, -1) end
   while change > 0 do
     local zeros = {}
     for i = 1, math.min(change, 1000) do zeros[i] = "0" end
-    redis.call("RPUSH", base .. ":waiting", unpack(zeros))
+    redis.call("RPUSH", count_key(base), unpack(zeros))
     change = change - #zeros
   end
 end

@@ -17,6 +17,6 @@ if moved > 0 then return moved end
 local delayed = redis.call("ZPOPMAX", key_of(base, "delayed"), AT_ONCE)
 for i = 1, #delayed, 2 do redis.call("RPUSH", KEYS[1], delayed[i]) end
 if #delayed == 0 then
-  redis.call("UNLINK", base .. ":waiting", key_of(base, "eta"), key_of(base, "ahead"), key_of(base, "delayed_for"))
+  redis.call("UNLINK", count_key(base), key_of(base, "eta"), key_of(base, "ahead"), key_of(base, "delayed_for"))
 end
 return #delayed / 2

@@ -6,8 +6,7 @@ local taken, touched = {}, {}
 for i = 3, #ARGV, 2 do
   local entry = first_due(ARGV[i], ARGV[i + 1])
   if entry then
-    local tag, rest = split(select(2, split(entry)))
-    local route, message = split(rest)
+    local tag, route, message = parts_of(entry)
     redis.call("HSET", KEYS[1], tag, "[" .. message .. "," .. route .. "]")
     redis.call("ZADD", KEYS[2], ARGV[2], tag)
   end
