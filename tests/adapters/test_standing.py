@@ -3,6 +3,7 @@
 import logging
 import random
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import count
@@ -103,6 +104,23 @@ def test_a_crowd_at_its_rate_limits_is_seldom_asked_about_and_delays_no_newcomer
     broker.send(["new"])
     wait_until(lambda: other.chooser.look(["q"]) and standing(pool) == 101, "another worker to send the offer")
     assert [turn.group for turn in worker.run()] == ["new"]
+
+
+def test_workers_that_see_the_same_task_spend_its_tenants_quota_once(broker, pool, monkeypatch):
+    def start(worker, seen):
+        with worker.chooser.undisputed(seen) as current:
+            for turn in worker.chooser.turns(1, current):
+                worker.lines.run_on("q", "take_job", turn.group, terms_text(turn.offer))
+                turn.end()
+
+    monkeypatch.setattr("olum_client.adapters.lines._CHOOSING_SECONDS", 60)  # however slow the machine is
+    pool.configure(new_groups={"rate_limits": [{"tasks": 100, "per": "30d"}]})
+    workers = [broker.worker() for _ in range(3)]
+    with ThreadPoolExecutor(3) as threads:
+        for _ in range(5):
+            broker.send(["acme"])
+            list(threads.map(start, workers, [each.chooser.look(["q"])[0] for each in workers]))
+    assert pool.status()["decisions"] == 5
 
 
 def test_offers_stand_only_while_many_tenants_wait(broker, pool):

@@ -104,7 +104,13 @@ def test_no_quota_is_spent_on_asking_ahead(dispatcher, pool, settings):
     for _ in range(20):
         one.next(offers).end()
     one.expect(offers, 3)
-    assert (pool.status()["decisions"], one.tasks_ahead()) == (20, 0)
+    assert pool.status()["decisions"] == 20
+
+
+def test_other_groups_rules_do_not_stop_asking_ahead(dispatcher):
+    one = dispatcher(groups={"limited": MONTHLY, "high": {"priority": 1}})
+    among = [["a", "b"], ["high"], ["a", "high"], ["limited"], None]
+    assert [one.may_ask_ahead(groups) for groups in among] == [True, True, False, False, False]
 
 
 def test_asking_ahead_follows_the_settings_as_they_change(dispatcher, pool, monkeypatch):
@@ -113,13 +119,12 @@ def test_asking_ahead_follows_the_settings_as_they_change(dispatcher, pool, monk
     one = dispatcher()
 
     def asks_ahead():
-        for _ in range(10):
-            one.next(["a"]).end()
-        return one.pace.ahead() and one.tasks_ahead() > 0
+        one.next(["a"]).end()
+        return one.may_ask_ahead(["a"])
 
     wait_until(asks_ahead, "spare turns")
     pool.update(**MONTHLY)
-    wait_until(lambda: asks_ahead() is False, "the limit to be noticed")
+    wait_until(lambda: not asks_ahead(), "the limit to be noticed")
     pool.update(rate_limits=None)
     wait_until(asks_ahead, "spare turns again")
 
@@ -131,7 +136,8 @@ def test_no_spare_turn_lets_a_lower_priority_go_first(dispatcher):
     assert [one.next({"low": 999, "high": 9}).group for _ in range(5)] == ["high"] * 5
 
 
-def test_a_key_that_cannot_read_the_settings_wastes_few_turns(url, pool, redis_url, processes):
+def test_a_key_that_cannot_read_the_settings_wastes_few_turns(url, pool, redis_url, processes, monkeypatch):
+    monkeypatch.setattr("olum_client.dispatch.pace._QUICK_SECONDS", 0)  # so that it asks for one at a time
     pool.configure(new_groups=MONTHLY)
     made = processes.start("olum", "keys", "create", "runner", "--role", "dispatch", "--redis-url", redis_url)
     assert made.wait() == 0
@@ -141,7 +147,7 @@ def test_a_key_that_cannot_read_the_settings_wastes_few_turns(url, pool, redis_u
             one.expect({"a": {"size": 2}}, 1)
             one.next({"a": {"size": 1}}).end()  # so the spare turn does not fit
             assert one.trouble is None, number
-    assert 100 < pool.status()["decisions"] <= 105
+    assert pool.status()["decisions"] == 102
 
 
 def test_costs_and_waits_are_reported_and_an_unused_turn_costs_nothing(dispatcher, pool):

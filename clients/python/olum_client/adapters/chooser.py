@@ -1,6 +1,7 @@
 """How a worker asks whose task is next: by naming a few tenants, and by standing offers among many."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from time import monotonic
 
 from olum_client.adapters.lines import Backlog, Lines
@@ -10,6 +11,7 @@ from olum_client.dispatch.offers import Offers
 
 _TEND_SECONDS = 0.5
 _LEAVE_SECONDS = 5.0
+_SHORT_LINE = 32  # tasks; workers that choose at the same moment seldom use up a longer one
 
 
 def _without(kinds: Collection[str], offers: Offers) -> Offers:
@@ -29,6 +31,16 @@ class Chooser:
             self._standing.tend()
             self._tend_at = monotonic() + _TEND_SECONDS
         return self._lines.look(sources, FEW)
+
+    @contextmanager
+    def undisputed(self, backlog: Backlog) -> Iterator[Backlog]:
+        """Get turns and take their tasks within this, or two workers may each spend a tenant's quota on one task."""
+        short = [tenant for tenant, offer in backlog.offers.items() if offer["waiting"] <= _SHORT_LINE]
+        if short and self._dispatcher.spends_quota(short):
+            with self._lines.choosing(backlog.source):
+                yield self._lines.look([backlog.source], FEW)[0]
+        else:
+            yield backlog
 
     def turns(self, count: int, backlog: Backlog, barred_kinds: Collection[str] = ()) -> list[Turn]:
         """A tenant whose next task is of a kind that this worker cannot start now gets none."""

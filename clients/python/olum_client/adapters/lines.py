@@ -7,18 +7,20 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.resources import files
-from time import time
+from time import monotonic, sleep, time
 from typing import Any
 
 from redis import Redis, ResponseError
 from redis.commands.core import Script
 from redis.exceptions import ReadOnlyError
 
+from olum_client.adapters.polling import pause_after
 from olum_client.adapters.versions import Unsupported
 from olum_client.dispatch import Turn
 from olum_client.dispatch.offers import Offer, Offers, terms
 
 _SORTING_MILLISECONDS = 2000
+_CHOOSING_SECONDS = 0.25
 _PASSING = re.compile(r"\b(READONLY|BUSY|MISCONF|NOREPLICAS|MASTERDOWN|OOM)\b")  # the server's state, not its kind
 
 
@@ -123,6 +125,21 @@ class Lines:
             yield has_turn
         finally:
             if has_turn:
+                self.redis.delete(key)
+
+    @contextmanager
+    def choosing(self, source: str) -> Iterator[None]:
+        """Waits while another worker chooses, but not for long: two that choose at once only waste a decision."""
+        key, give_up_at = self.key(source, "choosing"), monotonic() + _CHOOSING_SECONDS
+        while not (has_turn := self.redis.set(key, "", nx=True, px=int(1000 * _CHOOSING_SECONDS))):
+            if monotonic() > give_up_at:
+                break
+            sleep(pause_after(0))
+        lapses_at = monotonic() + _CHOOSING_SECONDS
+        try:
+            yield
+        finally:
+            if has_turn and monotonic() < lapses_at:
                 self.redis.delete(key)
 
 

@@ -46,6 +46,7 @@ class Gate:
         self._wake_consumer = self._wake_up.send if self._wake_up else self.broker.wake_up
         self._held: deque[tuple[float, Taken]] = deque()
         self._arriving: Taken | None = None
+        self._may_ask_ahead = True
         self._least_busy = 0  # while a task is being delivered, Celery may not count it yet
         self._attempts: set[Attempt] = set()
         self._inherited: list[set[Attempt]] = []  # each leaves its own set as it ends
@@ -133,7 +134,7 @@ class Gate:
             held, free = len(self._held), self._free()
         settings = self._consumer.app.conf
         may_prefetch = self._consumer.prefetch_multiplier != 1 and not settings.get("worker_disable_prefetch")
-        ahead = self._dispatcher.tasks_ahead() if may_prefetch else 0
+        ahead = self._dispatcher.pace.ahead() if may_prefetch and self._may_ask_ahead else 0
         return 0 if held > max(free, ahead // 2) else free + ahead - held
 
     def _barred_kinds(self) -> Collection[str]:
@@ -208,6 +209,9 @@ class Gate:
         if self._held and self._room() <= 0:
             return False
         backlogs, sorted_some = self._sort(sources)
+        self._may_ask_ahead = all(
+            self._dispatcher.may_ask_ahead(each.offers or None) for each in backlogs if each.tenants
+        )
         for backlog in backlogs:
             if backlog.unsorted and not backlog.tenants:
                 break  # it goes before the later ones, and will be sorted in a moment
@@ -218,9 +222,10 @@ class Gate:
                 break
             # Queues take turns, so one does not get all the room.
             rivals = len({sources[each.source] for each in backlogs if each.tenants})
-            if turns := self.chooser.turns(-(-room // rivals), backlog, self._barred_kinds()):
-                self._hold(self.broker.take(sources[backlog.source], backlog.source, turns))
-                return self._room() > 0
+            with self.chooser.undisputed(backlog) as current:
+                if turns := self.chooser.turns(-(-room // rivals), current, self._barred_kinds()):
+                    self._hold(self.broker.take(sources[backlog.source], backlog.source, turns))
+                    return self._room() > 0
         return sorted_some
 
     def _hold(self, fetched: list[Taken]) -> None:

@@ -1,7 +1,7 @@
 """Hands out turns: by Olum's decisions while it answers, and in a local fair order while it does not."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
 from threading import RLock
@@ -92,10 +92,13 @@ class Dispatcher:
         """How long to wait after getting no turn: `longest` seconds, or less if a rate limit lets a task start then."""
         return min(longest, self._refusals.until_rate_allows())
 
-    def tasks_ahead(self) -> int:
-        """How many turns are worth having in hand, while tasks are quick."""
-        count = self.pace.ahead()
-        return count if count and self._restraint.allows_asking_ahead() else 0
+    def spends_quota(self, groups: Collection[str] | None = None) -> bool:
+        """Whether a turn among these groups, or among any, may count against a rate limit even if it is cancelled."""
+        return not self.trouble and self._restraint.spends_quota(groups)
+
+    def may_ask_ahead(self, groups: Collection[str] | None = None) -> bool:
+        """Whether turns that are taken before a slot is free would waste no quota and upset no priority."""
+        return self._restraint.allows_asking_ahead(groups)
 
     def next(self, eligible: Eligible) -> Turn | None:
         """Whose task to start. None if nothing may start now, as under a limit: ask again shortly."""
@@ -106,6 +109,9 @@ class Dispatcher:
         """Up to `count` turns, in order."""
         offers = offers_of(eligible)
         has_newcomer = self._ahead.has_newcomer(offers)
+        may_ask_ahead = self.may_ask_ahead(offers)
+        if self._restraint.ranks(offers):
+            self._ahead.cancel_all()
         turns = self._for_unknown_groups(count, offers, only_if_owed=True)
         turns += [] if has_newcomer else self._ahead.take(count - len(turns), offers)
         if (wanted := count - len(turns)) > 0 and offers:
@@ -114,7 +120,7 @@ class Dispatcher:
                 less_one(offers, turn.group)
             turns += self._from_local_order(wanted, offers) if made is None else made
             turns += self._for_unknown_groups(count - len(turns), offers, only_if_owed=False)
-        if turns and not self.trouble and self._restraint.allows_asking_ahead():
+        if turns and may_ask_ahead and not self.trouble:
             self._ahead.refill(self.pace.ahead() or int(not self._is_told_when and self._one_ends_soon()), offers)
         return turns
 
@@ -127,8 +133,8 @@ class Dispatcher:
         if count is None:
             with self._lock:
                 count = min(_MOST_GUESSED, sum(turn.started and self._ends_soon(turn) for turn in self._open))
-        if count and not self.trouble and self._restraint.allows_asking_ahead():
-            self._ahead.fill_now(count, offers_of(eligible))
+        if count and not self.trouble and self.may_ask_ahead(offers := offers_of(eligible)):
+            self._ahead.fill_now(count, offers)
 
     def offer(self, changes: Offers) -> int:
         """Replaces these groups' standing offers, and returns how many stand. `{"waiting": 0}` withdraws one."""

@@ -72,7 +72,7 @@ class Lookahead:
                 self._spare = deque([*turns, *self._spare] if has_newcomer else [*self._spare, *turns])
                 self._on_spare()
             elif has_newcomer:
-                self._cancel_given_before(inf)
+                self.cancel_all()
 
     def refill(self, count: int, offers: Offers) -> None:
         """Fetches `count` in the background, once half as many are left. Not if every call brings a newcomer."""
@@ -89,6 +89,10 @@ class Lookahead:
         with self._lock:
             self._cancel_given_before(monotonic() - WINDOW_SECONDS)
             return bool(self._spare)
+
+    def cancel_all(self) -> None:
+        with self._lock:
+            self._cancel_given_before(inf)
 
     def close(self) -> None:
         self._background.shutdown()

@@ -4,27 +4,20 @@ A spare turn that goes unused still counts against a rate limit on tasks. One th
 while a higher one waits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from math import inf
 from time import monotonic
-from typing import Any
 
 from olum_client import errors
 from olum_client.blocking import Pool
+from olum_client.dispatch.rules import Rules
 from olum_client.dispatch.turn import Turn
 
 _READ_SECONDS = 5.0
 _REST_PER_READ = 200  # times as long as the read took, for pools with very many settings
-_WARY_SECONDS = 60.0
+_WARY_SECONDS = 3600.0
 _TASKS_PER_UNUSED = 50
 _MOST_OWED = 10_000
-
-
-def _needs_restraint(settings: Mapping[str, Any]) -> bool:
-    members = [*(settings.get("groups") or {}).values(), *(settings.get("parents") or {}).values()]
-    holders = [settings, settings.get("new_groups") or {}, *members]
-    limits = [limit for holder in holders for limit in holder.get("rate_limits") or ()]
-    return any(limit.get("tasks") for limit in limits) or any(holder.get("priority") for holder in holders)
 
 
 class Restraint:
@@ -32,15 +25,21 @@ class Restraint:
 
     def __init__(self, pool: Pool) -> None:
         self._pool = pool
-        self._is_needed: bool | None = None
+        self._rules: Rules | None = None
         self._is_wanted, self._read_at = False, 0.0
         self._wary_until, self._tasks_owed = 0.0, 0
 
-    def allows_asking_ahead(self) -> bool:
-        self._is_wanted = True
-        if self._is_needed is None:
-            return not self._tasks_owed and monotonic() > self._wary_until
-        return not self._is_needed
+    def spends_quota(self, groups: Collection[str] | None) -> bool:
+        self._is_wanted, rules = True, self._rules
+        return rules.limit_tasks_of(groups) if rules else monotonic() < self._wary_until
+
+    def ranks(self, groups: Collection[str] | None) -> bool:
+        rules = self._rules
+        return rules is not None and rules.rank(groups)
+
+    def allows_asking_ahead(self, groups: Collection[str] | None) -> bool:
+        is_in_debt = self._rules is None and self._tasks_owed > 0
+        return not (self.spends_quota(groups) or self.ranks(groups) or is_in_debt)
 
     def note_rate_limit(self) -> None:
         self._wary_until = monotonic() + _WARY_SECONDS
@@ -58,9 +57,9 @@ class Restraint:
     def read(self) -> None:
         began, self._is_wanted = monotonic(), False
         try:
-            self._is_needed = _needs_restraint(self._pool.settings())
+            self._rules = Rules(self._pool.settings())
         except errors.Forbidden:
-            self._is_needed, self._read_at = None, inf
+            self._rules, self._read_at = None, inf
             return
         except errors.OlumError:
             pass  # the next decision or report finds out whether this is an outage

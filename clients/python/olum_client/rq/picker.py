@@ -48,6 +48,7 @@ class Picker:
         if (
             is_fresh
             and self._last_look.offers
+            and self._dispatcher.may_ask_ahead(self._last_look.offers)
             and (turn := self._dispatcher.next(self._last_look.offers))
             and (picked := self._take(queues[0], turn))
         ):
@@ -60,12 +61,15 @@ class Picker:
                 if backlog is None:
                     sleep(pause_after(0))
                     break
-                if turns := self._chooser.turns(1, backlog):
-                    if picked := self._take(queue, turns[0]):
-                        if backlog.offers:
-                            less_one(backlog.offers, turns[0].group)
-                        self._last_look, self._looked_at = backlog, monotonic()
-                        return picked
+                with self._chooser.undisputed(backlog) as current:
+                    turns = self._chooser.turns(1, current)
+                    picked = self._take(queue, turns[0]) if turns else None
+                if picked:
+                    if current.offers:
+                        less_one(current.offers, picked.turn.group)
+                    self._last_look, self._looked_at = current, monotonic()
+                    return picked
+                if turns:
                     break
             else:
                 if timeout is None and not any(each.unsorted or each.tenants for each in backlogs):
