@@ -50,12 +50,13 @@ async def _hold_and_stop(rig):
             peak = max(peak, _peak_mib(service.pid))
             await asyncio.sleep(0.01)
         ended_at = time.monotonic()
+    answered_in, ended_in = answers[-1][1] - signalled_at, ended_at - signalled_at
     told = sum(state == "waiting" for state, _ in answers)
     return {
         "Redis connections": connections,
         "peak memory": f"{peak_before:.0f} MiB before, {peak_waiting:.0f} with the waiters, {peak:.0f} by the end",
         "while nothing happens, each second": f"{scripts:.1f} scripts, {commands:.1f} commands with those in scripts",
-        "from SIGTERM": f"{answers[-1][1] - signalled_at:.2f} s to the last answer, {ended_at - signalled_at:.2f} to exit",
+        "from SIGTERM": f"{answered_in:.2f} s to the last answer, {ended_in:.2f} to exit",
         "then": f"{told:,} were answered 'waiting', and {rig.waiting():,} tickets wait",
     }
 

@@ -1,6 +1,7 @@
 """Two gateways share four slots, by tickets and by a FIFO semaphore. Each flood reaches only one of them."""
 
 import multiprocessing
+import signal
 import time
 from statistics import median
 from typing import NamedTuple
@@ -30,7 +31,9 @@ def figures_of(runs, start, end):
 
 
 def _contend(kind, addresses):
-    with multiprocessing.get_context("fork").Pool(len(FLOODS)) as gateways:
+    with multiprocessing.get_context("fork").Pool(
+        len(FLOODS), signal.signal, (signal.SIGTERM, signal.SIG_DFL)
+    ) as gateways:
         start = time.monotonic() + 0.5
         end = start + WARM_UP + MEASURED
         work = [(kind, address, *flood, start, end) for address, flood in zip(addresses, FLOODS.items(), strict=True)]
