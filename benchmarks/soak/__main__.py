@@ -46,7 +46,9 @@ def main(faults, seed, kinds):
     if outcome.problems:
         raise click.ClickException("\n".join([f"the logs are kept in {folder}", *outcome.problems]))
     shutil.rmtree(folder)
-    click.echo("Nothing acknowledged was lost or doubled, no limit was passed, and no place leaked.")
+    click.echo(
+        "Nothing acknowledged was lost or doubled, no limit passed, no place leaked and no ticket granted twice."
+    )
 
 
 main()

@@ -8,7 +8,8 @@ import time
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
-from benchmarks.soak.load import PATIENCE, Load
+from benchmarks.soak.caller import PATIENCE
+from benchmarks.soak.load import Load
 from olum.errors import StoreUnavailable
 from olum.store.store import Store
 from tests.support.processes import Processes
@@ -31,10 +32,13 @@ class Recovery:
 class Rig(ExitStack):
     """A subclass starts the servers. Each of its faults is a method that returns once the cause is over."""
 
+    SERVICES = 1
+
     def __init__(self, folder, seed, stopping):
         super().__init__()
         self.folder, self.draw, self.pool = folder, random.Random(seed), "soak"
-        self._seed, self._stopping, self._port = seed, stopping, free_port()
+        self._seed, self._stopping = seed, stopping
+        self.ports, self.services = [free_port() for _ in range(self.SERVICES)], {}
 
     def start_redis(self):
         """Returns the URL, which ends in a query."""
@@ -48,17 +52,19 @@ class Rig(ExitStack):
         self.servers = self.enter_context(Servers(self.folder))
         self.url = f"{self.start_redis()}timeout={TIMEOUT}"
         self._processes = self.enter_context(Processes(self.folder))
-        self.start_service()
+        for number in range(self.SERVICES):
+            self.start_service(number)
         self.start_worker()
         self._loop = self.enter_context(asyncio.Runner())
         self._store = Store.connect(self.url)
         self.callback(lambda: self._loop.run(self._store.close()))
-        self.service.wait_until_ready()
-        self.load = self.enter_context(Load(self._port, self.pool, self._seed))
+        for service in self.services.values():
+            service.wait_until_ready()
+        self.load = self.enter_context(Load(self.ports, self.pool, self._seed))
         self._recover()
 
-    def start_service(self):
-        self.service = self._processes.serve("--redis-url", self.url, "--port", self._port, wait=False)
+    def start_service(self, number):
+        self.services[number] = self._processes.serve("--redis-url", self.url, "--port", self.ports[number], wait=False)
 
     def start_worker(self):
         self.worker = self._processes.start("olum-worker", "--redis-url", self.url, "--interval", WORKER_INTERVAL)
@@ -85,7 +91,7 @@ class Rig(ExitStack):
 
     @contextmanager
     def felt(self):
-        """The block lasts until a dispatcher has had to repeat a request."""
+        """The block lasts until a caller has had to repeat a request."""
         before = self.load.books.retries
         yield
         self.until(lambda: self.load.books.retries > before, "a request to fail")

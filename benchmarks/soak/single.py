@@ -2,12 +2,16 @@
 
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 
 import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from benchmarks.soak.books import LEASE
+from benchmarks.soak import victim
+from benchmarks.soak.books import FICKLE, LEASE
 from benchmarks.soak.rig import Rig
 from olum.redis_link.embedded import EmbeddedServer
 from olum.store.engine.scripts import script
@@ -15,7 +19,9 @@ from tests.support.proxy import lossy_proxy
 
 
 class Outside(Rig):
-    """A server behind a proxy that can lose replies."""
+    """A server behind a proxy that can lose replies, and two replicas of the service."""
+
+    SERVICES = 2
 
     def start_redis(self):
         self.server = self.servers.start()
@@ -24,11 +30,19 @@ class Outside(Rig):
 
     def kill_service(self):
         with self.felt():
-            self.service.stop(signal.SIGKILL)
-        self.start_service()
+            self.services[0].stop(signal.SIGKILL)
+        self.start_service(0)
+
+    def kill_replica(self):
+        """Its waiters take their tickets to the other one."""
+        self.services[1].wait_until_ready()
+        self.until(lambda: any(waiter.waits_at == self.ports[1] for waiter in self.load.waiters), "a waiter there")
+        with self.felt():
+            self.services[1].stop(signal.SIGKILL)
+        self.start_service(1)
 
     def freeze_service(self):
-        with self.frozen(self.service.process.pid), self.felt():
+        with self.frozen(self.services[0].process.pid), self.felt():
             self.pause(LEASE)
 
     def freeze_redis(self):
@@ -37,9 +51,8 @@ class Outside(Rig):
 
     def lose_reply(self):
         lost = self.proxy.lost
-        self.proxy.lose_reply_to(
-            script(self.draw.choice(["decide", "decide", "report", "report", "heartbeat", "expire"]))
-        )
+        scripts = ["decide", "decide", "report", "report", "heartbeat", "expire", "join", "attend"]
+        self.proxy.lose_reply_to(script(self.draw.choice(scripts)))
         self.until(lambda: self.proxy.lost > lost, "a reply to be lost")
 
 
@@ -81,6 +94,20 @@ class Embedded(Rig):
             self.admin.config_set("maxmemory", 1)
         self.until(lambda: self.load.status()["in_flight"] == 0, "the decisions in flight to settle")
         self.admin.config_set("maxmemory", 0)
+
+    def kill_waiter(self):
+        def holds_and_waits():
+            group = self.load.status()["groups"][FICKLE]
+            return group["in_flight"] and group["tickets"] > victim.TICKETS / 2
+
+        self.until(lambda: not self.load.status()["groups"][FICKLE]["tickets"], "earlier tickets to go")
+        self.load.books.unseen += [FICKLE] * victim.TICKETS
+        command = [sys.executable, "-m", victim.__name__, str(self.ports[0]), self.pool]
+        with subprocess.Popen(command, cwd=Path(__file__).parents[2]) as process:
+            try:
+                self.until(holds_and_waits, "the victim to hold a place")
+            finally:
+                process.kill()
 
     def kill_worker(self):
         self.worker.stop(signal.SIGKILL)

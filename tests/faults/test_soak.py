@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from benchmarks.soak.books import CAPACITY, STANDING, Books, Task
+from benchmarks.soak.books import CAPACITY, GROUPS, PATIENT, STANDING, Books, Task
 from benchmarks.soak.load import Load
 from benchmarks.soak.run import KINDS, deal, soak
 from tests.support.processes import wait_until
@@ -19,7 +19,7 @@ def test_two_faults_of_each_kind_leave_the_books_right(tmp_path):
     outcome = soak([*KINDS] * 2, 1, tmp_path, seconds=300)
     assert outcome.problems == []
     assert {name: len(found) for name, found in outcome.recoveries.items()} == dict.fromkeys(KINDS, 2)
-    assert all(books.tasks for books in outcome.books)
+    assert all({task.group in PATIENT for task in books.tasks} == {True, False} for books in outcome.books)
 
 
 @pytest.mark.slow
@@ -47,15 +47,19 @@ def service(server, processes):
 
 @pytest.fixture
 def load(service):
-    with Load(urlsplit(service.url).port, "p", 1) as load:
+    with Load([urlsplit(service.url).port], "p", 1) as load:
         # Without a worker, abandoned tasks would fill the pool and keep the dispatchers waiting.
-        service.http.patch(POOL, json={"capacity": None, "groups": {name: {"max_in_flight": None} for name in "ab"}})
+        no_limits = {"capacity": None, "groups": {name: {"max_in_flight": None} for name in GROUPS}}
+        service.http.patch(POOL, json=no_limits).raise_for_status()
         yield load
 
 
 def progress(load):
-    goal = len(load.books.tasks) + 6
-    wait_until(lambda: len(load.books.tasks) >= goal, "decisions")
+    def dispatched():
+        return sum(task.group not in PATIENT for task in load.books.tasks)
+
+    goal = dispatched() + 6
+    wait_until(lambda: dispatched() >= goal, "decisions")
 
 
 def verdicts(load):
@@ -74,7 +78,7 @@ def test_the_audit_notices_writes_that_a_restart_lost(server, load):
 
 def test_the_audit_notices_a_task_that_counted_twice(service, load):
     progress(load)
-    task = load.books.tasks[0]
+    task = next(task for task in load.books.tasks if task.group not in PATIENT)
     again = {"group": task.group, "outcome": "completed", "duration": task.duration, "charge": True}
     service.http.post(f"{POOL}/observations", json={"observations": [again]}).raise_for_status()
     assert {"doubled"} <= verdicts(load) <= {"doubled", "leaked", "over the limit"}
@@ -95,8 +99,28 @@ def test_the_audit_notices_a_place_that_nothing_frees(service, load):
     assert "leaked" in verdicts(load)
 
 
+def test_the_audit_notices_a_ticket_that_stays_and_a_grant_that_no_ticket_explains(service, load):
+    load.finish()
+    for _ in range(1 + load.books.unseen.count("steady")):
+        service.http.post(f"{POOL}/decisions", json={"eligible": ["steady"]}).raise_for_status()
+    service.http.patch(POOL, json={"capacity": 0}).raise_for_status()
+    service.http.post(f"{POOL}/tickets", json={"group": "urgent"}).raise_for_status()
+    problems = load.audit(patience=0)
+    assert any(problem.startswith("granted twice: group steady") for problem in problems)
+    assert any(problem.startswith("leaked: group urgent") and "1 tickets" in problem for problem in problems)
+
+
+def test_the_audit_notices_a_rate_that_was_passed():
+    books = Books([Task(str(at), "c", 1, at, at, 1, 0, not_before=at) for at in (0, 0, 0.5, 1, 9, 9)])
+    assert books.limits_passed() == []
+    books.tasks.append(Task("decided at any time", "c", 1, 9, 9, 1, 0, not_before=0))
+    assert books.limits_passed() == []
+    books.tasks[-1].not_before = 8.75
+    assert books.limits_passed() == ["over the rate: c needed a bucket of 2.50 tasks, not 2"]
+
+
 def test_the_audit_notices_a_limit_that_was_passed():
-    books = Books([Task(str(i), "c", 1, 0, 1, 1, i) for i in range(CAPACITY)])
+    books = Books([Task(str(i), "any", 1, 0, 1, 1, i) for i in range(CAPACITY)])
     assert books.discrepancies({}) == []
-    books.tasks.append(Task("one more", "c", 1, 0.5, 2, 1, 0))
+    books.tasks.append(Task("one more", "any", 1, 0.5, 2, 1, 0))
     assert books.discrepancies({}) == [f"over the limit: the pool held {CAPACITY + 1} places of {CAPACITY}"]
