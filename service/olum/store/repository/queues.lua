@@ -6,7 +6,7 @@
 --   lapses_at       unless it is asked about again
 --
 -- and what store/tickets/ notes on it. An entry of the sorted set `queues` sorts as bytes: a queue's id, the rank
--- downward, the number, and the ticket's id. Queue 0 has the grants that nobody has collected.
+-- downward, the number, and the ticket's id. Queue 0 has those that no longer wait but are still waited on.
 local heap = require("policy.scheduler.heap")
 local commands = require("store.engine.commands")
 
@@ -16,9 +16,10 @@ local methods, append = queues.methods, commands.append
 local PREFIX, ENTRY, BYTES_BEFORE_ID, TOP_RANK = ">I6", ">I6I4I6c0", 16, 2 ^ 31
 
 local function entry_of(ticket)
-  if ticket.state == "granted" then return struct.pack(ENTRY, 0, 0, ticket.number, ticket.id) end
-  if ticket.state ~= "waiting" then return nil end
-  return struct.pack(ENTRY, ticket.queue, TOP_RANK - ticket.rank, ticket.number, ticket.id)
+  if ticket.state == "waiting" then
+    return struct.pack(ENTRY, ticket.queue, TOP_RANK - ticket.rank, ticket.number, ticket.id)
+  end
+  return ticket.waiters and ticket.state ~= "gone" and struct.pack(ENTRY, 0, 0, ticket.number, ticket.id) or nil
 end
 
 local function due_key_of(self, ticket)
@@ -107,7 +108,7 @@ function methods:tickets_ahead(ticket)
   return redis.call("ZLEXCOUNT", self.keys.queues, "[" .. first, "(" .. entry_of(ticket))
 end
 
-function methods:uncollected(count)
+function methods:tickets_to_wake(count)
   local ids = read_entries(self, 0, nil, count)
   for i, entry in ipairs(ids) do ids[i] = entry:sub(BYTES_BEFORE_ID + 1) end
   return ids

@@ -68,8 +68,8 @@ class Tickets:
 
     async def tend(self, pool: str) -> Tending:
         """Does what the passing of time calls for."""
-        due_in, uncollected = await self._attend(pool, action="tend")
-        return Tending(None if due_in is False else due_in, uncollected)
+        due_in, to_wake = await self._attend(pool, action="tend")
+        return Tending(None if due_in is False else due_in, to_wake)
 
     async def exist(self, pool: str) -> bool:
         return bool(await self._runner.connection.command("EXISTS", pool_key(pool, "tickets")))

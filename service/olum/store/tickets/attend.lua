@@ -7,13 +7,13 @@
 --       "leave"   the line with it
 --       "tend"    the pool's tickets, as time passes
 -- Out: results. A look gets `holding.answer`, and to leave may be refused. To tend gives { the seconds until it is due
---      again or false, the ids of grants that nobody has collected }.
+--      again or false, the ids of tickets whose waiters should have been woken }.
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
 local grants = require("store.tickets.grants")
 local holding = require("store.tickets.holding")
 
-local MOST_UNCOLLECTED = 1000
+local MOST_TO_WAKE = 1000
 
 return function(storage)
   local requests = storage.input.requests
@@ -43,7 +43,7 @@ return function(storage)
   if repository.changed_tickets or repository.changed[1] then grants.finish(repository) end
   for i, request in ipairs(requests) do
     if request.action == "look" then results[i] = holding.answer(repository, found[i]) end
-    results[i] = results[i] or { grants.due_in(repository) or false, repository:uncollected(MOST_UNCOLLECTED) }
+    results[i] = results[i] or { grants.due_in(repository) or false, repository:tickets_to_wake(MOST_TO_WAKE) }
   end
   return cmsgpack.pack({ results = results })
 end

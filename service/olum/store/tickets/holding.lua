@@ -15,10 +15,14 @@ local holding = {}
 
 local RUNNING_RECHECK = 30 -- seconds
 
--- The decision of a ticket that an earlier call granted, if it is still in flight.
-local function running(repository, ticket)
+-- The decision of a ticket that an earlier call granted, unless it is forgotten.
+local function decision_of(repository, ticket)
   local packed = ticket.answer and redis.call("HGET", repository.keys.decisions, ticket.nonce)
-  local decision = packed and decisions.unpack(packed)
+  return packed and decisions.unpack(packed)
+end
+
+local function running(repository, ticket)
+  local decision = decision_of(repository, ticket)
   return decision and not (decision.outcome or decision.expired) and decision or nil
 end
 
@@ -47,6 +51,7 @@ local function lapse(repository, ticket)
   local is_taken_up = decision and (ticket.state == "collected" or decision.elapsed)
   if not is_taken_up then return holding.leave(repository, ticket) end
   ticket.state, ticket.lapses_at = "collected", repository:now() + max(ticket.ttl, RUNNING_RECHECK)
+  ticket.waiters, ticket.held_until = nil, nil
   repository:save_ticket(ticket)
 end
 
@@ -79,12 +84,15 @@ function holding.keep(repository, ticket, seconds, has_waited)
 end
 
 -- Its holder gets a whole lease. A grant that ended before anyone knew of it is of no use, as its place is taken.
+-- An answer may be lost, so only a heartbeat or a report shows that the holder knows.
 function holding.collect(repository, ticket)
-  if ticket.state ~= "granted" then return end
+  local is_first = ticket.state == "granted"
+  if not is_first and ticket.state ~= "collected" then return end
   ticket.state = "collected"
   if repository.granted and repository.granted[ticket] then return end
-  local decision = running(repository, ticket)
-  if not decision then
+  local decision = decision_of(repository, ticket)
+  if not is_first and (not decision or decision.elapsed or decision.outcome) then return end
+  if not decision or decision.outcome or decision.expired then
     ticket.state = "gone"
     return
   end
