@@ -8,6 +8,7 @@ import redis
 
 from olum.model.offers import Offer
 from olum.model.tasks import Observation, Standing
+from olum.model.tickets import TicketRequest
 from olum.store.backup import stage as staging
 from olum.store.backup.records import BackupError
 from olum.store.backup.stage import Stage
@@ -85,6 +86,33 @@ async def test_the_copy_is_the_pool_at_the_last_step(traffic, store, redis_url, 
     await back_up(store, path)
     await load(target, path)
     assert len(steps) > 15
+    assert everything(target) == everything(redis_url)
+
+
+async def test_the_copy_follows_tickets_that_come_and_go(store, redis_url, target, path, monkeypatch):
+    draw, ids = random.Random(1), []
+    rule = {"rate_limits": [{"tasks": 1000, "per": "30d"}]}
+    pool = await Driver(store).configure(capacity=3, groups={f"g{i}": rule for i in range(20)})
+
+    async def join():
+        ids.append(str(draw.random()))
+        asked = TicketRequest(group=f"g{draw.randrange(20)}", rank=draw.randrange(3), ttl=600)
+        await store.tickets.join("p", ids[-1], asked, wait=draw.choice([0, 60]))
+
+    async def turn(step):
+        await join()
+        await store.tickets.leave("p", ids.pop(draw.randrange(len(ids))))
+        await store.tickets.look("p", draw.choice(ids))
+        await pool.configure(capacity=3 + step)
+
+    for _ in range(300):
+        await join()
+    monkeypatch.setattr(staging, "_ATTEMPTS", 1)
+    steps = between_steps(monkeypatch, store, turn)
+    (copied,) = await back_up(store, path)
+    await load(target, path)
+    assert len(steps) > 5
+    assert {"tickets", "queues", "ticket_due", "grant_due", "rates", "waits"} <= copied.sizes.keys()
     assert everything(target) == everything(redis_url)
 
 

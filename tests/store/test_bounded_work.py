@@ -1,4 +1,4 @@
-"""No script's work grows with the pool. Work is counted in group records that a script rewrites."""
+"""No script's work grows with the pool. Work is counted in group records that a script rewrites, or in its commands."""
 
 import asyncio
 
@@ -10,6 +10,7 @@ import redis
 from olum.errors import InvalidInput, NoEligibleGroup
 from olum.model.offers import Offer
 from olum.model.tasks import Observation, Standing
+from olum.model.tickets import TicketRequest
 from olum.store.engine.keys import pool_key
 from olum.store.engine.runner import Runner
 from olum.store.upkeep import Retention
@@ -108,6 +109,23 @@ async def test_a_decision_among_many_standing_offers_touches_a_few(store, writes
     writes.clear()
     await pool.run(lambda _: done(1), 20, 1, Standing())
     assert max(writes) <= 2
+
+
+@pytest.mark.parametrize("groups", [1, 500])
+async def test_a_hand_over_does_not_grow_with_the_number_waiting(store, writes, groups):
+    async def commands_of_a_hand_over(name, waiting):
+        pool = await Driver(store, name).configure(capacity=1, new_groups={})
+        asked = [TicketRequest(group=NAMES[number % groups], ttl=600) for number in range(1 + waiting)]
+        first, *_ = await asyncio.gather(*(store.tickets.join(name, str(i), each, 60) for i, each in enumerate(asked)))
+        writes.clear()
+        await store.connection.command("CONFIG", "RESETSTAT")
+        await pool.report([first["decision"]], [done(1)])
+        (granted,) = (await store.tickets.tend(name)).to_wake
+        assert (await store.tickets.look(name, granted, has_waited=True))["state"] == "granted"
+        assert max(writes) <= 2
+        return sum(each["calls"] for each in (await store.connection.command("INFO", "commandstats")).values())
+
+    assert await commands_of_a_hand_over("few", 10) >= 0.8 * await commands_of_a_hand_over("p", 1000)
 
 
 async def test_a_batch_of_reports_for_many_groups_goes_in_steps(store, writes):
