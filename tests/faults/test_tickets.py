@@ -60,6 +60,7 @@ async def test_a_waiter_outlasts_a_sentinel_failover_and_is_woken_by_the_new_pri
         calls, first = await taken(one)
         async with waiter_on(other, replica) as waiting:
             primary.kill()
+            await until(replica.is_primary, "the failover")
             await until(lambda: listeners(replica), "the waiter's replica to listen to the new primary")
             await calls.finish(first)
             assert await is_granted_soon(waiting)
