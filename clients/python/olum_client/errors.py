@@ -124,6 +124,18 @@ class ConflictingReport(OlumError):
     code, title, status = "conflicting-report", "The decision already has another report", 409
 
 
+class RefInUse(OlumError):
+    code, title, status = "ref-in-use", "Another task in flight has this ref", 409
+
+
+class NotInFlight(OlumError):
+    code, title, status = "not-in-flight", "The decision is settled", 409
+
+
+class NotReported(OlumError):
+    code, title, status = "not-reported", "The decision has no report to amend", 409
+
+
 class IdempotencyMismatch(OlumError):
     code, title, status = "idempotency-mismatch", "The idempotency key belongs to another request", 422
 

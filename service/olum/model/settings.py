@@ -1,8 +1,10 @@
 """A pool's settings: its groups, deadlines, fairness rule and budget."""
 
 import math
+import re
 from collections import defaultdict
 from typing import Annotated, Any, Literal, Self, get_args
+from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
@@ -21,6 +23,7 @@ from olum.model.names import GroupName, ParentName, group_name
 from olum.model.times import parse_time
 from olum.model.utilities import AlphaFair, Exponential, Logarithmic, Utility
 from olum.model.validation import LARGEST, SMALLEST, StrictSettings, fault
+from olum_client.answers.events import EventType
 
 MAX_GROUPS = 100_000
 MAX_PAPER_GROUPS = 10_000  # each of its reports visits every group
@@ -190,6 +193,26 @@ def needs_other_policy(policy: Policy) -> str:
     return f'policy "{policy}" cannot honour this setting; remove it or set policy to "{other}"'
 
 
+def _check_url(url: str) -> str:
+    try:
+        parts = urlsplit(url)
+        is_usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        is_usable = False
+    if not is_usable or parts.username is not None or not re.fullmatch(r"[!-~]+", url):
+        raise ValueError("should be an http or https URL in ASCII, with no user or password")
+    return url
+
+
+class Notify(StrictSettings):
+    """Where the pool's events are delivered."""
+
+    url: Annotated[str, Field(max_length=2000), AfterValidator(_check_url)]
+    events: Annotated[list[EventType], Field(min_length=1, max_length=20, fail_fast=True)] | None = Field(
+        None, description="The types to deliver. Default: all."
+    )
+
+
 class Rules(StrictSettings):
     """All of a pool's settings but its groups and parents."""
 
@@ -232,6 +255,14 @@ class Rules(StrictSettings):
     grant: Literal["at_once", "on_request"] = _shown_unless(
         "at_once", "Whether a ticket is granted as soon as the limits allow, or by a decision among tickets."
     )
+    accept_within: Time | None = Field(
+        None, description="A decision with neither heartbeat nor report by then counts as declined. `auto` only."
+    )
+    deadlines_by: Literal["group", "pool"] = _shown_unless(
+        "group", "With `pool`, every group gets the same deadline for a kind of task. `pool` is `auto` only."
+    )
+    keep: Time | None = Field(None, description="How long events and settled decisions are kept. Default: no events.")
+    notify: Notify | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -265,6 +296,8 @@ class Rules(StrictSettings):
                 "oversize": self.oversize == "refuse",
                 "max_waiting": self.max_waiting is not None,
                 "grant": self.grant == "on_request",
+                "accept_within": self.accept_within is not None,
+                "deadlines_by": self.deadlines_by == "pool",
             }
         for setting, used in in_use.items():
             if used:
@@ -279,6 +312,8 @@ class Rules(StrictSettings):
             raise fault(["min_on_time"], "has no meaning without deadlines; remove it or give some")
         if self.headroom > 0 and self.capacity is None:
             raise fault(["headroom"], "is a part of capacity; remove it or set capacity")
+        if self.notify and self.keep is None:
+            raise fault(["notify"], 'delivers events, and a pool has those only with keep; set that too, such as "30d"')
         if self.forget_idle is not None and self.new_groups is None:
             raise fault(["forget_idle"], "applies only to groups made on first use; remove it or set new_groups")
         if self.new_groups and (setting := self.new_groups.unsupported_by(self.policy)):

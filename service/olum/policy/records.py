@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from olum.model.settings import GroupSettings, ParentSettings, PoolSettings, RateLimit, Rules, UtilitySettings
+from olum.model.settings import GroupSettings, Notify, ParentSettings, PoolSettings, RateLimit, Rules, UtilitySettings
 from olum_client.answers.decisions import ChangeName as ChangeName
 
 PARENT = "\x01"  # a parent is stored among the groups, with this before its name
@@ -376,7 +376,8 @@ def pool_rules(state: dict[str, Any]) -> Rules:
     """The reverse of the rules in `pool_record`."""
     rules = state["rules"]
     new_groups = GroupSettings.model_validate(rules["new_groups"]) if "new_groups" in rules else None
-    nested = {"new_groups": new_groups, "rate_limits": _rate_limits(rules.get("rate_limits"))}
+    nested: dict[str, Any] = {"new_groups": new_groups, "rate_limits": _rate_limits(rules.get("rate_limits"))}
+    nested["notify"] = Notify.model_validate(rules["notify"]) if "notify" in rules else None
     return Rules.model_construct(**rules | nested)
 
 

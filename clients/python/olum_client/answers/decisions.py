@@ -10,7 +10,15 @@ ChangeName = Literal["slower", "faster", "fails_more", "fails_less", "pays_less"
 
 
 DeadlineFrom = Literal[
-    "estimate", "borrowed", "caution", "min_on_time", "min_success", "outlasted", "min_deadline", "max_deadline"
+    "estimate",
+    "borrowed",
+    "caution",
+    "min_on_time",
+    "min_success",
+    "outlasted",
+    "min_deadline",
+    "max_deadline",
+    "extension",
 ]
 
 
@@ -48,7 +56,7 @@ class Reason(Standing):
 
 
 class Settlement(TypedDict):
-    """The report as it came, and what it `counted_as`, was `charged` and `earned`."""
+    """The report as it came or was last `amended`, and what it `counted_as`, was `charged` and `earned`."""
 
     outcome: Outcome
     duration: float | None
@@ -58,21 +66,26 @@ class Settlement(TypedDict):
     overrun_seconds: float
     earned: float
     late: bool
+    amended: bool
 
 
 class DecisionDetail(Decision):
     """`size`, `kind` and `cost` are as last told. `elapsed` is the most that a heartbeat has told.
 
     `expired_by` is the setting by which it was given up, also once a late report has come. `lease` is never given.
+    `first_deadline` is the one that Olum gave, before any extension.
     """
 
     size: float
     kind: str | None
     cost: float | None
+    ref: str | None
+    waited: float | None
+    first_deadline: float | None
     made_at: datetime
     state: Literal["in_flight", "reported", "expired"]
     elapsed: float | None
-    expired_by: Literal["lease", "report_grace"] | None
+    expired_by: Literal["lease", "report_grace", "accept_within"] | None
     report: Settlement | None
     reason: Reason
 

@@ -4,13 +4,17 @@ from typing import Literal, NotRequired
 
 from olum_client.answers import TypedDict
 
-Outcome = Literal["completed", "failed", "timed_out", "cancelled"]
+Outcome = Literal["completed", "failed", "timed_out", "cancelled", "declined"]
 
 
 class HeartbeatResult(TypedDict):
-    """Only a `running` task still holds its place, which it loses if nothing is heard for `expires_in` seconds."""
+    """Only a `running` task still holds its place, which it loses if nothing is heard for `expires_in` seconds.
 
-    decision_id: str
+    One that was named by its `ref` has that too, and no `decision_id` if it is unknown.
+    """
+
+    decision_id: str | None
+    ref: NotRequired[str]
     status: Literal["running", "expired", "reported", "unknown"]
     expires_in: NotRequired[float]
 
@@ -59,6 +63,15 @@ class Decision(TypedDict):
     ticket: NotRequired[TicketHolder]
 
 
+class DryRun(TypedDict):
+    """What a decision would be. It has a decision's other fields too."""
+
+    id: None
+    group: str
+    deadline: float | None
+    exploring: bool
+
+
 class Ticket(TypedDict):
     """One waiting task or person. `ahead` counts the tickets of its own group that go before it."""
 
@@ -77,6 +90,10 @@ class Receipt(TypedDict):
     counted_as: NotRequired[Outcome]
     charged: NotRequired[float]
     note: NotRequired[str]
+
+
+class Amended(TypedDict):
+    status: Literal["amended"]
 
 
 class Problem(TypedDict):
