@@ -91,6 +91,20 @@ class Calls:
         observations = [{"group": group, "outcome": "completed"} | task for task in tasks]
         return ok(await self.post("/observations", {"observations": observations}))
 
+    async def amend(self, decision, **fields):
+        return await self.send("PATCH", f"/decisions/{decision['id']}/report", fields)
+
+    async def change_decision(self, decision, **fields):
+        return await self.send("PATCH", f"/decisions/{decision['id']}", fields)
+
+    async def events(self, **query):
+        """From all pages."""
+        found, after = [], ""
+        while after is not None:
+            page = ok(await self.send("GET", "/events", params=query | {"after": after}))
+            found, after = found + page["events"], page["next"]
+        return found
+
     async def totals(self):
         status = await self.read("/status")
         return status["spent"], status["reward"], status["in_flight"]

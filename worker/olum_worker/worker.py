@@ -10,6 +10,7 @@ from functools import partial
 from olum.errors import OlumError, StoreUnavailable, UnknownPool
 from olum.store.store import Store
 from olum.store.upkeep import Retention
+from olum_worker.erasing import finish_erasing
 from olum_worker.expiry import expire_overdue
 from olum_worker.forgetting import forget_old
 from olum_worker.history import record_point
@@ -40,6 +41,7 @@ class Worker:
             "forgetting": partial(forget_old, retention=retention),
             "idle groups": forget_idle_groups,
             "new rules": spread_new_rules,
+            "erasing": finish_erasing,
             "history": record_point,
             "the index of leases": mend_lease_index,
         }

@@ -17,7 +17,9 @@ from olum.api.openapi import completed
 from olum.api.problems import problem_response
 from olum.api.request_metrics import RequestMetrics
 from olum.api.routes import (
+    contracts,
     decisions,
+    events,
     feedback,
     heartbeats,
     history,
@@ -91,7 +93,20 @@ def create_app(config: ServiceConfig) -> FastAPI:
     # Paths are tried in order, so the busiest come first.
     app.router.routes[:0] = [
         route
-        for module in (decisions, feedback, tickets, heartbeats, webhooks, insight, history, pools, operations, pages)
+        for module in (
+            decisions,
+            feedback,
+            tickets,
+            heartbeats,
+            webhooks,
+            contracts,
+            events,
+            insight,
+            history,
+            pools,
+            operations,
+            pages,
+        )
         for route in module.routes.routes
     ]
     app.posts = [route for route in app.routes if isinstance(route, Route) and route.methods == {"POST"}]

@@ -1,6 +1,6 @@
 """Reads an endpoint's arguments out of a request, by the signature from which FastAPI documents it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from inspect import Parameter
@@ -19,6 +19,7 @@ from olum.model.access import Grant
 from olum.model.validation import validated
 
 _NAMES_KEPT = 1024
+_LONGEST_NAME_SHOWN = 160
 
 
 @dataclass(slots=True)
@@ -79,6 +80,14 @@ def _from_path(request: Incoming, name: str) -> str:
 
 def _from_query(request: Incoming, name: str) -> str | None:
     return QueryParams(request.scope["query_string"]).get(name)
+
+
+def refuse_unknown_query(request: Incoming, known: Sequence[str]) -> None:
+    for name in QueryParams(request.scope["query_string"]):
+        if name not in known and not name.startswith("_"):
+            takes = f"this route takes {', '.join(known)}" if known else "this route takes none"
+            field = name[:_LONGEST_NAME_SHOWN]
+            raise InvalidInput(f"{field}: unknown query parameter; {takes}. Other fields go in the body", field)
 
 
 @cache

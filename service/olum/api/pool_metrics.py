@@ -37,7 +37,11 @@ _GROUP: _Columns = {
     "time_seconds_total": ("Task time charged, before refunds.", lambda pool: pool["charged"]),
     "refunded_seconds_total": ("Task time given back by late reports.", lambda pool: pool["refunded"]),
     "overrun_seconds_total": ("Task time past deadlines, reported but not charged.", lambda pool: pool["overrun"]),
-    "reward_total": ("Reward earned.", lambda pool: pool["reward"]),
+    "reward_total": (
+        "Reward earned, before what amendments took back.",
+        lambda pool: pool["reward"] + np.nan_to_num(pool["reward_returned"]),
+    ),
+    "reward_returned_total": ("Reward that amendments took back.", lambda pool: pool["reward_returned"]),
     "decisions_total": ("Tasks assigned.", lambda pool: pool["decisions"]),
     "in_flight": ("Decisions that await a report.", lambda pool: pool["in_flight"]),
     "size_in_flight": ("The sizes of those tasks, summed.", lambda pool: pool["size_in_flight"]),

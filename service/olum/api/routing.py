@@ -21,11 +21,12 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
 from olum import errors, process_log
-from olum.api.arguments import Incoming, reader
+from olum.api.arguments import Incoming, reader, refuse_unknown_query
 from olum.api.bodies import JsonResponse, encode, receive_body
 from olum.api.guard import admit
 from olum.api.problems import documented, problem_response, with_causes
 from olum.api.service import Service
+from olum.store.engine.caller import key_name
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +66,9 @@ class Route(APIRoute):
         self._roles = access.get("x-roles")
         self._may_stop = (self.methods == {"GET"} and bool(self._roles)) or endpoint in _STOPPING
         self._readers = [reader(parameter) for parameter in signature(endpoint).parameters.values()]
+        # Senders of webhooks and browsers add parameters of their own.
+        is_strict = path.startswith("/v1/") and not path.endswith("/webhooks")
+        self._known_query = [field.alias for field in self.dependant.query_params] if is_strict else None
         self.app = self._serve
 
     async def _serve(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -78,6 +82,10 @@ class Route(APIRoute):
         error: errors.OlumError | None = None
         try:
             request.grant = await admit(service, scope, request.headers, self._roles)
+            if scope["query_string"] and self._known_query is not None:
+                refuse_unknown_query(request, self._known_query)
+            if scope["method"] != "POST":
+                key_name.set(request.grant.name if request.grant else None)
             request.body = await receive_body(receive, request.headers, service.config.max_body_bytes)
             work = self.endpoint(*[read(request) for read in self._readers])
             response = self._response(await (_while_wanted(work, receive) if self._may_stop else work))
@@ -120,10 +128,18 @@ async def _while_wanted(work: Coroutine[Any, Any, object], receive: Receive) -> 
     return working.result()
 
 
+def _loggable_path(scope: Scope) -> str:
+    """A name that is being erased must not live on in the log."""
+    path: str = scope["path"][:1000]
+    return (
+        re.sub(r"/groups/.*", "/groups/(erased)", path, flags=re.DOTALL) if b"erase" in scope["query_string"] else path
+    )
+
+
 def _log_request(request: Incoming, status: int, seconds: float, error: errors.OlumError | None) -> None:
     fields = {
         "method": request.scope["method"],
-        "path": request.scope["path"][:1000],
+        "path": _loggable_path(request.scope),
         "status": status,
         "seconds": round(seconds, 6),
         "key_name": request.grant and request.grant.name,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -17,6 +18,7 @@ from pydantic import (
 from olum.model.names import GroupName, KindName, ParentName
 from olum.model.offers import STANDING, TICKETS, Cost, Names, Offer, Offers, Size, read_eligible, read_offers
 from olum.model.offers import Waiting as Waiting
+from olum.model.times import parse_timestamp
 from olum.model.validation import LARGEST, Strict, fault
 from olum_client.answers.tasks import Decision as Decision
 from olum_client.answers.tasks import HeartbeatResult as HeartbeatResult
@@ -33,6 +35,19 @@ _EXAMPLE_REPORT: dict[str, Any] = {
 
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Identifier = Annotated[str, StringConstraints(min_length=1, max_length=255)]
+Ref = Annotated[
+    Identifier,
+    BeforeValidator(lambda given: str(given) if type(given) is int else given, json_schema_input_type=str | int),
+]
+Timestamp = Annotated[float, PlainValidator(parse_timestamp, json_schema_input_type=datetime)]
+_Ended = Annotated[
+    float | Literal["now"],
+    PlainValidator(
+        lambda given: given if given == "now" else parse_timestamp(given),
+        json_schema_input_type=datetime | Literal["now"],
+    ),
+]
+ABOUT_REF = "The caller's own id for the task, by which reports and heartbeats may name it."
 Eligible = Mapping[str, int | Offer | None]  # None: it has work, and no more is known
 
 
@@ -80,6 +95,7 @@ class _Asking(Strict):
         alias="offers",
         description=f'With "eligible": "standing", up to {MAX_BATCH:,} standing offers to store first.',
     )
+    dry_run: bool = Field(False, description="Answer with a null `id`, and change nothing.")
 
     def _check_offers(self, eligible: object) -> Self:
         if self.to_store is not None and eligible != STANDING:
@@ -99,6 +115,7 @@ class DecisionRequest(_Asking):
         list[str] | dict[str, int | Offer] | _Kept | None,
         PlainValidator(_read_eligible, json_schema_input_type=_GivenEligible),
     ] = Field(None, description=_ABOUT_ELIGIBLE)
+    ref: Ref | None = Field(None, description=ABOUT_REF)
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
@@ -181,17 +198,38 @@ class _Ending(Strict):
         return 1.0 if self.reward is None else self.reward
 
 
-class Report(_Ending):
+class _OfADecision(Strict):
+    decision_id: Identifier | None = None
+    ref: Ref | None = Field(None, description="In place of `decision_id`: the latest decision with this ref.")
+
+    @model_validator(mode="after")
+    def _check_name(self) -> Self:
+        if self.decision_id is None and self.ref is None:
+            raise fault(["decision_id"], "required, unless ref is given")
+        if self.decision_id and self.ref:
+            raise fault(["ref"], "stands in for decision_id; give only one of them")
+        return self
+
+    @property
+    def named(self) -> dict[str, Any]:
+        """As the scripts take it."""
+        return {"id": self.decision_id} if self.decision_id else {"ref": self.ref}
+
+
+class Report(_Ending, _OfADecision):
     """How the task of a decision ended."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE_REPORT]})
 
-    decision_id: Identifier
+    ended_at: _Ended | None = Field(None, description="With no `duration`, that is the time from its start to this.")
+    started_at: Timestamp | None = Field(None, description="Its start, for `ended_at`. Default: the decision.")
     waited: Amount | None = Field(None, description="Seconds that the task waited to start. A ticket knows its own.")
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
-        return self._check(needs_duration=self.outcome in ("completed", "failed"))
+        if self.started_at and isinstance(self.ended_at, float) and self.ended_at < self.started_at:
+            raise fault(["ended_at"], "should not be before started_at")
+        return self._check(needs_duration=self.outcome in ("completed", "failed") and self.ended_at is None)
 
 
 class Observation(_Ending):
@@ -204,6 +242,8 @@ class Observation(_Ending):
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
+        if self.outcome == "declined":
+            raise fault(["outcome"], "only a decision can be declined; report it on that")
         return self._check(needs_duration=self.outcome != "cancelled")
 
 
@@ -230,8 +270,7 @@ class ReportBatch(Strict):
     ]
 
 
-class Heartbeat(Strict):
-    decision_id: Identifier
+class Heartbeat(_OfADecision):
     elapsed: Amount = Field(description="Seconds that the task has run so far.")
     cost: Cost | None = Field(None, description="What it has cost so far, in place of size times seconds.")
 

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 from olum.model.names import GroupName
 from olum.model.offers import Terms
 from olum.model.settings import Rank, Time
-from olum.model.tasks import Identifier
+from olum.model.tasks import ABOUT_REF, Identifier, Ref
 
 LONGEST_WAIT = 60
 LONGEST_TTL = 30 * 86400
@@ -27,3 +27,4 @@ class TicketRequest(Terms):
         30.0, description="It is dropped when nobody has waited on it or asked about it for this long, up to 30 days."
     )
     holder: Identifier | None = Field(None, description="The caller's name for whoever waits.")
+    ref: Ref | None = Field(None, description=ABOUT_REF)

@@ -1,7 +1,8 @@
-"""Lengths of time as people write them."""
+"""Lengths and points of time as people write them."""
 
 import re
-from datetime import timedelta
+from contextlib import suppress
+from datetime import datetime, timedelta
 
 from pydantic import TypeAdapter
 
@@ -9,6 +10,17 @@ UNIT_SECONDS = {"ms": 1e-3, "s": 1.0, "m": 60.0, "h": 3600.0, "d": 86400.0}
 _NUMBER_AND_UNIT = re.compile(r"((?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?) ?(ms|s|m|h|d)?", re.ASCII)
 _MONTHS_OR_YEARS = re.compile(r"P[\d.,]++[YM]")
 _ISO_8601 = TypeAdapter(timedelta)
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,20})?(Z|[+-]\d\d:\d\d)", re.ASCII)
+
+
+def parse_timestamp(given: object) -> float:
+    """Unix seconds in RFC 3339 text."""
+    if isinstance(given, str) and _RFC_3339.fullmatch(given.upper()):
+        with suppress(ValueError):
+            return datetime.fromisoformat(given.upper()).timestamp()
+    raise ValueError(
+        'should be a date and time with its zone, such as "2030-01-31T09:30:00Z"; in a URL, write + as %2B'
+    )
 
 
 def parse_time(text: str) -> float:

@@ -13,7 +13,7 @@ local tags = require("policy.scheduler.tags")
 local tickets = require("policy.scheduler.tickets")
 local tree = require("policy.tree")
 
-local min = math.min
+local min, max = math.min, math.max
 
 local decide = {}
 
@@ -79,8 +79,10 @@ local function charge(pool, repository, policy, task, decision, goes_ahead)
   end
   if task.terms then standing.count_down(pool, repository, group) end
   if task.ticket then
-    decision.ticket, decision.is_of_ticket = task.ticket, true
-    tickets.remove(pool, repository, group, task.ticket)
+    local ticket = task.ticket
+    decision.ticket, decision.ref = ticket, ticket.ref
+    decision.waited = ticket.joined_at and max(0, decision.made_at - ticket.joined_at)
+    tickets.remove(pool, repository, group, ticket)
   end
 end
 

@@ -150,6 +150,7 @@ end
 -- Puts the member under `parent`, or at the top, with its debt. Returns the parent that it left, for `prune`.
 function membership.move(pool, repository, member, parent)
   if member.node.owner == parent then return nil end
+  member.is_reconfigured = true
   local left, ahead = take_out(pool, repository, member)
   repository:move(member, parent and repository:children(parent) or pool)
   join_tier(pool, member, ahead)
@@ -180,10 +181,14 @@ local function change(pool, repository, member, settings)
   repository:save(member)
 end
 
--- Adds a member under `parent`, or replaces its settings where it is, as an operator does. Returns the member.
+-- Adds a member under `parent`, or replaces its settings where it is, as an operator does. Returns the member, which
+-- `is_reconfigured` for the rest of the call if this or a move has changed it.
 function membership.put(pool, repository, name, settings, parent)
-  local member = repository:get(name) or add(pool, repository, name, settings, parent)
-  if not has_settings(repository, member, settings) then change(pool, repository, member, settings) end
+  local known = repository:get(name)
+  local member = known or add(pool, repository, name, settings, parent)
+  local differs = not has_settings(repository, member, settings)
+  if differs then change(pool, repository, member, settings) end
+  if differs or not known then member.is_reconfigured = true end
   if not member.own_settings then
     member.own_settings, member.tenure_changed = true, true
     repository:save(member)

@@ -17,7 +17,7 @@ PARENT = "\x01"  # a parent is stored among the groups, with this before its nam
 READY, LIMITED = 1, 2  # the values of `among_all`, `among_standing` and `among_tickets`
 UTILITY_CODES = {"alpha": 1, "log": 2, "exp": 3}
 CHANGE_NAMES: dict[float, ChangeName] = dict(enumerate(get_args(ChangeName), 1))  # by the code that is stored
-OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired")
+OUTCOME_FIELDS = ("completed", "failed", "timed_out", "cancelled", "expired", "declined")
 STILL_WAITING = 60  # seconds for which a group that was left with work counts as waiting, though no request names it
 WAITS_KEPT = 200  # of each member and of the pool
 WAIT_BOUNDS = (0.01, 0.05, 0.1, 0.5, 1, 5, 10, 30, 60, 300, 1800, 3600, 21600, 86400)  # part of the stored format
@@ -94,7 +94,7 @@ GROUP_FIELDS = (
     rare("refunded"),  # the cost that late reports gave back
     rare("overrun"),  # the cost past deadlines that was reported but not charged
     # How many tasks ended each way.
-    *(Field(name, is_rare=name not in ("completed", "timed_out")) for name in OUTCOME_FIELDS),
+    *(Field(name, is_rare=name not in ("completed", "timed_out")) for name in OUTCOME_FIELDS[:-1]),
     # Its recent accounts: see accounting/recent.lua.
     Field("age"),  # the pool's `age` when they last faded
     Field("recent_tasks"),
@@ -159,6 +159,10 @@ GROUP_FIELDS = (
     rare("ticket_size", None),  # of the first
     rare("ticket_load", None),  # what it is filed under to find the lightest
     rare("ticket_queue", None),  # the id of their queue. A group that is added anew has none of the old one's
+    # What became of its contracts.
+    rare("declined"),  # the last of the outcomes
+    rare("has_declined", False),  # and has had no turn since, so it may not go ahead of its next one
+    rare("reward_returned", None),  # by amendments
 )
 
 # A learner for a kind of task, or in the pool's shared prior. It also has its `owner`'s name and its `kind`.
@@ -222,7 +226,14 @@ DECISION_FIELDS = (
     Field("blocked_by", None),  # and the setting that has none for it
     Field("cost", None),  # as last told, by its offer, a heartbeat or the report
     Field("expected_seconds", None),  # if `expected` is not size times seconds
-    Field("is_of_ticket", False),  # so its wait has been counted
+    Field("waited", None),  # as its ticket or its report told
+    # Its life as a contract.
+    Field("ref", None),
+    Field("first_deadline", None),  # if it was extended
+    Field("first_report", None),  # its `outcome`, `duration` and `reward`, if it was amended
+    Field("decay", None),  # the pool's when it was reported, unless that was 0
+    Field("unaccepted", False),  # it expires, or has expired, by `accept_within`
+    Field("lost_turn", None),  # the cost that its group's tag paid for declining it
 )
 
 # A pool and a node are stored as maps, so here the order does not matter. The pool is the top node. A node also has the
@@ -275,6 +286,9 @@ POOL_FIELDS = (
     Field("unswept", None),  # how many groups are
     Field("sweep_cursor", None),
     Field("reshaped_at", None),  # when settings last changed so that earlier pages of groups do not fit later ones
+    Field("erased", None),  # how many names were
+    Field("erased_at", None),  # the `revision` of the last
+    Field("erasing", None),  # how far that has got: see store/erasure/erasure.lua
     Field("migration", None),  # how far it has got, while members of an older format are left
     # Its accounts, removed groups included.
     Field("decisions"),

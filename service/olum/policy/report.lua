@@ -1,4 +1,5 @@
--- The transition that ends a task: settled once, by its report or by silence, and corrected by a late report.
+-- The transition that ends a task: settled once, by its report or by silence, and corrected by a late report or
+-- an amendment.
 local backlog = require("policy.accounting.backlog")
 local charges = require("policy.accounting.charges")
 local flight = require("policy.accounting.flight")
@@ -46,12 +47,12 @@ end
 -- recent accounts, and as this `part` of itself.
 local function book(pool, repository, group, charge, tasks, part, decision)
   local cost, now = charge.cost, repository:now()
-  pool.spent, pool.reward = max(0, pool.spent + cost), pool.reward + charge.reward
-  pool.overrun = pool.overrun + charge.overrun
+  pool.spent, pool.reward = max(0, pool.spent + cost), max(0, pool.reward + charge.reward)
+  pool.overrun = max(0, pool.overrun + charge.overrun)
   policies[pool.rules.policy].settle(pool, repository, group, charge, decision)
   for member in tree.upward(group) do
-    member.time, member.reward = max(0, member.time + cost), member.reward + charge.reward
-    member.overrun, member.last_work = member.overrun + charge.overrun, now
+    member.time, member.reward = max(0, member.time + cost), max(0, member.reward + charge.reward)
+    member.overrun, member.last_work = max(0, member.overrun + charge.overrun), now
     if cost > 0 then member.charged = member.charged + cost else member.refunded = member.refunded - cost end
     recent.use(pool, member, tasks, part * cost, part * charge.overrun)
     repository:save(member)
@@ -65,7 +66,18 @@ local function book_task(pool, repository, group, charge, decision)
   book(pool, repository, group, charge, 1, 1, decision)
 end
 
+local function lose_turn(pool, decision)
+  decision.lost_turn = decision.lost_turn or max(decision.expected, forecast.usual_cost(pool))
+end
+
+-- A group that was offered work and declined has had all that it was due.
+local function note_decline(pool, group)
+  group.has_declined = true
+  for member in tree.upward(group) do backlog.satisfy(pool, member) end
+end
+
 local function finish(pool, repository, group, decision, charge)
+  if group and charge.outcome == "declined" then note_decline(pool, group) end
   pool.clock = max(pool.clock, decision.stamp + charge.seconds)
   rates.use(pool, repository, group, 0, charge.cost - decision.expected, decision.made_at)
   book_task(pool, repository, group, charge, decision)
@@ -75,20 +87,26 @@ local function finish(pool, repository, group, decision, charge)
   if group and decision.trial_turns then circuit_breaker.finish(pool, group, decision, charge) end
 end
 
+-- Books one charge in place of another, of which this `part` is left in the recent accounts.
+local function rebook(pool, repository, group, decision, old, new, part)
+  local difference = {
+    cost = new.cost - old.cost, turn_cost = (new.turn_cost or new.cost) - (old.turn_cost or old.cost),
+    reward = new.reward - old.reward, overrun = new.overrun - old.overrun,
+  }
+  rates.use(pool, repository, group, 0, difference.cost, decision.made_at)
+  book(pool, repository, group, difference, 0, part)
+  if not group then return end
+  if pool.suspended > 0 then readiness.review(pool, repository, group) end
+  if decision.among_all then backlog.note_end_among_all(group, difference.cost + difference.overrun) end
+end
+
 -- Replaces what the expiry `assumed`. Returns the weight of the true lesson: nil if the deadlines have changed since a
 -- timeout was learned, for then that cannot be undone.
 local function correct(pool, repository, group, decision, charge, assumed, reviews)
   local expiry = decision.expired
-  local difference = {
-    cost = charge.cost - assumed.cost, turn_cost = charge.cost - (expiry.turn_cost or assumed.cost),
-    reward = charge.reward, overrun = charge.overrun,
-  }
-  pool.late = pool.late + 1
-  rates.use(pool, repository, group, 0, difference.cost, decision.made_at)
-  book(pool, repository, group, difference, 0, exp(expiry.age - pool.age))
+  pool.late, assumed.turn_cost = pool.late + 1, expiry.turn_cost
+  rebook(pool, repository, group, decision, assumed, charge, exp(expiry.age - pool.age))
   if not group then return nil end
-  if pool.suspended > 0 then readiness.review(pool, repository, group) end
-  if decision.among_all then backlog.note_end_among_all(group, difference.cost + charge.overrun) end
   local weight = 2 ^ (expiry.decay - pool.decay)
   if not expiry.taught then return weight end
   if expiry.deadline_changes ~= pool.deadline_changes then return nil end
@@ -96,21 +114,24 @@ local function correct(pool, repository, group, decision, charge, assumed, revie
   return weight
 end
 
-local function repeats(decision, told)
-  local ignores_duration = told.outcome == "timed_out" and not decision.charges_overrun
-  return decision.outcome == told.outcome and decision.reward == told.reward
-    and (ignores_duration or decision.duration == told.duration)
+local function repeats(decision, earlier, told)
+  local ignores_duration = told.ends_now or (told.outcome == "timed_out" and not decision.charges_overrun)
+  return earlier.outcome == told.outcome and earlier.reward == told.reward
+    and (ignores_duration or earlier.duration == told.duration)
     and decision.size == (told.size or decision.size) and decision.kind == (told.kind or decision.kind)
     and decision.cost == (told.cost or decision.cost)
 end
 
 -- A report has an outcome and a reward, and perhaps a duration, size, kind and cost. Returns "applied" or "late" with
--- the charge; or "duplicate" or "conflict", which change nothing.
+-- the charge; or "duplicate" or "conflict", which change nothing. If it `ends_now`, a repeat has another duration.
 --
 -- For many reports in a row, pass one table as `reviews` and then call `learning.review`. Only a learner's last review
 -- matters to its estimate under `auto`, so that is the same.
 function report.settle(pool, repository, decision, told, reviews)
-  if decision.outcome then return repeats(decision, told) and "duplicate" or "conflict" end
+  if decision.outcome then
+    local is_repeat = repeats(decision, decision, told) or repeats(decision, decision.first_report or decision, told)
+    return is_repeat and "duplicate" or "conflict"
+  end
   local group, assumed = membership.runner(repository, decision), decision.expired and charges.of_expiry(decision)
   local due = buckets.adapts(pool.rules) and reviews or {}
   if not assumed then land(pool, repository, group, decision, due) end
@@ -118,6 +139,8 @@ function report.settle(pool, repository, decision, told, reviews)
   decision.size, decision.kind = told.size or decision.size, told.kind or decision.kind
   local never_ran = told.outcome == "cancelled" and told.duration == 0
   decision.cost = told.cost or (not never_ran and decision.cost) or nil
+  if told.outcome == "declined" then lose_turn(pool, decision) end
+  if pool.decay > 0 then decision.decay = pool.decay end
   local charge, weight = charges.of_report(decision), 1
   if assumed then
     weight = correct(pool, repository, group, decision, charge, assumed, due)
@@ -137,6 +160,41 @@ function report.settle(pool, repository, decision, told, reviews)
   end
   if due ~= reviews then learning.review(pool, repository, due) end
   return assumed and "late" or "applied", charge
+end
+
+-- The lesson was faded with the rest, and is gone if the deadlines or the group's tasks have changed since.
+local function relearn(pool, repository, group, decision, old, new)
+  local is_gone = decision.deadline_changes ~= pool.deadline_changes or (group.last_change_at or 0) > decision.made_at
+  if is_gone or pool.rules.feedback ~= "own" then return end
+  local weight, reviews = 2 ^ ((decision.decay or 0) - pool.decay), {}
+  for i, charge in ipairs({ old, new }) do
+    if charge.lesson then
+      charge.lesson.amends = old.lesson ~= nil and old.outcome ~= "cancelled"
+      learn(pool, repository, group, charge.lesson, i == 1 and -weight or weight, reviews)
+    end
+  end
+  learning.review(pool, repository, reviews)
+end
+
+-- Gives a reported decision another outcome, duration and reward, and makes the accounts what they would have been.
+function report.amend(pool, repository, decision, outcome, duration, reward)
+  local group, old = membership.runner(repository, decision), charges.of_report(decision)
+  decision.first_report = decision.first_report
+    or { outcome = decision.outcome, duration = decision.duration, reward = decision.reward }
+  decision.outcome, decision.duration, decision.reward = outcome, duration, reward
+  if outcome == "declined" then lose_turn(pool, decision) end
+  local new = charges.of_report(decision)
+  rebook(pool, repository, group, decision, old, new, 0)
+  if not group then return end
+  if new.reward < old.reward then group.reward_returned = (group.reward_returned or 0) + old.reward - new.reward end
+  group[old.outcome] = group[old.outcome] - 1
+  group[new.outcome] = group[new.outcome] + 1
+  if old.outcome == "declined" or old.outcome == "cancelled" then
+    if new.outcome ~= old.outcome then judge.task(pool, repository, group, decision, new.outcome, 1) end
+  elseif (old.outcome == "completed") ~= (new.outcome == "completed") and new.outcome ~= "cancelled" then
+    judge.success(pool, repository, group, new.outcome == "completed", false, 1)
+  end
+  relearn(pool, repository, group, decision, old, new)
 end
 
 -- Whether others went without the place of a task that is silent. If it has no lease and counts against no shared
@@ -160,15 +218,18 @@ end
 -- that. The accounts get what it is taken to have used, but its group's turns pay for all the time that it held,
 -- if time is what they count.
 function report.expire(pool, repository, decision, due_at)
+  if decision.unaccepted then lose_turn(pool, decision) end
   local group, charge, reviews = membership.runner(repository, decision), charges.of_expiry(decision), {}
   local teaches = charge.lesson ~= nil and pool.rules.feedback == "own" and pool.rules.on_silence == "timed_out"
-  if holds_a_place(pool, group, decision) and not decision.expected_seconds then
+  if holds_a_place(pool, group, decision) and not (decision.expected_seconds or decision.unaccepted) then
     charge.turn_cost = max(charge.cost, seconds_held(pool.rules, decision, due_at) * decision.size)
   end
   land(pool, repository, group, decision, reviews)
   finish(pool, repository, group, decision, charge)
   if group then
-    group.expired = group.expired + 1
+    local counted_as = decision.unaccepted and "declined" or "expired"
+    group[counted_as] = group[counted_as] + 1
+    if decision.unaccepted then judge.task(pool, repository, group, decision, "declined", 1) end
     if teaches then
       charge.lesson.news = SILENCE
       learn(pool, repository, group, charge.lesson, 1, reviews)
@@ -177,7 +238,7 @@ function report.expire(pool, repository, decision, due_at)
     learning.open(pool, repository, group, reviews)
   end
   learning.review(pool, repository, reviews)
-  pool.expired = pool.expired + 1
+  if not decision.unaccepted then pool.expired = pool.expired + 1 end
   decision.expired = {
     taught = teaches, deadline_changes = pool.deadline_changes, decay = pool.decay, age = pool.age,
     turn_cost = charge.turn_cost,

@@ -18,7 +18,8 @@ _SHOWN = (
     "last_work generation effective_weight tag queue among_all among_standing offer_waiting last_request waiting "
     "unserved_since decisions time reward charged refunded overrun recent_tasks recent_time recent_overrun recent_due "
     "in_flight size_in_flight held bucket rate mean_cost on_time samples successes recent_stopped recent_success "
-    "recent_too_long borrows changes last_change last_change_at held_back priority max_waiting among_tickets tickets"
+    "recent_too_long borrows changes last_change last_change_at held_back priority max_waiting among_tickets tickets "
+    "reward_returned"
 )
 _STORED = (*_SHOWN.split(), *OUTCOME_FIELDS)
 FIELDS = (*_STORED, *WAIT_FIGURES)

@@ -6,9 +6,12 @@ from typing import Self
 from olum.errors import StoreUnavailable
 from olum.redis_link.connection import Connection
 from olum.store.api_keys import ApiKeys
+from olum.store.contracts import Contracts
 from olum.store.engine.keys import FORMAT, FORMAT_KEY
 from olum.store.engine.refusals import newer_format
 from olum.store.engine.runner import Runner
+from olum.store.erasure import Erasure
+from olum.store.events import Events
 from olum.store.history import History
 from olum.store.pools import Pools
 from olum.store.tasks import Tasks
@@ -25,6 +28,9 @@ class Store:
         self.pools = Pools(self._runner)
         self.tasks = Tasks(self._runner)
         self.tickets = Tickets(self._runner)
+        self.contracts = Contracts(self._runner)
+        self.events = Events(self._runner)
+        self.erasure = Erasure(self._runner)
         self.running = Running(self._runner)
         self.leases = Leases(connection)
         self.upkeep = Upkeep(self._runner)

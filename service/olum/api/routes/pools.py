@@ -3,6 +3,7 @@
 from asyncio import to_thread
 from typing import Annotated, Any
 
+from fastapi import Query
 from pydantic import ConfigDict, RootModel
 from typing_extensions import TypedDict
 
@@ -21,6 +22,10 @@ routes = router("pools")
 _POOL = "/v1/pools/{pool}"
 _GROUP = "/v1/pools/{pool}/groups/{group:any_text}"
 _LARGE = MostValues(MOST_SETTINGS_VALUES)
+_Erase = Annotated[
+    bool,
+    Query(description="Also remove its name, refs and holders from every record, even if the group is gone already."),
+]
 
 
 class PoolList(TypedDict):
@@ -106,6 +111,6 @@ async def get_group(service: TheService, pool: Pool, group: Group) -> GroupDetai
     responses=documented(UnknownPool, UnknownGroup, LastGroup),
     openapi_extra=needs("configure"),
 )
-async def delete_group(service: TheService, pool: Pool, group: Group) -> None:
+async def delete_group(service: TheService, pool: Pool, group: Group, erase: _Erase = False) -> None:
     """Removes the group. Its decisions in flight can still be reported."""
-    await service.store.pools.delete_group(pool, group)
+    await (service.store.erasure.erase if erase else service.store.pools.delete_group)(pool, group)

@@ -18,7 +18,9 @@ from olum_client.answers.tasks import Ticket
 routes = router("tickets")
 _TICKETS = "/v1/pools/{pool}/tickets"
 _UNKNOWN = documented(errors.UnknownPool, errors.UnknownTicket)
-_REFUSALS = documented(errors.UnknownPool, errors.TooManyWaiting, errors.BudgetSpent, errors.IdempotencyMismatch)
+_REFUSALS = documented(
+    errors.UnknownPool, errors.TooManyWaiting, errors.BudgetSpent, errors.IdempotencyMismatch, errors.RefInUse
+)
 
 _Id = Annotated[Identifier, Path()]
 _Wait = Annotated[float, Query(ge=0, le=LONGEST_WAIT, allow_inf_nan=False, description=ABOUT_WAIT)]

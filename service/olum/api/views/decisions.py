@@ -1,7 +1,7 @@
 """A decision with its state, its report and its reason."""
 
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal
 
 from olum.model.times import format_time
 from olum.policy.records import CHANGE_NAMES, DECISION_FIELDS, PARENT, ChangeName
@@ -63,6 +63,8 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
     if decision["deadline"] is None:
         return "There is no deadline, as the pool only shares."
     deadline = f"The {format_time(decision['deadline'])} deadline"
+    if decision["basis"] == "extension":
+        return f"{deadline} was extended from {format_time(decision['first_deadline'])}."
     if decision["basis"] in ("min_deadline", "max_deadline"):
         return f"{deadline} is the task's own {decision['basis']}."
     if decision["basis"] == "outlasted":
@@ -137,7 +139,12 @@ def _settlement(decision: dict[str, Any]) -> Settlement:
         "overrun_seconds": charge["overrun"],
         "earned": charge["reward"],
         "late": decision["expired"] is not None,
+        "amended": decision["first_report"] is not None,
     }
+
+
+def _expired_by(decision: dict[str, Any]) -> Literal["lease", "report_grace", "accept_within"]:
+    return "accept_within" if decision["unaccepted"] else "lease" if decision["leased"] else "report_grace"
 
 
 def decision_detail(stored: dict[str, Any]) -> DecisionDetail:
@@ -150,10 +157,13 @@ def decision_detail(stored: dict[str, Any]) -> DecisionDetail:
         "size": decision["size"],
         "kind": decision["kind"],
         "cost": decision["cost"],
+        "ref": decision["ref"],
+        "waited": decision["waited"],
+        "first_deadline": decision["first_deadline"] or decision["deadline"],
         "made_at": datetime.fromtimestamp(decision["made_at"], UTC),
         "state": "reported" if decision["outcome"] else "expired" if decision["expired"] else "in_flight",
         "elapsed": decision["elapsed"],
-        "expired_by": ("lease" if decision["leased"] else "report_grace") if decision["expired"] else None,
+        "expired_by": _expired_by(decision) if decision["expired"] else None,
         "report": _settlement(decision) if decision["outcome"] else None,
         "reason": _reason(decision),
     }

@@ -52,8 +52,14 @@ function charges.cost_so_far(decision)
   return seconds_so_far(decision) * decision.size
 end
 
+local function of_decline(decision)
+  local turn = decision.lost_turn
+  return { outcome = "declined", seconds = 0, task_time = 0, cost = 0, reward = 0, overrun = 0, turn_cost = turn }
+end
+
 -- For a decision whose report never came. If its lease ran out or it had no deadline, how it ended is anyone's guess.
 function charges.of_expiry(decision)
+  if decision.unaccepted then return of_decline(decision) end
   local result = decision.deadline and not decision.leased and charges.of_timeout(decision)
     or charge("timed_out", seconds_so_far(decision), decision, 0)
   if decision.expected_seconds then result.cost = charges.cost_so_far(decision) end
@@ -63,6 +69,7 @@ end
 -- For the report that a decision holds. Past the deadline, a task earns nothing.
 function charges.of_report(decision)
   local outcome, duration, deadline = decision.outcome, decision.duration, decision.deadline
+  if outcome == "declined" then return of_decline(decision) end
   if outcome == "timed_out" and (not duration or (deadline and duration <= deadline)) then
     return charges.of_timeout(decision)
   end
@@ -77,6 +84,11 @@ function charges.of_report(decision)
   local result = charge(counted, duration, decision, is_late and 0 or decision.reward)
   result.lesson = task_of(decision, outcome, duration, decision.reward)
   return result
+end
+
+-- What the decision counts for now, if it is settled.
+function charges.standing(decision)
+  return decision.outcome and charges.of_report(decision) or decision.expired and charges.of_expiry(decision) or nil
 end
 
 -- For a task that ran without a decision, and so without a deadline.

@@ -40,6 +40,7 @@ function flight.start(pool, repository, policy, task, decision)
   life_table.start(pool, repository, group, decision)
   pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
   pool.size_in_flight, pool.reserved = pool.size_in_flight + size, pool.reserved + forecast.reserve(decision)
+  if group.has_declined then group.has_declined = nil end
   if group.node.reservation or group.omitted_at then reservations.note_start(group) end
   if may_be_limited(group) then readiness.review(pool, repository, group) end
 end

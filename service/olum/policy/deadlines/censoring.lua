@@ -69,11 +69,11 @@ function censoring.add(sums, deadlines, l, task, seconds, weight)
   for _, point in ipairs(sums.censored) do
     if point.bucket == l and point.at < seconds then
       local time = weight * (min(seconds, deadlines[l]) - point.at)
-      point.entered = max(point.ended, point.entered + weight)
       point.time, point.cost = max(0, point.time + time), max(0, point.cost + time * task.size)
       if not cut_off and seconds <= deadlines[l] then
-        point.ended, point.reward = point.ended + weight, point.reward + weight * task.reward
+        point.ended, point.reward = max(0, point.ended + weight), max(0, point.reward + weight * task.reward)
       end
+      point.entered = max(point.ended, point.entered + weight)
     elseif point.bucket == l and point.at == seconds and cut_off then
       point.stopped = max(0, point.stopped + weight)
     end

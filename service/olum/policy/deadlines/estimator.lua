@@ -15,7 +15,7 @@ local function is_cut_off(task, deadline)
 end
 
 -- A task that was cut off informs the estimate up to its `duration`, and a retry only above what it had `outlasted`.
--- A negative weight undoes a task that was cut off.
+-- A negative weight undoes a task.
 function estimator.add(sums, deadlines, task, weight)
   local entered, time, cost, duration, first = sums.entered, sums.time, sums.cost, task.duration, 1
   if task.outlasted then
@@ -24,7 +24,11 @@ function estimator.add(sums, deadlines, task, weight)
   end
   if task.outcome == "timed_out" then duration = censoring.place(sums, deadlines, duration) end
   local last = weight < 0 and buckets.holding(deadlines, duration)
-  if last and entered[last] - sums.ended[last] < -weight - NEGLIGIBLE then return end -- a change has undone it already
+  if last then
+    local has_ended = not is_cut_off(task, deadlines[last]) and duration <= deadlines[last]
+    local such_tasks = has_ended and sums.ended[last] or entered[last] - sums.ended[last]
+    if such_tasks < -weight - NEGLIGIBLE then return end -- a change has undone it already
+  end
   if task.reward > 0 and duration > 0 then payoff.note(sums, log(duration), log(task.reward), weight) end
   local start = deadlines[first - 1] or 0
   for l = first, #deadlines do
@@ -32,12 +36,14 @@ function estimator.add(sums, deadlines, task, weight)
     local cut_off = is_cut_off(task, deadline)
     if cut_off and duration <= start then return end
     local seconds = weight * (min(duration, deadline) - start)
+    local ends = not cut_off and duration <= deadline
+    if ends then sums.ended[l] = max(0, sums.ended[l] + weight) end
     entered[l] = max(sums.ended[l], entered[l] + weight)
     time[l], cost[l] = max(0, time[l] + seconds), max(0, cost[l] + seconds * task.size)
     if sums.censored then censoring.add(sums, deadlines, l, task, duration, weight) end
-    if not cut_off and duration <= deadline then
-      sums.ended[l], sums.reward[l] = sums.ended[l] + weight, sums.reward[l] + weight * task.reward
-      if task.reward > 0 then sums.paid[l] = sums.paid[l] + weight end
+    if ends then
+      sums.reward[l] = max(0, sums.reward[l] + weight * task.reward)
+      if task.reward > 0 then sums.paid[l] = max(0, sums.paid[l] + weight) end
       return
     end
     start = deadline

@@ -13,22 +13,26 @@ local SUCCESS_MEMORY = 16 -- few enough that the fraction has fallen by the time
 
 local function blend(group, fraction, counts, memory)
   local value, tasks = counts and 1 or 0, group.completed + group.failed + group.timed_out + group.expired
+    + group.declined
   return fraction and fraction + (value - fraction) / max(1, min(memory, tasks)) or value
 end
 
 -- `weight` is what the task counts for before allowing for the crowd that it ran in.
+function judge.success(pool, repository, group, succeeded, stopped_early, weight)
+  group.recent_success = blend(group, group.recent_success, succeeded, SUCCESS_MEMORY)
+  if (pool.rules.min_success or 0) == 0 then return end
+  local counts = group.held_back and weight or weight * learning.recent_weight(group)
+  floors.note_success(pool.rules, group, succeeded, stopped_early, counts)
+  circuit_breaker.set_held_back(pool, repository, group, floors.holds_back(group))
+end
+
 function judge.task(pool, repository, group, decision, outcome, weight)
   if outcome == "cancelled" then return end
   local rules, stopped = pool.rules, outcome == "timed_out"
   local could_be_longer = decision.basis ~= "max_deadline" and rules.deadlines ~= nil and decision.deadline ~= nil
     and decision.deadline < rules.deadlines[#rules.deadlines]
-  group.recent_success = blend(group, group.recent_success, outcome == "completed", SUCCESS_MEMORY)
-  if (rules.min_success or 0) > 0 then
-    local counts = group.held_back and weight or weight * learning.recent_weight(group)
-    floors.note_success(rules, group, outcome == "completed", stopped and could_be_longer, counts)
-    circuit_breaker.set_held_back(pool, repository, group, floors.holds_back(group))
-  end
-  if not decision.deadline then return end
+  judge.success(pool, repository, group, outcome == "completed", stopped and could_be_longer, weight)
+  if not decision.deadline or outcome == "declined" then return end
 
   local of_kind = decision.learners and select(2, grant.learners(repository, group, decision))
   local by_own_bound, learner = decision.basis == "max_deadline", of_kind or group

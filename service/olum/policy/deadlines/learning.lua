@@ -48,7 +48,7 @@ end
 local function add(pool, learner, deadlines, task, weight)
   estimator.add(learner.sums, deadlines, task, weight)
   if task.reward > 0 and task.duration <= deadlines[buckets.longest(pool.rules)] then
-    learner.successes = learner.successes + weight
+    learner.successes = max(0, learner.successes + weight)
   end
 end
 
@@ -68,7 +68,7 @@ end
 -- Returns the change that the task brought to light, if any.
 local function teach(pool, learner, task, weight, news)
   local deadlines, change = buckets.deadlines(pool.rules), nil
-  if weight > 0 and buckets.adapts(pool.rules) and not task.outlasted then
+  if weight > 0 and buckets.adapts(pool.rules) and not (task.outlasted or task.amends) then
     change = change_detector.note(learner.sums, deadlines, task, news * learning.recent_weight(learner))
     learner.taught = learner.taught and learner.taught + 1
   end
@@ -79,7 +79,8 @@ end
 
 local function teach_with_lenders(pool, repository, learner, task, weight, news, reviews)
   local sums = learning.open(pool, repository, learner, reviews)
-  if shared_prior.is_young(learner) and weight > 0 and buckets.explores(pool.rules) and kinds.has_lender(learner) then
+  local is_new = weight > 0 and not task.amends
+  if shared_prior.is_young(learner) and is_new and buckets.explores(pool.rules) and kinds.has_lender(learner) then
     if learner.kind and learner.owner ~= kinds.PRIOR then
       kinds.count(repository, repository:shared_prior(), learner.kind)
     end
@@ -96,10 +97,10 @@ end
 
 -- A task has an outcome, duration, reward and size; perhaps a kind, its decision's number and deadline, and the seconds
 -- that it had `outlasted`; and what it counts for as `news`, which is 0 for history.
--- A weight below 0 takes back an assumed timeout.
+-- A weight below 0 takes a task back. One that `amends` another is no further task.
 function learning.learn(pool, repository, group, task, weight, reviews)
   local change = teach_with_lenders(pool, repository, group, task, weight, task.news, reviews)
-  if task.kind and weight > 0 then kinds.count(repository, group, task.kind) end
+  if task.kind and weight > 0 and not task.amends then kinds.count(repository, group, task.kind) end
   if task.kind and kinds.are_learned(pool.rules) then
     -- The group's own sums also change with the mix of its kinds, which is not worth telling.
     local learner = kinds.learner(pool, repository, group, task.kind)

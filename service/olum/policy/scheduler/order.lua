@@ -20,6 +20,7 @@ local min, max = math.min, math.max
 local order = {}
 
 local UNTOLD = 1e6 -- tasks, for an offer that does not tell how many wait
+local HEAVIEST = 1e300 -- the load of a group that may not pass
 -- A light member may run only so many tasks more than the front does, and this part of all, or it would take whole
 -- batches.
 local LEAST_CROWDING, MOST_CROWDING = 8, 0.5
@@ -61,6 +62,7 @@ end
 -- What a member asks of the pool, for its weight: the cost that it has used and is about to, times its count of tasks,
 -- times the size of the next one.
 function order.load(member, waiting, size, cost)
+  if member.has_declined then return HEAVIEST end
   local tasks = member.recent_tasks + member.in_flight + min(waiting or UNTOLD, UNTOLD)
   return (member.recent_time + member.held + cost) * tasks * size / member.effective_weight
 end

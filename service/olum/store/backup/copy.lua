@@ -8,7 +8,7 @@
 --
 -- Steps scan the hashes and sorted sets. Meanwhile the pool holds a lease, under which `storage.commit` repeats its
 -- writes on the copy. So each entry of the copy is always current, and the copy is whole if it has as many.
--- Lists are left to the last step, as COPY takes them in blocks.
+-- Lists and streams are left to the last step, as COPY takes them in blocks.
 local parts, newest, run, keep = #KEYS / 2, tonumber(ARGV[1]), ARGV[2], tonumber(ARGV[3])
 local left, part, cursor = tonumber(ARGV[5]), tonumber(ARGV[6]), ARGV[7]
 local is_first, now = part == 0, tonumber(redis.pcall("TIME")[1] or ARGV[8])
@@ -36,7 +36,8 @@ end
 
 -- An older release does not mirror, so its pools are copied at once.
 local function is_scanned(i)
-  return i > 1 and format == newest and redis.call("TYPE", KEYS[i]).ok ~= "list"
+  local kind = redis.call("TYPE", KEYS[i]).ok
+  return i > 1 and format == newest and kind ~= "list" and kind ~= "stream"
 end
 
 local function copy_some(live, staged)

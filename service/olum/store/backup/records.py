@@ -1,8 +1,9 @@
 """What a backup holds: a header, then each pool followed by the pages of its parts."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, TypeAdapter
 
 from olum.errors import OlumError
 from olum.model.names import PoolName
@@ -10,7 +11,15 @@ from olum.model.names import PoolName
 PAGE_ENTRIES = 1000
 _LAST_DATE = 253402300799  # the end of the year 9999
 
+
+def _checked_stream_id(id_: bytes) -> bytes:
+    if not re.fullmatch(rb"[1-9]\d{0,17}-\d{1,18}", id_):
+        raise ValueError("should be the id of a stream's entry")
+    return id_
+
+
 Score = Annotated[float, Field(ge=float("-inf"))]  # anything but NaN
+_StreamId = Annotated[bytes, AfterValidator(_checked_stream_id)]
 _Page = Field(min_length=1, max_length=PAGE_ENTRIES)
 
 
@@ -53,6 +62,12 @@ class ListPage(_Record):
     entries: Annotated[tuple[bytes, ...], _Page]
 
 
-Page = HashPage | ZsetPage | ListPage
+class StreamPage(_Record):
+    record: Literal["stream"] = "stream"
+    part: str
+    entries: Annotated[tuple[tuple[_StreamId, bytes], ...], _Page]
+
+
+Page = HashPage | ZsetPage | ListPage | StreamPage
 Record = Header | PoolRecord | Page
 RECORD: TypeAdapter[Record] = TypeAdapter(Annotated[Record, Field(discriminator="record")])

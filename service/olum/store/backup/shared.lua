@@ -2,7 +2,7 @@
 
 -- The number of entries under a key.
 local function size(key)
-  local command = ({ hash = "HLEN", zset = "ZCARD", list = "LLEN" })[redis.call("TYPE", key).ok]
+  local command = ({ hash = "HLEN", zset = "ZCARD", list = "LLEN", stream = "XLEN" })[redis.call("TYPE", key).ok]
   return command and redis.call(command, key) or 0
 end
 

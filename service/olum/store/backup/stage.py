@@ -15,7 +15,17 @@ import msgpack
 
 from olum.errors import StoreUnavailable
 from olum.redis_link.connection import Connection
-from olum.store.backup.records import PAGE_ENTRIES, RECORD, BackupError, HashPage, Page, PoolRecord, Record, ZsetPage
+from olum.store.backup.records import (
+    PAGE_ENTRIES,
+    RECORD,
+    BackupError,
+    HashPage,
+    Page,
+    PoolRecord,
+    Record,
+    StreamPage,
+    ZsetPage,
+)
 from olum.store.engine.keys import FORMAT, POOL_PARTS, pool_key, pool_keys
 from olum.store.engine.refusals import refusal
 
@@ -48,8 +58,8 @@ def _entries(kind: str, values: list[bytes]) -> list[Any]:
 
 def _addition(page: Page) -> tuple[str, list[bytes]]:
     """The command that adds the page's entries, and its arguments."""
-    if isinstance(page, HashPage):
-        return "HSET", [value for entry in page.entries for value in entry]
+    if isinstance(page, HashPage | StreamPage):
+        return "HSET" if isinstance(page, HashPage) else "XADD", [value for entry in page.entries for value in entry]
     if isinstance(page, ZsetPage):
         return "ZADD", [value for member, score in page.entries for value in (repr(score).encode(), member)]
     return "RPUSH", list(page.entries)
@@ -110,7 +120,7 @@ class Stage:
         seen: set[bytes] = set()
         while True:
             await self.renew()
-            cursor, values = await self._eval("read_page", [self._keys[part]], kind, int(cursor), PAGE_ENTRIES)
+            cursor, values = await self._eval("read_page", [self._keys[part]], kind, cursor, PAGE_ENTRIES)
             entries = _entries(kind, values)
             if kind == "hash":  # a scan may give a field twice
                 entries = [entry for entry in dict(entries).items() if entry[0] not in seen]
@@ -119,7 +129,7 @@ class Stage:
             for start in range(0, len(entries), PAGE_ENTRIES):
                 page = tuple(entries[start : start + PAGE_ENTRIES])
                 yield RECORD.validate_python({"record": kind, "part": part, "entries": page})
-            if not int(cursor):
+            if cursor in (0, b"0"):
                 break
         if count != size:
             raise self._lost()

@@ -31,4 +31,10 @@ function commands.send(call, command, key, arguments)
   return true
 end
 
+-- A scan's cursor means nothing to another server process, so after a restart or a failover it must start again.
+function commands.server_process()
+  local about = redis.pcall("INFO", "server")
+  return type(about) == "string" and about:match("run_id:(%x%x%x%x%x%x%x%x)") or "00000000"
+end
+
 return commands

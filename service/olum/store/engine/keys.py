@@ -33,6 +33,10 @@ LIVE_PARTS = {
     "queues": "zset",  # each group's waiting tickets in order, and the grants that nobody has collected
     "ticket_due": "zset",  # id of a waiting ticket, by when it lapses
     "grant_due": "zset",  # the same for any other ticket
+    "refs": "hash",  # see contracts/refs.lua
+    "events": "stream",  # see events/events.lua
+    "events_checked": "stream",  # while a name is erased: the older events, which no longer have it
+    "deadlines_due": "zset",  # in a pool that keeps events: id of a decision, by when its deadline passes
 }
 # The indexes of earlier formats. A backup may hold them, and the migration removes them.
 POOL_PARTS = LIVE_PARTS | dict.fromkeys(["turns", "trials", "nested", "standing"], "zset")

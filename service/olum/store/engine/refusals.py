@@ -42,6 +42,13 @@ def unknown_group(pool: str, name: str) -> errors.UnknownGroup:
     )
 
 
+def unknown_decision(field: str) -> errors.UnknownDecision:
+    what = "ref" if field == "ref" else "id"
+    return errors.UnknownDecision(
+        f"the pool never made this decision, or settled it long ago and forgot it; check the {what}", field
+    )
+
+
 def _invalid(field: str, cause: str) -> errors.InvalidInput:
     return errors.InvalidInput(f"{field}: {cause}", field)
 
@@ -121,6 +128,20 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "tickets_wait": lambda _, count: _invalid(
         "policy", f'"paper" cannot honour tickets, and {count:,} wait; let them be granted or leave first'
     ),
+    "unknown_decision": lambda _, field: unknown_decision(field),
+    "ref_in_use": lambda *_: errors.RefInUse(
+        "a task that waits or is in flight has this ref; report that one first, or use another ref", "ref"
+    ),
+    "not_in_flight": lambda *_: errors.NotInFlight(
+        "the decision is reported or has expired, so its deadline cannot change", "deadline"
+    ),
+    "no_deadline": lambda *_: _invalid("deadline", "the decision has none to extend, as its pool only shares"),
+    "shorter_deadline": lambda _, seconds: _invalid(
+        "deadline", f"counts from the decision, and should not be below the {seconds:g} seconds that it has"
+    ),
+    "not_reported": lambda *_: errors.NotReported("the decision has no report yet; send that in place of this", "id"),
+    "no_reward": lambda *_: _invalid("reward", 'only a "completed" task earns a reward; amend the outcome too'),
+    "no_duration": lambda *_: _invalid("duration", "required for this outcome, as the report had none"),
     "unknown_ticket": lambda *_: errors.UnknownTicket(
         "the pool has no such ticket. It has left, or nobody asked about it within its ttl; join again", "id"
     ),

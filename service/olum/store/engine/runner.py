@@ -9,6 +9,7 @@ import msgpack
 from redis.exceptions import ResponseError
 
 from olum.redis_link.connection import Connection
+from olum.store.engine.caller import key_name
 from olum.store.engine.calls import Call
 from olum.store.engine.keys import FORMAT, FORMAT_KEY
 from olum.store.engine.refusals import accepted, refusal
@@ -22,6 +23,10 @@ _QUICK = {
     "read_decisions",
     "read_in_flight",
     "read_history",
+    "read_events",
+    "change_decision",
+    "amend",
+    "erase",
     "history_due",
     "history_append",
     "observe",
@@ -62,6 +67,8 @@ class Runner:
 
     async def raw(self, transition: str, pool: str, /, **fields: Any) -> Any:
         """Runs one transition by itself. Fields that are None are left out."""
+        if transition not in _QUICK:  # those that change settings are among these
+            fields["key_name"] = key_name.get()
         argument = msgpack.packb({name: value for name, value in fields.items() if value is not None})
         (reply,) = await self._run([Call(script(transition), pool, argument)], quick=transition in _QUICK)
         if isinstance(reply, BaseException):
@@ -70,6 +77,14 @@ class Runner:
 
     async def run(self, transition: str, pool: str, /, **fields: Any) -> Any:
         return accepted(pool, msgpack.unpackb(await self.raw(transition, pool, **fields)))
+
+    async def try_out(self, transition: str, pool: str, request: Any) -> Any:
+        """What `gather` would give, for a transition that can make a `dry_run`."""
+        call = Call(script(transition), pool, _packed({"requests": [request], "dry_run": True}))
+        (reply,) = await self._run([call], quick=True)
+        if isinstance(reply, BaseException):
+            raise reply
+        return accepted(pool, accepted(pool, msgpack.unpackb(reply))["results"][0])
 
     def gather(
         self, transition: str, pool: str, request: Any, items: int, common: tuple[bytes, int] | None = None

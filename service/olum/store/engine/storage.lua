@@ -102,12 +102,12 @@ function storage:load()
 end
 
 local MIRRORED = { HSET = true, HDEL = true, ZADD = true, ZREM = true }
-local ON_LISTS = { RPUSH = true, LPUSH = true, LTRIM = true }
+local COPIED_LAST = { RPUSH = true, LPUSH = true, LTRIM = true, XADD = true }
 
 -- Repeats a write, before it is made, on the staging key of a backup: see backup/copy.lua. False if that failed.
 local function mirror(keys, run, lease, arguments)
   local command, key = arguments.command, arguments.key
-  if #arguments == 0 or key == keys.pool or ON_LISTS[command] then return true end
+  if #arguments == 0 or key == keys.pool or COPIED_LAST[command] then return true end
   if command == "ZREMRANGEBYRANK" then -- ranks differ in a copy that is not whole yet
     command, arguments = "ZREM", redis.call("ZRANGE", key, unpack(arguments))
   end

@@ -67,6 +67,7 @@ class History:
             stamp=opening.stamp,
             after=opening.after,
             point=_point(snapshot),
+            revision=snapshot.state["revision"],
             most_points=MOST_POINTS,
         )
 

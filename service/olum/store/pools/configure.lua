@@ -16,6 +16,7 @@ local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local layout = require("store.engine.keys")
 local replies = require("store.engine.replies")
+local events = require("store.events.events")
 local repositories = require("store.repository.repository")
 local grants = require("store.tickets.grants")
 
@@ -82,6 +83,7 @@ return function(storage)
   if policy ~= old_policy and pool.groups - #leaving > most_groups then return cmsgpack.pack(too_many) end
   if policy == "paper" and pool.offers > 0 then return replies.refused("offers_stand", pool.offers) end
   if policy == "paper" and pool.tickets > 0 then return replies.refused("tickets_wait", pool.tickets) end
+  local changes = { rules = events.changed_rules(pool.rules or {}, input.rules), members = {} }
   local cause, about = configure.pool(pool, repository, input.rules, input.groups, leaving, input.parents)
   if cause then return replies.refused(cause, about) end
 
@@ -112,6 +114,15 @@ return function(storage)
       return replies.refused("unsupported_group", { policy, group.name })
     end
   end
+
+  for _, member in ipairs(leaving) do changes.members[member.name] = false end
+  for prefix, listed in pairs({ [""] = input.groups, [tree.PARENT] = input.parents }) do
+    for _, settings in ipairs(listed) do
+      local name = prefix .. settings.name
+      if repository:get(name).is_reconfigured then changes.members[name], settings.name = settings, nil end
+    end
+  end
+  events.settings_changed(storage, pool, changes)
 
   local header = storage:later("HSET", keys.pool)
   commands.append(header, "format", layout.FORMAT)

@@ -6,6 +6,7 @@ local configure = require("policy.configure")
 local membership = require("policy.membership")
 local tiers = require("policy.scheduler.tiers")
 local replies = require("store.engine.replies")
+local events = require("store.events.events")
 local repositories = require("store.repository.repository")
 local grants = require("store.tickets.grants")
 
@@ -27,6 +28,9 @@ return function(storage)
   if node.floors > input.limits.floors then return replies.refused("floors", { "min_share", node.floors }) end
   if tiers.count(node) > input.limits.priorities then return replies.refused("priorities", "priority") end
 
+  if repository:get(input.name).is_reconfigured then
+    events.settings_changed(storage, pool, { members = { [input.name] = input.settings } })
+  end
   pool.revision = pool.revision + 1
   if input.settings.min_share > 0 then pool.reshaped_at = storage:now() end
   grants.commit(repository)

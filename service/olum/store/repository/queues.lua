@@ -8,6 +8,7 @@
 -- and what store/tickets/ notes on it. An entry of the sorted set `queues` sorts as bytes: a queue's id, the rank
 -- downward, the number, and the ticket's id. Queue 0 has those that no longer wait but are still waited on.
 local heap = require("policy.scheduler.heap")
+local refs = require("store.contracts.refs")
 local commands = require("store.engine.commands")
 
 local queues = { methods = {} }
@@ -135,6 +136,7 @@ function queues.write(self)
     if was.entry and was.entry ~= entry then append(unfiled, was.entry) end
     if entry and entry ~= was.entry then append(filed, "0", entry) end
     if was.due_key and was.due_key ~= due_key then append(no_longer_due[was.due_key], id) end
+    if ticket.ref and ticket.state ~= "waiting" then refs.remove(storage, refs.OF_TICKET, ticket.ref, id) end
     if due_key then
       append(due[due_key], ticket.lapses_at, id)
       append(present, id, packed(ticket))

@@ -4,11 +4,11 @@ import os
 from collections.abc import Sequence
 from typing import Any, cast
 
-from olum.errors import ConflictingReport, OlumError, UnknownDecision
+from olum.errors import ConflictingReport, InvalidInput, OlumError
 from olum.model.settings import MAX_GROUPS
 from olum.model.tasks import Among, Decision, Eligible, Observation, Receipt, Report, Standing
 from olum.store.engine.arguments import digest, given_fields
-from olum.store.engine.refusals import too_many_groups, unsupported
+from olum.store.engine.refusals import too_many_groups, unknown_decision, unsupported
 from olum.store.engine.runner import Runner
 from olum.store.tasks import offers
 from olum.store.tasks.observations import observe
@@ -17,20 +17,16 @@ from olum_client.answers.tasks import StandingCount
 OFFERS_A_STEP = 400
 
 
-def _unknown_decision(field: str) -> UnknownDecision:
-    return UnknownDecision(
-        "the pool never made this decision, or settled it long ago and forgot it; check the id", field
-    )
-
-
-def _receipt(result: Any) -> Receipt | OlumError:
+def _receipt(result: Any, report: Report) -> Receipt | OlumError:
     if result == "unknown":
-        return _unknown_decision("decision_id")
+        return unknown_decision("ref" if report.ref else "decision_id")
     if result == "conflict":
         return ConflictingReport(
             "this decision has a different report already, which stands; GET the decision to see it", "decision_id"
         )
-    if result in ("size", "kind", "cost"):
+    if result == "ended_early":
+        return InvalidInput("ended_at: is well before the task's start; check its time zone", "ended_at")
+    if result in ("size", "kind", "cost", "outcome"):
         return unsupported(result, "paper")
     if isinstance(result, str):
         return cast(Receipt, {"status": result})
@@ -67,8 +63,13 @@ def decision_answer(
 
 def _report_record(report: Report) -> dict[str, Any]:
     duration = report.duration if report.outcome == "timed_out" else report.duration or 0
-    record: dict[str, Any] = {"id": report.decision_id, "outcome": report.outcome, "reward": report.earned}
-    if duration is not None:
+    record = report.named | {"outcome": report.outcome, "reward": report.earned}
+    if report.outcome == "declined":
+        record["duration"] = 0
+    elif report.duration is None and report.ended_at is not None:
+        record |= {"ends_now": True} if report.ended_at == "now" else {"ended_at": report.ended_at}
+        record |= given_fields(started_at=report.started_at)
+    elif duration is not None:
         record["duration"] = duration
     if report.size or report.kind:
         record |= given_fields(size=report.size, kind=report.kind)
@@ -88,8 +89,10 @@ class Tasks:
         eligible: Among = None,
         key: str | None = None,
         most_in_flight: int = 2**53,
+        ref: str | None = None,
+        dry_run: bool = False,
     ) -> list[Decision]:
-        """From 1 to `count` decisions."""
+        """From 1 to `count` decisions. The ids of a dry run name nothing."""
         # Random rather than counted: a counter would start over after a failover or in a recreated pool.
         request: dict[str, Any] = {"count": count, "nonce": os.urandom(9).hex(), "most_in_flight": most_in_flight}
         items, common = count, None
@@ -107,9 +110,13 @@ class Tasks:
             items, common = (
                 (1, (request["named"], len(eligible) // 10)) if count == 1 else (count + len(eligible) // 10, None)
             )
+        if ref is not None:
+            request["ref"] = ref
+        if dry_run:
+            return [decision_answer(*fields) for fields in await self._runner.try_out("decide", pool, request)]
         if key is not None:
             request["key"] = digest(key.encode())
-            request["fingerprint"] = digest(offers.likeness(count, eligible))
+            request["fingerprint"] = digest(offers.likeness(count, eligible) + (ref or "").encode())
         answer = await self._runner.gather("decide", pool, request, items, common)
         return [decision_answer(*fields) for fields in answer]
 
@@ -138,7 +145,7 @@ class Tasks:
         results = await self._runner.gather("report", pool, request, len(request))
         while rest := request[len(results) :]:  # the script bounds its work
             results += await self._runner.gather("report", pool, rest, len(rest))
-        return [_receipt(result) for result in results]
+        return list(map(_receipt, results, reports))
 
     async def observe(self, pool: str, observations: Sequence[Observation]) -> dict[str, int]:
         """How many were `applied`, and how many were `duplicates`."""
@@ -147,10 +154,10 @@ class Tasks:
     async def decision(self, pool: str, decision_id: str) -> dict[str, Any]:
         found: list[dict[str, Any]] = (await self._runner.run("read_decisions", pool, id=decision_id))["decisions"]
         if not found:
-            raise _unknown_decision("id")
+            raise unknown_decision("id")
         return found[0]
 
-    async def latest(self, pool: str) -> list[dict[str, Any]]:
-        """The last few decisions, newest first."""
-        found: list[dict[str, Any]] = (await self._runner.run("read_decisions", pool))["decisions"]
+    async def latest(self, pool: str, ref: str | None = None) -> list[dict[str, Any]]:
+        """The last few decisions, newest first; or the one with this ref, if any."""
+        found: list[dict[str, Any]] = (await self._runner.run("read_decisions", pool, ref=ref))["decisions"]
         return found

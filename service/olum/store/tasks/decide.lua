@@ -2,15 +2,17 @@
 -- Serves requests for decisions, in order. One that is refused does not stop the others, and changes nothing, except
 -- that one which finds no group to serve leaves word of who is waiting.
 -- Requests in a row among the same groups are served as one batch, which reads those groups once.
--- In: requests, each with count, most_in_flight and nonce (the start of its ids); perhaps key and fingerprint; and
---     perhaps `named` offers, or `among` "tickets", or "standing" with any `offers` to store first (see offers.lua),
---     with most_groups and auto_only (a field that `paper` cannot honour).
+-- In: requests, each with count, most_in_flight and nonce (the start of its ids); perhaps key and fingerprint;
+--     perhaps a ref; and perhaps `named` offers, or `among` "tickets", or "standing" with any `offers` to store first
+--     (see offers.lua), with most_groups and auto_only (a field that `paper` cannot honour).
+--     With dry_run, nothing is written.
 -- Out: results, each a refusal or a list of { id, group, deadline or false, exploring, the pool's lease or false,
 --      perhaps the terms of the standing offer or false, perhaps whether it fills a limit, perhaps some names
 --      that were turned away or false, perhaps the id and the holder of the ticket }.
 --      After MOST_VISITS, the remaining requests are left out.
 local decide = require("policy.decide")
 local policies = require("policy.policies")
+local refs = require("store.contracts.refs")
 local commands = require("store.engine.commands")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
@@ -37,6 +39,7 @@ return function(storage)
     if request.auto_only and policies[pool.rules.policy].is_as_published then
       return nil, replies.refusal("unsupported", { request.auto_only, "paper" })
     end
+    if request.ref and refs.is_in_use(repository, request.ref) then return nil, replies.refusal("ref_in_use") end
     local packed = request.named or request.offers
     local offers = packed and offering.unpack(repository, packed)
     local field = request.named and "eligible" or "offers"
@@ -62,6 +65,7 @@ return function(storage)
     local answer, lease = {}, pool.rules.lease or false
     for i = from, to do
       local decision, id = made[i], string.format("%s%x", request.nonce, i - from)
+      decision.ref = request.ref or decision.ref
       decisions.add(storage, pool, id, decision)
       local given = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
       if decision.fills_limit then given[6], given[7] = decision.terms or false, true end
@@ -100,6 +104,7 @@ return function(storage)
     while requests[at + alike] do
       local other = requests[at + alike]
       local is_alike = other.named == first.named and other.among == first.among and not other.offers
+        and not (first.ref or other.ref)
         and other.most_in_flight == first.most_in_flight and (not first.named or count + other.count == alike + 1)
       if not is_alike or count + other.count > LARGEST_BATCH or seen[other.key] or earlier_answer(other) then break end
       alike, count, seen[other.key or at] = alike + 1, count + other.count, true
@@ -128,6 +133,6 @@ return function(storage)
     if not results[at] then serve(at) end
   end
 
-  grants.commit(repository)
+  if not input.dry_run then grants.commit(repository) end
   return cmsgpack.pack({ results = results })
 end

@@ -1,7 +1,10 @@
 -- Stored decisions. A pool may hold a million, so those of format 1 are not rewritten when it migrates, but read here.
+local charges = require("policy.accounting.charges")
 local leases = require("policy.admission.leases")
+local refs = require("store.contracts.refs")
 local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
+local events = require("store.events.events")
 
 local max = math.max
 
@@ -37,16 +40,41 @@ function decisions.unpack(packed)
   return decision, rivals
 end
 
--- By id, the decisions that these requests name, each of which is a list of tasks with their `id`.
-function decisions.named_in(keys, requests)
+-- As Python shows it: with its id, what it counts for as its `charge`, and its time by the wall clock.
+function decisions.shown(storage, id, packed)
+  local decision = decisions.unpack(packed)
+  decision.id, decision.charge = id, charges.standing(decision)
+  if decision.charge then decision.charge.lesson = nil end
+  decision.made_at = storage:wall_time(decision.made_at)
+  return decision
+end
+
+-- By id, the decisions that these requests name. Each is a list of tasks with an `id`, or with a `ref` by which they
+-- get one here, if it is known.
+function decisions.named_in(storage, requests)
   local ids, by_id = {}, {}
   for _, tasks in ipairs(requests) do
-    for _, task in ipairs(tasks) do ids[#ids + 1] = task.id end
+    for _, task in ipairs(tasks) do
+      task.id = task.id or refs.decision(storage, task.ref)
+      ids[#ids + 1] = task.id
+    end
   end
-  for i, packed in ipairs(commands.fetch(keys.decisions, ids)) do
+  for i, packed in ipairs(commands.fetch(storage.keys.decisions, ids)) do
     by_id[ids[i]] = packed and decisions.unpack(packed)
   end
   return by_id
+end
+
+-- Stores a decision that has changed, with an event of this type, if one is given and the pool keeps such.
+function decisions.save(storage, pool, id, decision, event_type)
+  local packed = codecs.pack_decision(decision)
+  storage.saved = storage.saved or storage:later("HSET", storage.keys.decisions)
+  commands.append(storage.saved, id, packed)
+  if not (event_type and pool.rules.keep) then return end
+  events.add(storage, event_type, id, packed)
+  if decision.deadline and (decision.outcome or decision.expired) then
+    commands.append(storage:later("ZREM", storage.keys.deadlines_due), id)
+  end
 end
 
 -- Stores a new decision. Call `decisions.list_added` after the last.
@@ -55,7 +83,13 @@ function decisions.add(storage, pool, id, decision)
     storage.added, storage.due = storage:later("HSET", storage.keys.decisions), storage:later("ZADD", storage.keys.due)
   end
   commands.append(storage.due, leases.renew(pool.rules, decision, storage:now()), id)
-  commands.append(storage.added, id, codecs.pack_decision(decision))
+  local packed = codecs.pack_decision(decision)
+  commands.append(storage.added, id, packed)
+  if decision.ref then refs.set(storage, refs.OF_DECISION, decision.ref, id) end
+  if not pool.rules.keep then return end
+  local holder = decision.ticket and decision.ticket.holder
+  events.add(storage, "decided", id, packed, holder and { holder = holder })
+  events.watch_deadline(storage, id, decision)
 end
 
 function decisions.list_added(storage)

@@ -1,11 +1,10 @@
 #!lua flags=allow-oom
 -- Notes that tasks are still running. It runs on a full server too, or they would all be given up there.
--- In: requests, each a list of { id, elapsed, perhaps cost }.
+-- In: requests, each a list of { id or ref, elapsed, perhaps cost }.
 -- Out: results, per request and task: the seconds until it expires; or "expired", "reported" or "unknown", which change
---      nothing.
+--      nothing. For a ref that is known, it is { that, the id }.
 local leases = require("policy.admission.leases")
 local policies = require("policy.policies")
-local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
@@ -18,8 +17,8 @@ return function(storage)
   local repository = repositories.open(storage, pool)
   if policies[pool.rules.policy].is_as_published then return replies.refused("unsupported", { "running", "paper" }) end
 
-  local stored, due = storage:later("HSET", keys.decisions), storage:later("ZADD", keys.due)
-  local found = decisions.named_in(keys, input.requests)
+  local due = storage:later("ZADD", keys.due)
+  local found = decisions.named_in(storage, input.requests)
 
   local function beat(task)
     local decision = found[task.id]
@@ -28,14 +27,16 @@ return function(storage)
     leases.note_elapsed(pool, repository, decision, task.elapsed, task.cost)
     local expires_at = leases.renew(pool.rules, decision, storage:now())
     commands.append(due, expires_at, task.id)
-    commands.append(stored, task.id, codecs.pack_decision(decision))
+    decisions.save(storage, pool, task.id, decision)
     return expires_at - storage:now()
   end
 
   local results = {}
   for i, tasks in ipairs(input.requests) do
     results[i] = {}
-    for j, task in ipairs(tasks) do results[i][j] = beat(task) end
+    for j, task in ipairs(tasks) do
+      results[i][j] = task.ref and task.id and { beat(task), task.id } or beat(task)
+    end
   end
   repository:commit()
   return cmsgpack.pack({ results = results })

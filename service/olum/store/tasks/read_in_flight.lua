@@ -10,16 +10,13 @@ return function(storage)
   local pool, refusal = storage:load()
   if not pool then return cmsgpack.pack(refusal) end
 
-  -- A position means nothing to another server process, so after a restart or a failover the scan starts again.
-  local about = redis.pcall("INFO", "server")
-  local server = type(about) == "string" and about:match("run_id:(%x%x%x%x%x%x%x%x)") or "00000000"
+  local server = commands.server_process()
   local scan = redis.call("ZSCAN", keys.due, input.server == server and input.position or "0", "COUNT", input.count)
 
   local ids, found = {}, {}
   for i = 1, #scan[2], 2 do commands.append(ids, scan[2][i]) end
   for i, packed in ipairs(commands.fetch(keys.decisions, ids)) do
-    found[i] = decisions.unpack(packed)
-    found[i].id, found[i].made_at = ids[i], storage:wall_time(found[i].made_at)
+    found[i] = decisions.shown(storage, ids[i], packed)
   end
   return cmsgpack.pack({ decisions = found, server = server, position = scan[1] })
 end

@@ -13,10 +13,15 @@ CURSOR_PATTERN = r"^[0-9a-f]{8}-[0-9]{1,19}$"
 
 
 def _result(beat: Heartbeat, answer: Any) -> HeartbeatResult:
-    if isinstance(answer, str):
-        status: Any = answer
-        return {"decision_id": beat.decision_id, "status": status}
-    return {"decision_id": beat.decision_id, "status": "running", "expires_in": round(answer, 6)}
+    told, decision_id = answer if isinstance(answer, list) else (answer, beat.decision_id)
+    result: HeartbeatResult = {"decision_id": decision_id, "status": "running"}
+    if isinstance(told, float | int):
+        result["expires_in"] = round(told, 6)
+    else:
+        result["status"] = told
+    if beat.ref:
+        result["ref"] = beat.ref
+    return result
 
 
 class Running:
@@ -24,7 +29,7 @@ class Running:
         self._runner = runner
 
     async def heartbeat(self, pool: str, beats: Sequence[Heartbeat]) -> list[HeartbeatResult]:
-        request = [given_fields(id=beat.decision_id, elapsed=beat.elapsed, cost=beat.cost) for beat in beats]
+        request = [given_fields(**beat.named, elapsed=beat.elapsed, cost=beat.cost) for beat in beats]
         return list(map(_result, beats, await self._runner.gather("heartbeat", pool, request, len(request))))
 
     async def page(self, pool: str, cursor: str | None = None) -> tuple[list[dict[str, Any]], str | None]:

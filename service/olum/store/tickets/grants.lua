@@ -42,7 +42,7 @@ function grants.give(repository, decision, id, state)
   ticket.state, ticket.nonce = state, id
   ticket.answer = { decision.deadline or false, decision.exploring, repository.pool.rules.lease or false }
   ticket.lapses_at = now + max(ticket.ttl, ticket.waiters and TIME_TO_NOTICE or 0)
-  repository:note_wait(repository:get(decision.group), max(0, now - ticket.joined_at))
+  repository:note_wait(repository:get(decision.group), decision.waited)
   repository.granted = repository.granted or {}
   repository.granted[ticket] = true
 end

@@ -3,7 +3,6 @@
 -- While calls wait on a ticket, it has their count as `waiters`, and does not lapse before the last is `held_until`.
 local leases = require("policy.admission.leases")
 local report = require("policy.report")
-local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local replies = require("store.engine.replies")
 local decisions = require("store.tasks.decisions")
@@ -26,11 +25,6 @@ local function running(repository, ticket)
   return decision and not (decision.outcome or decision.expired) and decision or nil
 end
 
-local function store(repository, ticket, decision)
-  local stored = repository.storage:later("HSET", repository.keys.decisions)
-  commands.append(stored, ticket.nonce, codecs.pack_decision(decision))
-end
-
 -- A cancelled decision pays for what its heartbeats have told.
 function holding.leave(repository, ticket)
   if ticket.state == "waiting" then return grants.withdraw(repository, ticket) end
@@ -38,7 +32,7 @@ function holding.leave(repository, ticket)
   if decision then
     local cancelled = { outcome = "cancelled", duration = decision.elapsed or 0, reward = 0 }
     report.settle(repository.pool, repository, decision, cancelled)
-    store(repository, ticket, decision)
+    decisions.save(repository.storage, repository.pool, ticket.nonce, decision, "reported")
     repository.storage:settler()(ticket.nonce)
   end
   ticket.state = "gone"
@@ -98,7 +92,7 @@ function holding.collect(repository, ticket)
   end
   local expires_at = leases.renew(repository.pool.rules, decision, repository:now())
   commands.append(repository.storage:later("ZADD", repository.keys.due), expires_at, ticket.nonce)
-  store(repository, ticket, decision)
+  decisions.save(repository.storage, repository.pool, ticket.nonce, decision)
 end
 
 -- After the commit: a refusal, or { id, group, holder or false, tickets ahead, perhaps the decision's id and answer }.

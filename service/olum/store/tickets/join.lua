@@ -6,6 +6,7 @@ local limits = require("policy.admission.limits")
 local membership = require("policy.membership")
 local policies = require("policy.policies")
 local tickets = require("policy.scheduler.tickets")
+local refs = require("store.contracts.refs")
 local replies = require("store.engine.replies")
 local repositories = require("store.repository.repository")
 local grants = require("store.tickets.grants")
@@ -52,12 +53,15 @@ local function join(pool, repository, request)
   local ticket, earlier = request.ticket, holding.find(repository, request.ticket.id)
   if earlier and earlier.fingerprint ~= ticket.fingerprint then return nil, replies.refusal("idempotency_mismatch") end
   if earlier then return earlier end
+  if ticket.ref and refs.is_in_use(repository, ticket.ref) then return nil, replies.refusal("ref_in_use") end
   local known = repository:get(ticket.group)
   local refusal = refusal_before(pool, known, request)
   if refusal then return nil, refusal end
   local group = known or membership.admit(pool, repository, ticket.group, ticket.parent)
   refusal = line_up(pool, repository, group, ticket)
   if refusal and not known then membership.drop(pool, repository, group) end
+  local holds_ref = ticket.ref and ticket.state == "waiting"
+  if holds_ref then refs.set(repository.storage, refs.OF_TICKET, ticket.ref, ticket.id) end
   return not refusal and ticket, refusal
 end
 
