@@ -5,7 +5,7 @@ from olum_client.blocking import Client, Pool
 from olum_client.calls import Retry, Unreachable
 from olum_client.dispatch import Dispatcher, Turn
 from olum_client.errors import OlumError
-from olum_client.operations import Decision, Ticket
+from olum_client.operations import Decision, Ref, Ticket
 from olum_client.slots.slot import Slot, WaitTimeout
 from olum_client.task import GivenUp, Task
 
@@ -18,6 +18,7 @@ __all__ = [
     "GivenUp",
     "OlumError",
     "Pool",
+    "Ref",
     "Retry",
     "Slot",
     "Task",

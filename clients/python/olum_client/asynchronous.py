@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager, nullcontext, suppress
+from datetime import datetime
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
@@ -10,6 +11,7 @@ import httpx
 
 from olum_client import operations
 from olum_client.answers.decisions import DecisionDetail
+from olum_client.answers.events import Event
 from olum_client.answers.tasks import Receipt
 from olum_client.calls import Attempts, Call, Reply, Retry, http_options
 from olum_client.connections import AsyncOwnConnections, attempt_async
@@ -116,6 +118,11 @@ class AsyncPool:
     decide = _method(operations.decide)
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
+    dry_run = _method(operations.dry_run)
+    find = _method(operations.find)
+    set_ref = _method(operations.set_ref)
+    extend = _method(operations.extend)
+    amend = _method(operations.amend)
     latest_decisions = _method(operations.latest_decisions)
     join = _method(operations.join)
     ticket = _method(operations.ticket)
@@ -127,6 +134,21 @@ class AsyncPool:
     status = _method(operations.status)
     plan = _method(operations.plan)
     history = _method(operations.history)
+
+    async def events(
+        self,
+        after: str | None = None,
+        since: datetime | str | None = None,
+        before: datetime | str | None = None,
+        group: str | None = None,
+    ) -> AsyncIterator[Event]:
+        """Those there are now, oldest first. To go on later, give the last one's id as `after`."""
+        while True:
+            page = await self.client.send(operations.events(self.name, after, since, before, group))
+            for event in page["events"]:
+                yield event
+            if (after := page["next"]) is None:
+                return
 
     async def decisions_in_flight(self) -> list[DecisionDetail]:
         """All that await a report, oldest first."""

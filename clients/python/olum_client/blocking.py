@@ -1,9 +1,10 @@
 """The blocking client. One client may be shared between threads."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from functools import wraps
-from threading import Event, Thread
 from time import sleep
 from typing import Concatenate, ParamSpec, Self, TypeVar, Unpack
 
@@ -11,6 +12,7 @@ import httpx
 
 from olum_client import operations
 from olum_client.answers.decisions import DecisionDetail
+from olum_client.answers.events import Event
 from olum_client.answers.tasks import Receipt
 from olum_client.calls import Attempts, Call, Reply, Retry, http_options
 from olum_client.connections import OwnConnections, attempt
@@ -90,6 +92,11 @@ class Pool:
     decide = _method(operations.decide)
     decide_batch = _method(operations.decide_batch)
     decision = _method(operations.decision)
+    dry_run = _method(operations.dry_run)
+    find = _method(operations.find)
+    set_ref = _method(operations.set_ref)
+    extend = _method(operations.extend)
+    amend = _method(operations.amend)
     latest_decisions = _method(operations.latest_decisions)
     join = _method(operations.join)
     ticket = _method(operations.ticket)
@@ -101,6 +108,20 @@ class Pool:
     status = _method(operations.status)
     plan = _method(operations.plan)
     history = _method(operations.history)
+
+    def events(
+        self,
+        after: str | None = None,
+        since: datetime | str | None = None,
+        before: datetime | str | None = None,
+        group: str | None = None,
+    ) -> Iterator[Event]:
+        """Those there are now, oldest first. To go on later, give the last one's id as `after`."""
+        while True:
+            page = self.client.send(operations.events(self.name, after, since, before, group))
+            yield from page["events"]
+            if (after := page["next"]) is None:
+                return
 
     def decisions_in_flight(self) -> list[DecisionDetail]:
         """All that await a report, oldest first."""
@@ -152,8 +173,8 @@ class Pool:
 
     @contextmanager
     def _running(self, block: Block, report: Callable[[BaseException | None], Receipt | None]) -> Iterator[None]:
-        error, ended = None, Event()
-        beating = Thread(target=self._beat, args=(block, ended), name="olum-beat", daemon=True)
+        error, ended = None, threading.Event()
+        beating = threading.Thread(target=self._beat, args=(block, ended), name="olum-beat", daemon=True)
         try:
             if block.decision:
                 beating.start()
@@ -170,7 +191,7 @@ class Pool:
                 if beating.is_alive():
                     beating.join()
 
-    def _beat(self, block: Block, ended: Event) -> None:
+    def _beat(self, block: Block, ended: threading.Event) -> None:
         beats = Heartbeats(self.name, block, watch_lease=isinstance(block, Slot))
         while beats.wait is not None and not ended.wait(beats.wait):
             try:

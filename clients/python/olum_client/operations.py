@@ -5,13 +5,24 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from numbers import Integral, Real
 from time import time
-from typing import Any, Literal, TypedDict, TypeVar, Unpack
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, cast
 from urllib.parse import quote
 from uuid import uuid4
 
 from olum_client.answers.decisions import DecisionDetail, LatestDecisions
+from olum_client.answers.events import Events
 from olum_client.answers.status import GroupDetail, HistoryPoint, Plan, Status
-from olum_client.answers.tasks import HeartbeatResult, Observed, OfferTerms, Outcome, Receipt, Rejection, TicketHolder
+from olum_client.answers.tasks import (
+    Amended,
+    DryRun,
+    HeartbeatResult,
+    Observed,
+    OfferTerms,
+    Outcome,
+    Receipt,
+    Rejection,
+    TicketHolder,
+)
 from olum_client.calls import Call
 from olum_client.errors import InvalidInput
 
@@ -48,6 +59,12 @@ class Decision:
     ticket: TicketHolder | None = field(default=None, compare=False, repr=False)
 
 
+class Ref(str):
+    """Your own id for a task, where a report or a heartbeat takes a decision. It names the latest one with that ref."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Ticket:
     """A place in line, with `ahead` tickets of its own group before it. Once it is granted, it has a `decision`."""
@@ -73,6 +90,7 @@ class TicketTerms(TypedDict, total=False):
     rank: int | None
     ttl: float | None
     holder: str | None
+    ref: str | None
 
 
 def _decision(answer: dict[str, Any]) -> Decision:
@@ -144,8 +162,22 @@ def _keyed(key: str | None) -> dict[str, str]:
     return {"Idempotency-Key": key or uuid4().hex}
 
 
-def _id(named: Decision | Ticket | str) -> str:
-    return named if isinstance(named, str) else named.id
+def _id(named: Decision | DecisionDetail | Ticket | str) -> str:
+    if isinstance(named, Ref):
+        raise InvalidInput("decision: this call takes no Ref; give it what find(ref) returns", "decision")
+    return named if isinstance(named, str) else named["id"] if isinstance(named, dict) else named.id
+
+
+def _named(decision: Decision | str) -> dict[str, str]:
+    return {"ref": decision} if isinstance(decision, Ref) else {"decision_id": _id(decision)}
+
+
+def _decision_path(pool: str, decision: Decision | DecisionDetail | str, rest: str = "") -> str:
+    return _path(pool, f"/decisions/{_segment(_id(decision))}{rest}")
+
+
+def _timestamp(time: datetime | str | None) -> str | None:
+    return time.isoformat() if isinstance(time, datetime) else time
 
 
 def _wait(seconds: float) -> float:
@@ -210,9 +242,9 @@ def group(pool: str, /, group: str) -> Call[GroupDetail]:
     return Call("GET", _group_path(pool, group), _as_is)
 
 
-def delete_group(pool: str, /, group: str) -> Call[None]:
-    """Removes the group. Its decisions in flight can still be reported."""
-    return Call("DELETE", _group_path(pool, group), _nothing)
+def delete_group(pool: str, /, group: str, *, erase: bool = False) -> Call[None]:
+    """Removes the group, and with `erase` its name from every record. Its decisions in flight can still be reported."""
+    return Call("DELETE", _group_path(pool, group), _nothing, query={"erase": erase or None})
 
 
 def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
@@ -230,20 +262,33 @@ def offer(pool: str, /, offers: Offered) -> Call[int]:
 
 
 def decide(
-    pool: str, /, eligible: Eligible | None = None, *, offers: Offered | None = None, key: str | None = None
+    pool: str,
+    /,
+    eligible: Eligible | None = None,
+    *,
+    offers: Offered | None = None,
+    key: str | None = None,
+    ref: str | None = None,
 ) -> Call[Decision]:
     """The group and deadline of the next task. Give a `key` to make the call repeatable across restarts too.
 
     With a `key`, bare counts are not sent, as they may have changed by the time of the repeat. Offers always are.
     With `eligible="standing"` the choice is among the standing offers, once up to 1,000 `offers` have been applied.
     With `eligible="tickets"` it is among the waiting tickets, and grants one.
+    `ref` is your own id for the task.
     """
     if isinstance(eligible, Mapping):
         named: object = {name: _offer(work, with_count=key is None) for name, work in eligible.items() if work}
     else:
         named = _listed(eligible)
-    body = {"eligible": named, **_given(offers=_standing(offers))}
+    body = {"eligible": named, **_given(offers=_standing(offers), ref=ref)}
     return Call("POST", _path(pool, "/decisions"), _decision, body, headers=_keyed(key))
+
+
+def dry_run(pool: str, /, eligible: Eligible | None = None, *, offers: Offered | None = None) -> Call[DryRun]:
+    """What `decide` would answer now. It changes nothing."""
+    real = decide(pool, eligible, offers=offers)
+    return Call("POST", real.path, _as_is, cast(dict[str, Any], real.body) | {"dry_run": True})
 
 
 def decide_batch(
@@ -281,7 +326,51 @@ def leave(pool: str, /, ticket: Ticket | str) -> Call[None]:
 
 def decision(pool: str, /, decision: Decision | str) -> Call[DecisionDetail]:
     """A decision's state, its report, and why it was made."""
-    return Call("GET", _path(pool, f"/decisions/{_segment(_id(decision))}"), _as_is)
+    return Call("GET", _decision_path(pool, decision), _as_is)
+
+
+def find(pool: str, /, ref: str) -> Call[DecisionDetail | None]:
+    """The latest decision with this ref, if the pool remembers one."""
+    return Call(
+        "GET", _path(pool, "/decisions"), lambda answer: next(iter(answer["decisions"]), None), query={"ref": ref}
+    )
+
+
+def set_ref(pool: str, /, decision: Decision | DecisionDetail | str, ref: str) -> Call[DecisionDetail]:
+    """Gives a decision your own id for its task."""
+    return Call("PATCH", _decision_path(pool, decision), _as_is, {"ref": ref})
+
+
+def extend(pool: str, /, decision: Decision | DecisionDetail | str, deadline: float | str) -> Call[DecisionDetail]:
+    """Gives a decision in flight a longer deadline, which counts from the decision."""
+    return Call("PATCH", _decision_path(pool, decision), _as_is, {"deadline": deadline})
+
+
+def amend(
+    pool: str,
+    /,
+    decision: Decision | DecisionDetail | str,
+    *,
+    outcome: Outcome | None = None,
+    reward: float | None = None,
+    duration: float | None = None,
+) -> Call[Amended]:
+    """Changes what a decision's report said, as after a review or a refund."""
+    body = _given(outcome=outcome, reward=reward, duration=duration)
+    return Call("PATCH", _decision_path(pool, decision, "/report"), _as_is, body)
+
+
+def events(
+    pool: str,
+    /,
+    after: str | None = None,
+    since: datetime | str | None = None,
+    before: datetime | str | None = None,
+    group: str | None = None,
+) -> Call[Events]:
+    """One page. The clients' method of this name goes through them all."""
+    query = {"after": after, "from": _timestamp(since), "to": _timestamp(before), "group": group, "limit": 1000}
+    return Call("GET", _path(pool, "/events"), _as_is, query=query)
 
 
 def latest_decisions(pool: str, /) -> Call[list[DecisionDetail]]:
@@ -311,9 +400,9 @@ def heartbeat(
 
     `costs` has what any of them have cost so far.
     """
-    cost_of = {_id(each): cost for each, cost in costs.items()} if costs else {}
+    cost_of = {tuple(_named(each).items()): cost for each, cost in costs.items()} if costs else {}
     beats = [
-        {"decision_id": _id(each), "elapsed": elapsed, **_given(cost=cost_of.get(_id(each)))}
+        {**_named(each), "elapsed": elapsed, **_given(cost=cost_of.get(tuple(_named(each).items())))}
         for each, elapsed in running.items()
     ]
     return Call("POST", _path(pool, "/heartbeats"), lambda answer: answer["results"], {"running": beats})
@@ -331,12 +420,16 @@ def report(
     kind: str | None = None,
     cost: float | None = None,
     waited: float | None = None,
+    started_at: datetime | str | None = None,
+    ended_at: datetime | str | None = None,
 ) -> Call[Receipt]:
     """Tells how a decision's task ended. Give `size` and `kind` if they were not as offered.
 
     `cost` is charged in place of size times seconds. `waited` is the seconds for which the task waited to start.
+    With no `duration`, that is the time from `started_at`, or else from the decision, to `ended_at`, such as "now".
     """
-    body = {"decision_id": _id(decision), "outcome": outcome, "duration": duration, "reward": reward}
+    body = {**_named(decision), "outcome": outcome, "duration": duration, "reward": reward}
+    body |= _given(started_at=_timestamp(started_at), ended_at=_timestamp(ended_at))
     return Call("POST", _path(pool, "/reports"), _as_is, body | _given(size=size, kind=kind, cost=cost, waited=waited))
 
 
