@@ -14,6 +14,7 @@ def everything(url):
             b"hash": client.hgetall,
             b"zset": lambda key: client.zrange(key, 0, -1, withscores=True),
             b"list": lambda key: client.lrange(key, 0, -1),
+            b"stream": client.xrange,
             b"set": client.smembers,
             b"string": client.get,
         }
