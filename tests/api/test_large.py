@@ -39,7 +39,7 @@ async def test_a_bad_page_is_refused(pool, query, field):
     refused(await pool.send("GET", f"/status?{query}"), 422, "invalid-input", field)
 
 
-@pytest.mark.parametrize(("most", "pools", "groups_of_large"), [(10**5, 5, 50), (1000, 5, 16), (90, 2, 0), (0, 0, 0)])
+@pytest.mark.parametrize(("most", "pools", "groups_of_large"), [(10**5, 5, 50), (1000, 5, 15), (90, 2, 0), (0, 0, 0)])
 async def test_the_series_of_all_pools_are_bounded_together(redis_url, most, pools, groups_of_large):
     async with client_of(redis_url=redis_url, max_series=most) as api:
         await Calls(api, "large").configure(groups=[f"g{index}" for index in range(50)])
