@@ -83,4 +83,4 @@ def test_the_recipes_are_settings_and_only_the_last_gets_a_warning(processes, re
     for recipe in blocks("docs/choosing.md", "json"):
         http.put("/v1/pools/recipe", content=recipe).raise_for_status()
         warned.append(bool(http.get("/v1/pools/recipe/status").json()["warnings"]))
-    assert warned == [False, False, True]
+    assert warned == [False, False, False, True]

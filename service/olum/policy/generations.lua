@@ -2,6 +2,7 @@
 -- the repository reads that, and a sweep reads them all, a step at a time. Until then the pool keeps its
 -- `former_rules`, so the next generation must wait.
 local buckets = require("policy.deadlines.buckets")
+local common = require("policy.deadlines.common")
 local kinds = require("policy.deadlines.kinds")
 local learning = require("policy.deadlines.learning")
 local life_table = require("policy.deadlines.life_table")
@@ -34,6 +35,7 @@ local function change_between(old, rules)
     min_on_time = old.min_on_time ~= rules.min_on_time, min_success = (old.min_success or 0) ~= rules.min_success,
   }
   change.plans = change.deadlines or change.policy or change.min_on_time or old.feedback ~= rules.feedback
+    or old.deadlines_by ~= rules.deadlines_by or (change.min_success and buckets.are_common(rules))
   change.work = change.plans and max(1, (#from + #to) / BUCKETS_PER_WORK) or 1 -- for each learner
   return change
 end
@@ -76,13 +78,14 @@ function generations.adapt(pool, repository, group)
   local change = change_between(pool.former_rules, pool.rules)
   local work = change.work
   group.generation = pool.generation
-  set_unswept(pool, pool.unswept - 1)
   repository:save(group)
+  if change.min_success then group.failure_debt = 0 end
   if change.plans then
     local learners = kinds.learners(repository, group)
     work, learners[#learners + 1] = work + #learners * change.work, group
     replan(pool, repository, change, learners)
   end
+  set_unswept(pool, pool.unswept - 1) -- only now, as reading a group must not change a common deadline
   if change.policy then -- the queues of two policies do not mix
     group.queue = 1
     tags.forget(group)
@@ -92,10 +95,7 @@ function generations.adapt(pool, repository, group)
     tags.reweigh(member, policies[pool.rules.policy].weight(pool, member))
     repository:save(member)
   end
-  if change.min_success then
-    circuit_breaker.set_held_back(pool, repository, group, false)
-    group.failure_debt = 0
-  end
+  if change.min_success then circuit_breaker.set_held_back(pool, repository, group, false) end
   return work
 end
 
@@ -117,15 +117,19 @@ end
 function generations.begin(pool, repository, old)
   local change = change_between(old, pool.rules)
   if change.deadlines then pool.deadline_changes = pool.deadline_changes + 1 end
+  pool.generation, pool.former_rules = pool.generation + 1, old
   if change.plans then
-    local lenders = kinds.learners(repository, repository:shared_prior())
-    lenders[#lenders + 1] = repository:learner(repository:shared_prior(), kinds.ALL)
+    local lenders = shared_prior.learners(repository)
+    common.reset(pool, lenders)
     replan(pool, repository, change, lenders)
   end
-  pool.generation, pool.former_rules = pool.generation + 1, old
   set_unswept(pool, pool.groups)
   if change.policy then repository:all() end -- one of the two is `paper`, which visits every group at each report
   generations.sweep(pool, repository)
+  for _, learner in ipairs(buckets.are_common(pool.rules) and shared_prior.learners(repository) or {}) do
+    common.renew(pool, learner)
+    repository:save(learner)
+  end
 end
 
 return generations

@@ -163,6 +163,8 @@ GROUP_FIELDS = (
     rare("declined"),  # the last of the outcomes
     rare("has_declined", False),  # and has had no turn since, so it may not go ahead of its next one
     rare("reward_returned", None),  # by amendments
+    # What stands for its name in the `needs` of common learners: see deadlines/needs.lua.
+    rare("serial", None),
 )
 
 # A learner for a kind of task, or in the pool's shared prior. It also has its `owner`'s name and its `kind`.
@@ -177,6 +179,11 @@ LEARNER_FIELDS = (
     Field("safe_bucket", None),  # of a lender: the best bucket that most of its tasks meet, if one is known
     Field("alike"),  # of a lender: the recent newcomers that proved like it
     Field("unlike"),  # and those that did not
+    # Of a common learner: see deadlines/common.lua and deadlines/needs.lua.
+    Field("given", None),  # the bucket that every group gets; the longest if nil
+    Field("gives_probe", False),  # that is longer than its best, to learn from
+    Field("round_left", None),  # the decisions for which that still holds, once one has had it
+    Field("needs", None),  # of its slowest groups, the greatest first
 )
 
 DECISION_FIELDS = (
@@ -313,6 +320,9 @@ POOL_FIELDS = (
     Field("turns"),  # the clock of trials: see scheduler/circuit_breaker.lua
     Field("next_trial"),  # its decisions before another trial may go ahead of other groups
     Field("lent_bucket", None),  # the bucket of groups that borrow, if there is one to follow
+    Field("common_bucket", None),  # the `given` of the common learner for tasks of no kind: see deadlines/common.lua
+    Field("common_since", None),  # its decisions when deadlines became common, if they were not from the start
+    Field("last_serial", None),  # of a group
 )
 
 

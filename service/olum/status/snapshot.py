@@ -220,6 +220,9 @@ class Snapshot:
     @cached_property
     def deadline(self) -> Floats:
         """For a task of no kind. It is not known for a group that new rules have yet to reach."""
+        if self.rules.deadlines_by == "pool" and (deadlines := self.rules.deadlines):
+            given = int(self.state.get("common_bucket", len(deadlines)))
+            return np.full(len(self.names), deadlines[given - 1], float)
         bucket = np.where(self.borrows, self.state.get("lent_bucket", 1), self["bucket"])
         bucket[self["generation"] != self.state["generation"]] = 0
         chosen: Floats = np.take(np.array([np.nan, *(self.rules.deadlines or [np.nan])], float), bucket.astype(int))

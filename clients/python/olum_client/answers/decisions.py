@@ -13,6 +13,8 @@ DeadlineFrom = Literal[
     "estimate",
     "borrowed",
     "caution",
+    "pool",
+    "slowest_group",
     "min_on_time",
     "min_success",
     "outlasted",

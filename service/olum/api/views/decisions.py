@@ -59,6 +59,17 @@ def _why_among_siblings(decision: dict[str, Any]) -> str:
     return f"{group} {cause}; {other} was next."
 
 
+def _why_in_common(decision: dict[str, Any]) -> str:
+    if decision["exploring"]:
+        return "It tests whether more time pays."
+    if decision["basis"] == "slowest_group":
+        return "A shorter one would stop too many tasks of the slowest."
+    if decision["on_time"] is None or not decision["rate"]:
+        return "It holds until more is known and this round of turns is over."
+    tasks = "the pool's tasks" if decision["kind"] is None else "the pool's tasks of this kind"
+    return f"It earns the most per second of those allowed, and {decision['on_time']:.0%} of {tasks} meet it."
+
+
 def _why_this_deadline(decision: dict[str, Any]) -> str:
     if decision["deadline"] is None:
         return "There is no deadline, as the pool only shares."
@@ -71,6 +82,8 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
         return f"{deadline} is for a retry of a task that has outlasted {format_time(decision['outlasted'])}."
     if decision["charges_overrun"]:
         return f"{deadline} is the longest, as tasks are not stopped and all their time is charged."
+    if decision["basis"] in ("pool", "slowest_group"):
+        return f"{deadline} is the same for every group. {_why_in_common(decision)}"
     if decision["exploring"]:
         return f"{deadline} tests whether more time pays."
     if decision["basis"] == "min_on_time":

@@ -29,8 +29,14 @@ function buckets.explores(rules)
   return rules.policy == "auto" and rules.feedback == "own" and rules.overrun ~= "charge" and rules.deadlines ~= nil
 end
 
+-- Whether all groups share their deadlines: see common.lua. Where nothing stops a task, all get the longest anyway.
+function buckets.are_common(rules)
+  return rules.deadlines_by == "pool" and not buckets.charges_overrun(rules)
+end
+
 -- The bucket of a group with no data.
 function buckets.first(rules)
+  if buckets.are_common(rules) then return buckets.longest(rules) end
   return buckets.explores(rules) and rules.min_on_time == 0 and 1 or buckets.longest(rules)
 end
 

@@ -1,4 +1,6 @@
 -- What is known of a group's tasks, as its policy sees it, for people to read.
+local buckets = require("policy.deadlines.buckets")
+local common = require("policy.deadlines.common")
 local estimator = require("policy.deadlines.estimator")
 local kinds = require("policy.deadlines.kinds")
 local life_table = require("policy.deadlines.life_table")
@@ -24,6 +26,15 @@ local function points_of(pool, repository, learner)
   return points
 end
 
+-- The bucket that the learner's tasks get, and whether it is borrowed.
+local function bucket_of(pool, repository, learner)
+  if buckets.are_common(pool.rules) then
+    return common.given(pool.rules, shared_prior.lender(pool, repository, learner)), false
+  end
+  local leader = shared_prior.leader(pool, repository, learner)
+  return leader.bucket, leader ~= learner
+end
+
 -- The group's `points`, and its `kinds`. Each of those is an entry of its directory with its name, and if it has a
 -- learner, that learner's points, plan, tasks in flight and last change, and whether it borrows its deadline.
 function estimates.of(pool, repository, group)
@@ -33,8 +44,8 @@ function estimates.of(pool, repository, group)
     for field, value in pairs(stored) do entry[field] = value end
     local learner = kinds.are_learned(pool.rules) and entry.own and repository:learner(group, name)
     if learner then
-      local leader = shared_prior.leader(pool, repository, learner)
-      entry.deadline, entry.borrows = pool.rules.deadlines[leader.bucket], leader ~= learner
+      local bucket, borrows = bucket_of(pool, repository, learner)
+      entry.deadline, entry.borrows = pool.rules.deadlines[bucket], borrows
       entry.points, entry.in_flight = points_of(pool, repository, learner), learner.in_flight
       entry.last_change, entry.last_change_at = learner.last_change, learner.last_change_at
     end

@@ -1,6 +1,7 @@
 -- The deadline of one decision under `auto`: that of the learner's plan, or of the one that it follows, fitted to what
 -- the offer says of the task.
 local buckets = require("policy.deadlines.buckets")
+local common = require("policy.deadlines.common")
 local floors = require("policy.deadlines.floors")
 local kinds = require("policy.deadlines.kinds")
 local life_table = require("policy.deadlines.life_table")
@@ -49,14 +50,20 @@ function grant.deadline(pool, repository, offer, decision)
   local rules, group = pool.rules, offer.member
   local learner = offer.kind and kinds.are_learned(rules) and kinds.learner(pool, repository, group, offer.kind)
     or group
-  local leader = shared_prior.leader(pool, repository, learner)
+  local is_common = buckets.are_common(rules)
+  local leader = is_common and common.learner(pool, repository, offer.kind)
+    or shared_prior.leader(pool, repository, learner)
   decision.rate, decision.on_time, decision.samples = group.rate, leader.on_time, leader.samples
   local is_news = learner.last_change and group.decisions - learner.last_change_after < NEWS
   decision.change = is_news and learner.last_change or nil
   if offer.outlasted and not decision.charges_overrun then
     local bucket, on_time = plan.for_retry(rules, leader, life_table.of(pool, repository, leader), offer.outlasted)
-    decision.bucket, decision.basis, decision.outlasted = max(bucket, leader.bucket), "outlasted", offer.outlasted
-    decision.on_time = bucket >= leader.bucket and on_time or nil
+    local least = is_common and common.given(rules, leader) or leader.bucket
+    decision.bucket, decision.basis, decision.outlasted = max(bucket, least), "outlasted", offer.outlasted
+    decision.on_time = bucket >= least and on_time or nil
+  elseif is_common then
+    decision.bucket, decision.basis, decision.exploring = common.give(pool, leader)
+    if decision.bucket ~= leader.bucket then decision.on_time = nil end
   else
     decision.bucket, decision.basis, decision.exploring = planned_bucket(rules, offer, learner, leader)
   end

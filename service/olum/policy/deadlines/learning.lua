@@ -4,9 +4,11 @@
 -- Learners that were taught are noted in a table of `reviews`. `learning.review` must follow before the next decision.
 local buckets = require("policy.deadlines.buckets")
 local change_detector = require("policy.deadlines.change_detector")
+local common = require("policy.deadlines.common")
 local estimator = require("policy.deadlines.estimator")
 local kinds = require("policy.deadlines.kinds")
 local life_table = require("policy.deadlines.life_table")
+local needs = require("policy.deadlines.needs")
 local plan = require("policy.deadlines.plan")
 local shared_prior = require("policy.deadlines.shared_prior")
 local records = require("policy.records")
@@ -77,10 +79,23 @@ local function teach(pool, learner, task, weight, news)
   return change
 end
 
+local function teach_common(pool, repository, kind, task, weight, reviews)
+  local is_correction = weight < 0 or task.amends
+  -- An older task may never have been taught here.
+  if is_correction and task.number <= (pool.common_since or 0) then return end
+  if kind and not is_correction then kinds.count(repository, repository:shared_prior(), kind) end
+  local learner = common.learner(pool, repository, kind)
+  learning.open(pool, repository, learner, reviews)
+  learning.note_crowd(pool, learner, pool.in_flight + 1, task.number or math.huge)
+  teach(pool, learner, task, weight, task.news)
+end
+
 local function teach_with_lenders(pool, repository, learner, task, weight, news, reviews)
   local sums = learning.open(pool, repository, learner, reviews)
   local is_new = weight > 0 and not task.amends
-  if shared_prior.is_young(learner) and is_new and buckets.explores(pool.rules) and kinds.has_lender(learner) then
+  if buckets.are_common(pool.rules) then
+    teach_common(pool, repository, learner.kind and task.kind, task, weight, reviews)
+  elseif is_new and shared_prior.is_young(learner) and buckets.explores(pool.rules) and kinds.has_lender(learner) then
     if learner.kind and learner.owner ~= kinds.PRIOR then
       kinds.count(repository, repository:shared_prior(), learner.kind)
     end
@@ -113,7 +128,7 @@ function learning.learn(pool, repository, group, task, weight, reviews)
   pool.changes = pool.changes + 1
 end
 
-function learning.review(pool, repository, reviews)
+local function review_apart(pool, repository, reviews)
   for learner, clock in pairs(reviews) do
     plan.review(pool.rules, learner, learner.sums, clock, repository.scratch_curve)
     if learner.kind == kinds.ALL then
@@ -123,9 +138,27 @@ function learning.review(pool, repository, reviews)
       kinds.publish(repository, repository:get(learner.owner), learner)
     end
   end
+end
+
+function learning.review(pool, repository, reviews)
+  if buckets.are_common(pool.rules) then
+    common.review(pool, repository, reviews, learning.open)
+  else
+    review_apart(pool, repository, reviews)
+  end
   for learner in pairs(reviews) do
     if not learner.kind and kinds.are_learned(pool.rules) then kinds.mix(repository, learner) end
   end
+end
+
+-- A group that is removed no longer holds the common deadlines up.
+function learning.forget(pool, repository, group)
+  if not group.serial then return end
+  local reviews = {}
+  for _, learner in ipairs(shared_prior.learners(repository)) do
+    if needs.withdraw(learner, group) then learning.open(pool, repository, learner, reviews) end
+  end
+  learning.review(pool, repository, reviews)
 end
 
 return learning

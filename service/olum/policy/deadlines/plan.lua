@@ -18,12 +18,12 @@ local function surely(met, count)
 end
 
 -- For tasks that have passed bucket `from`: the best later bucket that meets the floor, the longer on a tie, and the
--- last bucket that the data reaches.
-local function best_bucket(curve, deadlines, floor, from)
+-- last bucket that the data reaches. None under `least` is best.
+local function best_bucket(curve, deadlines, floor, from, least)
   local reaching, best, best_rate, last = curve.alive[from], nil, nil, nil
   for l = from + 1, #deadlines do
-    if curve.alive[l] then
-      last = l
+    if curve.alive[l] then last = l end
+    if last == l and l >= (least or 1) then
       local is_exempt = floor == 0 or l == #deadlines
       if is_exempt or surely(1 - curve.alive[l] / reaching, curve.samples[l] * reaching) >= floor then
         local rate = estimator.rate(curve, deadlines, l, from)
@@ -61,10 +61,12 @@ function plan.curve(rules, learner, sums, clock, scratch)
   return curve, rules.deadlines or deadlines
 end
 
--- Caches on the learner what decisions need of its estimate.
-function plan.review(rules, learner, sums, clock, scratch)
+-- Caches on the learner what decisions need of its estimate. A common learner may have a `least` bucket, and the
+-- learners that follow it have theirs `imposed`.
+function plan.review(rules, learner, sums, clock, scratch, least, imposed)
   local curve, deadlines = plan.curve(rules, learner, sums, clock, scratch)
-  local best, last = best_bucket(curve, deadlines, rules.min_on_time, 0)
+  local best, last = best_bucket(curve, deadlines, rules.min_on_time, 0, least)
+  if imposed then best = curve.alive[imposed] and imposed or nil end
   -- A shorter deadline saves nothing where tasks run on.
   if buckets.charges_overrun(rules) then best = last == #deadlines and last or nil end
   learner.probe, learner.probes = nil, nil
@@ -72,14 +74,14 @@ function plan.review(rules, learner, sums, clock, scratch)
     learner.safe_bucket = best_bucket(curve, deadlines, max(SAFE_FLOOR, rules.min_on_time), 0)
   end
   if not last then
-    learner.bucket, learner.samples = buckets.first(rules), 0
+    learner.bucket, learner.samples = imposed or buckets.first(rules), 0
     learner.rate, learner.mean_time, learner.mean_cost, learner.on_time = nil, nil, nil, nil
     return
   end
   local measured = best or last
   learner.bucket, learner.samples = best or #deadlines, curve.samples[measured]
   learner.rate, learner.on_time = estimator.rate(curve, deadlines, measured, 0), best and 1 - curve.alive[best]
-  if best and buckets.explores(rules) then
+  if best and not imposed and buckets.explores(rules) then
     if curve.alive[best] == 0 then
       if rules.min_on_time == 0 then learner.bucket = explore.trusted_tie(curve, best) end
     elseif learner.rate == 0 then
@@ -88,7 +90,7 @@ function plan.review(rules, learner, sums, clock, scratch)
       learner.probe, learner.probes = explore.probes(curve, sums, deadlines, best)
     end
   end
-  learner.bucket = min(#deadlines, learner.bucket + floors.extra_buckets(learner))
+  learner.bucket = imposed or max(least or 1, min(#deadlines, learner.bucket + floors.extra_buckets(learner)))
   learner.mean_time, learner.mean_cost = means_at(curve, deadlines, learner.bucket, last)
 end
 

@@ -27,6 +27,12 @@ function shared_prior.lender(pool, repository, learner, make)
   return repository:learner(owner, name) or repository:learner(owner, kinds.RARE)
 end
 
+function shared_prior.learners(repository)
+  local learners = kinds.learners(repository, repository:shared_prior())
+  learners[#learners + 1] = repository:learner(repository:shared_prior(), kinds.ALL)
+  return learners
+end
+
 -- Whether the lender may be followed: at least half of the newcomers proved alike, and as many as `min_on_time` asks.
 function shared_prior.is_trusted(rules, lender)
   local alike = (lender.alike + 1) / (lender.alike + lender.unlike + 2)
