@@ -8,6 +8,7 @@ import pytest
 from olum.api.views.decisions import decision_detail
 from olum.api.views.plan import plan
 from olum.api.views.status import group_detail, status
+from olum.model.contracts import Amendment
 from olum.model.offers import Offer
 from tests.policy.driver import cut_off, done, only
 from tests.policy.machine import HANGS
@@ -176,6 +177,19 @@ async def test_late_reports_take_back_what_their_silence_taught(pool):
     [after] = await pool.decide(1)
     assert after["deadline"] == 8
     assert (await pool.decision(after))["on_time"] == pytest.approx(195 / 215)
+
+
+@pytest.mark.server
+async def test_an_amendment_replaces_what_its_report_taught(pool):
+    made = await pool.decide(20, only("a"))
+    await pool.report(made, [done(4)] * 10 + [done(20, reward=100)] * 10)
+    assert await given(pool) >= 32
+    for each in made[10:]:
+        await pool.store.contracts.amend(pool.name, Amendment(reward=0), each["id"])
+    await pool.run(lambda _: done(4), 1, 12)
+    [after] = await pool.decide(1)
+    assert after["deadline"] == 8
+    assert (await pool.decision(after))["on_time"] == pytest.approx(22 / 32)
 
 
 async def test_a_change_of_deadlines_keeps_what_the_slowest_needs(pool):
