@@ -93,6 +93,10 @@ class UnknownTicket(OlumError):
     code, title, status = "unknown-ticket", "No such ticket", 404
 
 
+class UnknownSource(OlumError):
+    code, title, status = "unknown-source", "No such source", 404
+
+
 class LastGroup(OlumError):
     code, title, status = "last-group", "A pool needs a group", 409
 

@@ -27,6 +27,7 @@ class RequestMetrics:
         self._refusals = Counter(
             "olum_http_connections_refused", "Connections closed for passing a limit.", ["problem"], registry=own
         )
+        self._deliveries = Counter("olum_source_deliveries", "Deliveries to sources.", ["result"], registry=own)
         self._series: dict[tuple[str, str, int], tuple[Counter, Histogram]] = {}
 
     def count(self, method: str, route: str, status: int, seconds: float) -> None:
@@ -39,6 +40,9 @@ class RequestMetrics:
 
     def count_refusal(self, problem: str) -> None:
         self._refusals.labels(problem).inc()
+
+    def count_delivery(self, result: str) -> None:
+        self._deliveries.labels(result).inc()
 
     def collect(self) -> Iterable[Metric]:
         for family in self._registry.collect():

@@ -145,6 +145,10 @@ _ERRORS: dict[str, Callable[[str, Any], Exception]] = {
     "unknown_ticket": lambda *_: errors.UnknownTicket(
         "the pool has no such ticket. It has left, or nobody asked about it within its ttl; join again", "id"
     ),
+    "unknown_source": lambda pool, name: errors.UnknownSource(
+        f'pool "{pool}" has no source "{name}"; GET /v1/pools/{pool}/sources lists its sources', "name"
+    ),
+    "too_many_sources": lambda _, most: _invalid("name", f"the pool may have at most {most} sources; remove one first"),
     "oversize": lambda _, about: _oversize(*about),
     "too_many_waiting": lambda _, about: _too_many_waiting(*about),
     "too_many_tickets": lambda _, most: errors.TooManyWaiting(
