@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from standardwebhooks import Webhook
 
 from olum.api.config import ServiceConfig
+from olum.model.access import Grant
 from tests.api.calls import Calls, client_of, ok, refused
 
 OLD, NEW, OTHER = (f"whsec_{base64.b64encode(bytes([n]) * 32).decode()}" for n in (1, 2, 3))
@@ -142,3 +143,20 @@ async def test_the_cloudevents_handshake_consents_only_where_a_secret_is_set(api
     async with client_of(redis_url=redis_url) as without_secret:
         answer = await without_secret.options(path, headers=asking)
     assert (answer.status_code, "WebHook-Allowed-Origin" in answer.headers) == (403, False)
+
+
+async def test_a_key_that_may_report_stands_in_for_the_signature(pool, store, redis_url):
+    message, second = to_structured_event(event(await completion(pool))), json.dumps(await completion(pool))
+    grants = [Grant("r", "report"), Grant("v", "read"), Grant("o", "report", ("other",))]
+    keys = [await store.api_keys.create(grant) for grant in grants]
+    async with client_of(redis_url=redis_url) as api:
+
+        async def send(key):
+            headers = message.headers | {"Authorization": f"Bearer {key}"}
+            return await Calls(api, "p").post("/webhooks", content=message.body, headers=headers)
+
+        assert [(await send(key)).status_code for key in ["unknown", *keys[1:]]] == [401, 403, 403]
+        assert ok(await send(keys[0])) == {"status": "applied"}
+        consent = await api.options("/v1/pools/p/webhooks", headers={"WebHook-Request-Origin": "broker.example"})
+        assert consent.headers["WebHook-Allowed-Origin"] == "broker.example"
+    assert ok(await deliver(pool, second.encode(), {"Authorization": "Bearer for-a-proxy"})) == {"status": "applied"}

@@ -24,7 +24,7 @@ IGNORED: tuple[Result, ...] = ("unwanted", "unknown_ref", "conflicting")
 _NOT_TAKEN = ("unwanted", "unknown_ref")
 
 
-def _fingerprint(name: str, source: Source, request: Incoming) -> bytes:
+def _fingerprint(name: str, source: Source, request: Incoming) -> str:
     """It cannot be that of an observation's id, which is UTF-8."""
     senders_id = source.id_header and request.headers.get(source.id_header.lower().encode())
     return digest(b"\xff" + msgpack.packb([name, senders_id]) + request.body)

@@ -46,11 +46,11 @@ class Sources:
         settings = await self._command("HGET", pool_key(pool, "pool"), f"source:{name}")
         return SOURCE.validate_json(settings) if settings else None
 
-    async def has_taken(self, pool: str, fingerprint: bytes) -> bool:
+    async def has_taken(self, pool: str, fingerprint: str) -> bool:
         return await self._command("ZSCORE", pool_key(pool, "observed"), fingerprint) is not None
 
     async def note_delivery(
-        self, pool: str, name: str, result: str, fingerprint: bytes | None = None, problem: str | None = None
+        self, pool: str, name: str, result: str, fingerprint: str | None = None, problem: str | None = None
     ) -> None:
         """Counts it. With a `fingerprint`, it has been taken."""
         await self._runner.run("note_delivery", pool, name=name, result=result, id=fingerprint, problem=problem)
