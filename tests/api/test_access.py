@@ -16,7 +16,11 @@ ALLOWED = {
     **dict.fromkeys(["GET /healthz", "HEAD /healthz", "GET /readyz", "HEAD /readyz"], EVERYONE),
     **dict.fromkeys(["GET /", "GET /assets/{name}", "GET /docs", "GET /openapi.json"], EVERYONE),
     f"OPTIONS {POOL}/webhooks": EVERYONE,
-    f"POST {POOL}/webhooks": set(),  # only a signature opens it
+    f"POST {POOL}/webhooks": {"admin", "dispatch", "report"},  # or a signature
+    f"POST {POOL}/sources/{{name}}/webhooks": set(),  # only the source's secret opens it
+    f"POST {POOL}/sources/{{name}}/try": {"admin"},
+    **{f"{method} {POOL}/sources/{{name}}": {"admin"} for method in ("PUT", "DELETE")},
+    **{f"GET {POOL}/sources{path}": {"admin", "read"} for path in ("", "/{name}")},
     **{f"POST {POOL}/{path}": {"admin", "dispatch"} for path in ("decisions", "decisions/batch", "offers")},
     **{f"POST {POOL}/{path}": {"admin", "dispatch", "report"} for path in ("reports", "reports/batch", "observations")},
     f"POST {POOL}/tickets": {"admin", "dispatch"},
@@ -62,7 +66,7 @@ async def test_every_route_admits_just_its_roles(redis_url, store, role):
             if role in ALLOWED[f"{method} {path}"]:
                 assert status not in (401, 403, 500), (method, path)
             else:
-                assert status == (403 if role and not path.endswith("webhooks") else 401), (method, path)
+                assert status == (403 if role and ALLOWED[f"{method} {path}"] else 401), (method, path)
 
 
 @pytest.mark.parametrize(("role", "status"), [("admin", 200), ("dispatch", 200), ("read", 200), ("report", 403)])
@@ -94,7 +98,7 @@ async def test_a_limited_key_sees_and_drives_only_its_pools(api, redis_url, stor
         assert "theirs" not in metrics
         await Calls(limited, "mine").decide()
         for method, path in every_route():
-            if "{pool}" in path and not path.endswith("webhooks"):
+            if "{pool}" in path and ALLOWED[f"{method} {path}"] not in (EVERYONE, set()):
                 answer = await call(limited, method, path.replace("{pool}", "theirs"), {})
                 refused(answer, 403, "forbidden", "Authorization")
 

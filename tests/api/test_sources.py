@@ -126,7 +126,10 @@ async def test_a_retried_skip_does_not_decline_for_the_next_person(pool):
 async def test_an_update_stands_in_for_a_lost_annotation(pool):
     await use_preset(pool, "label_studio")
     await offer(pool, 1)
-    assert [await status_of(pool, body) for body in (annotation(1, UPDATED, 6), annotation(1))] == ["applied", "ignored"]
+    assert [await status_of(pool, body) for body in (annotation(1, UPDATED, 6), annotation(1))] == [
+        "applied",
+        "ignored",
+    ]
     assert await pool.totals() == (6, 1, 0)
 
 
@@ -222,7 +225,11 @@ async def test_trying_changes_nothing(pool, dump):
     await use_preset(pool, "label_studio")
     await offer(pool, 17)
     before, fields = dump(), {"ref": "17", "outcome": "completed", "duration": 4.5}
-    for body, expected in [(annotation(17), {"report": fields}), (annotation(17, UPDATED), {"amend": fields}), ([], {})]:
+    for body, expected in [
+        (annotation(17), {"report": fields}),
+        (annotation(17, UPDATED), {"amend": fields}),
+        ([], {}),
+    ]:
         assert ok(await pool.post("/sources/s/try", body)) == {"report": None, "amend": None} | expected
         assert ok(await deliver(pool, body, query="?dry_run=true")) == {"report": None, "amend": None} | expected
     refused(await pool.post("/sources/s/try", annotation(17, lead_time=-1)), 422, "invalid-input", "report.duration")

@@ -27,6 +27,7 @@ from olum.api.routes import (
     operations,
     pages,
     pools,
+    sources,
     tickets,
     webhooks,
 )
@@ -99,6 +100,7 @@ def create_app(config: ServiceConfig) -> FastAPI:
             tickets,
             heartbeats,
             webhooks,
+            sources,
             contracts,
             events,
             insight,

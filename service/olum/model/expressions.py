@@ -19,7 +19,7 @@ _CHARACTERS_A_STEP = 20
 _BITS_A_STEP = 64
 _TOO_DEEP = f"should nest at most {DEEPEST_EXPRESSION} levels deep; each operator of a chain is a level"
 
-_Node = dict[str, Any]
+_Node = Any  # the library has no public type for a node of its tree
 
 
 def _nodes(node: _Node, depth: int = 1) -> Iterator[_Node]:
@@ -134,7 +134,9 @@ class Document:
         except _OutOfSteps:
             cause = f"takes over {MOST_STEPS:,} steps on this delivery; select less of it"
         except JMESPathTypeError as error:
-            cause = f"{error.function_name}() needs {' or '.join(error.expected_types)}, which this delivery does not give"
+            cause = (
+                f"{error.function_name}() needs {' or '.join(error.expected_types)}, which this delivery does not give"
+            )
         except (TypeError, ValueError, ArithmeticError, RecursionError):
             cause = "cannot be worked out on this delivery, as a value has the wrong type or is out of range"
         raise InvalidInput(f"{field}: {cause}", field)

@@ -14,6 +14,7 @@ from olum.store.erasure import Erasure
 from olum.store.events import Events
 from olum.store.history import History
 from olum.store.pools import Pools
+from olum.store.sources import Sources
 from olum.store.tasks import Tasks
 from olum.store.tasks.running import Running
 from olum.store.tickets import Tickets
@@ -31,6 +32,7 @@ class Store:
         self.contracts = Contracts(self._runner)
         self.events = Events(self._runner)
         self.erasure = Erasure(self._runner)
+        self.sources = Sources(self._runner)
         self.running = Running(self._runner)
         self.leases = Leases(connection)
         self.upkeep = Upkeep(self._runner)

@@ -27,6 +27,8 @@ _QUICK = {
     "change_decision",
     "amend",
     "erase",
+    "read_sources",
+    "note_delivery",
     "history_due",
     "history_append",
     "observe",

@@ -12,7 +12,19 @@ from importlib.resources import files
 
 from olum.lua_bundle import Bundle, bundle, module_source
 
-_AREAS = ("contracts", "erasure", "events", "history", "migration", "pools", "status", "tasks", "tickets", "upkeep")
+_AREAS = (
+    "contracts",
+    "erasure",
+    "events",
+    "history",
+    "migration",
+    "pools",
+    "sources",
+    "status",
+    "tasks",
+    "tickets",
+    "upkeep",
+)
 # Redis reaches its globals through a metatable, which is slow.
 _GLOBALS = "redis, cmsgpack, struct, ipairs, pairs, next, type, unpack, setmetatable"
 _LOCALS = f"local {_GLOBALS} = {_GLOBALS}"
