@@ -6,6 +6,7 @@ import pytest
 from tests.api import senders
 from tests.api.calls import ok, refused
 from tests.api.senders import SECRET, TOKEN, annotation, as_bytes, submission, workflow_job
+from tests.backup.helpers import load, save
 from tests.docs.pages import blocks
 
 EXAMPLE, STRIPE, ZENDESK = map(json.loads, blocks("docs/sources.md", "json"))
@@ -73,6 +74,15 @@ async def test_a_pool_has_a_limited_number_of_sources(pool):
         await put(pool, PLAIN, number)
     assert "32" in refused(await pool.send("PUT", "/sources/more", PLAIN), 422, "invalid-input", "name")
     assert (await put(pool, PLAIN, 0)).status_code == 200
+
+
+async def test_a_backup_carries_sources(pool, redis_url, tmp_path):
+    await put(pool, PLAIN)
+    await offer(pool, 1)
+    await save(redis_url, tmp_path / "backup")
+    await pool.send("DELETE")
+    await load(redis_url, tmp_path / "backup")
+    assert await status_of(pool, {"id": 1, "took": 2}) == "applied"
 
 
 async def test_the_secret_is_never_shown(pool, caplog):
