@@ -40,6 +40,8 @@ def _reading(action: Action, mapping: AmendMapping, delivery: Document) -> Readi
     for needed in (name, "outcome") if action == "report" else (name,):
         if needed not in fields:
             raise _gave_null(f"{action}.{needed}")
+    if isinstance(fields[name], float) and fields[name].is_integer():  # JSON does not tell 17.0 from 17
+        fields[name] = int(fields[name])
     named = {name: validated(_NAMES[name], fields[name], action, name)}
     rest = {name: value for name, value in fields.items() if name not in _NAMES}
     told = validated(_REPORT, named | rest, action) if action == "report" else validated(_AMENDMENT, rest, action)
