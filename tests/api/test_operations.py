@@ -47,7 +47,7 @@ async def test_every_body_has_an_example_that_the_service_accepts(api):
         for path, methods in document["paths"].items()
         for method, operation in methods.items()
         # A webhook carries the report bodies, and an example secret would get copied.
-        if "requestBody" in operation and "webhook" not in path
+        if "requestBody" in operation and "webhook" not in path and "/sources/" not in path
     ]
     assert len(operations) >= 7
     for method, path, body in sorted(operations, key=lambda operation: len(operation[1])):

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, StringConstraints, TypeAdapter, model_validator
+from pydantic import AfterValidator, Field, StringConstraints, TypeAdapter, model_validator
 
 from olum.model.expressions import Expression
 from olum.model.merge import merged
@@ -92,8 +92,6 @@ class ReportMapping(AmendMapping):
 
 class SourceSettings(StrictSettings):
     """With a `preset`, the other fields change it as a JSON merge patch."""
-
-    model_config = ConfigDict(json_schema_extra={"examples": [{"preset": "github", "secret": "a-long-random-text"}]})
 
     preset: Preset | None = None
     secret: _Secret | None = Field(None, repr=False, description="Short for `verify.secret`.")
