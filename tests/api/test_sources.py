@@ -100,7 +100,13 @@ async def test_the_manuals_source_reports_by_a_number(pool, api):
     await put(pool, EXAMPLE)
     await offer(pool, "17")
     token = {"X-Token": EXAMPLE["verify"]["secret"]}
-    bodies = [annotation(17.0), annotation(17), annotation(17, lead_time=9), annotation(18), {"action": "TASKS_CREATED"}]
+    bodies = [
+        annotation(17.0),
+        annotation(17),
+        annotation(17, lead_time=9),
+        annotation(18),
+        {"action": "TASKS_CREATED"},
+    ]
     answers = [ok(await deliver(pool, body, token, "?from=studio"))["status"] for body in bodies]
     assert answers == ["applied", "duplicate", "ignored", "ignored", "ignored"]
     assert await pool.totals() == (4.5, 1, 0)
