@@ -1,31 +1,39 @@
-"""A freelance marketplace whose completions reach Olum as signed webhooks: late, repeated and out of order.
+"""A freelance marketplace with no database of its own: Olum follows each contract by its ref, and keeps the record.
 
 With `make run` in another terminal: .venv/bin/python examples/marketplace.py
 """
 
-import base64
-import json
 import secrets
 import time
 from collections import Counter
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from itertools import count
 from random import Random
 
 import click
 import httpx
 from olum.client.calls import DEFAULT_URL
-from standardwebhooks import Webhook
 
-from olum.client import Client, Decision, OlumError, Pool
+from olum.client import Client, OlumError, Pool, Ref
 
 # A second stands for a day, so that contracts fall due while you watch.
-DEADLINES = [0.5, 1, 2]
-# Freelancers together get twice the time of agencies together, however many groups either side has.
-PARENTS = {"freelancers": {"weight": 2}, "agencies": {"weight": 1}}
-MIN_SUCCESS = 0.5
-WEEKS, CONTRACTS_A_WEEK = 6, 20
-HELD_UP_A_WEEK, REPEATED_A_WEEK = 2, 5
+RULES = {
+    "deadlines": [0.5, 1, 2],
+    "deadlines_by": "pool",
+    "min_on_time": 0.8,
+    "min_success": 0.5,
+    "accept_within": 3,
+    "keep": "1d",
+    # Freelancers together get twice the time of agencies together, however many groups either side has.
+    "parents": {"freelancers": {"weight": 2}, "agencies": {"weight": 1}},
+}
+# How Olum reads the marketplace's own webhooks.
+SOURCE = {
+    "report": {"when": "event == 'ended'", "ref": "offer", "outcome": "result", "duration": "days", "reward": "fee"},
+    "amend": {"when": "event == 'refunded'", "ref": "offer", "reward": "fee_left"},
+}
+WEEKS, OFFERS_A_WEEK, REPEATED_A_WEEK = 6, 20, 5
+UNOPENED, ASKS_FOR_MORE_TIME, REFUNDED = 0.05, 0.5, 0.1  # chances
 PATIENCE_SECONDS = 60
 
 
@@ -34,89 +42,67 @@ class Supplier:
     parent: str
     usual_days: float
     usual_fee: int
-    gives_up: bool = False
+    declines: float = 0.1
 
 
 SUPPLIERS = {
     "newcomers": Supplier("freelancers", 0.3, 40),
     "regulars": Supplier("freelancers", 0.15, 60),
-    # Giving up takes next to no time, so without min_success a fair share of time would be most of the contracts.
-    "quitters": Supplier("freelancers", 0.01, 40, gives_up=True),
+    "absent": Supplier("freelancers", 0.2, 40, declines=1),
     "acme": Supplier("agencies", 0.6, 200),
     "globex": Supplier("agencies", 0.4, 150),
 }
 
 
-@dataclass(frozen=True)
-class Contract:
-    decision: Decision
-    days_needed: float
-    fee: int
-    given_up: bool
+class Market:
+    """Plays the suppliers and the clients. `fees` and `days` are what truly happened, to check Olum's record by."""
 
-    @property
-    def on_time(self) -> bool:
-        return self.days_needed <= self.decision.deadline
+    def __init__(self, pool: Pool, random: Random) -> None:
+        self._pool, self._random, self._numbers = pool, random, count(1)
+        self.fees: Counter[str] = Counter()
+        self.days: Counter[str] = Counter()
+        self.refunds: list[dict[str, object]] = []
 
-    def report(self) -> dict[str, object]:
-        if not self.on_time:
-            return {"decision_id": self.decision.id, "outcome": "timed_out"}
-        if self.given_up:
-            return {"decision_id": self.decision.id, "outcome": "failed", "duration": self.days_needed}
-        return {
-            "decision_id": self.decision.id,
-            "outcome": "completed",
-            "duration": self.days_needed,
-            "reward": self.fee,
-        }
-
-
-def assign(decision: Decision, random: Random) -> Contract:
-    """Where a real marketplace would offer the work to someone in `decision.group`, due at `decision.deadline`."""
-    supplier = SUPPLIERS[decision.group]
-    days, fee = supplier.usual_days * random.lognormvariate(0, 0.7), supplier.usual_fee + random.randint(-10, 10)
-    return Contract(decision, days, fee, supplier.gives_up)
-
-
-class Webhooks:
-    """The sending side. It has the secret, and no key."""
-
-    def __init__(self, http: httpx.Client, url: str, secret: str) -> None:
-        self._http, self._url, self._signer = http, url, Webhook(secret)
-        self.answers: Counter[str] = Counter()
-
-    def send(self, contract: Contract) -> None:
-        body, now = json.dumps(contract.report()), datetime.now(UTC)
-        message_id = f"msg_{contract.decision.id}"  # The same on every redelivery.
-        headers = {
-            "content-type": "application/json",
-            "webhook-id": message_id,
-            "webhook-timestamp": str(int(now.timestamp())),
-            "webhook-signature": self._signer.sign(message_id, now, body),
-        }
-        answer = self._http.post(self._url, content=body, headers=headers).raise_for_status()
-        self.answers[answer.json()["status"]] += 1
+    def offer(self) -> dict[str, object] | None:
+        """Offers one job to the group whose turn it is. Returns the webhook that tells how that ended, if any."""
+        random, ref = self._random, Ref(f"offer-{next(self._numbers)}")
+        decision = self._pool.decide(ref=ref)
+        group, supplier, deadline = decision.group, SUPPLIERS[decision.group], decision.deadline
+        ended = {"event": "ended", "offer": ref}
+        if random.random() < UNOPENED:
+            return None
+        if random.random() < supplier.declines:
+            return ended | {"result": "declined"}
+        self._pool.heartbeat({ref: 0})  # accepted
+        days, fee = supplier.usual_days * random.lognormvariate(0, 0.9), supplier.usual_fee + random.randint(-10, 10)
+        if days > deadline and random.random() < ASKS_FOR_MORE_TIME:
+            deadline = self._pool.extend(decision, 2 * deadline)["deadline"]
+        self.days[group] += min(days, deadline)
+        if days > deadline:
+            return ended | {"result": "timed_out"}
+        fee_left = fee // 2 if random.random() < REFUNDED else fee
+        if fee_left < fee:
+            self.refunds.append({"event": "refunded", "offer": ref, "fee_left": fee_left})
+        self.fees[group] += fee_left
+        return ended | {"result": "completed", "days": days, "fee": fee}
 
 
-def trade(pool: Pool, webhooks: Webhooks, random: Random) -> list[Contract]:
-    contracts, held_up = [], []
+def trade(market: Market, webhooks: httpx.Client, random: Random) -> Counter[str]:
+    """Sends each week's webhooks shuffled and some twice, and the refunds at the end. Returns Olum's answers."""
+    answers: Counter[str] = Counter()
+
+    def deliver(events: list[dict[str, object]]) -> None:
+        for event in random.sample(events, len(events)):
+            answers[webhooks.post("webhooks", json=event).raise_for_status().json()["status"]] += 1
+
     for _ in range(WEEKS):
-        week = [assign(decision, random) for decision in pool.decide_batch(CONTRACTS_A_WEEK)]
-        contracts += week
-        held_up += random.sample(week, HELD_UP_A_WEEK)
-        deliveries = [contract for contract in week if contract not in held_up]
-        deliveries += random.sample(deliveries, REPEATED_A_WEEK)
-        random.shuffle(deliveries)
-        for contract in deliveries:
-            webhooks.send(contract)
-    print(f"Assigned {len(contracts)} contracts. Holding {len(held_up)} completions back until Olum gives up on them.")
-    wait_until_expired(pool)
-    for contract in held_up * 2:
-        webhooks.send(contract)
-    return contracts
+        endings = list(filter(None, (market.offer() for _ in range(OFFERS_A_WEEK))))
+        deliver(endings + random.sample(endings, REPEATED_A_WEEK))
+    deliver(market.refunds)
+    return answers
 
 
-def wait_until_expired(pool: Pool) -> None:
+def wait_for_unopened_offers(pool: Pool) -> None:
     give_up_at = time.monotonic() + PATIENCE_SECONDS
     while pool.status()["in_flight"]:
         if time.monotonic() > give_up_at:
@@ -124,52 +110,36 @@ def wait_until_expired(pool: Pool) -> None:
         time.sleep(0.2)
 
 
-def books(contracts: list[Contract], groups: list[str]) -> str:
-    own = [contract for contract in contracts if contract.decision.group in groups]
-    days = sum(min(contract.days_needed, contract.decision.deadline) for contract in own)
-    return totals(len(own), days, sum(contract.fee for contract in own if contract.on_time and not contract.given_up))
-
-
-def totals(contracts: int, days: float, fees: float) -> str:
-    return f"{contracts} contracts, {days:.6f} days, {fees:.2f} in fees"
-
-
-def audit(pool: Pool, contracts: list[Contract]) -> None:
-    def check(label: str, groups: list[str], olums: str) -> None:
-        if (ours := books(contracts, groups)) != olums:
-            raise click.ClickException(f"{label}: our books have {ours}, but Olum has {olums}")
-        print(f"{label}: {ours}, in our books and in Olum's")
-
-    status = pool.status()
-    for parent_name, parent in status["parents"].items():
-        members = [name for name, supplier in SUPPLIERS.items() if supplier.parent == parent_name]
-        check(parent_name, members, totals(parent["decisions"], parent["time"], parent["reward"]))
-        for name in members:
-            group = status["groups"][name]
-            check(f"  {name}", [name], totals(group["decisions"], group["time"], group["reward"]))
-    held_back = [name for name, group in status["groups"].items() if group["held_back"]]
-    print("Held back for failing:", ", ".join(held_back) or "nobody")
+def check_the_record(pool: Pool, market: Market) -> None:
+    for group in SUPPLIERS:
+        offers = {event["ref"]: event for event in pool.events(group=group) if "ref" in event}.values()
+        days, fees = sum(event["charged"] for event in offers), sum(event["earned"] for event in offers)
+        if abs(days - market.days[group]) > 1e-6 or fees != market.fees[group]:
+            raise click.ClickException(f"{group}: Olum's record has {days} days and {fees} in fees, which is wrong")
+        declined = pool.group(group)["outcomes"]["declined"]
+        print(f"{group}: {len(offers)} offers, {declined} declined, {days:.6f} days, {fees:.2f} in fees")
+    held_back = [name for name, group in pool.status()["groups"].items() if group["held_back"]]
+    print("Held back for declining:", ", ".join(held_back) or "nobody")
 
 
 @click.command(context_settings={"show_default": True})
 @click.option("--url", envvar="OLUM_URL", default=DEFAULT_URL, help="The service. OLUM_API_KEY gives its key.")
 @click.option("--seed", default=0, help="Seeds the contracts and the mishaps.")
 def main(url: str, seed: int) -> None:
-    """Trade in a new pool, then check its totals against the marketplace's own books."""
-    secret = "whsec_" + base64.b64encode(secrets.token_bytes(32)).decode()
+    """Trade in a new pool, then check Olum's record against what happened."""
+    name, token, random = f"marketplace-{secrets.token_hex(3)}", secrets.token_hex(32), Random(seed)
+    source_url = f"{url}/v1/pools/{name}/sources/market/"
     try:
-        with Client(url) as client, httpx.Client(base_url=url, timeout=30) as http:
-            pool = client.pool(f"marketplace-{secrets.token_hex(3)}")
-            groups = {name: {"parent": supplier.parent} for name, supplier in SUPPLIERS.items()}
-            pool.configure(
-                groups, DEADLINES, parents=PARENTS, min_success=MIN_SUCCESS, min_on_time=0.8, report_grace="2s"
-            )
-            pool.set_webhook_secrets(secret)
-            webhooks = Webhooks(http, f"/v1/pools/{pool.name}/webhooks", secret)
-            contracts = trade(pool, webhooks, Random(seed))
-            print("Webhooks:", ", ".join(f"{count} {status}" for status, count in sorted(webhooks.answers.items())))
-            audit(pool, contracts)
-            print(f"Look further with: olum status {pool.name}")
+        with Client(url) as client, httpx.Client(base_url=source_url, headers={"X-Token": token}) as webhooks:
+            pool = client.pool(name)
+            pool.configure({group: {"parent": supplier.parent} for group, supplier in SUPPLIERS.items()}, **RULES)
+            pool.configure_source("market", verify={"token_header": "X-Token", "secret": token}, **SOURCE)
+            market = Market(pool, random)
+            answers = trade(market, webhooks, random)
+            print("Webhooks:", ", ".join(f"{times} {status}" for status, times in sorted(answers.items())))
+            wait_for_unopened_offers(pool)
+            check_the_record(pool, market)
+            print(f"Look further with: olum audit {name}")
     except (OlumError, httpx.HTTPError) as error:
         raise click.ClickException(str(error)) from error
 

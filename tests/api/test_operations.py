@@ -1,7 +1,7 @@
 import re
 
 from olum.store.engine.keys import FORMAT, FORMAT_KEY, pool_key
-from tests.api.calls import client_of, ok, refused
+from tests.api.calls import Calls, client_of, ok, refused
 
 
 async def test_health(api):
@@ -43,7 +43,7 @@ async def test_openapi_refers_only_to_schemas_that_it_has(api):
 async def test_every_body_has_an_example_that_the_service_accepts(api):
     document = ok(await api.get("/openapi.json"))
     operations = [
-        (method, path.format(pool="contracts", group="juniors"), str(operation["requestBody"]))
+        (method, path.format(pool="contracts", group="juniors", id="{id}"), str(operation["requestBody"]))
         for path, methods in document["paths"].items()
         for method, operation in methods.items()
         # A webhook carries the report bodies, and an example secret would get copied.
@@ -56,5 +56,9 @@ async def test_every_body_has_an_example_that_the_service_accepts(api):
             for report in example.get("reports", [example]):
                 if "decision_id" in report:
                     report["decision_id"] = ok(await api.post("/v1/pools/contracts/decisions"), 201)["id"]
-            answer = await api.request(method, path, json=example)
+            if "{id}" in path:
+                made = ok(await api.post("/v1/pools/contracts/decisions"), 201)
+                if path.endswith("/report"):
+                    ok(await Calls(api, "contracts").report(made, duration=1))
+            answer = await api.request(method, path.format(id=made["id"]) if "{id}" in path else path, json=example)
             assert answer.is_success and "rejected" not in answer.text, (path, answer.text)

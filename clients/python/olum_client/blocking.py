@@ -88,6 +88,7 @@ class Pool:
     group = _method(operations.group)
     delete_group = _method(operations.delete_group)
     set_webhook_secrets = _method(operations.set_webhook_secrets)
+    configure_source = _method(operations.configure_source)
     offer = _method(operations.offer)
     decide = _method(operations.decide)
     decide_batch = _method(operations.decide_batch)

@@ -253,6 +253,11 @@ def set_webhook_secrets(pool: str, /, *secrets: str) -> Call[None]:
     return Call("PUT", path, _nothing, {"secrets": secrets}) if secrets else Call("DELETE", path, _nothing)
 
 
+def configure_source(pool: str, /, source: str, **settings: Any) -> Call[dict[str, Any]]:
+    """Describes a sender whose own webhooks the pool takes, or replaces that description."""
+    return Call("PUT", _path(pool, f"/sources/{_segment(source)}"), _as_is, settings)
+
+
 def offer(pool: str, /, offers: Offered) -> Call[int]:
     """Replaces the standing offers of up to 10,000 groups, and returns how many stand. A count of 0 withdraws one.
 

@@ -103,12 +103,22 @@ def _from_value(field: Field) -> str:
     return f"{field.name} = {field.name} or {lua_value(field.first)}"
 
 
-def _values_codec(record: str, fields: Sequence[Field]) -> str:
-    """Packing the values as one array and cutting off its 3-byte header saves a string for each."""
-    values = _each(fields, lambda field: f"{record}.{field.name} or false")
+def _values_codec(record: str, fields: Sequence[Field], usual: int | None = None) -> str:
+    """Packing the values as one array and cutting off its 3-byte header saves a string for each.
+
+    Most records end within their first `usual` fields, and are spared the rest, which must be nil or false at first.
+    """
+    head, tail = fields[:usual], fields[usual or len(fields) :]
+
+    def values(some: Sequence[Field]) -> str:
+        return _each(some, lambda field: f"{record}.{field.name} or false")
+
+    is_long = " or ".join(["later", *(f"{record}.{field.name}" for field in tail)])
+    if_short = f"if {tail[0].name} == nil then return {{ {_each(head, _from_value)} }} end" if tail else ""
     return f"""
 function codecs.pack_{record}({record})
-  local values, later = {{ {values} }}, {record}.later_fields
+  local later = {record}.later_fields
+  local values = ({is_long}) and {{ {values(fields)} }} or {{ {values(head)} }}
   if later then return cmsgpack.pack(values):sub(4) .. cmsgpack.pack(unpack(later)) end
   local last = #values
   while values[last] == false do last = last - 1 end
@@ -116,6 +126,7 @@ function codecs.pack_{record}({record})
 end
 function codecs.unpack_{record}(packed)
   local {_names(fields)}, later_field = cmsgpack.unpack(packed)
+  {if_short}
   return {{
     later_fields = later_field ~= nil and {{ select({len(fields) + 1}, cmsgpack.unpack(packed)) }} or nil,
     {_each(fields, _from_value)}
@@ -125,7 +136,7 @@ end
 
 
 def decision_codec() -> str:
-    return _values_codec("decision", DECISION_FIELDS)
+    return _values_codec("decision", DECISION_FIELDS, [field.name for field in DECISION_FIELDS].index("basis"))
 
 
 def record_codecs() -> str:

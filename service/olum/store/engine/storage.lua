@@ -95,9 +95,11 @@ function storage:load()
   local pool, format = self:load_any_format()
   if not pool then return nil, format end
   if format < layout.FORMAT or pool.migration then return nil, replies.refusal("older_format") end
+  if self.cache.whole_pool == pool then return pool end
   for field, first in pairs(FIRST_NUMBERS) do
     if pool[field] == nil then pool[field] = first end
   end
+  self.cache.whole_pool = pool
   return pool
 end
 
