@@ -8,8 +8,10 @@ from olum.errors import OlumError
 
 # Each module defines a click command called `command`, and is imported only when it is needed.
 COMMANDS = {
+    "audit": "olum.cli.audit",
     "backup": "olum.cli.backup",
     "demo": "olum.cli.demo",
+    "export": "olum.cli.export",
     "import": "olum.cli.import_log",
     "keys": "olum.cli.keys",
     "plan": "olum.cli.plan",

@@ -4,9 +4,11 @@ import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.columns import MOMENTS
+from olum.lab.logs.formats import EXPORT
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import LINE, Account, Sheet, mask, only, stated
 from olum.lab.logs.titles import key, names_a_date
+from olum.lab.record.files import TEXT_MARK
 
 DETAILS = ("size", "kind", "parent", "submit", "wait")
 _TIME_OF_DAY = r"(?i)^[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?(\s?[ap]m)?( ?[a-z]{1,5}| ?[+-][0-9:]{2,5})?$"
@@ -14,15 +16,18 @@ _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _DATE = r"^[^:]*[0-9][^:]*[-/. ][^:]*[-/. ][^:]*[0-9]$|^[A-Za-z]+ [0-9]{1,2},? [0-9]{4}$"
 _MOMENT = r"[0-9]:[0-9]{2}|^[0-9]{9}"
 _USER_TITLES = ("user", "uid", "owner", "username")
+_NAMES = ("group", "kind", "parent")
 _SAMPLE = 1000
 
 
 def make_sheet(cells: pl.DataFrame, layout: Layout, account: Account) -> Sheet:
     text = pl.exclude(LINE).str.strip_chars()
-    cells = cells.with_columns(pl.when(text != "").then(text))
+    written, cells = cells, cells.with_columns(pl.when(text != "").then(text))
     candidates = {}
     for role, places in layout.candidates.items():
         columns = [cells[str(place)].alias(layout.header[place]) for place in places]
+        if layout.kind is EXPORT and role in _NAMES:
+            columns = [_exported_names(written[str(place)], layout).alias(layout.header[place]) for place in places]
         if missing := layout.kind.missing.get(role):
             columns = [only(column != missing, column) for column in columns]
         candidates[role] = columns
@@ -31,6 +36,12 @@ def make_sheet(cells: pl.DataFrame, layout: Layout, account: Account) -> Sheet:
     repeats = pl.all_horizontal(pl.col(str(place)) == layout.header[place] for place in layout.places)
     sheet.skip(mask(cells.select(repeats).to_series()), "repeated header")
     return sheet
+
+
+def _exported_names(column: pl.Series, layout: Layout) -> pl.Series:
+    """Blanks are part of such a name. The mark that keeps it from being a formula in a CSV file is not."""
+    names = column.str.strip_prefix(TEXT_MARK) if layout.separator else column
+    return only(names != "", names)
 
 
 def choose_columns(sheet: Sheet, header: list[str]) -> None:
@@ -49,7 +60,7 @@ def choose_columns(sheet: Sheet, header: list[str]) -> None:
     if "size" in sheet and not sheet.kind.loose:  # a job that has no allocation still has a request
         sheet.use("size", pl.select(pl.coalesce(sheet.cells("size"), *sheet.candidates["size"])).to_series())
     by_user = "group" in sheet and key(sheet.title("group")) in _USER_TITLES
-    if not (by_user or sheet.kind.loose or sheet.is_named("parent")):
+    if not (by_user or sheet.kind.loose or sheet.kind is EXPORT or sheet.is_named("parent")):
         sheet.drop("parent")  # an account holds users, but not partitions
     for role in ("group", "duration", "start", "end", "reward", "status", "success", "exit_code", "cut_off", "limit"):
         if role in sheet and header.count(sheet.title(role)) > 1:
@@ -61,7 +72,7 @@ def _choose_full(sheet: Sheet, role: str) -> None:
     columns = sheet.candidates[role]
     if role in ("kind", "parent") and "group" in sheet and not sheet.is_named(role):
         columns = [column for column in columns if column.name != sheet.title("group")]
-    is_name = role in ("group", "kind", "parent")
+    is_name = role in _NAMES
     counts = [sheet.filled(column if is_name or len(columns) == 1 else stated(column)) for column in columns]
     filled = counts[0] if counts else 0
     if role == "group" and len(columns) > 1:  # NULL may be a name, but such a column yields to one with real names

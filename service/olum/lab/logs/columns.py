@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from olum.errors import InvalidInput
 from olum.lab.logs.formats import (
     CROWDFLOWER,
+    EXPORT,
     FORMATS,
     GITHUB,
     JENKINS,
@@ -27,6 +28,7 @@ _CALENDAR_WORDS = ("day", "week", "hour", "minute", "second")
 _SACCT_TITLES = set(SACCT_FIELDS.split())
 _SACCT_KEYS = set(map(key, _SACCT_TITLES))
 _ONLY_OF_SACCT = {"JobID", "JobIDRaw", "JobName", "ElapsedRaw", "AllocCPUS", "NCPUS", "AllocTRES", "Partition"}
+_OF_EXPORT = {"decisionid", "group", "outcome", "charged", "reportedoutcome"}
 _OF_GITHUB = {"runstartedat", "headsha", "headbranch", "workflowname", "runid", "databaseid"}
 _OF_JENKINS = {"result", "duration", "number", "timestamp", "id", "url", "building", "displayname"}
 # How the title of a moment's date may begin, whatever that of its time of day says.
@@ -40,9 +42,11 @@ _SLURM_STATE = re.compile(r"\b(COMPLETED|FAILED|CANCELLED|TIMEOUT|RUNNING|PENDIN
 
 def recognise(header: Sequence[str], separator: str, sample: str, options: ReadOptions) -> Format:
     """`sample` is some text of the rows."""
+    keys = set(map(key, header))
+    if keys >= _OF_EXPORT and FORMATS[options.format or "csv"] is TABLE:
+        return EXPORT
     if options.format and options.format != "json":
         return FORMATS[options.format]
-    keys = set(map(key, header))
     # R renames _worker_id to X_worker_id.
     own = {name.removeprefix("x") for name in keys}
     if {"workerid", "startedat", "createdat"} <= own and ("_worker_id" in header or "unitid" in own):

@@ -188,6 +188,13 @@ CROWDFLOWER = Format(
     },
     date_order="mdy",
 )
+EXPORT = Format(
+    "an export of Olum",
+    {role: role for role in ("group", "duration", "reward", "size", "kind", "parent", "submit", "wait")}
+    | {"status": "outcome"},
+    statuses={"declined": "waiting", "in_flight": "running", "expired": "timed_out", "cancelled": "stopped"},
+    decimal="point",
+)
 FORMATS = {
     **dict.fromkeys(("csv", "jsonl", "json"), TABLE),
     **{"swf": SWF, "sacct": SACCT, "pbs": PBS, "sge": GRID_ENGINE, "lsf": LSF},

@@ -8,7 +8,7 @@ from olum.lab.logs.choice import DETAILS, choose_columns
 from olum.lab.logs.columns import ROW_LABEL, is_plain_sacct, listed
 from olum.lab.logs.details import is_of_a_queue, read_details
 from olum.lab.logs.durations import parse_durations
-from olum.lab.logs.formats import SACCT, SWF
+from olum.lab.logs.formats import EXPORT, SACCT, SWF
 from olum.lab.logs.labels import encode, read_names
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.numbers import parse_numbers, without_currency
@@ -141,7 +141,7 @@ def _skip_rows_of_no_group(sheet: Sheet) -> None:
     elif ROW_LABEL not in sheet:
         return
     totals = mask(sheet.text("group" if "group" in sheet else ROW_LABEL).str.contains(_TOTAL))
-    if totals.sum() == 1 and totals[np.flatnonzero(sheet.live)[-1:]].any():
+    if sheet.kind is not EXPORT and totals.sum() == 1 and totals[np.flatnonzero(sheet.live)[-1:]].any():
         sheet.skip(totals, "total")
 
 
