@@ -4,6 +4,13 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from tests.cli.commands import runner
+
+
+@pytest.fixture
+def olum(url):
+    return runner(url)
+
 
 @pytest.fixture
 def pool(client):

@@ -9,8 +9,14 @@ import pytest
 
 from olum.client import Pool, Unreachable
 from olum.lab.logs import read_log
+from tests.cli.commands import runner
 
 ODD_NAMES = ["=1+1", "+x", "-x", "@x", "'=x", "'", " a", "a ", "a", 'q",;', "\uff1dx", "Zo\u00eb", "#a", "NA", "Total"]
+
+
+@pytest.fixture
+def olum(url):
+    return runner(url)
 
 
 @pytest.fixture

@@ -9,7 +9,8 @@ from pathlib import Path
 import click
 
 from olum.cli.period_flags import period_flags, period_of
-from olum.cli.remote import asking_for_a_key, connect, service_flags
+from olum.cli.remote import service_flags
+from olum.cli.remote_pool import remote_pool
 from olum.cli.terminal import plain, print_table, progress
 from olum.cli.values import OUTPUT
 from olum.cli.whole_file import whole_file
@@ -67,8 +68,8 @@ def command(
     period = period_of(since, before)
     if html and not html.parent.is_dir():
         raise click.BadParameter(f"there is no folder {plain(html.parent)}", param_hint="--html")
-    with connect(url, api_key) as client, asking_for_a_key(), progress("Reading events", None) as advance:
-        found = audit(client.pool(name), period, advance)
+    with remote_pool(url, api_key, name) as pool, progress("Reading events", None) as advance:
+        found = audit(pool, period, advance)
     if html:
         _write_page(html, found, top)
     if as_json:

@@ -13,7 +13,8 @@ import click
 
 from olum.cli.backup import clean_up_on_sigterm
 from olum.cli.period_flags import period_flags, period_of
-from olum.cli.remote import asking_for_a_key, connect, service_flags
+from olum.cli.remote import service_flags
+from olum.cli.remote_pool import remote_pool
 from olum.cli.terminal import plain, progress
 from olum.cli.values import OUTPUT
 from olum.cli.whole_file import whole_file
@@ -79,8 +80,7 @@ def command(
     period = period_of(since, before)
     scope = "in this period." if group is None else f"of the group {plain(group)} in this period."
     clean_up_on_sigterm()
-    with connect(url, api_key) as client, asking_for_a_key():
-        pool = client.pool(name)
+    with remote_pool(url, api_key, name) as pool:
         for note in check_coverage(pool, period):
             click.echo(f"Warning: {note}", err=True)
         with _opened(output) as file:

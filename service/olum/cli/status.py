@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING
 import click
 
 from olum.cli import figures
-from olum.cli.remote import asking_for_a_key, connect, service_flags
+from olum.cli.remote import connect, service_flags
 from olum.cli.status_table import print_members
 from olum.cli.terminal import plain
 from olum.client import Client, Unreachable
-from olum.errors import StoreUnavailable, UnknownPool
+from olum.errors import StoreUnavailable, Unauthenticated, UnknownPool
 from olum_worker.options import Time
 
 if TYPE_CHECKING:
@@ -99,13 +99,15 @@ def _noting_ctrl_c() -> Iterator[list[int]]:
 
 def _fetch(client: Client, names: Sequence[str], limit: int | None) -> dict[str, Status]:
     statuses = {}
-    with asking_for_a_key():
+    try:
         for name in names or client.pools():
             try:
                 statuses[name] = client.pool(name).status(limit)
             except UnknownPool:
                 if names:  # Otherwise it was deleted since the listing.
                     raise
+    except Unauthenticated as error:
+        raise click.ClickException("The service wants a valid key. Pass --api-key or set OLUM_API_KEY.") from error
     return statuses
 
 

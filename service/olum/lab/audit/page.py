@@ -17,11 +17,13 @@ from olum.lab.report import COLOURS, Section, figure
 from olum.lab.report.style import INK
 
 _MOST_PLOTTED = 20
-_LONGEST_LABEL = 20
+_LONGEST_LABEL = 16
+_SEEN_ON_A_PHONE = 0.65  # of a figure's width, without scrolling; half an interval would mislead
 
 
 def _by_group(labels: Sequence[str]) -> tuple[Figure, Axes]:
-    made = figure(width=6.5, height=1.2 + 0.42 * len(labels))
+    made = figure(width=7, height=1.2 + 0.42 * len(labels))
+    made.set_layout_engine("constrained", rect=(0, 0, _SEEN_ON_A_PHONE, 1))
     (plot,) = made.axes
     short = [label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "\u2026" for label in labels]
     plot.set_yticks(range(len(labels)), short)
@@ -43,7 +45,7 @@ def _with_intervals(labels: Sequence[str], series: dict[str, list[Share | None]]
 
 def _finished(made: Figure) -> Figure:
     made.axes[0].set_xlim(left=0)
-    made.legend(loc="outside upper left", ncols=5)
+    made.legend(loc="outside upper left", ncols=3)
     return made
 
 

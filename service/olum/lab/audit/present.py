@@ -29,8 +29,9 @@ _SHARES = (
     "time. It is today's, from the pool's status: what the settings and estimates give a group if all have work."
 )
 _OFFERS = (
-    "An offer was contested if Olum recorded a runner-up for it. With few of those, shares mostly show who had work. "
-    "'target then' is the mean target recorded with them, among just the siblings that competed."
+    "An offer was contested if a sibling was runner-up for it; a contest between parents does not count. With few "
+    "contests, shares mostly show who had work. 'target then' is the mean target recorded with those offers, among "
+    "just the siblings that competed."
 )
 _ENDINGS = (
     "Stopped tasks missed their deadline, and are a part of the group's tasks. Declined offers include those never "
@@ -158,7 +159,8 @@ def _changed(changes: SettingsChange) -> Iterator[str]:
         yield f"{rule} unset" if new is None else f"{rule} = {value(new)}"
     for kind, members in (("group", changes["groups"]), ("parent", changes["parents"])):
         for name, settings in members.items():
-            yield f"{kind} {name} removed" if settings is None else f"{kind} {name} = {value(settings)}"
+            listed = ", ".join(f"{setting} {value(new)}" for setting, new in sorted((settings or {}).items()))
+            yield f"{kind} {name} removed" if settings is None else f"{kind} {name} ({listed})"
     if changes["more"]:
         yield f"and {changes['more']:,} more groups and parents"
 
