@@ -130,3 +130,10 @@ def test_a_failure_leaves_the_earlier_file(olum, pool, tmp_path, monkeypatch):
     assert "went away" in olum("export", "p", "--events", "-o", path, code=1).stderr
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
     assert "cannot write" in olum("export", "p", "-o", tmp_path / "no" / "tasks.csv", code=1).stderr
+
+
+def test_blanks_after_commas_are_no_part_of_a_name(olum, pool, tmp_path):
+    pool.report(pool.decide(["b"]), "completed", 1)
+    (path := tmp_path / "tasks.csv").write_text(olum("export", "p").stdout.replace(",", ", "))
+    log = read_log(path)
+    assert (log.names, log.kind, log.parent) == (["b"], None, None)

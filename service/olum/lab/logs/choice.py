@@ -39,8 +39,8 @@ def make_sheet(cells: pl.DataFrame, layout: Layout, account: Account) -> Sheet:
 
 
 def _exported_names(column: pl.Series, layout: Layout) -> pl.Series:
-    """Blanks are part of such a name. The mark that keeps it from being a formula in a CSV file is not."""
-    names = column.str.strip_prefix(TEXT_MARK) if layout.separator else column
+    """Blanks are part of such a name. In CSV, leading ones follow the mark that keeps it from being a formula."""
+    names = column.str.strip_chars_start().str.strip_prefix(TEXT_MARK) if layout.separator else column
     return only(names != "", names)
 
 
