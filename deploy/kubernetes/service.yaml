@@ -41,6 +41,8 @@ spec:
               valueFrom: {secretKeyRef: {name: olum, key: OLUM_READ_KEY}}
             - name: OLUM_WEBHOOK_SECRET
               valueFrom: {secretKeyRef: {name: olum, key: OLUM_WEBHOOK_SECRET, optional: true}}
+            - name: OLUM_NOTIFY_ORIGIN
+              valueFrom: {secretKeyRef: {name: olum, key: OLUM_NOTIFY_ORIGIN, optional: true}}
           ports:
             - {name: http, containerPort: 8000}
           startupProbe:

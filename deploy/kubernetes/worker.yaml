@@ -27,6 +27,10 @@ spec:
               valueFrom: {secretKeyRef: {name: olum, key: REDIS_PASSWORD}}
             - name: OLUM_REDIS_URL
               value: redis://:$(REDIS_PASSWORD)@olum-redis:6379/0
+            - name: OLUM_WEBHOOK_SECRET
+              valueFrom: {secretKeyRef: {name: olum, key: OLUM_WEBHOOK_SECRET, optional: true}}
+            - name: OLUM_NOTIFY_ORIGIN
+              valueFrom: {secretKeyRef: {name: olum, key: OLUM_NOTIFY_ORIGIN, optional: true}}
           resources:
             requests: {cpu: 50m, memory: 128Mi}
             limits: {cpu: 500m, memory: 256Mi}

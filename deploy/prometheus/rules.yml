@@ -146,6 +146,24 @@ groups:
           summary: Pool {{ $labels.pool }} has {{ $value | humanizePercentage }} of its budget left.
           runbook: docs/runbook.md#olumbudgetnearlyspent
 
+      - alert: OlumNotifyBehind
+        expr: max by (pool) (olum_notify_behind_seconds) > 300
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: The events of pool {{ $labels.pool }} are delivered {{ $value | humanizeDuration }} late.
+          runbook: docs/runbook.md#olumnotifybehind
+
+      - alert: OlumNotifyDropped
+        expr: max by (pool) (increase(olum_notify_dropped_total[1h])) > 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: Pool {{ $labels.pool }} has dropped events that were never delivered.
+          runbook: docs/runbook.md#olumnotifydropped
+
   - name: olum-service
     rules:
       # A worker cannot show that it lives to a Redis that takes no writes.

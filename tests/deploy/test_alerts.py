@@ -101,6 +101,10 @@ CASES = {
     "reports that are only late": ({"expired_decisions_total": "0+1x240", "late_reports_total": "0+1x240"}, {}),
     "low budget": ({"budget_remaining_seconds": "290-1x240"}, {"OlumBudgetNearlySpent": 1}),
     "spent budget": ({"budget_remaining_seconds": "100-1x100 0x140"}, {"OlumBudgetNearlySpent": 1}),
+    "delivery stuck": ({'olum_notify_behind_seconds{pool="p"}': "0x220 0+60x20"}, {"OlumNotifyBehind": 1}),
+    "delivery that caught up": ({'olum_notify_behind_seconds{pool="p"}': "0+60x220 0x20"}, {}),
+    "events dropped": ({'olum_notify_dropped_total{pool="p"}': "0x220 7x20"}, {"OlumNotifyDropped": 1}),
+    "events dropped long ago": ({'olum_notify_dropped_total{pool="p"}': "0x20 7x220"}, {}),
     "dead worker": ({"olum_worker_heartbeat_timestamp_seconds": "0+60x230 13800x10"}, {"OlumWorkerDead": 1}),
     "worker never started": ({"olum_worker_heartbeat_timestamp_seconds": 0}, {"OlumWorkerDead": 1}),
     "Redis read-only, which also stops the worker's heartbeat": (

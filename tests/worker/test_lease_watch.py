@@ -4,7 +4,7 @@ import pytest
 
 from olum.store.engine.keys import pool_keys
 from olum.store.upkeep import Retention
-from olum.store.upkeep.leases import LEASES_KEY
+from olum.store.upkeep.indexes import LEASES
 from olum_worker import expiry
 from olum_worker.worker import Worker
 from tests.support.leases import emptied, watching
@@ -19,7 +19,7 @@ async def test_the_index_follows_every_change(api, store):
         await api.patch(pool.path, json={"lease": lease})
         assert await store.leases.by_pool() == listed
     await api.delete(pool.path)
-    assert not await store.connection.command("EXISTS", LEASES_KEY)
+    assert not await store.connection.command("EXISTS", LEASES.key)
 
 
 async def test_concurrent_changes_leave_the_index_right(api, store):
@@ -31,8 +31,8 @@ async def test_concurrent_changes_leave_the_index_right(api, store):
 async def test_a_pass_mends_the_index(api, store):
     await Pool.create(api, "missing", lease=5)
     await Pool.create(api, "stale")
-    await store.connection.command("HDEL", LEASES_KEY, "missing")
-    await store.connection.command("HSET", LEASES_KEY, "stale", 1, "deleted", 1)
+    await store.connection.command("HDEL", LEASES.key, "missing")
+    await store.connection.command("HSET", LEASES.key, "stale", 1, "deleted", 1)
     stop = asyncio.Event()
     working = asyncio.create_task(Worker(store, Retention()).run(0.01, stop))
     async with asyncio.timeout(60):

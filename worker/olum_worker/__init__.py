@@ -1,1 +1,1 @@
-"""The background process that settles silent decisions and forgets old ones."""
+"""The background process that settles silent decisions, forgets old ones and delivers events."""

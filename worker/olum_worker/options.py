@@ -1,14 +1,18 @@
 """Command-line options that `olum-worker` and `olum serve` share."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import click
 
+from olum.api.signatures import split_secrets
 from olum.errors import InvalidInput
+from olum.model.origins import checked_origin
 from olum.model.times import parse_time
 from olum.redis_link.urls import parse_url
 from olum.store.upkeep import Retention
+from olum_worker.sending import NotifyConfig
 
 
 def flag_name(name: str) -> str:
@@ -47,6 +51,45 @@ class RedisUrl(click.ParamType[str]):
         except InvalidInput as error:
             self.fail(error.detail.removeprefix(f"{error.field}: "), param, ctx)
         return value
+
+
+class Checked(click.ParamType[str]):
+    """Unlike click's own, it leaves the value out of its message, as that may be a secret."""
+
+    name = "text"
+
+    def __init__(self, check: Callable[[str], str]) -> None:
+        self._check = check
+
+    def convert(self, value: str, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        try:
+            return self._check(value)
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def notify_flags() -> list[click.Option]:
+    """The worker's. Those of `olum serve` come from its config."""
+    return [
+        setting(
+            "notify_origin",
+            type=Checked(checked_origin),
+            multiple=True,
+            help="An origin, such as https://app.example.org, to which pools may have their events delivered.",
+        ),
+        setting(
+            "webhook_secret",
+            type=Checked(lambda secrets: " ".join(split_secrets(secrets))),
+            help="The secret that signs the events of pools with none of their own; several, split by commas.",
+        ),
+    ]
+
+
+def notify_variables(notify: NotifyConfig) -> dict[str, str]:
+    return {
+        variable_name("notify_origin"): " ".join(notify.origins),
+        variable_name("webhook_secret"): notify.secrets or "",
+    }
 
 
 def retention_flags() -> list[click.Option]:

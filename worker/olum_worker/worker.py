@@ -15,9 +15,11 @@ from olum_worker.expiry import expire_overdue
 from olum_worker.forgetting import forget_old
 from olum_worker.history import record_point
 from olum_worker.idle_groups import forget_idle_groups
-from olum_worker.lease_index import mend_lease_index
+from olum_worker.indexes import mend_pool_indexes
 from olum_worker.lease_watch import LeaseWatch
 from olum_worker.new_rules import spread_new_rules
+from olum_worker.notify_watch import NotifyWatch
+from olum_worker.sending import NOWHERE, NotifyConfig
 from olum_worker.tickets import tend_tickets
 
 log = logging.getLogger(__name__)
@@ -33,7 +35,7 @@ ROUNDS_PER_PASS = 10
 class Worker:
     """Holds no state that matters: any number may run, and any may be killed."""
 
-    def __init__(self, store: Store, retention: Retention) -> None:
+    def __init__(self, store: Store, retention: Retention, notify: NotifyConfig = NOWHERE) -> None:
         self._store = store
         self._duties: dict[str, Duty] = {
             "expiry": expire_overdue,
@@ -43,20 +45,22 @@ class Worker:
             "new rules": spread_new_rules,
             "erasing": finish_erasing,
             "history": record_point,
-            "the index of leases": mend_lease_index,
+            "the indexes": mend_pool_indexes,
         }
         self._lease_watch = LeaseWatch(store)
+        self._notify_watch = NotifyWatch(store, notify)
         self._active: set[str] = set()
         self._shards_down: set[object] = set()
         self._last_idle_pool = ""
         self._failing: set[tuple[str, str]] = set()
 
     async def run(self, interval: float, stop: asyncio.Event) -> None:
-        """Watch leases and make passes until `stop` is set, resting `interval` seconds whenever there is no backlog."""
+        """Run the watches and make passes until `stop` is set, resting `interval` seconds when there is no backlog."""
         async with asyncio.TaskGroup() as beside:
-            watching = beside.create_task(self._lease_watch.run())
+            watches = [beside.create_task(watch.run()) for watch in (self._lease_watch, self._notify_watch)]
             await self._make_passes(interval, stop)
-            watching.cancel()
+            for watch in watches:
+                watch.cancel()
 
     async def _make_passes(self, interval: float, stop: asyncio.Event) -> None:
         in_outage = False
@@ -81,7 +85,8 @@ class Worker:
         pools = set(await self._store.pools.names())
         self._failing = {(pool, duty) for pool, duty in self._failing if pool in pools}
         pending = [(pool, duty) for pool in self._take_turn(pools) for duty in self._duties]
-        pending += [(deleted, "the index of leases") for deleted in self._lease_watch.leases.keys() - pools]
+        indexed = self._lease_watch.leases.keys() | self._notify_watch.origins.keys()
+        pending += [(deleted, "the indexes") for deleted in indexed - pools]
         self._active, self._shards_down = set(), set()
         for _ in range(ROUNDS_PER_PASS):
             pending = [(pool, duty) for pool, duty in pending if await self._step(pool, duty, now)]

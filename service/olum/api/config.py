@@ -3,6 +3,7 @@
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from olum.api.signatures import split_secrets
+from olum.model.origins import checked_origin
 
 
 class ServiceConfig(BaseModel):
@@ -16,6 +17,9 @@ class ServiceConfig(BaseModel):
     )
     allowed_origin: tuple[str, ...] = Field(
         (), description="An origin, such as https://olum.example.org, to count as the service's own behind a proxy."
+    )
+    notify_origin: tuple[str, ...] = Field(
+        (), description="An origin, such as https://app.example.org, to which pools may have their events delivered."
     )
     access_log: bool = Field(False, description="Log every request, not only refusals and changes of settings.")
     max_body_bytes: int = Field(8 * 2**20, ge=1, description="The largest request body.")
@@ -41,6 +45,11 @@ class ServiceConfig(BaseModel):
     @classmethod
     def _as_browsers_send_them(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
         return tuple(origin.lower().rstrip("/") for origin in origins)
+
+    @field_validator("notify_origin")
+    @classmethod
+    def _check_origins(cls, origins: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(map(checked_origin, origins))
 
     @field_validator("webhook_secret")
     @classmethod

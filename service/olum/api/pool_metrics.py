@@ -128,6 +128,14 @@ _POOL: dict[str, tuple[str, Callable[[Snapshot], float | None]]] = {
     "expired_decisions_total": ("Decisions settled without a report.", lambda pool: pool.state["expired"]),
     "late_reports_total": ("Reports that came after their decision expired.", lambda pool: pool.state["late"]),
     "changes_total": ("Changes noticed in its groups' tasks.", lambda pool: pool.state["changes"]),
+    "notify_behind_seconds": (
+        "The age of the oldest event that awaits delivery; 0 if none does.",
+        lambda pool: pool.state.get("delivery", {}).get("behind_seconds"),
+    ),
+    "notify_dropped_total": (
+        "Events that grew older than keep before they were delivered.",
+        lambda pool: pool.state.get("delivery", {}).get("dropped"),
+    ),
     "held_back_groups": ("Groups that min_success holds back.", lambda pool: pool.held_back.sum()),
     "mostly_stopped_groups": (
         "Groups that had over half of their recent tasks stopped.",

@@ -22,6 +22,7 @@ from olum.redis_link.embedded import EmbeddedServer
 from olum.store.store import Store
 from olum.store.upkeep import Retention
 from olum_worker.options import Time, retention_flags, setting
+from olum_worker.sending import NOWHERE, NotifyConfig
 from olum_worker.startup import check_store
 
 log = logging.getLogger(__name__)
@@ -68,29 +69,34 @@ def command(
     """
     start_logging()
     config = given_values(flags)
-    parse_config(config | {"redis_url": redis_url or "unix:///"})  # Refuse a bad flag before anything starts.
+    checked = parse_config(config | {"redis_url": redis_url or "unix:///"})  # Refuse a bad flag before anything starts.
     unwind_on_signal()
     with ExitStack() as running:
         listener = running.enter_context(http_server.listen(host, port))
         if redis_url is None:
             retention = Retention(age=keep_age, count=keep_count, observation_ids=keep_observation_ids)
-            redis_url = running.enter_context(own_store(data_dir, retention))
+            notify = NotifyConfig(checked.notify_origin, checked.webhook_secret)
+            redis_url = running.enter_context(own_store(data_dir, retention, notify))
         else:
             asyncio.run(_check_store(redis_url, outside=True))
             log.info("Run olum-worker against the same Redis, with any --keep flags: without it nothing expires")
+            if checked.notify_origin:
+                log.info("Give olum-worker the same --notify-origin and --webhook-secret: it delivers the events")
         config |= {"redis_url": redis_url}
         asyncio.run(refuse_open_access(host, parse_config(config)))
         http_server.run(listener, config, workers, keep_alive)
 
 
 @contextmanager
-def own_store(data_dir: Path, retention: Retention, *, durable: bool = True) -> Iterator[str]:
+def own_store(
+    data_dir: Path, retention: Retention, notify: NotifyConfig = NOWHERE, *, durable: bool = True
+) -> Iterator[str]:
     """An embedded server and a worker, both kept alive. Gives the server's URL."""
     with EmbeddedServer(data_dir, durable=durable, binary=server_program()) as server:
         log.info("Keeping data in %s, with %s from %s", data_dir, server.program.release, server.program.path)
         asyncio.run(_check_store(server.url, outside=False))
         with (
-            WorkerProcess(server.url, retention) as worker,
+            WorkerProcess(server.url, retention, notify) as worker,
             supervise({"embedded server": server, "worker": worker}),
         ):
             yield server.url

@@ -12,7 +12,8 @@ from typing import Protocol, Self
 
 from olum.errors import OlumError
 from olum.store.upkeep import Retention
-from olum_worker.options import retention_variables, variable_name
+from olum_worker.options import notify_variables, retention_variables, variable_name
+from olum_worker.sending import NotifyConfig
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +31,9 @@ class Child(Protocol):
 class WorkerProcess:
     """`olum-worker` as a child. It stops when its standard input closes, which even our SIGKILL brings about."""
 
-    def __init__(self, redis_url: str, retention: Retention) -> None:
-        self._environment = os.environ | retention_variables(retention) | {variable_name("redis_url"): redis_url}
+    def __init__(self, redis_url: str, retention: Retention, notify: NotifyConfig) -> None:
+        settings = retention_variables(retention) | notify_variables(notify)
+        self._environment = os.environ | settings | {variable_name("redis_url"): redis_url}
 
     def __enter__(self) -> Self:
         self.launch()

@@ -13,6 +13,7 @@ from olum.store.engine.runner import Runner
 from olum.store.erasure import Erasure
 from olum.store.events import Events
 from olum.store.history import History
+from olum.store.notify import Deliveries
 from olum.store.pools import Pools
 from olum.store.sources import Sources
 from olum.store.tasks import Tasks
@@ -31,6 +32,7 @@ class Store:
         self.tickets = Tickets(self._runner)
         self.contracts = Contracts(self._runner)
         self.events = Events(self._runner)
+        self.deliveries = Deliveries(self._runner)
         self.erasure = Erasure(self._runner)
         self.sources = Sources(self._runner)
         self.running = Running(self._runner)

@@ -10,7 +10,16 @@ NO_TENANT = "(no tenant)"  # the group of the tasks for which an adapter finds n
 
 
 class Caution(TypedDict):
-    code: Literal["may-stop-many", "deadlines-too-short", "held-back", "no-tenant", "names-turned-away", "oversize"]
+    code: Literal[
+        "may-stop-many",
+        "deadlines-too-short",
+        "held-back",
+        "no-tenant",
+        "names-turned-away",
+        "oversize",
+        "notify-stuck",
+        "notify-dropped",
+    ]
     message: str
     remedy: str
 
@@ -79,6 +88,17 @@ class GroupStatus(MemberStatus):
     last_change: Change | None
 
 
+class Delivery(TypedDict):
+    """How far `notify` is behind. `behind_events` counts all types, up to 1,000, and `failures` those in a row."""
+
+    behind_seconds: float
+    behind_events: int
+    failures: int
+    last_error: str | None
+    last_error_at: datetime | None
+    dropped: int
+
+
 class Status(TypedDict):
     """Totals are undecayed, cover settled tasks, and include groups that were since removed.
 
@@ -110,6 +130,7 @@ class Status(TypedDict):
     wait_mean: float | None
     wait_p95: float | None
     turned_away: int
+    notify: Delivery | None
     warnings: list[Caution]
     groups: dict[str, GroupStatus]
     parent_count: int

@@ -14,7 +14,8 @@ from olum.api.problems import documented
 from olum.api.routes.parameters import Group, Pool
 from olum.api.routing import Answer, router
 from olum.api.views.status import GroupDetail, group_detail
-from olum.errors import LastGroup, TooManyPools, UnknownGroup, UnknownPool
+from olum.errors import InvalidInput, LastGroup, TooManyPools, UnknownGroup, UnknownPool
+from olum.model.origins import why_not_allowed
 from olum.model.settings import GroupSettings, PoolSettings
 from olum.store.pools.settings import as_given
 
@@ -38,6 +39,11 @@ class MergePatch(RootModel[dict[str, Any]]):
     model_config = ConfigDict(json_schema_extra={"examples": [{}]})
 
 
+def _check_origin(service: TheService, url: object) -> None:
+    if isinstance(url, str) and (refusal := why_not_allowed(url, service.config.notify_origin)):
+        raise InvalidInput(f"notify.url: {refusal}", "notify.url")
+
+
 @routes.get("/v1/pools", openapi_extra=needs("read"))
 async def list_pools(request: TheRequest) -> PoolList:
     """The names of the pools that the key covers."""
@@ -52,6 +58,7 @@ async def list_pools(request: TheRequest) -> PoolList:
 )
 async def put_pool(service: TheService, pool: Pool, settings: Annotated[PoolSettings, _LARGE]) -> Answer:
     """Creates the pool or replaces its settings. An update acts from the next decision and keeps what was learned."""
+    _check_origin(service, settings.notify and settings.notify.url)
     return Answer(
         201 if await service.store.pools.put(pool, settings, service.config.max_pools) else 200, as_given(settings)
     )
@@ -66,6 +73,8 @@ async def get_pool(service: TheService, pool: Pool) -> dict[str, Any]:
 @routes.patch(_POOL, response_model=PoolSettings, responses=documented(UnknownPool), openapi_extra=needs("configure"))
 async def patch_pool(service: TheService, pool: Pool, patch: Annotated[MergePatch, _LARGE]) -> dict[str, Any]:
     """Changes some settings and keeps the rest. Null in place of a group removes that group."""
+    if isinstance(notify := patch.root.get("notify"), dict):
+        _check_origin(service, notify.get("url"))
     return await to_thread(as_given, await service.store.pools.patch(pool, patch.root))
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from olum.api.views.delivery import delivery_cautions
 from olum.model.times import format_time
 from olum.status.snapshot import Snapshot
 from olum_client.answers.status import NO_TENANT, Caution
@@ -88,7 +89,7 @@ def _oversize(snapshot: Snapshot) -> Iterator[Caution]:
 
 def cautions(snapshot: Snapshot) -> list[Caution]:
     found = list(_about_deadlines(snapshot, snapshot.rules.deadlines)) if snapshot.rules.deadlines else []
-    found += [*_without_tenant(snapshot), *_turned_away(snapshot), *_oversize(snapshot)]
+    found += [*_without_tenant(snapshot), *_turned_away(snapshot), *_oversize(snapshot), *delivery_cautions(snapshot)]
     if snapshot.held_back.any():
         found.append(
             {

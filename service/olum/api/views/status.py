@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from olum.api.views.cautions import cautions
+from olum.api.views.delivery import delivery
 from olum.errors import UnknownGroup
 from olum.model.settings import GroupSettings
 from olum.policy.records import CHANGE_NAMES, OUTCOME_FIELDS, group_settings
@@ -172,6 +173,7 @@ def _status(snapshot: Snapshot, chosen: Any, limit: int | None) -> Status:
         "wait_mean": state.get("wait_mean"),
         "wait_p95": state.get("wait_p95"),
         "turned_away": state.get("turned_away", 0),
+        "notify": delivery(snapshot),
         "warnings": cautions(snapshot),
         "groups": _groups(snapshot, chosen),
         "parent_count": state["parents"],

@@ -15,6 +15,7 @@ from olum.store.backup.stage import Stage, already_there
 from olum.store.engine.keys import FORMAT, pool_key
 from olum.store.engine.refusals import newer_format
 from olum.store.store import Store
+from olum.store.upkeep.indexes import note_change
 
 
 async def back_up(store: Store, path: Path, pools: Sequence[str] = (), overwrite: bool = False) -> list[PoolRecord]:
@@ -63,7 +64,7 @@ async def restore(
             await store.pools.register(pool.name)
             replaced = await stages[pool.name].install(replace)
             await store.pools.register(pool.name)
-            await store.leases.note_change(pool.name)
+            await note_change(store.connection, pool.name)
             yield pool, replaced
 
 

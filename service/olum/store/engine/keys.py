@@ -10,7 +10,7 @@ HEARTBEAT_KEY = "olum:worker:heartbeat"
 
 # Each transition gets all of these, in this order.
 LIVE_PARTS = {
-    "pool": "hash",  # format, rules, state, webhook_secrets, clock_offset
+    "pool": "hash",  # format, rules, state, webhook_secrets, clock_offset, delivery
     "groups": "hash",  # name of a group or a parent -> settings, accounts and cached estimate
     "sums": "hash",  # a group's name or another learner's key -> estimator sums, once it has any
     "order": "zset",  # the indexes of members: see repository/filing.lua

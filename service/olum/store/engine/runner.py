@@ -24,6 +24,7 @@ _QUICK = {
     "read_in_flight",
     "read_history",
     "read_events",
+    "deliver",
     "change_decision",
     "amend",
     "erase",

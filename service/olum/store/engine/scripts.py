@@ -18,6 +18,7 @@ _AREAS = (
     "events",
     "history",
     "migration",
+    "notify",
     "pools",
     "sources",
     "status",

@@ -18,7 +18,7 @@ from olum.store.pools.changes import LIMITS, Changes
 from olum.store.pools.settings import refuse_unknown_fields
 from olum.store.pools.settings_pages import read_settings
 from olum.store.status.snapshots import Snapshots
-from olum.store.upkeep.leases import Leases
+from olum.store.upkeep.indexes import note_change
 
 _STEADY_READS = 3  # tries at reading a large pool's settings with no change between the pages
 
@@ -28,7 +28,6 @@ class Pools:
         self._runner = runner
         self._snapshots = Snapshots(runner)
         self._changes = Changes(runner)
-        self._leases = Leases(runner.connection)
         self._command = runner.connection.command
 
     async def names(self) -> list[str]:
@@ -81,7 +80,7 @@ class Pools:
     async def _unregister(self, pool: str) -> None:
         if await self._command("SREM", POOLS_KEY, pool) and await self.exists(pool):
             await self.register(pool)
-        await self._leases.note_change(pool)
+        await note_change(self._runner.connection, pool)
 
     async def put_group(self, pool: str, name: str, settings: GroupSettings, revision: int | None = None) -> bool:
         """True if the group is new."""

@@ -13,7 +13,7 @@ from olum.store.engine.runner import Runner
 from olum.store.pools import steps
 from olum.store.pools.settings import members_named_in, refuse_unknown_fields
 from olum.store.pools.settings_pages import read_settings
-from olum.store.upkeep.leases import Leases
+from olum.store.upkeep.indexes import note_change
 
 REPORT_DELAY_BOUNDS = (0.1, 1, 10, 60, 600, 3600, 21600, 86400)
 LIMITS = {
@@ -26,7 +26,6 @@ LIMITS = {
 class Changes:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
-        self._leases = Leases(runner.connection)
 
     async def put(self, pool: str, settings: PoolSettings) -> bool:
         """True if the pool is new. A change to a single group meanwhile may come out as made before or after this."""
@@ -87,7 +86,7 @@ class Changes:
                 break
             except Sweeping:
                 await self._finish_sweep(pool)
-        await self._leases.note_change(pool)
+        await note_change(self._runner.connection, pool)
         if reply["sweeping"]:
             await self._finish_sweep(pool)
         return reply

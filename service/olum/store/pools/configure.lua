@@ -17,6 +17,7 @@ local commands = require("store.engine.commands")
 local layout = require("store.engine.keys")
 local replies = require("store.engine.replies")
 local events = require("store.events.events")
+local delivery = require("store.notify.delivery")
 local repositories = require("store.repository.repository")
 local grants = require("store.tickets.grants")
 
@@ -84,6 +85,7 @@ return function(storage)
   if policy == "paper" and pool.offers > 0 then return replies.refused("offers_stand", pool.offers) end
   if policy == "paper" and pool.tickets > 0 then return replies.refused("tickets_wait", pool.tickets) end
   local changes = { rules = events.changed_rules(pool.rules or {}, input.rules), members = {} }
+  local had_notify = pool.rules and pool.rules.notify
   local cause, about = configure.pool(pool, repository, input.rules, input.groups, leaving, input.parents)
   if cause then return replies.refused(cause, about) end
 
@@ -122,6 +124,7 @@ return function(storage)
       if repository:get(name).is_reconfigured then changes.members[name], settings.name = settings, nil end
     end
   end
+  if changes.rules.notify ~= nil then delivery.follow_setting(storage, had_notify, input.rules.notify) end
   events.settings_changed(storage, pool, changes)
 
   local header = storage:later("HSET", keys.pool)

@@ -5,6 +5,7 @@
 --     policy/admission/blockers.lua has it; the latest waits of each and then of the pool, if it has any; the members.
 local blockers = require("policy.admission.blockers")
 local commands = require("store.engine.commands")
+local delivery = require("store.notify.delivery")
 local repositories = require("store.repository.repository")
 local members = require("store.status.members")
 
@@ -23,7 +24,7 @@ return function(storage)
 
   pool.now = storage:now()
   pool.clock_offset = storage.clock_offset
-  local state, cursor, found, stored = cmsgpack.pack(pool), "0", {}, {}
+  local cursor, found, stored = "0", {}, {}
   if input.cursor ~= "0" or pool.groups + pool.parents > (input.most_at_once or MOST_AT_ONCE) then
     local page = redis.call("HSCAN", keys.groups, input.cursor, "COUNT", PAGE)
     cursor = page[1]
@@ -31,6 +32,8 @@ return function(storage)
   else
     found, stored = redis.call("HKEYS", keys.groups), redis.call("HVALS", keys.groups)
   end
+  pool.delivery = cursor == "0" and pool.rules.notify and delivery.shown(storage) or nil -- the last page's counts
+  local state = cmsgpack.pack(pool)
   local blocked = blockers.are_possible(pool) and blocked_among(storage, pool, found, stored) or {}
   local waits = pool.wait_counts and commands.fetch(keys.waits, found) or {}
   if pool.wait_counts then waits[#waits + 1] = redis.call("HGET", keys.waits, "") end

@@ -4,6 +4,7 @@
 -- In: limit, age, count, observation_ids. Out: count.
 local refs = require("store.contracts.refs")
 local commands = require("store.engine.commands")
+local delivery = require("store.notify.delivery")
 local decisions = require("store.tasks.decisions")
 
 local min, max = math.min, math.max
@@ -19,8 +20,7 @@ local function drop_refs(storage, ids)
 end
 
 -- Whole blocks go cheaply, and what is left then is less than one.
-local function drop_events(key, before)
-  local first_kept = string.format("%d", max(0, 1000 * before))
+local function drop_events(key, first_kept)
   local dropped = redis.call("XTRIM", key, "MINID", "~", first_kept, "LIMIT", EVENTS_A_STEP)
   return dropped > 0 and dropped or redis.call("XTRIM", key, "MINID", first_kept)
 end
@@ -59,10 +59,13 @@ return function(storage)
   local ids = min(input.limit, max(0, redis.call("ZCARD", keys.observed) - input.observation_ids))
   if ids > 0 then commands.append(storage:later("ZREMRANGEBYRANK", keys.observed), 0, ids - 1) end
 
-  local dropped = #settled + #answers + ids
+  local given_up, first_kept = 0, string.format("%d", max(0, 1000 * (storage:wall_time(storage:now()) - age)))
+  if pool.rules.notify then given_up, first_kept = delivery.give_up(storage, pool.rules.notify, first_kept) end
+
+  local dropped = #settled + #answers + ids + given_up
   if dropped > 0 then storage:commit(pool) end
   for _, key in ipairs(redis.call("EXISTS", keys.events) == 1 and { keys.events_checked, keys.events } or {}) do
-    dropped = dropped + drop_events(key, storage:wall_time(storage:now()) - age)
+    dropped = dropped + drop_events(key, first_kept)
   end
   return cmsgpack.pack({ count = dropped })
 end
