@@ -31,6 +31,7 @@ services:
       OLUM_API_KEY: ${OLUM_API_KEY:?see docs/deployment.md}
       OLUM_READ_KEY: ${OLUM_READ_KEY:?see docs/deployment.md}
       OLUM_WEBHOOK_SECRET: # Optional: passed on only if it is set.
+      OLUM_NOTIFY_ORIGIN:
     ports: ["127.0.0.1:8000:8000"]
     networks: [store, monitoring]
     healthcheck:
@@ -44,7 +45,9 @@ services:
     command: [olum-worker]
     environment:
       OLUM_REDIS_URL: *redis-url
-    networks: [store]
+      OLUM_WEBHOOK_SECRET:
+      OLUM_NOTIFY_ORIGIN:
+    networks: [store, receivers]
 
   redis:
     <<: *confined
@@ -111,6 +114,7 @@ networks:
   store:
     internal: true
   monitoring:
+  receivers: # The worker's way out, to deliver events.
 
 volumes:
   redis:
