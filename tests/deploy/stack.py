@@ -24,6 +24,8 @@ class Stack(Processes):
         self._services = compose_services()
         self._redis_port, self._prometheus_port = free_port(), free_port()
         self.prometheus_config = folder / "prometheus-config/prometheus.yml"
+        # Only the replicas allow it, so that a pool can have `notify` and nothing is sent.
+        self.notify_origin = f"http://127.0.0.1:{self._prometheus_port}"
         self._moves = {
             "@redis:6379": f"@127.0.0.1:{self._redis_port}",
             "0.0.0.0:9090": f"127.0.0.1:{self._prometheus_port}",
@@ -42,6 +44,7 @@ class Stack(Processes):
         command, environment = self._line("worker")
         self.start(*command, env=environment)
         command, environment = self._line("service")
+        environment["OLUM_NOTIFY_ORIGIN"] = self.notify_origin
         self.replicas = [self.start(*command, "--port", "0", env=environment, kind=Service) for _ in range(2)]
         for replica in self.replicas:
             replica.wait_until_ready().http.headers["Authorization"] = f"Bearer {SECRETS['OLUM_API_KEY']}"

@@ -37,6 +37,7 @@ def stack(tmp_path_factory):
         groups = {name: {"parent": "staff", "max_in_flight": 100} for name in BUSY} | {"idle": {}}
         limits = {"parents": {"staff": {"max_in_flight": 100}}, "capacity": 200, "grant": "on_request"}
         settings = {"groups": groups, "deadlines": [10], "budget": 6500} | limits
+        settings |= {"keep": "1d", "notify": {"url": stack.notify_origin}}
         stack.up().replicas[0].http.put(POOL, json=settings).raise_for_status()
         ticket = stack.replicas[0].http.post(f"{POOL}/tickets", json={"group": "idle"}).raise_for_status().json()
         stack.replicas[0].http.delete(f"{POOL}/tickets/{ticket['id']}").raise_for_status()
