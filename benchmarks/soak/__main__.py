@@ -49,6 +49,7 @@ def main(faults, seed, kinds):
     click.echo(
         "Nothing acknowledged was lost or doubled, no limit passed, no place leaked and no ticket granted twice."
     )
+    click.echo("Every change had exactly one event, and the receiver got them all in order.")
 
 
 main()

@@ -20,17 +20,18 @@ _FICKLE = 0.1
 class Load:
     """Runs for the length of a `with` block, or until `audit`. Only waiters use the ports after the first."""
 
-    def __init__(self, ports, pool, seed):
+    def __init__(self, ports, pool, seed, **more_settings):
         self.books = Books()
         self.decided = (0.0, 0.0)  # when the latest acknowledged request for decisions was sent, and answered
         self._ports, self._pool, self._seed = ports, pool, seed
         self._stop, self._given_up = threading.Event(), threading.Event()
         self._numbers = count(1)
+        self._settings = SETTINGS | more_settings
         self._caller = self._new_caller()
         self.waiters = []
 
     def __enter__(self):
-        self._caller.insist("PUT", "", SETTINGS)
+        self._caller.insist("PUT", "", self._settings)
         self._caller.insist("POST", "/offers", {"offers": STANDING})
         self._threads = ThreadPoolExecutor(DISPATCHERS + WAITERS)
         self._running = [
@@ -49,6 +50,12 @@ class Load:
 
     def status(self):
         return self._caller.insist("GET", "/status")
+
+    def events(self):
+        pages = [self._caller.insist("GET", "/events?limit=200")]
+        while after := pages[-1]["next"]:
+            pages.append(self._caller.insist("GET", f"/events?limit=200&after={after}"))
+        return [event for page in pages for event in page["events"]]
 
     def raise_if_broken(self):
         for thread in self._running:

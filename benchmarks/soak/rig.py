@@ -1,4 +1,4 @@
-"""A service, a worker and a load on some set-up of Redis, and the clock that times their recovery."""
+"""A service, a worker, a load and a receiver on some set-up of Redis, and the clock that times their recovery."""
 
 import asyncio
 import os
@@ -9,15 +9,18 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 
 from benchmarks.soak.caller import PATIENCE
+from benchmarks.soak.events import KEEP, audit_events
 from benchmarks.soak.load import Load
 from olum.errors import StoreUnavailable
 from olum.store.store import Store
 from tests.support.processes import Processes
+from tests.support.receiver import SECRET, Receiver
 from tests.support.servers import Servers, free_port
 
 TIMEOUT = 0.3
 WORKER_INTERVAL = 0.5
 LONGEST_REST = 0.8  # between faults
+RECEIVER_FAILS = 0.25  # of the faults, and always before the first
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,9 @@ class Rig(ExitStack):
         self.folder.mkdir()
         self.servers = self.enter_context(Servers(self.folder))
         self.url = f"{self.start_redis()}timeout={TIMEOUT}"
+        self.receiver = self.enter_context(Receiver())
+        self.receiver.status = 503
+        self._notify_flags = ["--notify-origin", self.receiver.origin, "--webhook-secret", SECRET]
         self._processes = self.enter_context(Processes(self.folder))
         for number in range(self.SERVICES):
             self.start_service(number)
@@ -60,16 +66,27 @@ class Rig(ExitStack):
         self.callback(lambda: self._loop.run(self._store.close()))
         for service in self.services.values():
             service.wait_until_ready()
-        self.load = self.enter_context(Load(self.ports, self.pool, self._seed))
+        self.load = self.enter_context(
+            Load(self.ports, self.pool, self._seed, keep=KEEP, notify={"url": self.receiver.url})
+        )
         self._recover()
+        self.until(lambda: self.receiver.attempts, "the receiver to refuse an event")
+
+    def audit(self):
+        return self.load.audit() + audit_events(self.load, self.receiver)
 
     def start_service(self, number):
-        self.services[number] = self._processes.serve("--redis-url", self.url, "--port", self.ports[number], wait=False)
+        self.services[number] = self._processes.serve(
+            "--redis-url", self.url, "--port", self.ports[number], *self._notify_flags, wait=False
+        )
 
     def start_worker(self):
-        self.worker = self._processes.start("olum-worker", "--redis-url", self.url, "--interval", WORKER_INTERVAL)
+        self.worker = self._processes.start(
+            "olum-worker", "--redis-url", self.url, "--interval", WORKER_INTERVAL, *self._notify_flags
+        )
 
     def strike(self, fault):
+        self.receiver.status = 503 if self.draw.random() < RECEIVER_FAILS else 200
         self.pause(LONGEST_REST)
         struck_at = time.monotonic()
         fault(self)

@@ -61,7 +61,7 @@ def soak(dealt, seed, folder, seconds, progress=lambda outcome: None):
                     if stopping.is_set():
                         raise InterruptedError
                 doing = "the audit"
-                outcome.problems += [f"{kind.__name__}: {problem}" for problem in rig.load.audit()]
+                outcome.problems += [f"{kind.__name__}: {problem}" for problem in rig.audit()]
         except InterruptedError:
             outcome.problems.append(f"{kind.__name__}: out of time at {doing}")
         except Exception as error:
