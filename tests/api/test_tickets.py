@@ -291,6 +291,14 @@ async def test_the_tickets_of_a_removed_group_are_dropped(line, store, server):
     assert not server.exists(*(f"olum:{{p}}:{part}" for part in ("tickets", "queues", "ticket_due", "grant_due")))
 
 
+async def test_the_waiters_of_a_removed_group_learn_of_it(line, server, only_wake_ups):
+    await line.change(capacity=0)
+    waiter = asyncio.create_task(line.ask("b", wait=60))
+    await until_waited_on(server)
+    await line.send("DELETE", group_path("b"))
+    refused(await asyncio.wait_for(waiter, 10), 404, "unknown-ticket", "id")
+
+
 async def test_a_group_with_a_ticket_is_not_forgotten(line, store):
     await line.change(capacity=0, forget_idle=1)
     ticket = await line.join("a")

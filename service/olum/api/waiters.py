@@ -140,7 +140,7 @@ class Waiters:
 
     def _hear(self, pool: str, news: Tending) -> None:
         if line := self._lines.get(pool):
-            line.wake(news.to_wake)
+            line.wake(line.by_ticket if "*" in news.to_wake else news.to_wake)
             due_at = asyncio.get_running_loop().time() + max(_LEAST_REST, news.due_in or 0)
             if news.due_in is not None and due_at < line.due_at:
                 line.due_at = due_at

@@ -19,7 +19,12 @@ routes = router("tickets")
 _TICKETS = "/v1/pools/{pool}/tickets"
 _UNKNOWN = documented(errors.UnknownPool, errors.UnknownTicket)
 _REFUSALS = documented(
-    errors.UnknownPool, errors.TooManyWaiting, errors.BudgetSpent, errors.IdempotencyMismatch, errors.RefInUse
+    errors.UnknownPool,
+    errors.UnknownTicket,
+    errors.TooManyWaiting,
+    errors.BudgetSpent,
+    errors.IdempotencyMismatch,
+    errors.RefInUse,
 )
 
 _Id = Annotated[Identifier, Path()]

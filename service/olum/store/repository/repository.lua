@@ -196,6 +196,7 @@ end
 function repository:remove(member)
   learners.remove_those_of(self, member)
   if member.node_id then self.nodes[member.node_id] = false end
+  if member.ticket_queue then self.has_abandoned_tickets = true end
   self.by_name[member.name], self.removed[#self.removed + 1] = false, member
   self.shelves[member.node].has_gaps = true
 end

@@ -68,10 +68,11 @@ function grants.due_in(repository)
   return seconds and seconds < SOON and seconds or nil
 end
 
--- The message is the pool's name, `due_in` or "-", and the tickets that no longer wait. It may be lost or forbidden.
+-- The message is the pool's name, `due_in` or "-", and the tickets that no longer wait, or "*" if they are not known.
+-- It may be lost or forbidden.
 local function wake_waiters(repository)
   local due_in = grants.due_in(repository)
-  local words = { repository.keys.pool:match("{(.*)}"), due_in or "-" }
+  local words = { repository.keys.pool:match("{(.*)}"), due_in or "-", repository.has_abandoned_tickets and "*" }
   for id, ticket in pairs(repository.changed_tickets or {}) do
     if ticket.waiters and ticket.filed.state == "waiting" and ticket.state ~= "waiting" then words[#words + 1] = id end
   end
@@ -82,7 +83,8 @@ end
 function grants.finish(repository)
   if repository.storage.added then decisions.list_added(repository.storage) end
   repository:commit()
-  if repository.changed_tickets or repository.resumes_in then wake_waiters(repository) end
+  local has_news = repository.changed_tickets or repository.resumes_in or repository.has_abandoned_tickets
+  if has_news then wake_waiters(repository) end
 end
 
 function grants.commit(repository)
