@@ -1,4 +1,5 @@
 import os
+import signal
 from unittest.mock import patch
 
 import httpx
@@ -15,6 +16,11 @@ settings.register_profile(
 settings.load_profile("olum")
 
 SERVER_FIXTURES = {"shared_server", "servers"}
+
+
+def pytest_configure():
+    """A shell starts a background job with SIGINT ignored, which the tests that press Ctrl-C would inherit."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m selects

@@ -32,6 +32,11 @@ def stuff(url, entries):
                 client.zadd(key, dict(zip(values, scores, strict=False)))
             elif kind == "hash":
                 client.hset(key, mapping=dict(zip(values, reversed(values), strict=True)))
+            elif kind == "stream":
+                with client.pipeline() as adding:
+                    for value in values:
+                        adding.xadd(key, {"e": value})
+                    adding.execute()
             else:
                 client.rpush(key, *values, *values[:3])
 

@@ -27,7 +27,7 @@ for _, command in ipairs({ "ZRANGE", "ZRANGEBYSCORE", "ZREVRANGEBYSCORE", "ZCOUN
   try(command, 0, 0)
 end
 for _, command in ipairs({ "ZSCORE", "ZREM" }) do try(command, "a") end
-try("ZRANGEBYLEX", "-", "+")
+for _, command in ipairs({ "ZRANGEBYLEX", "ZLEXCOUNT" }) do try(command, "-", "+") end
 try("ZCARD")
 try("ZSCAN", 0)
 try("UNLINK")
@@ -38,6 +38,13 @@ for _, command in ipairs({ "LRANGE", "LTRIM" }) do try(command, 0, 0) end
 try("LINDEX", 0)
 try("LREM", 0, "a")
 try("LLEN")
+try("UNLINK")
+
+try("XADD", "*", "a", "1")
+if redis.call("EXISTS", key) == 1 then try("RENAME", key) end
+for _, command in ipairs({ "XRANGE", "XREVRANGE" }) do try(command, "-", "+") end
+try("XTRIM", "MAXLEN", 0)
+try("XLEN")
 try("UNLINK")
 
 return { refused, cause }
