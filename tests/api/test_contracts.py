@@ -128,16 +128,17 @@ async def test_declines_count_against_min_success(pool):
 
 
 async def test_an_offer_that_is_never_opened_counts_as_declined_until_a_report_comes(pool, store):
-    await pool.configure(deadlines=["7d"], accept_within="1d", report_grace="30d")
+    await pool.configure(deadlines=["1h"], accept_within="1d", report_grace="1h")
     unopened, opened = await pool.decide("a"), await pool.decide("b")
     ok(await pool.post("/heartbeats", {"running": [{"decision_id": opened["id"], "elapsed": 0}]}))
+    ok(await pool.change_decision(opened, deadline="30d"))
     now = datetime.now(UTC).timestamp()
     assert [await store.upkeep.expire("p", 9, now=now + days * 86400) for days in (0.9, 1.1, 20)] == [0, 1, 0]
     assert (await detail(pool, unopened))["expired_by"] == "accept_within"
     outcomes = (await pool.read("/groups/a"))["outcomes"]
     assert (await pool.totals(), outcomes["declined"], outcomes["expired"]) == ((0, 0, 1), 1, 0)
     assert ok(await pool.report(unopened, duration=50))["status"] == "late"
-    assert await pool.totals() == (50, 1, 1)
+    assert (await pool.totals(), (await pool.read("/groups/a"))["outcomes"]["declined"]) == ((50, 1, 1), 0)
 
 
 async def test_work_that_is_finished_within_an_extension_earns_its_reward(pool, store):
@@ -196,6 +197,44 @@ async def test_after_an_amendment_all_is_as_if_the_report_had_been_right(pool, f
     assert await pool.totals() == (2 * b["time"], 2 * b["reward"], 0)
     assert ok(await pool.report(amended, **first))["status"] == "duplicate"
     assert (await detail(pool, amended))["report"]["amended"]
+
+
+async def test_an_amendment_takes_back_all_of_a_lesson_that_fades(pool):
+    await pool.configure(half_life=5)
+    made = await pool.decide("a")
+    ok(await pool.report(made, duration=5, reward=100))
+    await pool.run("b", duration=5)
+    ok(await pool.amend(made, reward=0))
+    assert (await pool.read("/groups/a"))["reward_rate"] == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("reported", "true", "turns"), [(40, 1, range(3, 6)), (1, 40, range(1))])
+async def test_a_cap_and_the_recent_shares_follow_an_amended_duration(pool, reported, true, turns):
+    await pool.configure(groups={"a": {"max_share": 0.2, "priority": 1}, "b": {}}, deadlines=None)
+    for _ in range(30):
+        await pool.run("b", duration=1)
+    made = await pool.decide("a")
+    ok(await pool.report(made, duration=reported))
+    ok(await pool.amend(made, duration=true))
+    assert (await pool.read("/groups/a"))["recent_share"] == pytest.approx(true / (true + 30), abs=0.01)
+    for _ in range(15):
+        ok(await pool.report(await pool.decide(), duration=1))
+    assert (await pool.read("/groups/a"))["decisions"] - 1 in turns
+
+
+async def test_a_cancelled_task_that_ran_after_all_pays_its_cost(pool):
+    (made,) = await pool.decide_batch(1, {"a": {"cost": 1000}})
+    ok(await pool.report(made, "cancelled"))
+    refused(await pool.amend(made, outcome="completed"), 422, "invalid-input", "duration")
+    ok(await pool.amend(made, outcome="completed", duration=5))
+    assert await pool.totals() == (1000, 1, 0)
+
+
+async def test_the_ticket_of_a_removed_group_lets_go_of_its_ref(pool):
+    await pool.configure(grant="on_request")
+    ok(await pool.post("/tickets", {"group": "b", "ref": "job"}), 201)
+    await pool.send("DELETE", "/groups/b")
+    ok(await decide(pool, ref="job"), 201)
 
 
 async def test_a_rejection_that_is_overturned_gives_the_reward_back(api, pool):

@@ -72,6 +72,15 @@ async def test_a_person_who_was_removed_earlier_can_still_be_erased(pool, server
     assert keys_with_traces(server) == set()
 
 
+async def test_a_grant_that_the_person_never_collected_frees_its_room(api):
+    pool = Calls(api, "q")
+    await pool.configure(capacity=0, groups={"a": {"priority": 1}, "b": {}})
+    _, other = [ok(await pool.post("/tickets", {"group": group}), 201) for group in "ab"]
+    ok(await pool.send("PATCH", "", {"capacity": 1}))
+    await pool.send("DELETE", "/groups/a?erase=true")
+    assert (await pool.read(f"/tickets/{other['id']}"))["state"] == "granted"
+
+
 async def test_the_worker_finishes_an_erasure_while_the_pool_goes_on(pool, server, store, monkeypatch):
     async def die(_):
         pass

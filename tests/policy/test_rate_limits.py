@@ -143,6 +143,26 @@ async def test_a_task_that_is_too_dear_for_the_rest_of_the_month_holds_up_no_oth
     assert await asker.groups(9) == ["dear"] + ["cheap"] * 4
 
 
+@pytest.mark.parametrize("groups", [2, 40])
+async def test_tickets_that_are_too_dear_for_the_rest_of_a_day_go_on_when_it_is_raised(pool, groups):
+    names = [f"g{index}" for index in range(groups)]
+    terms = {name: {"cost": 60} for name in names}
+    asker = await Asker(pool, "tickets").configure({name: {} for name in names}, terms, **limited(cost=100, per="day"))
+    assert len(await asker.decide(2)) == 1
+    for _ in range(3):
+        assert (await refusal(asker.decide())).retry_after == (60 if groups == 2 else 5)
+    await pool.configure(**limited(cost=1e6, per="day"))
+    pool.now += 5
+    assert set(await asker.groups(2 * groups)) == set(names)
+
+
+async def test_the_status_goes_by_the_cost_of_a_waiting_ticket(pool):
+    await pool.configure(groups={"a": limited(cost=30, per="day")}, deadlines=None, grant="on_request")
+    await pool.join("a", cost=25)
+    await pool.decide(1, {"a": Offer(cost=10)})
+    assert status(await pool.snapshot())["groups"]["a"]["limited_by"] == "rate_limits"
+
+
 @EACH_SOURCE
 async def test_a_changed_limit_keeps_what_is_used_and_holds_at_once(pool, source):
     asker = await Asker(pool, source).configure({"a": limited(tasks=2, per="week")})

@@ -238,9 +238,10 @@ DECISION_FIELDS = (
     Field("ref", None),
     Field("first_deadline", None),  # if it was extended
     Field("first_report", None),  # its `outcome`, `duration` and `reward`, if it was amended
-    Field("decay", None),  # the pool's when it was reported, unless that was 0
+    Field("decay", None),  # the pool's when it taught its lesson, unless that was 0
     Field("unaccepted", False),  # it expires, or has expired, by `accept_within`
     Field("lost_turn", None),  # the cost that its group's tag paid for declining it
+    Field("unspent_cost", None),  # what it had told, if it was cancelled with no duration
 )
 
 # A pool and a node are stored as maps, so here the order does not matter. The pool is the top node. A node also has the

@@ -14,6 +14,7 @@ local learning = require("policy.deadlines.learning")
 local life_table = require("policy.deadlines.life_table")
 local membership = require("policy.membership")
 local policies = require("policy.policies")
+local bounds = require("policy.scheduler.bounds")
 local circuit_breaker = require("policy.scheduler.circuit_breaker")
 local readiness = require("policy.scheduler.readiness")
 local tree = require("policy.tree")
@@ -137,17 +138,22 @@ function report.settle(pool, repository, decision, told, reviews)
   if not assumed then land(pool, repository, group, decision, due) end
   decision.outcome, decision.duration, decision.reward = told.outcome, told.duration, told.reward
   decision.size, decision.kind = told.size or decision.size, told.kind or decision.kind
-  local never_ran = told.outcome == "cancelled" and told.duration == 0
-  decision.cost = told.cost or (not never_ran and decision.cost) or nil
+  if told.cost then
+    decision.cost = told.cost
+  elseif decision.cost and told.outcome == "cancelled" and told.duration == 0 then
+    decision.unspent_cost, decision.cost = decision.cost, nil
+  end
   if told.outcome == "declined" then lose_turn(pool, decision) end
-  if pool.decay > 0 then decision.decay = pool.decay end
   local charge, weight = charges.of_report(decision), 1
   if assumed then
     weight = correct(pool, repository, group, decision, charge, assumed, due)
   else
     finish(pool, repository, group, decision, charge)
   end
+  if pool.decay > 0 then decision.decay = assumed and decision.expired.decay or pool.decay end
   if group then
+    local was_declined = assumed and decision.unaccepted
+    if was_declined then group.declined = group.declined - 1 end
     group[charge.outcome] = group[charge.outcome] + 1
     if charge.lesson then
       local teaches = weight and pool.rules.feedback == "own"
@@ -155,7 +161,8 @@ function report.settle(pool, repository, decision, told, reviews)
       local is_typical = not decision.trial_turns or charge.outcome == "completed"
       if is_typical then forecast.note(pool, repository, group, charge.lesson) end
     end
-    judge.task(pool, repository, group, decision, charge.outcome, 1)
+    local is_judged = was_declined and charge.outcome == "declined"
+    if not is_judged then judge.task(pool, repository, group, decision, charge.outcome, 1) end
     learning.open(pool, repository, group, due)
   end
   if due ~= reviews then learning.review(pool, repository, due) end
@@ -183,8 +190,14 @@ function report.amend(pool, repository, decision, outcome, duration, reward)
     or { outcome = decision.outcome, duration = decision.duration, reward = decision.reward }
   decision.outcome, decision.duration, decision.reward = outcome, duration, reward
   if outcome == "declined" then lose_turn(pool, decision) end
-  local new = charges.of_report(decision)
-  rebook(pool, repository, group, decision, old, new, 0)
+  if outcome ~= "cancelled" or duration > 0 then decision.cost = decision.cost or decision.unspent_cost end
+  local new, part = charges.of_report(decision), recent.part_left(pool, decision)
+  rebook(pool, repository, group, decision, old, new, part)
+  for member, node in tree.upward(group) do
+    if node.served then
+      bounds.amend(pool, member, decision.expected, old.turn_cost or old.cost, new.turn_cost or new.cost, part)
+    end
+  end
   if not group then return end
   if new.reward < old.reward then group.reward_returned = (group.reward_returned or 0) + old.reward - new.reward end
   group[old.outcome] = group[old.outcome] - 1

@@ -5,9 +5,18 @@ local recent = {}
 
 local LEAST_SPAN, SPAN_PER_GROUP = 1000, 100 -- tasks in which the accounts fade by a factor of e
 
+local function span(pool)
+  return max(LEAST_SPAN, SPAN_PER_GROUP * pool.rivals)
+end
+
 -- Makes the accounts one task older.
 function recent.age(pool)
-  pool.age = pool.age + 1 / max(LEAST_SPAN, SPAN_PER_GROUP * pool.rivals)
+  pool.age = pool.age + 1 / span(pool)
+end
+
+-- About what is left of a settled task, going by the decisions since its own.
+function recent.part_left(pool, decision)
+  return exp((decision.number - pool.decisions) / span(pool))
 end
 
 -- Call this before reading or changing a member's accounts.

@@ -27,6 +27,7 @@ local function blocker_of(pool, repository, member)
     size = max(member.offer_waiting and (member.offer_size or 1) or 0, member.ticket_size or 0, is_asked and size or 0)
   end
   local cost = pool.source ~= "among_all" and member.next_cost or nil
+  if member.tickets then cost = repository:first_ticket(member).cost or cost end
   return limits.blocker(pool, repository, { member = member, size = size, cost = cost })
 end
 

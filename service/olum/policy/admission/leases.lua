@@ -11,13 +11,11 @@ local leases = {}
 
 -- The time at which the decision expires if nothing is heard of it after `now`. Notes by which setting that is.
 function leases.renew(rules, decision, now)
-  local overdue = max(now, decision.made_at + (decision.deadline or 0)) + rules.report_grace
+  local accept_by = rules.accept_within and not decision.elapsed and decision.made_at + rules.accept_within
+  local overdue = accept_by or max(now, decision.made_at + (decision.deadline or 0)) + rules.report_grace
   decision.leased = rules.lease ~= nil and now + rules.lease <= overdue
-  local expires_at = decision.leased and now + rules.lease or overdue
-  if not (rules.accept_within or decision.unaccepted) then return expires_at end
-  local accept_by = not decision.elapsed and rules.accept_within and decision.made_at + rules.accept_within
-  decision.unaccepted = accept_by and accept_by <= expires_at or false
-  return decision.unaccepted and accept_by or expires_at
+  if accept_by or decision.unaccepted then decision.unaccepted = accept_by and not decision.leased or false end
+  return decision.leased and now + rules.lease or overdue
 end
 
 -- A task that has cost more than was expected holds that much in its group's start tag from now on.

@@ -66,4 +66,10 @@ function bounds.settle(pool, member, cost, expected)
   serve(member.node, more, cost)
 end
 
+-- For a task that was settled at the `old` cost. Only this `part` of it still counts.
+function bounds.amend(pool, member, expected, old, new, part)
+  local typical = max(expected, forecast.usual_cost(pool))
+  bounds.settle(pool, member, part * forecast.tamed(new, typical), part * forecast.tamed(old, typical))
+end
+
 return bounds

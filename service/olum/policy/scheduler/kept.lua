@@ -23,7 +23,9 @@ kept.__index = kept
 local REACH = 1000 -- members that a request may read besides one for each decision, to get past those that do not fit
 local LIGHTEST_READ = 2
 local MOST_RESUMED = 256 -- by one request; the others come next
-local RECHECK = 5 -- seconds of a suspension that a change further up could make needless
+-- A change further up cannot end a suspension. So of the tasks that such a limit holds back, each request looks at a
+-- few anew, and suspends the others for only some seconds.
+local FEW_RECHECKED, RECHECK_SECONDS = 16, 5
 local READY = records.READY
 
 local function with_seconds(self, task)
@@ -191,7 +193,14 @@ end
 
 function kept:note_gated(candidate, cause, whose, time)
   if cause == "oversize" and candidate.ticket and self.reach > 0 then return refuse_ticket(self, candidate) end
-  if whose ~= candidate.member or not time then time = min(time or math.huge, self.repository:now() + RECHECK) end
+  if whose ~= candidate.member or not time then
+    self.rechecked = (self.rechecked or 0) + 1
+    if self.rechecked <= FEW_RECHECKED then
+      backlog.satisfy(self.pool, candidate.member)
+      return self.repository:save(candidate.member)
+    end
+    time = min(time or math.huge, self.repository:now() + RECHECK_SECONDS)
+  end
   readiness.suspend(self.pool, self.repository, candidate.member, self.name, time)
 end
 

@@ -30,7 +30,8 @@ return function(storage)
   local outcome, duration = input.outcome or decision.outcome, input.duration or decision.duration
   local reward, has_run = input.reward or reward_of(decision, outcome), outcome == "completed" or outcome == "failed"
   if reward > 0 and outcome ~= "completed" then return replies.refused("no_reward") end
-  local is_unknown = not duration or (decision.outcome == "declined" and duration == 0 and not input.duration)
+  local never_ran = (decision.outcome == "declined" or decision.outcome == "cancelled") and decision.duration == 0
+  local is_unknown = not duration or (never_ran and not input.duration)
   if has_run and is_unknown then return replies.refused("no_duration") end
   if outcome ~= "timed_out" then duration = duration or 0 end
   if outcome ~= decision.outcome or duration ~= decision.duration or reward ~= decision.reward then

@@ -32,7 +32,8 @@ function refs.is_in_use(repository, ref, own_id)
   local storage = repository.storage
   local id, ticket_id = refs.decision(storage, ref), get(storage, refs.OF_TICKET .. ref)
   local ticket = ticket_id and repository:ticket(ticket_id)
-  if ticket and ticket.state == "waiting" and ticket.ref == ref then return true end
+  local group = ticket and ticket.state == "waiting" and ticket.ref == ref and repository:get(ticket.group)
+  if group and group.ticket_queue == ticket.queue then return true end
   if not id or id == own_id then return false end
   return (storage.named_now and storage.named_now[id]) or redis.call("ZSCORE", storage.keys.due, id) ~= false
 end

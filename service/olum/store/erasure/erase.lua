@@ -2,6 +2,7 @@
 -- Takes the erasure that is under way one step further. Out: erasing, whether it has further to go.
 local erasure = require("store.erasure.erasure")
 local repositories = require("store.repository.repository")
+local grants = require("store.tickets.grants")
 
 return function(storage)
   local pool, refusal = storage:load()
@@ -9,7 +10,7 @@ return function(storage)
   local repository = repositories.open(storage, pool)
   if pool.erasing then
     erasure.step(pool, repository)
-    repository:commit()
+    grants.commit(repository)
   end
   return cmsgpack.pack({ erasing = pool.erasing ~= nil })
 end

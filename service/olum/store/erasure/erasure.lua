@@ -9,6 +9,7 @@ local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
 local events = require("store.events.events")
 local decisions = require("store.tasks.decisions")
+local holding = require("store.tickets.holding")
 
 local erasure = {}
 
@@ -47,6 +48,7 @@ end
 local function in_ticket(repository, erasing, id)
   local ticket = repository:ticket(id)
   if ticket.group ~= erasing.name or ticket.number > erasing.tickets then return end
+  if ticket.state == "granted" then return holding.leave(repository, ticket) end -- nobody knows of its decision
   ticket.state = "gone"
   repository:save_ticket(ticket)
 end

@@ -26,7 +26,7 @@ return function(storage)
   if group then membership.drop(pool, repository, group) end
   pool.revision = pool.revision + 1
   local name = input.name_in_json and erasure.begin(pool, input.name, input.name_in_json) or input.name
-  events.settings_changed(storage, pool, { members = { [name] = false } })
+  if group then events.settings_changed(storage, pool, { members = { [name] = false } }) end
   grants.commit(repository)
   return cmsgpack.pack({ deleted = true })
 end
