@@ -17,7 +17,7 @@ from olum.model.access import PERMISSIONS
 from olum.model.tasks import BatchRequest, Decision, DecisionRequest, Identifier, OfferBatch, Ref
 from olum.store.tasks.running import CURSOR_PATTERN
 from olum_client.answers.decisions import DecisionDetail, LatestDecisions
-from olum_client.answers.tasks import DryRun, StandingCount
+from olum_client.answers.tasks import StandingCount
 
 routes = router("decisions")
 _DECISIONS = "/v1/pools/{pool}/decisions"
@@ -32,6 +32,8 @@ _REFUSALS = documented(
     errors.IdempotencyMismatch,
     errors.RefInUse,
 )
+# With a schema here, generated clients would have to allow for a null id in every decision.
+_DRY_RUN: Responses = {200: {"description": "A dry run: the same body as with 201, but each `id` is null."}}
 
 
 def _unquoted(key: str) -> str:
@@ -52,19 +54,11 @@ class Decisions(TypedDict):
     decisions: list[Decision]
 
 
-class DryRuns(TypedDict):
-    decisions: list[DryRun]
-
-
-def _dry(model: type) -> Responses:
-    return {200: {"model": model, "description": "A dry run"}}
-
-
 @routes.post(
     _DECISIONS,
     status_code=201,
     response_model=Decision,
-    responses=_REFUSALS | _dry(DryRun),
+    responses=_REFUSALS | _DRY_RUN,
     openapi_extra=needs("decide"),
 )
 async def decide(
@@ -80,7 +74,7 @@ async def decide(
     f"{_DECISIONS}/batch",
     status_code=201,
     response_model=Decisions,
-    responses=_REFUSALS | _dry(DryRuns),
+    responses=_REFUSALS | _DRY_RUN,
     openapi_extra=needs("decide"),
 )
 async def decide_batch(
