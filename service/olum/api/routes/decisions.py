@@ -32,8 +32,6 @@ _REFUSALS = documented(
     errors.IdempotencyMismatch,
     errors.RefInUse,
 )
-# With a schema here, generated clients would have to allow for a null id in every decision.
-_DRY_RUN: Responses = {200: {"description": "A dry run: the same body as with 201, but each `id` is null."}}
 
 
 def _unquoted(key: str) -> str:
@@ -54,11 +52,16 @@ class Decisions(TypedDict):
     decisions: list[Decision]
 
 
+def _dry_run(model: type) -> Responses:
+    """With a schema of its own, generated clients would have to allow for a null id in every decision."""
+    return {200: {"model": model, "description": "A dry run. It has this form, except that each `id` is null."}}
+
+
 @routes.post(
     _DECISIONS,
     status_code=201,
     response_model=Decision,
-    responses=_REFUSALS | _DRY_RUN,
+    responses=_REFUSALS | _dry_run(Decision),
     openapi_extra=needs("decide"),
 )
 async def decide(
@@ -74,7 +77,7 @@ async def decide(
     f"{_DECISIONS}/batch",
     status_code=201,
     response_model=Decisions,
-    responses=_REFUSALS | _DRY_RUN,
+    responses=_REFUSALS | _dry_run(Decisions),
     openapi_extra=needs("decide"),
 )
 async def decide_batch(
