@@ -91,7 +91,8 @@ class Gate:
         return slots
 
     def _free(self) -> int:
-        return self._slots() - max(len(state.reserved_requests), self._least_busy)
+        least_busy = self._least_busy  # first, as it is cleared once Celery counts the task
+        return self._slots() - max(len(state.reserved_requests), least_busy)
 
     def _is_full(self) -> bool:
         return len(self._held) >= self._free()
