@@ -31,6 +31,11 @@ _AFTER_ERROR_SECONDS = 1.0
 _BUSY_PAUSE_SECONDS = 0.02  # with no slot free, it looks only to have decisions ready
 
 
+def _is_shutting_down() -> bool:
+    """A signal only sets this exit status, and the consumer may take seconds to notice."""
+    return state.should_stop is not None and state.should_stop is not False
+
+
 class Gate:
     """It lasts as long as the consumer's connection to the broker."""
 
@@ -91,6 +96,8 @@ class Gate:
         return slots
 
     def _free(self) -> int:
+        if _is_shutting_down():
+            return 0
         least_busy = self._least_busy  # first, as it is cleared once Celery counts the task
         return self._slots() - max(len(state.reserved_requests), least_busy)
 
@@ -131,6 +138,8 @@ class Gate:
 
     def _room(self) -> int:
         """How many tasks to fetch now."""
+        if _is_shutting_down():
+            return 0
         with self._lock:
             held, free = len(self._held), self._free()
         settings = self._consumer.app.conf
@@ -219,7 +228,8 @@ class Gate:
             if not backlog.tenants:
                 continue
             if (room := self._room()) <= 0:
-                self.chooser.expect(backlog, barred_kinds=self._barred_kinds())
+                if not _is_shutting_down():
+                    self.chooser.expect(backlog, barred_kinds=self._barred_kinds())
                 break
             # Queues take turns, so one does not get all the room.
             rivals = len({sources[each.source] for each in backlogs if each.tenants})
