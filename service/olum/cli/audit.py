@@ -12,7 +12,7 @@ from olum.cli.period_flags import period_flags, period_of
 from olum.cli.remote import service_flags
 from olum.cli.remote_pool import remote_pool
 from olum.cli.terminal import plain, print_table, progress
-from olum.cli.values import OUTPUT
+from olum.cli.values import OUTPUT, check_folder
 from olum.cli.whole_file import whole_file
 from olum.lab.audit import present
 from olum.lab.audit.findings import Audit, audit
@@ -66,8 +66,8 @@ def command(
 ) -> None:
     """Show what each group of a POOL that has `keep` got in a period, and who changed the settings."""
     period = period_of(since, before)
-    if html and not html.parent.is_dir():
-        raise click.BadParameter(f"there is no folder {plain(html.parent)}", param_hint="--html")
+    if html:
+        check_folder(html, "--html")
     with remote_pool(url, api_key, name) as pool, progress("Reading events", None) as advance:
         found = audit(pool, period, advance)
     if html:

@@ -27,6 +27,11 @@ def like_setting(kind: Any) -> Callable[[object], float]:
     return read
 
 
+def check_folder(path: Path, flag: str) -> None:
+    if not path.parent.is_dir():
+        raise click.BadParameter(f"there is no folder {plain(path.parent)}", param_hint=flag)
+
+
 def check_outputs(source: Path, outputs: dict[str, Path | None]) -> None:
     """Refuses, before any long work, files that cannot be written or would replace the input or each other."""
     taken = {source.resolve(): "the input file"}
@@ -35,8 +40,7 @@ def check_outputs(source: Path, outputs: dict[str, Path | None]) -> None:
             continue
         if path.resolve() in taken:
             raise click.BadParameter(f"this would overwrite {taken[path.resolve()]}", param_hint=flag)
-        if not path.parent.is_dir():
-            raise click.BadParameter(f"there is no folder {plain(path.parent)}", param_hint=flag)
+        check_folder(path, flag)
         taken[path.resolve()] = f"the file of {flag}"
 
 
