@@ -1,4 +1,4 @@
-# Olum with Redis, Prometheus and Grafana on one machine. The secrets have no defaults: see docs/deployment.md.
+# Olum with Redis, Prometheus and Grafana on one machine. The secrets have no defaults: see docs/operate/deployment.md.
 
 x-confined: &confined
   restart: unless-stopped
@@ -20,7 +20,7 @@ x-olum: &olum
     redis:
       condition: service_healthy
 
-x-redis-url: &redis-url redis://:${REDIS_PASSWORD:?see docs/deployment.md}@redis:6379/0
+x-redis-url: &redis-url redis://:${REDIS_PASSWORD:?see docs/operate/deployment.md}@redis:6379/0
 
 services:
   service:
@@ -28,8 +28,8 @@ services:
     command: [olum, serve, --host, 0.0.0.0, --port, "8000"]
     environment:
       OLUM_REDIS_URL: *redis-url
-      OLUM_API_KEY: ${OLUM_API_KEY:?see docs/deployment.md}
-      OLUM_READ_KEY: ${OLUM_READ_KEY:?see docs/deployment.md}
+      OLUM_API_KEY: ${OLUM_API_KEY:?see docs/operate/deployment.md}
+      OLUM_READ_KEY: ${OLUM_READ_KEY:?see docs/operate/deployment.md}
       OLUM_WEBHOOK_SECRET: # Optional: passed on only if it is set.
       OLUM_NOTIFY_ORIGIN:
     ports: ["127.0.0.1:8000:8000"]
@@ -60,9 +60,9 @@ services:
       - --dir
       - /data
       - --requirepass
-      - ${REDIS_PASSWORD:?see docs/deployment.md}
+      - ${REDIS_PASSWORD:?see docs/operate/deployment.md}
     environment:
-      REDISCLI_AUTH: ${REDIS_PASSWORD:?see docs/deployment.md}
+      REDISCLI_AUTH: ${REDIS_PASSWORD:?see docs/operate/deployment.md}
     volumes:
       - ./deploy/kubernetes/redis.conf:/etc/redis/redis.conf:ro
       - redis:/data
@@ -89,7 +89,7 @@ services:
         --storage.tsdb.path=/prometheus
         --web.listen-address=0.0.0.0:9090
     environment:
-      OLUM_READ_KEY: ${OLUM_READ_KEY:?see docs/deployment.md}
+      OLUM_READ_KEY: ${OLUM_READ_KEY:?see docs/operate/deployment.md}
     volumes:
       - ./deploy/prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
@@ -99,7 +99,7 @@ services:
     <<: *confined
     image: grafana/grafana:12.1.0
     environment:
-      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?see docs/deployment.md}
+      GF_SECURITY_ADMIN_PASSWORD: ${GRAFANA_PASSWORD:?see docs/operate/deployment.md}
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/olum.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
     ports: ["127.0.0.1:3000:3000"]

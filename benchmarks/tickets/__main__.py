@@ -16,7 +16,7 @@ FILES_NEEDED = crowd.LARGE + 1000
 @click.command()
 @click.argument("chosen", nargs=-1, type=click.Choice(list(PARTS)))
 def main(chosen):
-    """Run the chosen parts, or all of them. docs/performance.md has the method."""
+    """Run the chosen parts, or all of them. docs/operate/performance.md has the method."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if hard < FILES_NEEDED:

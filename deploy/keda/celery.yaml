@@ -1,4 +1,4 @@
-# Scales Celery workers that have Olum's adapter, down to none. See docs/celery.md.
+# Scales Celery workers that have Olum's adapter, down to none. See docs/start/celery.md.
 # Change the Deployment's name, the broker's address, and "celery" in both lists' names if your queue has another.
 apiVersion: keda.sh/v1alpha1
 kind: ScaledObject

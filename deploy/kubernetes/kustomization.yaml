@@ -1,4 +1,4 @@
-# Needs a Secret named olum, and an image that the cluster can pull: see docs/deployment.md.
+# Needs a Secret named olum, and an image that the cluster can pull: see docs/operate/deployment.md.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:

@@ -1,5 +1,5 @@
 # Every replica exports the same pool and group figures, so they are combined with max and never summed.
-# docs/runbook.md has an entry for each alert.
+# docs/operate/runbook.md has an entry for each alert.
 groups:
   - name: olum-pools
     rules:
@@ -51,7 +51,7 @@ groups:
           severity: warning
         annotations:
           summary: Tasks of group {{ $labels.group }} in pool {{ $labels.pool }} wait for {{ $value | humanizeDuration }}.
-          runbook: docs/runbook.md#olumwaitslong
+          runbook: docs/operate/runbook.md#olumwaitslong
 
       # Evidence is counted in tasks, so one threshold suits 2 groups and 10,000. Shares stand still when work stops,
       # and so does the queue. Its window is shorter than `for`, so that a burst followed by silence raises nothing.
@@ -65,7 +65,7 @@ groups:
           severity: warning
         annotations:
           summary: Group {{ $labels.group }} of pool {{ $labels.pool }} gets {{ $value | humanizePercentage }} of its due.
-          runbook: docs/runbook.md#olumgroupstarved
+          runbook: docs/operate/runbook.md#olumgroupstarved
 
       # Among many groups no one share is as large as 0.1, so Jain's index stands in for the gap.
       - alert: OlumFairnessGap
@@ -81,7 +81,7 @@ groups:
           severity: warning
         annotations:
           summary: Pool {{ $labels.pool }} has shared its time unfairly for two hours.
-          runbook: docs/runbook.md#olumfairnessgap
+          runbook: docs/operate/runbook.md#olumfairnessgap
 
       # Time that a group is not charged for is taken from the others, while its queue looks fair.
       - alert: OlumOverrunUncharged
@@ -94,7 +94,7 @@ groups:
           severity: warning
         annotations:
           summary: Tasks of group {{ $labels.group }} in pool {{ $labels.pool }} run far past their deadlines, uncharged.
-          runbook: docs/runbook.md#olumoverrununcharged
+          runbook: docs/operate/runbook.md#olumoverrununcharged
 
       # The forecast follows a change within about ten tasks, so it is taken from the hours before. The recent ratio
       # spans about 50 tasks however slow they are, and luck moves it by a standard deviation of 0.05 at most.
@@ -109,7 +109,7 @@ groups:
           severity: warning
         annotations:
           summary: Group {{ $labels.group }} of pool {{ $labels.pool }} has {{ $value | humanizePercentage }} of its recent tasks stopped, far more than forecast.
-          runbook: docs/runbook.md#olumtasksstopped
+          runbook: docs/operate/runbook.md#olumtasksstopped
 
       # Only tasks end a hold, so a group that has had none for a day is taken to have left.
       - alert: OlumGroupHeldBack
@@ -121,7 +121,7 @@ groups:
           severity: warning
         annotations:
           summary: Group {{ $labels.group }} of pool {{ $labels.pool }} has been held back for an hour, as its tasks fail.
-          runbook: docs/runbook.md#olumgroupheldback
+          runbook: docs/operate/runbook.md#olumgroupheldback
 
       - alert: OlumReportsLost
         expr: |
@@ -132,7 +132,7 @@ groups:
           severity: warning
         annotations:
           summary: Pool {{ $labels.pool }} lost {{ $value | printf "%.0f" }} reports in the last hour.
-          runbook: docs/runbook.md#olumreportslost
+          runbook: docs/operate/runbook.md#olumreportslost
 
       # A pool that has spent nothing for a day is taken to be finished.
       - alert: OlumBudgetNearlySpent
@@ -144,7 +144,7 @@ groups:
           severity: warning
         annotations:
           summary: Pool {{ $labels.pool }} has {{ $value | humanizePercentage }} of its budget left.
-          runbook: docs/runbook.md#olumbudgetnearlyspent
+          runbook: docs/operate/runbook.md#olumbudgetnearlyspent
 
       - alert: OlumNotifyBehind
         expr: max by (pool) (olum_notify_behind_seconds) > 300
@@ -153,7 +153,7 @@ groups:
           severity: warning
         annotations:
           summary: The events of pool {{ $labels.pool }} are delivered {{ $value | humanizeDuration }} late.
-          runbook: docs/runbook.md#olumnotifybehind
+          runbook: docs/operate/runbook.md#olumnotifybehind
 
       - alert: OlumNotifyDropped
         expr: max by (pool) (increase(olum_notify_dropped_total[1h])) > 0
@@ -162,7 +162,7 @@ groups:
           severity: critical
         annotations:
           summary: Pool {{ $labels.pool }} has dropped events that were never delivered.
-          runbook: docs/runbook.md#olumnotifydropped
+          runbook: docs/operate/runbook.md#olumnotifydropped
 
   - name: olum-service
     rules:
@@ -174,7 +174,7 @@ groups:
           severity: critical
         annotations:
           summary: No worker is finishing its passes, so nothing expires.
-          runbook: docs/runbook.md#olumworkerdead
+          runbook: docs/operate/runbook.md#olumworkerdead
 
       - alert: OlumStoreUnreadable
         expr: max by (instance) (olum_store_up) == 0
@@ -183,7 +183,7 @@ groups:
           severity: critical
         annotations:
           summary: Replica {{ $labels.instance }} cannot read every pool from Redis.
-          runbook: docs/runbook.md#olumstoreunreadable
+          runbook: docs/operate/runbook.md#olumstoreunreadable
 
       # A Redis that cannot be read either raises OlumStoreUnreadable alone.
       - alert: OlumStoreUnwritable
@@ -193,7 +193,7 @@ groups:
           severity: critical
         annotations:
           summary: Redis refuses writes from replica {{ $labels.instance }}, so decisions fail.
-          runbook: docs/runbook.md#olumstoreunwritable
+          runbook: docs/operate/runbook.md#olumstoreunwritable
 
       - alert: OlumStoreNearlyFull
         expr: max(olum_store_memory_used_ratio) > 0.8
@@ -202,7 +202,7 @@ groups:
           severity: warning
         annotations:
           summary: Redis uses {{ $value | humanizePercentage }} of its maxmemory.
-          runbook: docs/runbook.md#olumstorenearlyfull
+          runbook: docs/operate/runbook.md#olumstorenearlyfull
 
       - alert: OlumReplicaDown
         expr: up{job="olum"} == 0 or absent(up{job="olum"})
@@ -211,7 +211,7 @@ groups:
           severity: critical
         annotations:
           summary: Prometheus cannot scrape {{ or $labels.instance "any replica" }}.
-          runbook: docs/runbook.md#olumreplicadown
+          runbook: docs/operate/runbook.md#olumreplicadown
 
       # Probes and scrapes are left out: they would hide the failures of a quiet service.
       - alert: OlumRequestsFailing
@@ -223,4 +223,4 @@ groups:
           severity: critical
         annotations:
           summary: The service fails {{ $value | humanizePercentage }} of API requests.
-          runbook: docs/runbook.md#olumrequestsfailing
+          runbook: docs/operate/runbook.md#olumrequestsfailing

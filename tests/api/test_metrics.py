@@ -216,5 +216,5 @@ async def test_an_unreadable_pool_does_not_hide_the_others(api, pool, server, da
 
 async def test_the_manual_lists_every_metric(api):
     exported = re.findall(r"^# TYPE (olum_\w+)", (await api.get("/metrics")).text, re.MULTILINE)
-    manual = (Path(__file__).parents[2] / "docs" / "metrics.md").read_text("utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/metrics.md").read_text("utf-8")
     assert set(re.findall(r"^\| `(olum_\w+)`", manual, re.MULTILINE)) == set(exported)

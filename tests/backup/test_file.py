@@ -18,7 +18,7 @@ PAGE = {"record": "hash", "part": "pool", "entries": [[b"format", b"1"]]}
 
 
 def encoded(*records, version=1):
-    """A file built as docs/backup.md describes it."""
+    """A file built as docs/operate/backup.md describes it."""
     frames = [record if isinstance(record, bytes) else zlib.compress(msgpack.packb(record)) for record in records]
     body = b"olum-backup %d\n" % version + b"".join(len(frame).to_bytes(4, "big") + frame for frame in frames)
     return body + hashlib.sha256(body).digest()

@@ -172,7 +172,7 @@ def test_a_service_that_can_hold_no_more_waiters_is_asked_without_waiting(one_sl
 
 def test_the_guides_example(url, one_slot, monkeypatch, capsys):
     monkeypatch.setenv("OLUM_URL", url)
-    exec(blocks("docs/slots.md", "python")[0].replace("gpus", "p"))
+    exec(blocks("docs/start/slots.md", "python")[0].replace("gpus", "p"))
     assert capsys.readouterr().out == "completed {'status': 'applied'}\n"
 
 

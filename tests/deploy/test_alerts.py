@@ -161,6 +161,9 @@ def test_every_alert_has_a_case_that_fires_it():
 
 
 def test_every_alert_links_to_its_runbook_entry():
-    assert set(re.findall(r"^## (Olum\w+)$", (ROOT / "docs/runbook.md").read_text(), re.MULTILINE)) == ALERTS.keys()
+    assert (
+        set(re.findall(r"^## (Olum\w+)$", (ROOT / "docs/operate/runbook.md").read_text(), re.MULTILINE))
+        == ALERTS.keys()
+    )
     for name, rule in ALERTS.items():
-        assert rule["annotations"]["runbook"] == f"docs/runbook.md#{name.lower()}"
+        assert rule["annotations"]["runbook"] == f"docs/operate/runbook.md#{name.lower()}"

@@ -15,7 +15,7 @@ from tests.support.servers import Servers
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("page", ["docs/celery.md", "docs/rq.md"])
+@pytest.mark.parametrize("page", ["docs/start/celery.md", "docs/start/rq.md"])
 def test_the_small_tenant_does_not_wait_for_the_flood(page, processes, redis_url, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     olum = processes.serve("--redis-url", redis_url)

@@ -14,12 +14,12 @@ from tests.support.processes import Service
 from tests.support.servers import free_port
 from tests.support.tools import need
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_readme_goes_from_nothing_to_a_report(processes, tmp_path):
     need("curl")
-    start, calls = blocks("README.md", "sh")[0], blocks("docs/quickstart.md", "sh")[1]
+    start, calls = blocks("README.md", "sh")[0], blocks("docs/start/http.md", "sh")[1]
     program, *arguments = start.partition("#")[0].split()
     env = {"OLUM_PORT": str(free_port()), "OLUM_DATA_DIR": str(tmp_path / "data"), "MAKEFLAGS": "", "ARGS": ""}
     service = processes.start(need(program), "-C", ROOT, *arguments, env=env, kind=Service)
@@ -40,23 +40,23 @@ def run_code(page, processes, redis_url, position=0):
 
 @pytest.mark.slow
 def test_the_quickstart_shares_time_evenly(processes, redis_url):
-    printed = run_code("docs/quickstart.md", processes, redis_url)
+    printed = run_code("docs/start/http.md", processes, redis_url)
     tasks, percent = map(int, re.search(r"web: (\d+) tasks, (\d+)%", printed).groups())
     assert tasks > 50
     assert 40 <= percent <= 60
 
 
 def test_the_async_example_reports_its_task(processes, redis_url):
-    assert run_code("docs/integrating.md", processes, redis_url) == "completed {'status': 'applied'}\n"
+    assert run_code("docs/guides/integrating.md", processes, redis_url) == "completed {'status': 'applied'}\n"
 
 
 def test_the_dispatcher_example_runs_every_job(processes, redis_url):
-    assert sorted(run_code("docs/outages.md", processes, redis_url).split()) == ["export", "import", "invoice"]
+    assert sorted(run_code("docs/guides/outages.md", processes, redis_url).split()) == ["export", "import", "invoice"]
 
 
 def test_the_table_of_alphas_is_right():
     rows = re.findall(
-        r'\| `?("inf"|[\d.]+)`? \| [^|]+ \| ([\d.]+)% \| ([\d.]+)% \|', (ROOT / "docs/choosing.md").read_text()
+        r'\| `?("inf"|[\d.]+)`? \| [^|]+ \| ([\d.]+)% \| ([\d.]+)% \|', (ROOT / "docs/guides/choosing.md").read_text()
     )
     assert len(rows) == 5
     for alpha, share, reward in rows:
@@ -75,12 +75,12 @@ def test_links_lead_somewhere_and_the_readme_leads_here(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    assert page.name == "README.md" or f"(docs/{page.name})" in (ROOT / "README.md").read_text()
+    assert page.name == "README.md" or f"({page.relative_to(ROOT)})" in (ROOT / "README.md").read_text()
 
 
 def test_the_recipes_are_settings_and_only_the_last_gets_a_warning(processes, redis_url):
     http, warned = processes.serve("--redis-url", redis_url).http, []
-    for recipe in blocks("docs/choosing.md", "json"):
+    for recipe in blocks("docs/guides/choosing.md", "json"):
         http.put("/v1/pools/recipe", content=recipe).raise_for_status()
         warned.append(bool(http.get("/v1/pools/recipe/status").json()["warnings"]))
     assert warned == [False, False, False, True]

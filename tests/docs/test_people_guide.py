@@ -43,7 +43,7 @@ def test_a_task_is_offered_extended_done_and_reviewed(processes, redis_url, stud
     variables = {"POOL": pool, "STUDIO": f"http://127.0.0.1:{studio.server_port}", "SECRET": SECRET}
     for name, value in (variables | {"STUDIO_TOKEN": "t", "PROJECT": "1"}).items():
         monkeypatch.setenv(name, value)
-    make, connect, extend, review, look = blocks("docs/people.md", "sh")
+    make, connect, extend, review, look = blocks("docs/start/people.md", "sh")
     glue, people = {}, ["p1", "p2", "p3"]
 
     def run(script):
@@ -53,7 +53,7 @@ def test_a_task_is_offered_extended_done_and_reviewed(processes, redis_url, stud
         return httpx.post(studio.webhook["url"], json=body, headers=studio.webhook["headers"]).json()["status"]
 
     run(make + connect)
-    exec(blocks("docs/people.md", "python")[0], glue)
+    exec(blocks("docs/start/people.md", "python")[0], glue)
     with glue["olum"] as olum, glue["studio"]:
         offers = dict(glue["hand_out"](1, people))
         assert (offers.keys(), dict(glue["hand_out"](1, people))) == ({1, 2}, {})

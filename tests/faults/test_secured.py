@@ -20,7 +20,7 @@ PASSWORD = "p@ss/w:rd+1"
 
 
 def documented_rule():
-    manual = (Path(__file__).parents[2] / "docs" / "durability.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/operate/durability.md").read_text()
     return re.search(r"^ACL SETUSER (.+)$", manual, re.MULTILINE)[1].replace("PASSWORD", PASSWORD)
 
 

@@ -84,7 +84,7 @@ def test_the_client_alone_is_small_and_runs_the_quickstart(tmp_path, processes, 
     programs = bare_environment(tmp_path / "venv", ROOT / "clients/python")
     assert sum(file.stat().st_size for file in (tmp_path / "venv/lib").rglob("*") if file.is_file()) < 10e6
     monkeypatch.setenv("OLUM_URL", processes.serve().url)
-    (code,) = blocks("docs/quickstart.md", "python")
+    (code,) = blocks("docs/start/http.md", "python")
     assert "of the time" in subprocess.check_output([programs / "python", "-c", code], cwd=tmp_path, text=True)
 
 

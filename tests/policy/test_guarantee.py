@@ -1,4 +1,4 @@
-"""The service against the bounds that docs/fairness.md derives, on seeded histories in which much goes wrong."""
+"""The service against the bounds that docs/design/fairness.md derives, on seeded histories in which much goes wrong."""
 
 import math
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """Olum's scheduler in plain Python. Read this first: test_reference.py holds the Lua to it, decision by decision.
 
-A decision has four steps: candidates, order, admission and charge. docs/fairness.md gives the reasons for each rule.
+A decision has four steps: candidates, order, admission and charge. docs/design/fairness.md gives the reasons.
 This leaves out deadlines, kinds of task, costs that tasks tell, calendar periods, `oversize`, alpha other than 1, the
 circuit breaker, and changes of settings.
 """

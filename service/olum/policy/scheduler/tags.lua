@@ -1,4 +1,4 @@
--- Start-time fair queueing among siblings. docs/fairness.md derives what it promises.
+-- Start-time fair queueing among siblings. docs/design/fairness.md derives what it promises.
 --
 -- A member's `tag` is its settled cost over its effective weight. Its start tag adds what is `held` for its tasks in
 -- flight. Its tier's virtual time follows tags alone, so a wrong guess ends with its task.
