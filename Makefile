@@ -4,7 +4,7 @@ RUNNABLE := .venv/.run
 READY := .venv/.dev
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: run demo test test-all test-oldest test-upstream fuzz bench soak lint format lock setup
+.PHONY: run demo test test-all test-oldest test-upstream fuzz bench soak lint format docs lock setup
 
 run: $(RUNNABLE)
 	OLUM_DATA_DIR="$${OLUM_DATA_DIR:-data}" exec $(BIN)/olum serve $(ARGS)
@@ -55,6 +55,10 @@ lint: $(READY)
 format: $(READY)
 	$(BIN)/ruff check --fix-only .
 	$(BIN)/ruff format .
+
+# The tables of flags, settings and metrics in docs/reference/.
+docs: $(READY)
+	$(BIN)/python -m tools.reference
 
 # Needs uv. Pins stay as they are unless ARGS=--upgrade.
 UV ?= uv

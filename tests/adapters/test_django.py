@@ -1,4 +1,4 @@
-"""docs/guides/django.md, run as it is written against PostgreSQL over TLS. Only the addresses differ."""
+"""The recipes for Django in the manual, run as they are written against PostgreSQL over TLS. Only addresses differ."""
 
 import re
 import shlex
@@ -16,7 +16,7 @@ from tests.support.processes import wait_until
 
 pytestmark = pytest.mark.slow
 
-PAGE = "docs/guides/django.md"
+PAGE = "docs/guides/adapters.md"
 # The guide's blocks of Python for each, its command, and what that prints once it works.
 GUIDES = {"celery": ([0, 1, 2, 3], 0, r"ready\."), "rq": ([0, 1, 4, 5, 6], 1, "Listening on")}
 CONNECTIONS = {"kept": {"CONN_MAX_AGE": None, "OPTIONS": {}}, "pooled": {"OPTIONS": {"pool": {"min_size": 1}}}}

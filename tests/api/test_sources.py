@@ -9,7 +9,7 @@ from tests.api.senders import SECRET, TOKEN, annotation, as_bytes, submission, w
 from tests.backup.helpers import load, save
 from tests.docs.pages import blocks
 
-EXAMPLE, STRIPE, ZENDESK = map(json.loads, blocks("docs/guides/sources.md", "json"))
+EXAMPLE, STRIPE, ZENDESK = map(json.loads, blocks("docs/guides/webhooks.md", "json"))
 BY_TOKEN = {"token_header": "X-Token", "secret": SECRET}
 PLAIN = {"verify": BY_TOKEN, "report": {"ref": "id", "outcome": "'completed'", "duration": "took"}}
 SIGNED = {

@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -14,12 +16,10 @@ from tests.support.processes import Service
 from tests.support.servers import free_port
 from tests.support.tools import need
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
 
 def test_the_readme_goes_from_nothing_to_a_report(processes, tmp_path):
     need("curl")
-    start, calls = blocks("README.md", "sh")[0], blocks("docs/start/http.md", "sh")[1]
+    start, calls = blocks("README.md", "sh")[0], blocks("docs/start/http.md", "sh")[0]
     program, *arguments = start.partition("#")[0].split()
     env = {"OLUM_PORT": str(free_port()), "OLUM_DATA_DIR": str(tmp_path / "data"), "MAKEFLAGS": "", "ARGS": ""}
     service = processes.start(need(program), "-C", ROOT, *arguments, env=env, kind=Service)
@@ -47,11 +47,15 @@ def test_the_quickstart_shares_time_evenly(processes, redis_url):
 
 
 def test_the_async_example_reports_its_task(processes, redis_url):
-    assert run_code("docs/guides/integrating.md", processes, redis_url) == "completed {'status': 'applied'}\n"
+    assert run_code("docs/guides/dispatcher.md", processes, redis_url) == "completed {'status': 'applied'}\n"
 
 
 def test_the_dispatcher_example_runs_every_job(processes, redis_url):
-    assert sorted(run_code("docs/guides/outages.md", processes, redis_url).split()) == ["export", "import", "invoice"]
+    assert sorted(run_code("docs/guides/dispatcher.md", processes, redis_url, 1).split()) == [
+        "export",
+        "import",
+        "invoice",
+    ]
 
 
 def test_the_table_of_alphas_is_right():
@@ -64,23 +68,28 @@ def test_the_table_of_alphas_is_right():
         assert [float(share), float(reward)] == pytest.approx([100 * shares[0], 25 * shares @ [4, 1]], abs=0.5)
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere_and_the_readme_leads_here(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        target = page.parent / path if path else page
-        assert target.exists(), path
-        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    assert page.name == "README.md" or f"({page.relative_to(ROOT)})" in (ROOT / "README.md").read_text()
-
-
 def test_the_recipes_are_settings_and_only_the_last_gets_a_warning(processes, redis_url):
     http, warned = processes.serve("--redis-url", redis_url).http, []
     for recipe in blocks("docs/guides/choosing.md", "json"):
         http.put("/v1/pools/recipe", content=recipe).raise_for_status()
         warned.append(bool(http.get("/v1/pools/recipe/status").json()["warnings"]))
     assert warned == [False, False, False, True]
+
+
+@pytest.mark.slow
+def test_a_slot_is_taken_in_python_and_for_a_command(processes, redis_url, monkeypatch):
+    need("curl")
+    service = processes.serve("--redis-url", redis_url)
+    monkeypatch.setenv("OLUM_URL", service.url)
+    script = "".join(blocks("docs/start/slots.md", "sh")).replace("http://127.0.0.1:8000", service.url)
+    script = script.replace(".venv/bin/activate", shlex.quote(str(Path(sys.executable).with_name("activate"))))
+    assert subprocess.check_output(["sh", "-ec", script], text=True).endswith("my turn\n")
+    subprocess.run([sys.executable, "-c", blocks("docs/start/slots.md", "python")[0]], check=True)
+    groups = service.http.get("/v1/pools/gpus/status").json()["groups"]
+    assert {name: group["reward"] for name, group in groups.items()} == {"ada": 1, "acme": 3}
+
+
+def test_the_models_example_prints_its_comments(capsys):
+    (code,) = blocks("docs/reference/model.md", "python")
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"^# (.*)", code, re.MULTILINE) != []

@@ -1,9 +1,13 @@
 """The guide for people, run as it is written against a stand-in for Label Studio."""
 
 import json
+import os
 import subprocess
+import sys
 import threading
+from ast import literal_eval
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import httpx
 import pytest
@@ -37,27 +41,31 @@ def studio():
         server.shutdown()
 
 
-def test_a_task_is_offered_extended_done_and_reviewed(processes, redis_url, studio, monkeypatch):
+def test_a_task_is_offered_extended_done_and_reviewed(processes, redis_url, studio, monkeypatch, tmp_path):
     need("curl")
     pool = f"{processes.serve('--redis-url', redis_url).url}/v1/pools/labels"
     variables = {"POOL": pool, "STUDIO": f"http://127.0.0.1:{studio.server_port}", "SECRET": SECRET}
     for name, value in (variables | {"STUDIO_TOKEN": "t", "PROJECT": "1"}).items():
         monkeypatch.setenv(name, value)
-    make, connect, extend, review, look = blocks("docs/start/people.md", "sh")
+    make, connect, offer, extend, review, look = blocks("docs/start/people.md", "sh")
+    (code,) = blocks("docs/start/people.md", "python")
+    (tmp_path / "glue.py").write_text(code)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     glue, people = {}, ["p1", "p2", "p3"]
 
     def run(script):
-        subprocess.run(["sh", "-ec", script], check=True)
+        return subprocess.check_output(["sh", "-ec", script], cwd=tmp_path, text=True)
 
     def deliver(body):
         return httpx.post(studio.webhook["url"], json=body, headers=studio.webhook["headers"]).json()["status"]
 
     run(make + connect)
-    exec(blocks("docs/start/people.md", "python")[0], glue)
+    offered, url = run(offer).rsplit(maxsplit=1)
+    exec(code, glue)
     with glue["olum"] as olum, glue["studio"]:
-        offers = dict(glue["hand_out"](1, people))
+        offers = dict(literal_eval(offered))
         assert (offers.keys(), dict(glue["hand_out"](1, people))) == ({1, 2}, {})
-        assert glue["accept"](1, 1).endswith("task=1")
+        assert url.endswith("task=1")
         run(extend)
         assert deliver(annotation(1, lead_time=3 * 86400)) == deliver(annotation(2, was_cancelled=True)) == "applied"
         ((task, person),) = glue["hand_out"](1, people)

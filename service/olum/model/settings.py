@@ -156,7 +156,7 @@ class ParentSettings(StrictSettings):
     model_config = ConfigDict(json_schema_extra={"examples": [{"weight": 2}]})
 
     weight: Positive = Field(1.0, description="Its importance. At alpha 1, time is shared in proportion to weights.")
-    paused: bool = Field(False, description="A paused group gets no tasks.")
+    paused: bool = Field(False, description="A paused group gets no tasks, and is owed nothing for that time.")
     min_share: Fraction = Field(0.0, description="The least fraction of time while it has work. `auto` only.")
     max_share: Fraction = Field(1.0, description="The largest fraction of time while others have work. `auto` only.")
     max_in_flight: Positive | None = Field(
@@ -217,27 +217,43 @@ class Rules(StrictSettings):
     """All of a pool's settings but its groups and parents."""
 
     deadlines: Annotated[list[Time], Field(min_length=1, max_length=MAX_DEADLINES)] | None = Field(
-        None, description="The deadlines on offer. Without them the pool only shares, which needs `auto`."
+        None,
+        description=f"Up to {MAX_DEADLINES} deadlines to choose from. Required under `paper`.",
     )
-    alpha: Alpha = Field(1.0, description='0 maximises reward, 1 is proportional fairness, "inf" is max-min.')
+    alpha: Alpha = Field(
+        1.0, description='0 earns the most reward, 1 shares time by weight, and "inf" (`auto` only) evens out reward.'
+    )
     policy: Policy = Field("auto", description="`auto` needs no tuning; `paper` is OLUM as published.")
     v: Positive | None = Field(None, description="The paper's V, 20 unless given. `paper` only.")
-    feedback: Literal["own", "full"] = Field("own", description="With `full`, only observations teach.")
-    budget: Time | None = Field(None, description="The task time that the pool may spend in all.")
-    min_on_time: Fraction = Field(0.0, description="The fraction of tasks that a deadline must fit. `auto` only.")
+    feedback: Literal["own", "full"] = Field(
+        "own", description="With `full`, only observations teach, and reports only charge."
+    )
+    budget: Time | None = Field(None, description="The cost that the pool may spend in all.")
+    min_on_time: Fraction = Field(
+        0.0,
+        description="The fraction of recent tasks that a deadline must fit, or else the longest is used. `auto` only.",
+    )
     min_success: Fraction = Field(
         0.0, description="A group whose recent tasks succeed less often gets only trial tasks. `auto` only."
     )
     half_life: Time | None = Field(None, description="Task time after which an outcome counts half. `auto` only.")
-    report_grace: TimeFromZero = Field(3600.0, description="How long past its deadline a decision awaits its report.")
-    on_silence: Literal["timed_out", "ignore"] = Field("timed_out", description="`ignore` charges but does not learn.")
+    report_grace: TimeFromZero = Field(
+        3600.0, description="The seconds that a decision awaits its report, past its deadline if it has one."
+    )
+    on_silence: Literal["timed_out", "ignore"] = Field(
+        "timed_out", description="Whether a decision with no report is learned as a timeout. `ignore` only charges it."
+    )
     overrun: Literal["cut", "charge"] = Field(
-        "cut", description="Whether time past the deadline is left out or charged. `charge` is `auto` only."
+        "cut",
+        description="`cut` leaves time past the deadline uncharged. `charge`, for tasks that cannot be stopped, "
+        "charges it all and always gives the longest deadline. `charge` is `auto` only.",
     )
     new_groups: GroupSettings | None = Field(
         None, description="An unknown name in a request becomes a group with these settings. `auto` only."
     )
-    forget_idle: Time | None = Field(None, description="Such a group is removed after this long with no work.")
+    forget_idle: Time | None = Field(
+        None, description="A group made on first use is removed after this long with no work."
+    )
     capacity: Annotated[float, Field(ge=0, le=LARGEST)] | None = Field(
         None, description="The most size in flight. At 0 nothing starts. `auto` only."
     )
@@ -253,7 +269,7 @@ class Rules(StrictSettings):
     )
     max_waiting: Count | None = Field(None, description="The most tickets that may wait. `auto` only.")
     grant: Literal["at_once", "on_request"] = _shown_unless(
-        "at_once", "Whether a ticket is granted as soon as the limits allow, or by a decision among tickets."
+        "at_once", "With `on_request`, only a decision among tickets grants one. That is `auto` only."
     )
     accept_within: Time | None = Field(
         None, description="A decision with neither heartbeat nor report by then counts as declined. `auto` only."
@@ -262,7 +278,9 @@ class Rules(StrictSettings):
         "group", "With `pool`, every group gets the same deadline for a kind of task. `pool` is `auto` only."
     )
     keep: Time | None = Field(None, description="How long events and settled decisions are kept. Default: no events.")
-    notify: Notify | None = None
+    notify: Notify | None = Field(
+        None, description="The `url` to which events are delivered, and which `events`. Needs `keep`."
+    )
 
     @model_validator(mode="before")
     @classmethod

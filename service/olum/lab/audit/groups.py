@@ -29,7 +29,7 @@ class DeadlineGiven:
 
 @dataclass(frozen=True)
 class GroupAudit:
-    """docs/guides/audit.md says what each figure is."""
+    """docs/guides/events.md says what each figure is."""
 
     offers: int
     tasks: int

@@ -22,7 +22,7 @@ _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
 class Task(NamedTuple):
-    """The fields are the columns of an export, as docs/guides/audit.md describes them."""
+    """The fields are the columns of an export, as docs/guides/events.md describes them."""
 
     decision_id: str
     ref: str | None

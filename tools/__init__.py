@@ -1,0 +1,1 @@
+"""Programs for working on Olum, which are not installed with it."""
