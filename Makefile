@@ -42,7 +42,8 @@ fuzz: $(READY)
 	@! find .venv/fuzz/failures -type f | grep .
 
 bench: $(READY)
-	$(BIN)/python -m benchmarks.service $(ARGS)
+	@! command -v temporal >/dev/null || test -d .venv/peer/temporalio || $(PIP) install --target .venv/peer temporalio
+	PYTHONPATH=.venv/peer $(BIN)/python -m benchmarks.service $(ARGS)
 
 soak: $(READY)
 	$(BIN)/python -m benchmarks.soak $(ARGS)

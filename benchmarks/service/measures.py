@@ -1,12 +1,16 @@
 """Each measure yields rows of a label and its figures. Contenders take turns within each round."""
 
+import asyncio
 import random
 from functools import partial
 from statistics import median
 
 from benchmarks.service.latency import http_request, p99
+from benchmarks.service.loads import ON_REQUEST, Load
 from benchmarks.service.longest import longest_scripts
+from benchmarks.service.peer import beside_temporal
 from benchmarks.service.rig import DEADLINES
+from olum.store.store import Store
 
 BATCH = {"batch": 100}
 # What an open dashboard asks for, and how often in seconds; and a scrape three times as often as is usual.
@@ -55,8 +59,12 @@ class Measures:
             ids.write_text("\n".join(self.olum.reset(in_flight=20_000 * self.seconds)))
             return self.olum.load("reports", self.seconds, ids=ids)
 
-        runs = self._in_turns(baseline=self._baseline, decisions=decisions, reports=reports, batches=self._tasks(BATCH))
-        yield from _rate_rows(runs)
+        cases = {"decisions": decisions, "reports": reports, "batches": self._tasks(BATCH)}
+        cases["batches, only sharing"] = self._tasks(BATCH, deadlines=None)
+        yield from _rate_rows(self._in_turns(baseline=self._baseline, **cases))
+
+    def peer(self):
+        return beside_temporal(self.olum, self.rounds, self.seconds)
 
     def named(self):
         """Single decisions that name groups: the same ones in each request, or nine in ten of a few more at random."""
@@ -85,6 +93,32 @@ class Measures:
         for style, how in (("single", {}), ("batched", BATCH)):
             pools = {f"{groups:,} groups": partial(load, first=int(pool[1]), **how) for pool, groups in sizes.items()}
             yield from _cost_rows(style, self._in_turns(**pools))
+
+    def tickets(self):
+        """Tasks among tickets that wait, each of which is replaced once it is granted. Only Redis is measured."""
+        self.olum.clear()
+        return asyncio.run(self._among_tickets())
+
+    async def _among_tickets(self):
+        async def redis_cpu(load):
+            before = self.olum.cpu()[1]
+            tasks = await load.run()
+            return (self.olum.cpu()[1] - before) / tasks * 1e6
+
+        among = {"source": "tickets", "settings": ON_REQUEST, "seen": 2}
+        loads = [Load(16, name=f"of-{groups}-", groups=groups, **among) for groups in (10, 100_000)]
+        async with Store.connect(self.olum.redis_url) as store:
+            for load in loads:
+                await load.prepare(store)
+            self.olum.settle()
+            rows = []
+            for style, shape in (("single", (16, 1, 40 * self.seconds)), ("batched", (1, 100, 10 * self.seconds))):
+                for load in loads:
+                    load.requests, load.batch, load.rounds = shape
+                turns = [[await redis_cpu(load) for load in loads] for _ in range(self.rounds)]
+                few, many = map(median, zip(*turns, strict=True))
+                rows.append((f"{style}, 100,000 groups", f"{many / few:.2f} x Redis's CPU among 10, {few:,.0f} us"))
+        return rows
 
     def longest(self):
         return longest_scripts(self.olum)

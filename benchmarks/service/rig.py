@@ -67,7 +67,7 @@ class Contender(ExitStack):
             time.sleep(0.1)
         sys.exit(f"A contender did not start:\n{(folder / 'log').read_text()}")
 
-    def _cpu(self):
+    def cpu(self):
         """Of the service with its worker, and of the server with its log rewrites."""
         server = self.redis.info("server")["process_id"]
         own = [self.process, *(child for child in self.process.children() if child.pid != server)]
@@ -76,11 +76,11 @@ class Contender(ExitStack):
     def load(self, mode, seconds, pools=1, batch=1, connections=32, ids=None, first=0):
         script = Path(__file__).with_name("load.lua")
         command = ["wrk", "-t1", f"-c{connections}", f"-d{seconds}s", "--timeout=30s", "-s", script, self.url, "--"]
-        before = self._cpu()
+        before = self.cpu()
         output = subprocess.check_output(
             [*command, mode, self.key, str(first), str(pools), str(batch), *filter(None, [ids])], text=True
         )
-        service, server = (after - start for after, start in zip(self._cpu(), before, strict=True))
+        service, server = (after - start for after, start in zip(self.cpu(), before, strict=True))
         completed, failed, microseconds = map(int, output.partition("RESULT")[2].split())
         if failed or not completed:
             sys.exit(f"{failed} requests failed in mode {mode}, so the figures would mean nothing:\n{output}")
@@ -107,7 +107,8 @@ class Olum(Contender):
         make_key = [sys.executable, "-m", "olum", "keys", "create", "--role", "admin", "--data-dir", data]
         self.key = subprocess.check_output(make_key, text=True, stderr=subprocess.DEVNULL).strip()
         self.client = self.enter_context(Client(self.url, self.key, timeout=300))
-        self.redis = self.enter_context(redis.Redis.from_url(running_url(data)))
+        self.redis_url = running_url(data)
+        self.redis = self.enter_context(redis.Redis.from_url(self.redis_url))
 
     def clear(self):
         for name in self.client.pools():
@@ -135,7 +136,7 @@ class Olum(Contender):
             self.post(pool, "offers", {"offers": dict.fromkeys(names, 10**7)})
         self.settle()
 
-    def reset(self, groups=10, pools=1, in_flight=0, fanout=None, kind=None, seen=5, **settings):
+    def reset(self, groups=10, pools=1, in_flight=0, fanout=None, kind=None, seen=5, deadlines=DEADLINES, **settings):
         """Fresh pools p0, p1... whose groups have each `seen` tasks. Returns the ids of the decisions in flight."""
         self.clear()
         rng, names = random.Random(1), [f"group-{index}" for index in range(groups)]
@@ -146,7 +147,7 @@ class Olum(Contender):
         ]
         for index in range(pools):
             pool = self.client.pool(f"p{index}")
-            pool.configure(deadlines=DEADLINES, **settings, **(_tree(names, fanout) if fanout else {"groups": names}))
+            pool.configure(deadlines=deadlines, **settings, **(_tree(names, fanout) if fanout else {"groups": names}))
             for start in range(0, len(history), 1000):
                 self.post(pool.name, "observations", {"observations": history[start : start + 1000]})
         ids = [decision.id for _ in range(in_flight // 1000) for decision in self.client.pool("p0").decide_batch(1000)]

@@ -9,12 +9,13 @@ LONGEST_WAIT = 60
 
 
 class Caller:
-    def __init__(self, reader, writer):
+    def __init__(self, reader, writer, key):
         self._reader, self._writer = reader, writer
+        self._headers = "Host: 127.0.0.1" + (f"\r\nAuthorization: Bearer {key}" if key else "")
 
     @classmethod
-    async def connect(cls, port):
-        return cls(*await asyncio.open_connection("127.0.0.1", port))
+    async def connect(cls, port, key=None):
+        return cls(*await asyncio.open_connection("127.0.0.1", port), key)
 
     def close(self):
         self._writer.close()
@@ -22,7 +23,7 @@ class Caller:
     async def ask(self, method, path, body=None):
         """Any refusal stops the benchmark."""
         content = json.dumps(body) if body else ""
-        head = f"{method} /v1/pools/{POOL}{path} HTTP/1.1\r\nHost: 127.0.0.1\r\nContent-Length: {len(content)}\r\n\r\n"
+        head = f"{method} /v1/pools/{POOL}{path} HTTP/1.1\r\n{self._headers}\r\nContent-Length: {len(content)}\r\n\r\n"
         self._writer.write((head + content).encode())
         answer = await self._reader.readuntil(b"\r\n\r\n")
         text = await self._reader.readexactly(int(re.search(rb"content-length: (\d+)", answer)[1]))

@@ -51,13 +51,13 @@ class Fifo:
         await self._redis.rpush(TOKENS_KEY, "token")
 
 
-def serve(*arguments):
-    return uvloop.run(_serve(*arguments))
+def serve(kind, address, *arguments):
+    return uvloop.run(run_tenants(kind(address), *arguments))
 
 
-async def _serve(kind, address, flood, flood_seconds, start, end):
+async def run_tenants(semaphore, flood, flood_seconds, start, end):
     """No task is asked for after `end`, and all that were are run."""
-    semaphore, runs = kind(address), []
+    runs = []
 
     async def run(tenant, seconds):
         asked = time.monotonic()
