@@ -165,3 +165,16 @@ async def test_a_new_policy_reaches_every_group_at_once(store, monkeypatch):
     assert not sweeps
     assert not np.isnan(after.deadline).any()
     assert not after.lead.any()
+
+
+async def test_a_sweep_grants_the_tickets_that_new_deadlines_bring_within_a_rate_limit(store):
+    limited = NAMES[:20]
+    groups = {name: {} for name in NAMES} | {name: {"rate_limits": [{"cost": 20, "per": "30d"}]} for name in limited}
+    pool = await Driver(store).configure(groups=groups, deadlines=[200])
+    for name in limited:  # Its tasks take about 50 s in the long run, and 2 s lately.
+        await pool.observe(name, [done(100)] * 70 + [done(1)] * 70 + [done(1) | {"charge": True}])
+        await pool.join(name)
+    assert (await pool.snapshot()).state["tickets"] == len(limited)
+    await store.pools.patch(pool.name, {"deadlines": [2]})
+    state = (await pool.snapshot()).state
+    assert (state["tickets"], state["in_flight"]) == (0, len(limited))

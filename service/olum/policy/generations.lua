@@ -10,6 +10,7 @@ local regrid = require("policy.deadlines.regrid")
 local shared_prior = require("policy.deadlines.shared_prior")
 local policies = require("policy.policies")
 local circuit_breaker = require("policy.scheduler.circuit_breaker")
+local readiness = require("policy.scheduler.readiness")
 local tags = require("policy.scheduler.tags")
 local tree = require("policy.tree")
 
@@ -84,6 +85,7 @@ function generations.adapt(pool, repository, group)
     local learners = kinds.learners(repository, group)
     work, learners[#learners + 1] = work + #learners * change.work, group
     replan(pool, repository, change, learners)
+    if group.suspended_until then readiness.review(pool, repository, group) end -- its task may cost less now
   end
   set_unswept(pool, pool.unswept - 1) -- only now, as reading a group must not change a common deadline
   if change.policy then -- the queues of two policies do not mix

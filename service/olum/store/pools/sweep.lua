@@ -3,6 +3,7 @@
 -- Out: sweeping, whether they have yet to reach some.
 local generations = require("policy.generations")
 local repositories = require("store.repository.repository")
+local grants = require("store.tickets.grants")
 
 return function(storage)
   local pool, refusal = storage:load()
@@ -10,7 +11,7 @@ return function(storage)
   local repository = repositories.open(storage, pool)
   if pool.former_rules then
     generations.sweep(pool, repository)
-    repository:commit()
+    grants.commit(repository)
   end
   return cmsgpack.pack({ sweeping = pool.former_rules ~= nil })
 end
