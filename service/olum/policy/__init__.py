@@ -12,7 +12,7 @@ hands those out wherever they are kept. A `member` is a group or a parent, and a
     repository:some_names(cursor)  a few stored names and the next cursor
     repository:now()               in Unix seconds that never step back
     repository:wall_time()         the same as the server's clock tells it, for the calendar
-    repository:save(record)        notes that a member or another learner changed. A node is saved if it was read
+    repository:save(record)        notes that a member or another learner has `changed`. A node is saved if it was read
     repository:add(member, node, children), repository:move(member, node), repository:remove(member)
 
     repository:offering()          the groups that have a standing offer

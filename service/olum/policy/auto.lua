@@ -5,19 +5,22 @@ local bounds = require("policy.scheduler.bounds")
 local order = require("policy.scheduler.order")
 local tags = require("policy.scheduler.tags")
 local weights = require("policy.scheduler.weights")
-local tree = require("policy.tree")
-
-local min, max = math.min, math.max
 
 local auto = { rank = tags.start_tag, weight = weights.of, deadline = grant.deadline, lets_light_pass = true }
 
 -- Each is owed its share of what all its equals are ahead by, less its own part.
 function auto.standing(candidate)
-  local member, totals = candidate.member, order.equals(candidate).totals
-  local weight, virtual_time = member.effective_weight, (member.tier or member.node).virtual_time
-  local rivals = max(weight, totals.weight)
-  local queue = weight * (max(virtual_time, totals.tags / rivals) - max(virtual_time, tags.start_tag(member)))
-  return queue, rivals > weight and max(member.min_share, min(member.max_share, weight / rivals)) or 1
+  local member = candidate.member
+  local tier, weight, start_tag = member.tier, member.effective_weight, tags.start_tag(member)
+  local totals = (tier and order.equals(candidate) or candidate.siblings).totals
+  local rivals, virtual_time = totals.weight, (tier or member.node).virtual_time
+  if rivals < weight then rivals = weight end
+  local mean_tag, share = totals.tags / rivals, weight / rivals
+  if mean_tag < virtual_time then mean_tag = virtual_time end
+  if start_tag < virtual_time then start_tag = virtual_time end
+  if share > member.max_share then share = member.max_share end
+  if share < member.min_share then share = member.min_share end
+  return weight * (mean_tag - start_tag), rivals > weight and share or 1
 end
 
 -- A trial has no `siblings`.
@@ -37,15 +40,16 @@ function auto.start(pool, member, cost, siblings)
   bounds.start(pool, member, cost, turn)
 end
 
-function auto.settle(pool, _, group, charge, decision)
-  for member, node in tree.upward(group) do
-    local cost = charge.turn_cost or charge.cost
+function auto.settle(pool, _, member, charge, decision)
+  while member do
+    local node, cost = member.node, charge.turn_cost or charge.cost
     if decision then cost = cost + tags.empty_turn_cost(pool, member, decision, charge.outcome, cost) end
     if charge.is_unasked then tags.catch_up(member) end -- or the time that it was idle would pay
     if not member.held_back then tags.charge(member, cost) end -- trials are paid for on a clock of their own
     if node.served and (decision or charge.is_unasked) then
       bounds.settle(pool, member, cost, decision and decision.expected or 0)
     end
+    member = node.owner
   end
 end
 

@@ -13,7 +13,7 @@ local tags = require("policy.scheduler.tags")
 local tickets = require("policy.scheduler.tickets")
 local tree = require("policy.tree")
 
-local min, max = math.min, math.max
+local max = math.max
 
 local decide = {}
 
@@ -29,15 +29,17 @@ end
 
 -- What the decision records of why its group went next among its siblings, and of any task that it filled in for.
 local function note_reason(policy, task, decision)
-  local siblings = task.siblings
-  decision.queue, decision.share = policy.standing(task)
-  decision.as_lightest, decision.turn = siblings.turn == "light", TOLD_TURNS[siblings.turn] and siblings.turn or nil
-  decision.others_limited = siblings.has_limited or siblings.passed_over ~= nil
+  local siblings, standing_of = task.siblings, policy.standing
+  local turn = siblings.turn
+  decision.queue, decision.share = standing_of(task)
+  if turn == "light" then decision.as_lightest = true elseif TOLD_TURNS[turn] then decision.turn = turn end
+  if siblings.has_limited or siblings.passed_over then decision.others_limited = true end
   local second = order.runner_up(siblings, task)
   if second then
     decision.runner_up, decision.runner_up_rate = second.name, second.member.rate
-    decision.runner_up_queue, decision.runner_up_share = policy.standing(second)
-    local outranks = siblings.turn == "front" and (task.member.priority or 0) > (second.member.priority or 0)
+    decision.runner_up_queue, decision.runner_up_share = standing_of(second)
+    local outranks = turn == "front" and siblings.by_priority
+      and (task.member.priority or 0) > (second.member.priority or 0)
     if outranks then decision.turn = "priority" end
   end
   while siblings.above and not siblings.passed_over do siblings = siblings.above.siblings end
@@ -53,13 +55,11 @@ local function new_decision(pool, repository, policy, task)
     charges_overrun = buckets.charges_overrun(pool.rules), among_all = pool.source == "among_all",
     bucket = 1, expected = 0, queue = 0, samples = 0,
     exploring = false, as_lightest = false, others_limited = false, leased = false,
-    share = nil, turn = nil, runner_up = nil, runner_up_rate = nil, runner_up_queue = nil, runner_up_share = nil,
-    deadline = nil, basis = nil, rate = nil, on_time = nil, change = nil,
   }
   if task.siblings then note_reason(policy, task, decision) end
   policy.deadline(pool, repository, task, decision)
   local seconds = forecast.seconds_of(pool, repository, task)
-  if not decision.charges_overrun then seconds = min(seconds, decision.deadline) end
+  if not decision.charges_overrun and seconds > decision.deadline then seconds = decision.deadline end
   local own_cost = (task.cost or pool.has_costs) and forecast.own_cost(pool, task)
   decision.expected = own_cost or task.size * seconds
   if own_cost then decision.cost, decision.expected_seconds = task.cost, seconds end
@@ -114,7 +114,7 @@ end
 function decide.tasks(pool, repository, count, eligible)
   local refusal = budget_refusal(pool)
   if refusal then return nil, refusal end
-  local policy, decisions, passed_over, last = policies[pool.rules.policy], {}, 0, nil
+  local policy, decisions, made, passed_over, last = policies[pool.rules.policy], {}, 0, 0, nil
   local source = candidates.open(pool, repository, policy, eligible, count)
   if not source then return nil, "no_eligible_group" end
   repeat
@@ -122,16 +122,17 @@ function decide.tasks(pool, repository, count, eligible)
     if not task then break end
     local decision = new_decision(pool, repository, policy, task)
     charge(pool, repository, policy, task, decision, goes_ahead)
-    source:note_start(task)
-    decisions[#decisions + 1], passed_over, last = decision, passed_over + #source.set_aside, task.member
-  until #decisions == count or passed_over > MOST_PASSED_OVER or budget_refusal(pool)
+    made, passed_over, last = made + 1, passed_over + #source.set_aside, task.member
+    decisions[made] = decision
+    source:note_start(task, made == count)
+  until made == count or passed_over > MOST_PASSED_OVER or (pool.rules.budget and budget_refusal(pool))
   if not last then
     local cause, about = refusal_of(source)
     source:close(true)
     return nil, cause, about
   end
   source:close(false)
-  for member in tree.upward(last) do tags.keep_digits(repository, member, decisions[#decisions].expected) end
+  for member in tree.upward(last) do tags.keep_digits(repository, member, decisions[made].expected) end
   return decisions, nil, source.resumes_at and { resumes_in = source.resumes_at - repository:now() }
 end
 

@@ -44,19 +44,27 @@ local function learn(pool, repository, group, task, weight, reviews)
   pool.lessons = pool.lessons + 1
 end
 
+-- Rounding must not take a total below 0.
+local function keep_from_negative(record, field)
+  record[field], record.reward, record.overrun = max(0, record[field]), max(0, record.reward), max(0, record.overrun)
+end
+
 -- Books the charge, whose cost is below 0 for a refund, into the totals and the tags. It counts as these `tasks` in the
 -- recent accounts, and as this `part` of itself.
 local function book(pool, repository, group, charge, tasks, part, decision)
-  local cost, now = charge.cost, repository:now()
-  pool.spent, pool.reward = max(0, pool.spent + cost), max(0, pool.reward + charge.reward)
-  pool.overrun = max(0, pool.overrun + charge.overrun)
+  local cost, reward, overrun, member = charge.cost, charge.reward, charge.overrun, group
+  local takes_back = cost < 0 or reward < 0 or overrun < 0
+  pool.spent, pool.reward, pool.overrun = pool.spent + cost, pool.reward + reward, pool.overrun + overrun
+  if takes_back then keep_from_negative(pool, "spent") end
   policies[pool.rules.policy].settle(pool, repository, group, charge, decision)
-  for member in tree.upward(group) do
-    member.time, member.reward = max(0, member.time + cost), max(0, member.reward + charge.reward)
-    member.overrun, member.last_work = max(0, member.overrun + charge.overrun), now
+  while member do
+    member.time, member.reward, member.overrun = member.time + cost, member.reward + reward, member.overrun + overrun
+    if takes_back then keep_from_negative(member, "time") end
     if cost > 0 then member.charged = member.charged + cost else member.refunded = member.refunded - cost end
-    recent.use(pool, member, tasks, part * cost, part * charge.overrun)
+    member.last_work = repository:now()
+    recent.use(pool, member, tasks, part * cost, part * overrun)
     repository:save(member)
+    member = member.node.owner
   end
 end
 
@@ -79,7 +87,8 @@ end
 
 local function finish(pool, repository, group, decision, charge)
   if group and charge.outcome == "declined" then note_decline(pool, group) end
-  pool.clock = max(pool.clock, decision.stamp + charge.seconds)
+  local ended = decision.stamp + charge.seconds
+  if ended > pool.clock then pool.clock = ended end
   rates.use(pool, repository, group, 0, charge.cost - decision.expected, decision.made_at)
   book_task(pool, repository, group, charge, decision)
   if decision.among_all and not decision.trial_turns then
@@ -137,7 +146,9 @@ function report.settle(pool, repository, decision, told, reviews)
   local due = buckets.adapts(pool.rules) and reviews or {}
   if not assumed then land(pool, repository, group, decision, due) end
   decision.outcome, decision.duration, decision.reward = told.outcome, told.duration, told.reward
-  decision.size, decision.kind = told.size or decision.size, told.kind or decision.kind
+  if told.size or told.kind then
+    decision.size, decision.kind = told.size or decision.size, told.kind or decision.kind
+  end
   if told.cost then
     decision.cost = told.cost
   elseif decision.cost and told.outcome == "cancelled" and told.duration == 0 then

@@ -6,7 +6,6 @@
 local recent = require("policy.accounting.recent")
 local records = require("policy.records")
 local tiers = require("policy.scheduler.tiers")
-local tree = require("policy.tree")
 
 local min, max = math.min, math.max
 
@@ -34,14 +33,16 @@ end
 
 -- Adds what the member was due since this was last done. status/snapshot.py does the same for those that go unread.
 function backlog.settle(pool, member, has_waited)
-  local tier, since = member.tier or member.node, member.last_flow
   if member.age ~= pool.age then recent.fade(pool, member) end
-  if since == tier.flow then return end
+  local tier = member.tier or member.node
+  local since, flow = member.last_flow, tier.flow
+  if since == flow then return end
   if not (has_waited or member.among_standing == READY or member.among_tickets == READY) then
-    since = member.among_all == READY and tier.all_since and max(since, tier.all_since) or tier.flow
+    since = member.among_all == READY and tier.all_since and max(since, tier.all_since) or flow
   end
-  local weight = max(member.effective_weight, member.min_share * tier.rival_weight)
-  member.recent_due, member.last_flow = member.recent_due + weight * (tier.flow - since), tier.flow
+  local weight, min_share = member.effective_weight, member.min_share
+  if min_share > 0 then weight = max(weight, min_share * tier.rival_weight) end
+  member.recent_due, member.last_flow = member.recent_due + weight * (flow - since), flow
 end
 
 -- A member that has had all that it asked for, or was allowed, is due no more than that.
@@ -54,33 +55,37 @@ end
 -- Where all groups wait, the same ones still will when its true cost is known.
 function backlog.note_start(pool, member, rival_weight)
   local tier = member.tier or member.node
-  local cost = member.recent_tasks > 0 and member.recent_time / member.recent_tasks or pool.usual_cost or 0
-  tier.rival_weight = max(rival_weight, member.effective_weight)
-  if pool.source ~= "among_all" then tier.flow = tier.flow + cost / tier.rival_weight end
+  if rival_weight < member.effective_weight then rival_weight = member.effective_weight end
+  tier.rival_weight = rival_weight
+  if pool.source ~= "among_all" then
+    local cost = member.recent_tasks > 0 and member.recent_time / member.recent_tasks or pool.usual_cost or 0
+    tier.flow = tier.flow + cost / rival_weight
+  end
   backlog.settle(pool, member, member.last_request == pool.requests)
 end
 
-function backlog.note_end_among_all(group, cost)
-  for member, node in tree.upward(group) do
-    local tier = member.tier or node
+function backlog.note_end_among_all(member, cost)
+  while member do
+    local tier = member.tier or member.node
     if tier.rival_weight > 0 then tier.flow = tier.flow + cost / tier.rival_weight end
+    member = member.node.owner
   end
 end
 
-local function was_named_lately(pool, member, now, requests_ago)
-  return member.last_request ~= nil
-    and (member.last_request >= pool.requests - requests_ago or now - member.last_work <= STILL_WAITING)
+local function was_named_lately(member, now, since_request)
+  local last = member.last_request
+  return last ~= nil and (last >= since_request or now - member.last_work <= STILL_WAITING)
 end
 
 -- For a member that a request names with work.
-function backlog.note_work(pool, repository, member)
-  local now = repository:now()
-  local has_waited = member.unserved_since ~= nil
-    and ((member.among_standing or member.among_tickets) ~= nil or was_named_lately(pool, member, now, 1))
+function backlog.note_work(pool, repository, member, now)
+  local requests = pool.requests
+  local has_waited = member.unserved_since
+    and (was_named_lately(member, now, requests - 1) or member.among_standing or member.among_tickets)
   backlog.settle(pool, member, has_waited)
-  member.unserved_since = has_waited and member.unserved_since or now
-  member.last_request, member.last_work = pool.requests, now
-  repository:save(member)
+  if not has_waited then member.unserved_since = now end
+  member.last_request, member.last_work = requests, now
+  if not member.changed then repository:save(member) end
 end
 
 -- For the same member, once the request is through with it.
@@ -112,7 +117,7 @@ end
 function backlog.has_work(pool, member, now)
   if member.paused then return false end
   return backlog.stands(member) or pool.source == "among_all"
-    or (member.waiting ~= 0 and was_named_lately(pool, member, now, 0))
+    or (member.waiting ~= 0 and was_named_lately(member, now, pool.requests))
 end
 
 return backlog

@@ -6,7 +6,6 @@ local rates = require("policy.admission.rates")
 local reservations = require("policy.admission.reservations")
 local life_table = require("policy.deadlines.life_table")
 local bounds = require("policy.scheduler.bounds")
-local order = require("policy.scheduler.order")
 local readiness = require("policy.scheduler.readiness")
 local tags = require("policy.scheduler.tags")
 local tree = require("policy.tree")
@@ -20,12 +19,15 @@ local function may_be_limited(group)
 end
 
 function flight.start(pool, repository, policy, task, decision)
-  local group, size, candidate, now = task.member, task.size, task, repository:now()
-  for member in tree.upward(group) do
-    local siblings = candidate and candidate.siblings
-    if siblings then backlog.note_start(pool, member, order.equals(candidate).totals.weight) end
-    policy.start(pool, member, decision.expected, siblings)
-    tags.hold(member, decision.expected)
+  local group, size, expected, now = task.member, task.size, decision.expected, decision.made_at
+  local member, siblings = group, task.siblings
+  repeat
+    if siblings then
+      local equals = member.tier and siblings.by_tier[member.tier] or siblings
+      backlog.note_start(pool, member, equals.totals.weight)
+    end
+    policy.start(pool, member, expected, siblings)
+    tags.hold(member, expected)
     if member ~= group then
       member.in_flight, member.size_in_flight = member.in_flight + 1, member.size_in_flight + size
       decision.parents = decision.parents or {}
@@ -34,9 +36,9 @@ function flight.start(pool, repository, policy, task, decision)
     member.decisions, member.sized_stamps = member.decisions + 1, member.sized_stamps + size * pool.clock
     member.last_work, member.unserved_since = now, backlog.stands(member) and now or nil
     repository:save(member)
-    candidate = siblings and siblings.above
-  end
-  rates.use(pool, repository, group, 1, decision.expected, now)
+    member, siblings = member.node.owner, siblings and siblings.above and siblings.above.siblings
+  until not member
+  rates.use(pool, repository, group, 1, expected, now)
   life_table.start(pool, repository, group, decision)
   pool.decisions, pool.in_flight = pool.decisions + 1, pool.in_flight + 1
   pool.size_in_flight, pool.reserved = pool.size_in_flight + size, pool.reserved + forecast.reserve(decision)
@@ -67,22 +69,25 @@ end
 
 -- Takes the decision out of flight, at the size that it was offered with. `group` is nil if it was removed.
 function flight.land(pool, repository, group, decision)
-  pool.in_flight = pool.in_flight - 1
-  pool.reserved = pool.in_flight > 0 and max(0, pool.reserved - forecast.reserve(decision)) or 0
-  pool.size_in_flight = pool.in_flight > 0 and max(0, pool.size_in_flight - decision.size) or 0
-  if pool.reservation and not group then reservations.note_end(pool, decision) end
-  for member, node in tree.upward(group) do
+  local size, in_flight, member = decision.size, pool.in_flight - 1, group
+  local reserved, size_in_flight = pool.reserved - forecast.reserve(decision), pool.size_in_flight - size
+  pool.in_flight, pool.reserved = in_flight, in_flight > 0 and reserved > 0 and reserved or 0
+  pool.size_in_flight = in_flight > 0 and size_in_flight > 0 and size_in_flight or 0
+  if not group and pool.reservation then reservations.note_end(pool, decision) end
+  while member do
+    local node = member.node
     -- It had all that it was allowed, so it was due no more.
     if member.max_in_flight and limits.exceeds(member, member.next_size) then backlog.satisfy(pool, member) end
     if member == group then
       life_table.finish(pool, repository, group, decision)
     else
       member.in_flight = member.in_flight - 1
-      member.size_in_flight = member.in_flight > 0 and max(0, member.size_in_flight - decision.size) or 0
+      member.size_in_flight = member.in_flight > 0 and max(0, member.size_in_flight - size) or 0
     end
-    member.sized_stamps = member.size_in_flight > 0 and member.sized_stamps - decision.size * decision.stamp or 0
+    member.sized_stamps = member.size_in_flight > 0 and member.sized_stamps - size * decision.stamp or 0
     tags.release(member, decision)
     if node.reservation then reservations.note_end(node, decision) end
+    member = node.owner
   end
   if group and may_be_limited(group) then readiness.review(pool, repository, group) end
 end

@@ -3,7 +3,7 @@
 local buckets = require("policy.deadlines.buckets")
 local kinds = require("policy.deadlines.kinds")
 
-local min, max = math.min, math.max
+local min = math.min
 
 local forecast = {}
 
@@ -16,11 +16,11 @@ local OUTLIER = 100 -- one task moves what is typical as if it were at most this
 local LEAST_LEAD, LEAD_PER_TASK = 8, 2
 
 function forecast.tamed(value, typical)
-  return typical and min(value, OUTLIER * typical) or value
+  return typical and value > OUTLIER * typical and OUTLIER * typical or value
 end
 
 local function blend_in(mean, value, count, memory)
-  return mean and mean + (value - mean) / min(count, memory) or value
+  return mean and mean + (value - mean) / (count < memory and count or memory) or value
 end
 
 local function note_cost(pool, group, cost, is_told)
@@ -62,8 +62,9 @@ end
 function forecast.seconds(pool, repository, group, kind)
   local of_kind = kind and repository:kinds(group)[kind]
   if of_kind and of_kind.usual_seconds then return of_kind.usual_seconds end
-  if not group.usual_seconds then return pool.usual_seconds or FIRST_GUESS end
-  return max(group.usual_seconds, forecast.long_run_seconds(pool, group) or 0)
+  local usual = group.usual_seconds
+  if not usual then return pool.usual_seconds or FIRST_GUESS end
+  return group.on_time and group.mean_time > usual and forecast.long_run_seconds(pool, group) or usual
 end
 
 -- What the task says that it costs, or else what its group's tasks have said, or else the pool's; or nil.
@@ -98,7 +99,8 @@ end
 
 -- The cost that the group's tasks in flight have run up so far, at least.
 function forecast.running_cost(pool, group)
-  return max(0, group.size_in_flight * pool.clock - group.sized_stamps)
+  local cost = group.size_in_flight * pool.clock - group.sized_stamps
+  return cost > 0 and cost or 0
 end
 
 return forecast

@@ -1,12 +1,13 @@
 -- What each member has used lately, and what it was due. Both fade with each settled task.
-local max, exp = math.max, math.exp
+local exp = math.exp
 
 local recent = {}
 
 local LEAST_SPAN, SPAN_PER_GROUP = 1000, 100 -- tasks in which the accounts fade by a factor of e
 
 local function span(pool)
-  return max(LEAST_SPAN, SPAN_PER_GROUP * pool.rivals)
+  local tasks = SPAN_PER_GROUP * pool.rivals
+  return tasks > LEAST_SPAN and tasks or LEAST_SPAN
 end
 
 -- Makes the accounts one task older.
@@ -31,7 +32,8 @@ end
 function recent.use(pool, member, tasks, cost, overrun)
   recent.fade(pool, member)
   member.recent_tasks, member.recent_overrun = member.recent_tasks + tasks, member.recent_overrun + overrun
-  member.recent_time = max(0, member.recent_time + cost + overrun)
+  local time = member.recent_time + cost + overrun
+  member.recent_time = time > 0 and time or 0
 end
 
 return recent

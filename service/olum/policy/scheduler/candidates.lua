@@ -7,7 +7,8 @@
 --   waits_for_room      whether it has left out any for their own max_in_flight
 --   resumes_at          when the first that waits for a rate limit may start, if any does
 --   note_gated(candidate, cause, whose, time)   for one that limits.gate has taken out of the order
---   note_start(task), close(is_refused)
+--   note_start(task, is_last)   after the last task of a request, the order need not be kept up
+--   close(is_refused)
 --
 -- A task is a group's candidate, with what its offer or its first ticket says.
 local reservations = require("policy.admission.reservations")

@@ -42,7 +42,6 @@ local function gate(source, candidate, cause, whose, time)
 end
 
 local function passes_gates(source, task)
-  if not limits.has_gates(source.pool) then return true end
   local cause, whose, time = limits.gate(source.pool, source.repository, task)
   if cause then gate(source, task, cause, whose, time) end
   return not cause
@@ -66,7 +65,7 @@ local function first_with_task(source, siblings, pick, front)
       else
         order.remove(candidate)
       end
-    elseif passes_gates(source, candidate) then
+    elseif not limits.has_gates(source.pool) or passes_gates(source, candidate) then
       return candidate, candidate, turn
     end
   end
@@ -91,16 +90,16 @@ end
 local function next_in_order(source, siblings)
   local front, task, turn = first_with_task(source, siblings, order.front)
   if not front then return nil end
-  siblings.next_front = turn ~= "floor" and front or nil
-  siblings.front = siblings.front or siblings.next_front
-  if siblings.by_priority and siblings.node.reservation then reservations.yield_to(source.repository, front.member) end
-  local reservation = siblings.node.reservation
+  local node, next_front = siblings.node, turn ~= "floor" and front or nil
+  siblings.next_front, siblings.front = next_front, siblings.front or next_front
+  if node.reservation and siblings.by_priority then reservations.yield_to(source.repository, front.member) end
+  local reservation = node.reservation
   if reservation and not siblings.passed_over then
     if task.name == reservation.group then return task, turn end
     local promised, its_task = first_with_task(source, siblings, order.promised)
     if promised and its_task.name == reservation.group then return its_task, "reserved" end
   end
-  if turn == "front" then
+  if turn == "front" and siblings.by_load then
     local light, its_task = first_with_task(source, siblings, order.passer, front)
     if light then return its_task, "light" end
   end
@@ -141,7 +140,7 @@ local function trial(source, only_due)
   while true do
     local task = heap.top(source.trials)
     if not task or (only_due and not circuit_breaker.is_due(pool, task.member)) then return nil end
-    if passes_gates(source, task) then
+    if not limits.has_gates(pool) or passes_gates(source, task) then
       for _, node in tree.upward(task.member) do reservations.review(source, node) end
       local cause, node, _, time = limits.blocker(pool, repository, task)
       if not cause then return task end

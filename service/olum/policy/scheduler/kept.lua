@@ -94,6 +94,7 @@ end
 local function open_node(self, node, above)
   local repository = self.repository
   local siblings = order.new(self.pool, self.policy, node, above, self.name ~= "among_all")
+  siblings.by_name = {}
   backlog.note_request(node, self.name == "among_all")
   if node.reservation then repository:get(node.reservation.via) end
   -- Those at hand may have changed since they were filed.
@@ -166,19 +167,22 @@ local function take_next_ticket(self, task)
   with_seconds(self, tickets.describe(self.repository, task.member, task))
 end
 
-function kept:note_start(task)
-  if self.name == "among_all" then task.member.next_size, task.member.next_cost = 1, nil end
-  task.waiting = task.waiting and task.waiting - 1
-  if task.ticket and task.member.tickets then take_next_ticket(self, task) end
+function kept:note_start(task, is_last)
+  local name, group = self.name, task.member
+  if name == "among_all" then group.next_size, group.next_cost = 1, nil end
+  if is_last then return end
+  if task.waiting then task.waiting = task.waiting - 1 end
+  if task.ticket and group.tickets then take_next_ticket(self, task) end
   if not task.siblings then
-    if self:has_task(task.member) then return circuit_breaker.line_up(self.trials, task) end
+    if self:has_task(group) then return circuit_breaker.line_up(self.trials, task) end
     return heap.remove(self.trials, task)
   end
   local candidate = task
   while candidate do
-    if candidate.member[self.name] == READY then order.put(candidate) else order.remove(candidate) end
-    candidate.siblings.has_limited = candidate.siblings.has_limited or candidate.siblings.totals.limited > 0
-    candidate = candidate.siblings.above
+    local siblings = candidate.siblings
+    if candidate.member[name] == READY then order.put(candidate) else order.remove(candidate) end
+    if siblings.totals.limited > 0 then siblings.has_limited = true end
+    candidate = siblings.above
   end
 end
 

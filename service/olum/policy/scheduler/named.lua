@@ -16,22 +16,25 @@ local max = math.max
 local named = {}
 named.__index = named
 
-local function weigh(candidate, sign)
-  local member = candidate.member
-  local totals = (member.tier and order.equals(candidate) or candidate.siblings).totals
-  if sign > 0 then candidate.weight, candidate.weighted = member.effective_weight, tags.weighted(member) end
-  totals.weight, totals.tags = totals.weight + sign * candidate.weight, totals.tags + sign * candidate.weighted
+local function totals_of(candidate)
+  return (candidate.member.tier and order.equals(candidate) or candidate.siblings).totals
 end
 
-local function count(candidate, sign)
-  local totals = candidate.siblings.totals
-  totals.ready = totals.ready + sign
-  weigh(candidate, sign)
+local function weigh(candidate)
+  local member = candidate.member
+  local totals = member.tier and totals_of(candidate) or candidate.siblings.totals
+  local weight, weighted = member.effective_weight, tags.weighted(member)
+  candidate.weight, candidate.weighted = weight, weighted
+  totals.weight, totals.tags = totals.weight + weight, totals.tags + weighted
+end
+
+local function unweigh(candidate)
+  local totals = totals_of(candidate)
+  totals.weight, totals.tags = totals.weight - candidate.weight, totals.tags - candidate.weighted
 end
 
 -- Lists the candidate among its siblings, and their parent among its own.
-local function enlist(self, candidate)
-  local node = candidate.member.node
+local function enlist(self, candidate, node)
   local siblings = self.by_node[node]
   if not siblings then
     local parent = node.owner
@@ -39,11 +42,12 @@ local function enlist(self, candidate)
     siblings = self:siblings_at(node, above)
     if above then
       above.children, above.seconds = siblings, forecast.usual_cost(self.pool)
-      backlog.note_work(self.pool, self.repository, parent)
-      enlist(self, above)
+      backlog.note_work(self.pool, self.repository, parent, self.repository:now())
+      enlist(self, above, parent.node)
     end
   end
-  candidate.siblings, siblings.listed[#siblings.listed + 1] = siblings, candidate
+  local listed = siblings.listed
+  candidate.siblings, listed[#listed + 1] = siblings, candidate
 end
 
 function named:siblings_at(node, above)
@@ -79,54 +83,66 @@ function named.withdraw(pool, repository, group)
   backlog.note_none(pool, repository, group)
 end
 
-local function take(self, group, offer)
-  local pool, repository = self.pool, self.repository
+local function leave_at_limit(self, group, offer)
+  self.limited[group.node], self.at_limit, self.waits_for_room = true, self.at_limit or offer, true
+  reservations.cancel(group)
+  backlog.note_left(self.pool, group, offer.waiting, true)
+end
+
+local function take(self, offer, now)
+  local pool, repository, group = self.pool, self.repository, offer.member
   if offer.waiting == 0 then return named.withdraw(pool, repository, group) end
-  offer.size = offer.size or 1
-  group.next_size = offer.size
+  local size, is_nested = offer.size or 1, group.parent_id
+  offer.size, group.next_size = size, size
   if offer.cost or group.next_cost then group.next_cost = offer.cost end
-  if tree.paused(group) then return backlog.note_life(repository, group) end
-  backlog.note_work(pool, repository, group)
-  if limits.exceeds(group, offer.size) then
-    self.limited[group.node], self.at_limit, self.waits_for_room = true, self.at_limit or offer, true
-    reservations.cancel(group)
-    return backlog.note_left(pool, group, offer.waiting, true)
-  end
-  offer.seconds = max(forecast.seconds(pool, repository, group, offer.kind), offer.outlasted or 0)
+  if (group.paused or is_nested) and tree.paused(group) then return backlog.note_life(repository, group) end
+  backlog.note_work(pool, repository, group, now)
+  if group.max_in_flight and limits.exceeds(group, size) then return leave_at_limit(self, group, offer) end
+  local seconds, outlasted = forecast.seconds(pool, repository, group, offer.kind), offer.outlasted
+  offer.seconds = outlasted and max(seconds, outlasted) or seconds
   if group.held_back then
     offer.tie, self.trials, self.on_trial[offer.name] = 0, self.trials or heap.new(), offer
     return circuit_breaker.line_up(self.trials, offer)
   end
-  enlist(self, offer)
+  enlist(self, offer, group.node)
   self.rivals = self.rivals + 1
-  if group.parent_id then add_waiting(offer, offer.waiting or 0, offer.waiting and 0 or 1) end
+  if is_nested then add_waiting(offer, offer.waiting or 0, offer.waiting and 0 or 1) end
 end
 
--- Each offer has a `name`, and perhaps a `parent` and what it says of the task. An unknown name makes a group.
+local function line_up(siblings)
+  local listed, by_load = siblings.listed, siblings.by_load
+  gather(siblings)
+  for i = 1, #listed do
+    local candidate = listed[i]
+    local member = candidate.member
+    candidate.tie = by_load and member.recent_time / member.effective_weight or 0
+    weigh(candidate)
+  end
+  siblings.totals.ready = #listed
+  order.put_all(siblings, listed)
+end
+
+-- Each offer has a `name`, and perhaps a `parent`, what it says of the task, and its group as `member`. An unknown name
+-- makes a group.
 function named.open(pool, repository, policy, offers)
   local self = setmetatable({
     pool = pool, repository = repository, policy = policy, set_aside = {}, rivals = 0,
     by_node = {}, levels = {}, limited = {}, on_trial = {}, made = {}, oversize = {}, top = nil,
   }, named)
-  for _, offer in ipairs(offers) do
-    offer.member = repository:get(offer.name)
+  for i = 1, #offers do
+    local offer = offers[i]
     if not offer.member then
-      offer.member = membership.admit(pool, repository, offer.name, offer.parent)
-      self.made[#self.made + 1] = offer.member
+      local known = repository:get(offer.name)
+      offer.member = known or membership.admit(pool, repository, offer.name, offer.parent)
+      if not known then self.made[#self.made + 1] = offer.member end
     end
   end
   self.top = self:siblings_at(pool) -- only now, as a new group may be the first with a floor or a cap
-  for _, offer in ipairs(offers) do take(self, offer.member, offer) end
+  local now = repository:now()
+  for i = 1, #offers do take(self, offers[i], now) end
   for _, siblings in ipairs(self.levels) do
     siblings.has_limited = self.limited[siblings.node]
-    gather(siblings)
-    for _, candidate in ipairs(siblings.listed) do
-      local member = candidate.member
-      candidate.tie = siblings.by_load and member.recent_time / member.effective_weight or 0
-      siblings.by_name[candidate.name] = candidate
-      count(candidate, 1)
-      order.put(candidate)
-    end
+    line_up(siblings)
   end
   return self
 end
@@ -137,10 +153,10 @@ end
 
 function named:task_of(group)
   local siblings = self.by_node[group.node]
-  return siblings and siblings.by_name[group.name] or self.on_trial[group.name]
+  return siblings and order.find(siblings, group.name) or self.on_trial[group.name]
 end
 
-function named:note_start(task)
+function named:note_start(task, is_last)
   local pool, group = self.pool, task.member
   task.waiting = task.waiting and task.waiting - 1
   local is_limited = limits.exceeds(group, task.size)
@@ -155,19 +171,20 @@ function named:note_start(task)
   end
   local candidate = task
   while candidate do
-    count(candidate, -1)
+    local siblings = candidate.siblings
+    unweigh(candidate)
     is_done = is_done and (candidate == task or candidate.children.totals.ready == 0)
     if is_done then
-      order.remove(candidate)
-      candidate.has_left = true
+      if not is_last then order.remove(candidate) end
+      candidate.has_left, siblings.totals.ready = true, siblings.totals.ready - 1
       backlog.note_left(pool, candidate.member, candidate.waiting, true)
     else
-      count(candidate, 1)
+      weigh(candidate)
     end
-    candidate = candidate.siblings.above
+    candidate = siblings.above
   end
   if task.has_left then add_waiting(task, -(task.waiting or 0), task.waiting and 0 or -1) end
-  candidate = task
+  candidate = not is_last and task
   while candidate do
     if not candidate.has_left then order.put(candidate) end
     candidate = candidate.siblings.above
@@ -180,7 +197,7 @@ function named:note_gated(candidate, cause)
   while candidate and candidate.siblings and not candidate.is_gated do
     local siblings = candidate.siblings
     candidate.is_gated, siblings.gated = true, (siblings.gated or 0) + 1
-    weigh(candidate, -1)
+    unweigh(candidate)
     candidate = siblings.gated == siblings.totals.ready and siblings.above or nil
   end
 end
@@ -188,10 +205,13 @@ end
 function named:close(is_refused)
   local pool, repository = self.pool, self.repository
   for _, siblings in ipairs(self.levels) do
-    for _, candidate in ipairs(siblings.listed) do
+    local listed = siblings.listed
+    for i = 1, #listed do
+      local candidate = listed[i]
       if not candidate.has_left then
-        tags.catch_up(candidate.member)
-        backlog.note_left(pool, candidate.member, candidate.waiting, candidate.is_gated)
+        local member = candidate.member
+        tags.catch_up(member)
+        backlog.note_left(pool, member, candidate.waiting, candidate.is_gated)
       end
     end
   end

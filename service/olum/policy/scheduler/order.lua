@@ -15,7 +15,7 @@ local heap = require("policy.scheduler.heap")
 local tags = require("policy.scheduler.tags")
 local tiers = require("policy.scheduler.tiers")
 
-local min, max = math.min, math.max
+local max = math.max
 
 local order = {}
 
@@ -36,10 +36,10 @@ local function add_tiers(siblings)
 end
 
 -- `above` is the parent's candidate. Unless their tasks `are_told` of, none may pass. The source gives all equals their
--- `totals`, and choice.lua fills in the other fields that start as nil.
+-- `totals`, and has its candidates `by_name` or `listed`. choice.lua fills in the other fields that start as nil.
 function order.new(pool, policy, node, above, are_told)
   local siblings = {
-    pool = pool, rank = policy.rank, node = node, above = above, totals = nil, by_tag = heap.new(), by_name = {},
+    pool = pool, rank = policy.rank, node = node, above = above, totals = nil, by_tag = heap.new(), by_name = nil,
     by_load = are_told and policy.lets_light_pass and heap.new(),
     by_floor = node.bounded > 0 and heap.new(), by_cap = node.bounded > 0 and heap.new(),
     has_limited = nil, decisions = nil, front = nil, turn = nil, passed_over = nil, waits_above = nil,
@@ -63,7 +63,7 @@ end
 -- times the size of the next one.
 function order.load(member, waiting, size, cost)
   if member.has_declined then return HEAVIEST end
-  local tasks = member.recent_tasks + member.in_flight + min(waiting or UNTOLD, UNTOLD)
+  local tasks = member.recent_tasks + member.in_flight + (waiting and waiting < UNTOLD and waiting or UNTOLD)
   return (member.recent_time + member.held + cost) * tasks * size / member.effective_weight
 end
 
@@ -92,6 +92,30 @@ function order.put(candidate)
   end
   heap.put(equals.by_tag, candidate, siblings.rank(member))
   if by_load then heap.put(by_load, candidate, load_now(siblings.pool, candidate)) end
+end
+
+-- The same for all the candidates of siblings that have none yet.
+function order.put_all(siblings, candidates)
+  if siblings.by_priority or siblings.by_floor then
+    for _, candidate in ipairs(candidates) do order.put(candidate) end
+    return
+  end
+  local pool, rank, ranks, loads = siblings.pool, siblings.rank, {}, siblings.by_load and {}
+  for i = 1, #candidates do
+    local candidate = candidates[i]
+    ranks[i] = rank(candidate.member)
+    if loads then loads[i] = load_now(pool, candidate) end
+  end
+  heap.fill(siblings.by_tag, candidates, ranks)
+  if loads then heap.fill(siblings.by_load, candidates, loads) end
+end
+
+function order.find(siblings, name)
+  if not siblings.by_name then
+    siblings.by_name = {}
+    for _, candidate in ipairs(siblings.listed) do siblings.by_name[candidate.name] = candidate end
+  end
+  return siblings.by_name[name]
 end
 
 function order.remove(candidate)
@@ -137,7 +161,7 @@ end
 function order.passer(siblings, front)
   local by_load, pool = order.equals(front).by_load, siblings.pool
   local light = by_load and by_load.items[1]
-  if not light or light == front or by_load.keys[1] == by_load.keys[by_load.places[front]] then return nil end
+  if not light or light == front or by_load.keys[1] == heap.key_of(by_load, front) then return nil end
   local mine, theirs, allowance = light.member, front.member, forecast.allowance(pool)
   local scale, front_cost = mine.effective_weight / theirs.effective_weight, forecast.cost(pool, nil, front)
   local virtual_time = (mine.tier or mine.node).virtual_time
@@ -152,14 +176,15 @@ end
 -- The candidate that room is reserved for, or the one on the way to it.
 function order.promised(siblings)
   local reservation = siblings.node.reservation
-  local candidate = reservation and siblings.by_name[reservation.via]
-  local is_in_order = candidate
-    and (order.equals(candidate).by_tag.places[candidate] or (siblings.by_cap and siblings.by_cap.places[candidate]))
+  local candidate = reservation and order.find(siblings, reservation.via)
+  if not candidate then return nil end
+  local is_in_order = heap.key_of(order.equals(candidate).by_tag, candidate)
+    or (siblings.by_cap and heap.key_of(siblings.by_cap, candidate))
   return is_in_order and candidate or nil
 end
 
 function order.runner_up(siblings, chosen)
-  return heap.top_besides(order.equals(chosen).by_tag, chosen)
+  return heap.top_besides((chosen.member.tier and order.equals(chosen) or siblings).by_tag, chosen)
     or (siblings.by_priority and first_below(siblings, chosen.member.priority or 0))
     or (siblings.by_cap and heap.top_besides(siblings.by_cap, chosen))
 end

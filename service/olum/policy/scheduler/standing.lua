@@ -57,7 +57,7 @@ function standing.offer(repository, group)
     name = group.name, terms = terms, waiting = group.offer_waiting ~= math.huge and group.offer_waiting or nil,
     size = terms.size, kind = terms.kind, cost = terms.cost, outlasted = terms.outlasted,
     min_deadline = terms.min_deadline, max_deadline = terms.max_deadline,
-    member = nil, -- room for what a candidate has
+    member = group,
   }
 end
 

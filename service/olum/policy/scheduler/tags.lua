@@ -39,7 +39,8 @@ end
 
 local function place(member, tag, held)
   local tier, change = member.tier or member.node, member.effective_weight * (tag - member.tag) + (held - member.held)
-  if member.among_all == READY then tier.among_all.tags = tier.among_all.tags + change end
+  local totals = member.among_all == READY and tier.among_all
+  if totals then totals.tags = totals.tags + change end
   if member.among_standing == READY then tier.among_standing.tags = tier.among_standing.tags + change end
   if member.among_tickets == READY then tier.among_tickets.tags = tier.among_tickets.tags + change end
   member.tag, member.held = tag, held
@@ -52,8 +53,8 @@ function tags.follow(front, within)
 end
 
 local function lifted(member, virtual_time)
-  if member.last_virtual_time >= virtual_time then return member.tag end
-  return max(member.tag, virtual_time - member.held / member.effective_weight)
+  local tag, least = member.tag, virtual_time - member.held / member.effective_weight
+  return least > tag and member.last_virtual_time < virtual_time and least or tag
 end
 
 -- Being away gains no credit.
@@ -68,14 +69,16 @@ end
 -- Brings the named ones of a tier into the present. They catch up only as far as the one that was here last, so those
 -- that come and go together, such as the groups of one kind of worker, keep their debts to each other.
 function tags.gather(tier, candidates)
-  local latest, virtual_time = 0, tier.virtual_time
-  for i = 1, #candidates do latest = max(latest, candidates[i].member.last_virtual_time) end
+  local latest, virtual_time, behind = 0, tier.virtual_time, {}
   for i = 1, #candidates do
     local member = candidates[i].member
-    if member.last_virtual_time ~= virtual_time then
-      place(member, lifted(member, latest) + (virtual_time - latest), member.held)
-      member.last_virtual_time = virtual_time
-    end
+    local seen = member.last_virtual_time
+    if seen > latest then latest = seen end
+    if seen ~= virtual_time then behind[#behind + 1] = member end
+  end
+  for _, member in ipairs(behind) do
+    place(member, lifted(member, latest) + (virtual_time - latest), member.held)
+    member.last_virtual_time = virtual_time
   end
 end
 
@@ -95,7 +98,8 @@ end
 function tags.release(member, decision)
   -- A kept source leaves members unread while they wait. This one was not away, so it keeps what it is refunded.
   if decision.among_all or member.among_standing or member.among_tickets then tags.catch_up(member) end
-  place(member, member.tag, member.in_flight > 0 and max(0, member.held - decision.expected) or 0)
+  local held = member.held - decision.expected
+  place(member, member.tag, held > 0 and member.in_flight > 0 and held or 0)
 end
 
 -- A cost below 0 is a late refund, which may pay off a debt but never becomes credit.

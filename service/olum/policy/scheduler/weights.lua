@@ -21,9 +21,10 @@ local function is_rated(alpha, member)
 end
 
 function weights.of(pool, member)
-  local alpha, usual = pool.rules.alpha, member.node.merit
-  if alpha == 1 then return max(LEAST_WEIGHT, member.weight) end
-  local ordinary = max(LEAST_WEIGHT, member.weight) ^ (1 / max(1, alpha))
+  local alpha, weight = pool.rules.alpha, member.weight
+  if weight < LEAST_WEIGHT then weight = LEAST_WEIGHT end
+  if alpha == 1 then return weight end
+  local ordinary, usual = weight ^ (1 / max(1, alpha)), member.node.merit
   if not (usual and is_rated(alpha, member)) then return ordinary end
   local factor = (merit(alpha, member) / usual.mean) ^ (1 / max(alpha, LEAST_ALPHA) - 1)
   local enough_to_learn = 1 / sqrt(member.samples * 2 ^ (member.decay - pool.decay) + 1)

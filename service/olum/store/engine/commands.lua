@@ -24,8 +24,9 @@ end
 
 -- Sends nothing if there are no arguments. Returns false if `call`, being redis.pcall, met an error.
 function commands.send(call, command, key, arguments)
-  for from = 1, #arguments, CHUNK do
-    local reply = call(command, key, unpack(arguments, from, min(from + CHUNK - 1, #arguments)))
+  local count = #arguments
+  for from = 1, count, CHUNK do
+    local reply = call(command, key, unpack(arguments, from, count < from + CHUNK and count or from + CHUNK - 1))
     if type(reply) == "table" and reply.err then return false end
   end
   return true

@@ -5,6 +5,7 @@
 local estimator = require("policy.deadlines.estimator")
 local records = require("policy.records")
 local commands = require("store.engine.commands")
+local handover = require("store.engine.handover")
 local layout = require("store.engine.keys")
 local replies = require("store.engine.replies")
 
@@ -19,7 +20,10 @@ for field, first in pairs(records.new_pool()) do FIRST_NUMBERS[field] = type(fir
 -- All that the functions of a library share between calls: values by the bytes that they were unpacked from, and
 -- tables to work in.
 function storage.new_cache()
-  return { rules = {}, rules_kept = 0, sums = {}, sums_kept = 0, curve = estimator.new_curve(), rows = {}, forms = {} }
+  return {
+    rules = {}, rules_kept = 0, pools = handover.new(), sums = handover.new(),
+    curve = estimator.new_curve(), rows = {}, forms = {},
+  }
 end
 
 function storage.open(key_list, arguments, cache)
@@ -83,8 +87,8 @@ function storage:load_any_format()
   local format = tonumber(stored[1])
   if format > layout.FORMAT then return nil, replies.refusal("newer_format", format) end
   local cache = self.cache
-  local pool = cache.state == stored[3] and cache.pool or cmsgpack.unpack(stored[3])
-  cache.state = nil -- the pool is about to change
+  local pool = handover.take(cache.pools, stored[3])
+  self.is_whole, pool = pool ~= nil, pool or cmsgpack.unpack(stored[3])
   pool.rules, self.backups = unpack_rules(cache, stored[2]), stored[4]
   self.seen_at, self.clock_offset = pool.seen_at, stored[5] and tonumber(stored[5]) or 0
   return pool, format
@@ -95,11 +99,11 @@ function storage:load()
   local pool, format = self:load_any_format()
   if not pool then return nil, format end
   if format < layout.FORMAT or pool.migration then return nil, replies.refusal("older_format") end
-  if self.cache.whole_pool == pool then return pool end
+  if self.is_whole then return pool end
   for field, first in pairs(FIRST_NUMBERS) do
     if pool[field] == nil then pool[field] = first end
   end
-  self.cache.whole_pool = pool
+  self.is_whole = true
   return pool
 end
 
@@ -130,7 +134,8 @@ function storage:commit(pool)
   pool.rules = nil
   if self.server_time then pool.seen_at = self.input.now end
   local keys, state, backups = self.keys, cmsgpack.pack(pool), self.backups and cmsgpack.unpack(self.backups)
-  for _, arguments in ipairs(self.held) do
+  for i = 1, #self.held do
+    local arguments = self.held[i]
     if backups then
       for run, lease in pairs(backups) do
         local has_ended = lease.ends < self:wall_time(self:now())
@@ -141,15 +146,16 @@ function storage:commit(pool)
   end
   redis.call("HSET", keys.pool, "state", state)
   if self.has_stepped then redis.call("HSET", keys.pool, "clock_offset", self.clock_offset) end
-  self.cache.state, self.cache.pool = state, pool
+  if self.is_whole then handover.put(self.cache.pools, state, pool) end
 end
 
 -- Returns a function that takes a decision out of flight and starts its wait to be forgotten.
 function storage:settler()
   local due, settled = self:later("ZREM", self.keys.due), self:later("RPUSH", self.keys.settled)
-  local stamp = string.format("%d ", self:now())
+  local stamp, count = string.format("%d ", self:now()), 0
   return function(id)
-    due[#due + 1], settled[#settled + 1] = id, stamp .. id
+    count = count + 1
+    due[count], settled[count] = id, stamp .. id
   end
 end
 

@@ -5,11 +5,11 @@
 -- A row's form is how many of its doubles are stored, the rest being 0; or SAME_AS plus the position of an earlier row.
 -- Format 2 had neither the zero byte nor the forms, and stored every double.
 local life_table = require("policy.deadlines.life_table")
+local handover = require("store.engine.handover")
 
 local stored_sums = {}
 
 local SAME_AS = 128
-local MOST_KEPT = 64 -- of what was last packed: the next call is likely to read the same, and need not unpack it
 local DOUBLES = { [0] = "<" }
 for count = 1, SAME_AS do DOUBLES[count] = DOUBLES[count - 1] .. "d" end
 
@@ -36,8 +36,7 @@ function stored_sums.pack(cache, sums)
   local packed = string.char(0, bucket_count, row_count, unpack(forms, 1, row_count))
     .. table.concat(parts, "", 1, row_count)
     .. cmsgpack.pack(sums.spans, notes, sums.censored or false, sums.suspects or false)
-  if cache.sums_kept == MOST_KEPT then cache.sums, cache.sums_kept = {}, 0 end
-  cache.sums[packed], cache.sums_kept = sums, cache.sums_kept + 1
+  handover.put(cache.sums, packed, sums)
   return packed
 end
 
@@ -49,11 +48,8 @@ local function unpack_row(packed, at, length, bucket_count)
 end
 
 function stored_sums.unpack(cache, packed, learner)
-  if cache.sums[packed] then
-    local sums = cache.sums[packed]
-    cache.sums[packed], cache.sums_kept = nil, cache.sums_kept - 1 -- it is about to change
-    return sums
-  end
+  local kept = handover.take(cache.sums, packed)
+  if kept then return kept end
   local has_forms, fields, parts = packed:byte() == 0, life_table.ROWS, cache.rows
   local bucket_count, row_count = packed:byte(has_forms and 2 or 1, 3)
   local sums = row_count < #fields and life_table.empty(bucket_count) or life_table.blank()

@@ -45,7 +45,7 @@ return function(storage)
     local field = request.named and "eligible" or "offers"
     local turned_away
     if offers then
-      local refused, new = offering.check(pool, repository, offers, field)
+      local refused, new = offering.check(pool, offers, field)
       if refused then return nil, refused end
       offers, turned_away = offering.within_room(pool, repository, offers, new, request.most_groups)
     end
@@ -65,7 +65,7 @@ return function(storage)
     local answer, lease = {}, pool.rules.lease or false
     for i = from, to do
       local decision, id = made[i], string.format("%s%x", request.nonce, i - from)
-      decision.ref = request.ref or decision.ref
+      if request.ref then decision.ref = request.ref end
       decisions.add(storage, pool, id, decision)
       local given = { id, decision.group, decision.deadline or false, decision.exploring, lease, decision.terms }
       if decision.fills_limit then given[6], given[7] = decision.terms or false, true end

@@ -54,14 +54,14 @@ end
 function decisions.named_in(storage, requests)
   local ids, by_id = {}, {}
   for _, tasks in ipairs(requests) do
-    for _, task in ipairs(tasks) do
-      task.id = task.id or refs.decision(storage, task.ref)
+    for i = 1, #tasks do
+      local task = tasks[i]
+      if not task.id then task.id = refs.decision(storage, task.ref) end
       ids[#ids + 1] = task.id
     end
   end
-  for i, packed in ipairs(commands.fetch(storage.keys.decisions, ids)) do
-    by_id[ids[i]] = packed and decisions.unpack(packed)
-  end
+  local stored = commands.fetch(storage.keys.decisions, ids)
+  for i = 1, #stored do by_id[ids[i]] = stored[i] and decisions.unpack(stored[i]) end
   return by_id
 end
 
@@ -77,12 +77,19 @@ function decisions.save(storage, pool, id, decision, event_type)
   end
 end
 
+-- Redis takes long to write a number out, and a batch has few different times.
+local function as_score(storage, time)
+  storage.scores[time] = storage.scores[time] or string.format("%.17g", time)
+  return storage.scores[time]
+end
+
 -- Stores a new decision. Call `decisions.list_added` after the last.
 function decisions.add(storage, pool, id, decision)
   if not storage.added then
     storage.added, storage.due = storage:later("HSET", storage.keys.decisions), storage:later("ZADD", storage.keys.due)
+    storage.scores = {}
   end
-  commands.append(storage.due, leases.renew(pool.rules, decision, storage:now()), id)
+  commands.append(storage.due, as_score(storage, leases.renew(pool.rules, decision, decision.made_at)), id)
   local packed = codecs.pack_decision(decision)
   commands.append(storage.added, id, packed)
   if decision.ref then refs.set(storage, refs.OF_DECISION, decision.ref, id) end

@@ -18,7 +18,7 @@ return function(storage)
   local results = {}
   for i, request in ipairs(input.requests) do
     local offers, turned_away = offering.unpack(repository, request.offers), nil
-    local refused, new = offering.check(pool, repository, offers, "offers")
+    local refused, new = offering.check(pool, offers, "offers")
     if not (refused or request.only_checked) then
       offers, turned_away = offering.within_room(pool, repository, offers, new, request.most_groups)
       offering.store(pool, repository, offers)

@@ -1,5 +1,5 @@
 -- Offers as a request has them: MessagePack of the names, and unless they are bare names, of a task for each. A task is
--- false, a number of waiting tasks, or a table.
+-- false, a number of waiting tasks, or a table. Unpacked, an offer has its group as `member`, if there is one.
 local membership = require("policy.membership")
 local standing = require("policy.scheduler.standing")
 local replies = require("store.engine.replies")
@@ -8,27 +8,26 @@ local offering = {}
 
 function offering.unpack(repository, packed)
   local listed, tasks = cmsgpack.unpack(packed)
-  local offers = {}
+  local offers, by_name = {}, repository.by_name
   repository:preload(listed)
   for i = 1, #listed do
-    local task = tasks and tasks[i]
-    if type(task) == "table" then
-      offers[i], task.name = task, listed[i]
+    local name, task = listed[i], tasks and tasks[i]
+    if task and type(task) == "table" then
+      offers[i], task.name, task.member = task, name, by_name[name] or nil
     else -- with room for what a candidate has, as a table that grows is built anew
-      offers[i] = {
-        name = listed[i], waiting = task or nil, member = nil, size = nil, seconds = nil, siblings = nil, tie = nil,
-        weight = nil, weighted = nil,
-      }
+      offers[i] = { name = name, member = by_name[name] or nil, size = nil, seconds = nil, siblings = nil }
+      if task then offers[i].waiting = task end
     end
   end
   return offers
 end
 
 -- A refusal, or nil and how many of the names are new. `field` is where the request has them.
-function offering.check(pool, repository, offers, field)
+function offering.check(pool, offers, field)
   local new = 0
-  for _, offer in ipairs(offers) do
-    local group = repository:get(offer.name)
+  for i = 1, #offers do
+    local offer = offers[i]
+    local group = offer.member
     if not group then
       if not pool.rules.new_groups then return replies.refusal("unknown_offered", { field, offer.name }) end
       new = new + 1
@@ -45,7 +44,7 @@ function offering.within_room(pool, repository, offers, new, most_groups)
   if new <= room then return offers end
   local taken, turned_away = {}, {}
   for _, offer in ipairs(offers) do
-    if repository:get(offer.name) then
+    if offer.member then
       taken[#taken + 1] = offer
     elseif offer.waiting ~= 0 and room > 0 then
       taken[#taken + 1], room = offer, room - 1

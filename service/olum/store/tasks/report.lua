@@ -31,15 +31,15 @@ return function(storage)
 
   local now, settled = storage:now(), storage:settler()
   local found, reviews = decisions.named_in(storage, input.requests), {}
+  local is_as_published = policies[pool.rules.policy].is_as_published
 
   local function note_delay(delay)
-    local bucket = 1
-    while pool.delay_bounds[bucket] and delay > pool.delay_bounds[bucket] do bucket = bucket + 1 end
-    pool.delay_counts[bucket], pool.delay_sum = pool.delay_counts[bucket] + 1, pool.delay_sum + delay
+    local bucket, bounds, counts = 1, pool.delay_bounds, pool.delay_counts
+    while bounds[bucket] and delay > bounds[bucket] do bucket = bucket + 1 end
+    counts[bucket], pool.delay_sum = counts[bucket] + 1, pool.delay_sum + delay
   end
 
   local function unsupported_field(decision, told)
-    if not policies[pool.rules.policy].is_as_published or decision.outcome then return nil end
     if told.cost or told.outcome == "declined" then return told.cost and "cost" or "outcome" end
     if told.size and told.size ~= decision.size then return "size" end
     return told.kind and told.kind ~= decision.kind and "kind" or nil
@@ -48,7 +48,7 @@ return function(storage)
   local function apply(told)
     local decision = found[told.id]
     if not decision then return "unknown" end
-    local unsupported = unsupported_field(decision, told)
+    local unsupported = is_as_published and not decision.outcome and unsupported_field(decision, told)
     if unsupported then return unsupported end
     if told.ended_at or told.ends_now then
       local started_at = told.started_at or storage:wall_time(decision.made_at)
@@ -65,7 +65,8 @@ return function(storage)
       end
       decisions.save(storage, pool, told.id, decision, "reported")
       if status == "applied" then settled(told.id) end
-      note_delay(max(0, now - decision.made_at - charge.seconds))
+      local delay = now - decision.made_at - charge.seconds
+      note_delay(delay > 0 and delay or 0)
     end
     local is_overdue = decision.deadline and (decision.duration or 0) > decision.deadline
     if told.outcome == "timed_out" or not is_overdue then return status end
@@ -76,16 +77,17 @@ return function(storage)
   local results, applied = {}, 0
 
   local function has_done_enough()
-    if policies[pool.rules.policy].is_as_published then return applied * pool.groups >= MOST_VISITS end
+    if is_as_published then return applied * pool.groups >= MOST_VISITS end
     return repository.members_read >= MOST_READ
   end
 
   for i, reports in ipairs(input.requests) do
     if has_done_enough() then break end
-    results[i] = {}
-    for j, told in ipairs(reports) do
+    local statuses = {}
+    results[i] = statuses
+    for j = 1, #reports do
       if has_done_enough() then break end
-      results[i][j], applied = apply(told), applied + 1
+      statuses[j], applied = apply(reports[j]), applied + 1
     end
   end
   learning.review(pool, repository, reviews)
