@@ -36,6 +36,7 @@ class TaskLog:
     # Rows that the first release left out: cancelled after running, or timed only by their ends. Ids depend on it.
     recovered: NDArray[np.bool_] | None = None
     origin: float = 0.0  # the Unix time that `submit` counts from, where a header tells it
+    left_out: dict[str, str] = field(default_factory=dict)  # by role, why a column went unused and how to use it
 
     def __len__(self) -> int:
         return len(self.group)

@@ -107,6 +107,9 @@ SAMPLES = [
     b"04/01/2025 09:00:00;E;1.h;user=a exec_host=n/0-3 start=1700000000 end=1700000009 Exit_status=0\n",
     b'{"jobs": [{"team": "a", "duration": 1, "size": 2, "submit": 0, "wait": 1, "kind": "k"}]}',
     b"user,date,start,end,submit,cpus\na,2024-01-02,23:00,01:00,22:00,4\n",
+    b'user  job name  duration\nann   "a b"     5\nbo              7\n',
+    b'user,info\nName,{}\nann,"{""runs"": [{""duration"": 5}]}"\n',
+    b'[{"metadata": {"namespace": "a"}, "status": {"startTime": 1700000000, "completionTime": 1700000009}}]',
 ]
 junk = st.binary(max_size=3) | st.sampled_from([b'"', b"\n", b",", b"-", b":", b"9" * 400])
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TextIO
 
 from olum.errors import InvalidInput
+from olum.lab.logs.derived import judge_grid_engine
 from olum.lab.logs.formats import FORMATS, GRID_ENGINE, LSF, PBS, Format
 from olum.lab.logs.layout import Layout, Source
 from olum.lab.logs.options import ReadOptions
@@ -126,7 +127,6 @@ _GRID_ENGINE_PLACES = {
     **{"department": 32, "granted_pe": 33, "slots": 34},
 }
 _CATEGORY = 39
-_RESCHEDULED, _OVER_A_LIMIT = 25, 37
 
 
 def _grid_engine(entry: str) -> Record | str:
@@ -144,17 +144,8 @@ def _qacct(entry: str) -> Record | str:
 
 
 def _judge_grid_engine(job: Record) -> Record | str:
-    if job.get("pe_taskid", "NONE") != "NONE":
-        return "job step"
-    failed, exit_status = (int(job[name].split()[0]) for name in ("failed", "exit_status"))
-    if limit := re.search(r"\bh_rt=(\d+(?::\d\d:\d\d)?)", job.get("category", "")):
-        job["h_rt"] = limit[1]
-    if job.get("start_time", "0") == "0":
-        return "never started"
-    # Code 37 also stands for a limit of memory, so a known limit of time decides.
-    if failed == _RESCHEDULED or (failed == _OVER_A_LIMIT and not limit):
-        return job | {"outcome": "timed_out"}
-    return job | {"outcome": "failed" if failed or exit_status else "completed"}
+    verdict = judge_grid_engine(job)
+    return verdict["outcome"] if verdict["outcome"] in ("job step", "never started") else job | verdict
 
 
 _LSF_PLACES = {"eventTime": 2, "numProcessors": 6, "submitTime": 7, "startTime": 10, "userName": 11, "queue": 12}

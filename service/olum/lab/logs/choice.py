@@ -1,13 +1,15 @@
 """Choose among the columns that might play a role, by what they hold."""
 
+import numpy as np
 import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.columns import MOMENTS
-from olum.lab.logs.formats import EXPORT
+from olum.lab.logs.formats import EXPORT, VAGUE_SUBMITS
+from olum.lab.logs.label_rows import label_rows
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import LINE, Account, Sheet, mask, only, stated
-from olum.lab.logs.titles import key, names_a_date
+from olum.lab.logs.titles import key, names_a_date, split_units
 from olum.lab.record.files import TEXT_MARK
 
 DETAILS = ("size", "kind", "parent", "submit", "wait")
@@ -23,9 +25,10 @@ _SAMPLE = 1000
 def make_sheet(cells: pl.DataFrame, layout: Layout, account: Account) -> Sheet:
     text = pl.exclude(LINE).str.strip_chars()
     written, cells = cells, cells.with_columns(pl.when(text != "").then(text))
+    labels, header = label_rows(cells, layout) if layout.separator or layout.kind.loose else (0, layout.header)
     candidates = {}
     for role, places in layout.candidates.items():
-        columns = [cells[str(place)].alias(layout.header[place]) for place in places]
+        columns = [cells[str(place)].alias(header[place]) for place in places]
         if layout.kind is EXPORT and role in _NAMES:
             columns = [_exported_names(written[str(place)], layout).alias(layout.header[place]) for place in places]
         if missing := layout.kind.missing.get(role):
@@ -35,6 +38,7 @@ def make_sheet(cells: pl.DataFrame, layout: Layout, account: Account) -> Sheet:
     sheet.skip(mask(cells.select(pl.all_horizontal(pl.exclude(LINE).is_null())).to_series()), "empty")
     repeats = pl.all_horizontal(pl.col(str(place)) == layout.header[place] for place in layout.places)
     sheet.skip(mask(cells.select(repeats).to_series()), "repeated header")
+    sheet.skip(np.arange(len(cells)) < labels, "label under the header")
     return sheet
 
 
@@ -46,6 +50,8 @@ def _exported_names(column: pl.Series, layout: Layout) -> pl.Series:
 
 def choose_columns(sheet: Sheet, header: list[str]) -> None:
     """All but the verdict, which `outcomes` chooses."""
+    _pass_over_vague_submits(sheet)
+    _take_dated_duration_as_end(sheet)
     for role in ("group", "duration", *MOMENTS, "reward", "cut_off", "limit", "size", "kind", "parent", "wait"):
         if role in sheet:
             _choose_full(sheet, role)
@@ -57,6 +63,7 @@ def choose_columns(sheet: Sheet, header: list[str]) -> None:
     if sheet.end_has_no_date:
         _point_out_unused_dates(sheet, header)
     _join_ends(sheet)
+    _settle_arrival_as_start(sheet)
     if "size" in sheet and not sheet.kind.loose:  # a job that has no allocation still has a request
         sheet.use("size", pl.select(pl.coalesce(sheet.cells("size"), *sheet.candidates["size"])).to_series())
     by_user = "group" in sheet and key(sheet.title("group")) in _USER_TITLES
@@ -65,6 +72,36 @@ def choose_columns(sheet: Sheet, header: list[str]) -> None:
     for role in ("group", "duration", "start", "end", "reward", "status", "success", "exit_code", "cut_off", "limit"):
         if role in sheet and header.count(sheet.title(role)) > 1:
             raise InvalidInput(f"two columns are called {sheet.title(role)!r}; rename the one that is not the {role}")
+
+
+def is_vague(sheet: Sheet, column: pl.Series) -> bool:
+    """Whether its name leaves open that it holds submit times."""
+    return sheet.kind.loose and not sheet.is_named("submit") and split_units(column.name)[0] in VAGUE_SUBMITS.split()
+
+
+def _pass_over_vague_submits(sheet: Sheet) -> None:
+    if "submit" in sheet:
+        columns = sheet.candidates["submit"]
+        sheet.candidates["submit"] = [each for each in columns if not is_vague(sheet, each) or holds_moments(each)]
+
+
+def _take_dated_duration_as_end(sheet: Sheet) -> None:
+    """A "completion time" may be how long a task took, or when it was done."""
+    if "duration" in sheet and "start" in sheet and not sheet.is_named("duration") and not sheet.is_named("end"):
+        first, *others = sheet.candidates["duration"]
+        if _mostly(first, r"^2[0-9]{3}-[0-9]{2}-[0-9]{2}[T ]"):
+            sheet.candidates |= {"duration": others, "end": [*sheet.candidates.get("end", []), first]}
+            sheet.use("end", first)
+
+
+def _settle_arrival_as_start(sheet: Sheet) -> None:
+    """A ticket may have no other start than its opening."""
+    if "start" not in sheet or sheet.is_named("start") or not is_vague(sheet, sheet.cells("start")):
+        return
+    if "duration" in sheet and not sheet.is_named("end"):
+        sheet.drop("start")
+    else:
+        sheet.account.warnings.append(f"Durations count from {sheet.title('start')!r}, so they include any wait.")
 
 
 def _choose_full(sheet: Sheet, role: str) -> None:
@@ -78,6 +115,9 @@ def _choose_full(sheet: Sheet, role: str) -> None:
     if role == "group" and len(columns) > 1:  # NULL may be a name, but such a column yields to one with real names
         real = [sheet.filled(stated(column)) for column in columns]
         counts = real if any(real) else counts
+    if role == "duration" and len(columns) > 1:  # a field that nobody fills in may be 0 throughout
+        real = [count * (not _is_all_zero(column)) for column, count in zip(columns, counts, strict=True)]
+        counts = real if any(real) else counts
     if not any(counts):
         if role != "group" or not sheet.is_named(role):
             sheet.drop(role)
@@ -90,6 +130,10 @@ def _choose_full(sheet: Sheet, role: str) -> None:
         sheet.account.warnings.append(
             f"Column {columns[0].name!r} is mostly empty, so the {role} comes from {column.name!r}."
         )
+
+
+def _is_all_zero(column: pl.Series) -> bool:
+    return not column.str.replace("^1970-01-01", "").str.contains("[1-9]").any()
 
 
 def _point_out_other_groupings(sheet: Sheet) -> None:
@@ -108,6 +152,10 @@ def _point_out_other_groupings(sheet: Sheet) -> None:
 def _groups_differ(one: pl.Series, other: pl.Series) -> bool:
     pairs = pl.DataFrame({"one": one, "other": other}).gather_every(1 + len(one) // (10 * _SAMPLE)).unique()
     return not len(pairs) == pairs["one"].n_unique() == pairs["other"].n_unique()
+
+
+def holds_moments(column: pl.Series) -> bool:
+    return _mostly(column, _MOMENT)
 
 
 def _mostly(column: pl.Series, pattern: str) -> bool:
@@ -142,7 +190,7 @@ def _point_out_unused_dates(sheet: Sheet, header: list[str]) -> None:
 
 def _join_ends(sheet: Sheet) -> None:
     """A task queue may keep the end of a success and that of a failure in different columns."""
-    ends = [column for column in sheet.candidates.get("other_end", []) if _mostly(column, _MOMENT)]
+    ends = [column for column in sheet.candidates.get("other_end", []) if holds_moments(column)]
     if ends:
         ends = [sheet.cells("end"), *ends] if "end" in sheet else ends
         joined = pl.select(pl.coalesce(*map(stated, ends))).to_series()

@@ -1,16 +1,19 @@
 """From a header: which kind of log it is, and which columns might play each role."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from difflib import get_close_matches
 
 from olum.errors import InvalidInput
+from olum.lab.logs.advice import NoDuration, flag, listed
 from olum.lab.logs.formats import (
-    CROWDFLOWER,
     EXPORT,
     FORMATS,
-    GITHUB,
+    GRID_ENGINE_JSON,
     JENKINS,
-    MTURK,
+    RARER_DURATIONS,
+    RARER_WITH_A_UNIT,
+    RECOGNISED,
     SACCT,
     SACCT_FIELDS,
     TABLE,
@@ -19,17 +22,18 @@ from olum.lab.logs.formats import (
 from olum.lab.logs.options import NO_COLUMN, ReadOptions, column_flag
 from olum.lab.logs.titles import key, split_units
 
+Candidates = dict[str, list[int]]  # role to positions in the header, best first
 MOMENTS = ("start", "end", "submit")
 ROW_LABEL = "row_label"  # where a table without groups would say "Total"
 _TIMES = (*MOMENTS, "duration", "limit", "wait")
 # With a unit, these name a duration: "seconds", "time (ms)", "HoursLogged". A bare "time" may be a time of day.
 _DURATION_STEMS = ("", "time", "logged", "spent", "worked", "work", "taken", "total", "totaltime", "wall", "run")
 _CALENDAR_WORDS = ("day", "week", "hour", "minute", "second")
+_WHICH_HOURS = re.compile("(within|during|business|working|office|calendar)(business|working|office|calendar)?$")
+_MOST_OUTERS = 10
 _SACCT_TITLES = set(SACCT_FIELDS.split())
 _SACCT_KEYS = set(map(key, _SACCT_TITLES))
 _ONLY_OF_SACCT = {"JobID", "JobIDRaw", "JobName", "ElapsedRaw", "AllocCPUS", "NCPUS", "AllocTRES", "Partition"}
-_OF_EXPORT = {"decisionid", "group", "outcome", "charged", "reportedoutcome"}
-_OF_GITHUB = {"runstartedat", "headsha", "headbranch", "workflowname", "runid", "databaseid"}
 _OF_JENKINS = {"result", "duration", "number", "timestamp", "id", "url", "building", "displayname"}
 # How the title of a moment's date may begin, whatever that of its time of day says.
 _DATE_STEMS = {
@@ -40,27 +44,31 @@ _DATE_STEMS = {
 _SLURM_STATE = re.compile(r"\b(COMPLETED|FAILED|CANCELLED|TIMEOUT|RUNNING|PENDING|PREEMPTED|NODE_FAIL|OUT_OF_ME\w*)\b")
 
 
-def recognise(header: Sequence[str], separator: str, sample: str, options: ReadOptions) -> Format:
+def recognise(
+    header: Sequence[str], separator: str, sample: str, options: ReadOptions, is_json: bool = False
+) -> Format:
     """`sample` is some text of the rows."""
     keys = set(map(key, header))
-    if keys >= _OF_EXPORT and FORMATS[options.format or "csv"] is TABLE:
+    names = keys | set(header)
+    if _has_signs(EXPORT, names, sample) and FORMATS[options.format or "csv"] is TABLE:
         return EXPORT
+    if options.format == "sge" and is_json:
+        return GRID_ENGINE_JSON
     if options.format and options.format != "json":
         return FORMATS[options.format]
-    # R renames _worker_id to X_worker_id.
-    own = {name.removeprefix("x") for name in keys}
-    if {"workerid", "startedat", "createdat"} <= own and ("_worker_id" in header or "unitid" in own):
-        return CROWDFLOWER
-    signs = [keys & {"workerid"}, keys & {"assignmentstatus"}, keys & {"worktimeinseconds", "assignmentaccepttime"}]
-    if sum(map(bool, signs)) >= 2:
-        return MTURK
+    for kind in RECOGNISED:
+        if (is_json or not kind.derive) and _has_signs(kind, names, sample):
+            return kind
     if {"statecurrent", "timeelapsed"} <= keys or _is_sacct(header, separator, sample):
         return SACCT
-    if {"status", "conclusion"} <= keys and (keys & _OF_GITHUB or {"startedat", "updatedat"} <= keys):
-        return GITHUB
     if {"result", "duration"} <= keys and _is_jenkins(header, keys, sample):
         return JENKINS
     return TABLE
+
+
+def _has_signs(kind: Format, names: set[str], sample: str) -> bool:
+    named = any(all(names.intersection(each.split("|")) for each in sign.split()) for sign in kind.signs)
+    return named and re.search(kind.shows, sample) is not None
 
 
 def _is_jenkins(header: Sequence[str], keys: set[str], sample: str) -> bool:
@@ -102,12 +110,40 @@ def _is_sacct(header: Sequence[str], separator: str, sample: str) -> bool:
     return "CANCELLED by" in sample or (spelled_alike and bool(_ONLY_OF_SACCT & set(header) or has_slurm_state(sample)))
 
 
-def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -> dict[str, list[int]]:
-    """Role to positions in the header, best first. Raises unless there is a duration, or a start and an end."""
+def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -> tuple[Candidates, bool]:
+    """Also whether it took rarer names to find a duration, or a start and an end. Raises if there are none."""
     named = {role: _named(header, role, name) for role, name in options.columns.items() if name != NO_COLUMN}
+    found = _by_name(header, kind, named, options)
+    if _is_timed(found):
+        return found, False
+    for names in _other_readings(header) if kind.loose else []:
+        if _is_timed(rarer := _by_name(names, kind, named, options, rarer=True)):
+            return rarer, True
+    again = "run sacct again, with -o JobID,User,Account,Partition,Submit,Start,Elapsed,AllocCPUS,State"
+    raise NoDuration(header, found, again if kind is SACCT else None)
+
+
+def _is_timed(found: Candidates) -> bool:
+    return "duration" in found or ("start" in found and bool(found.keys() & {"end", "other_end"}))
+
+
+def _other_readings(header: Sequence[str]) -> Iterator[Sequence[str]]:
+    """The header, and then the header as if the fields beside a nested time, and nested groups, were at the top."""
+    yield header
+    parts = [(title[: (cut := max(map(title.rfind, ".:/")) + 1)], title[cut:]) for title in header]
+    times = f"{TABLE.columns['duration']} {TABLE.columns['start']} {TABLE.columns['end']} {RARER_DURATIONS}".split()
+    groups = TABLE.columns["group"].split()
+    outers = dict.fromkeys(outer for outer, inner in parts if outer and split_units(inner)[0] in times)
+    for chosen in sorted(outers, key=lambda outer: outer.count("."))[:_MOST_OUTERS]:
+        yield [inner if key(inner) in groups else (outer + inner).removeprefix(chosen) for outer, inner in parts]
+
+
+def _by_name(
+    header: Sequence[str], kind: Format, named: dict[str, int], options: ReadOptions, rarer: bool = False
+) -> Candidates:
     titles = [(place, title, key(title), *split_units(title)) for place, title in enumerate(header)]
     found = {role: [place] for role, place in named.items()}
-    for role, usual in kind.columns.items():
+    for role, usual in {**kind.columns, **{mark_role(name): name for name in kind.marks}}.items():
         if role in options.columns or role.removeprefix("other_") in options.columns:
             continue
         places = [
@@ -122,12 +158,17 @@ def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -
                 for place, _, whole, stem, units in titles
                 if units and stem in _DURATION_STEMS and len(whole) > 1 and whole not in _CALENDAR_WORDS
             ]
+        if role == "duration" and rarer:
+            places += [
+                place
+                for name in f"{usual} {RARER_DURATIONS} {RARER_WITH_A_UNIT}".split()
+                for place, _, _, stem, units in titles
+                if _WHICH_HOURS.sub("", stem) == name and (units or name not in RARER_WITH_A_UNIT.split())
+            ]
         # What marks sacct's steps does so whatever else the column is used for.
         marks_steps = role in ("job", "job_name", "not_of_steps")
         if free := [place for place in dict.fromkeys(places) if marks_steps or place not in named.values()]:
             found[role] = free
-    if "duration" not in found and not ("start" in found and found.keys() & {"end", "other_end"}):
-        raise no_duration(header, kind)
     if "group" not in found and kind.loose:
         found[ROW_LABEL] = [0]
     for role in MOMENTS:
@@ -136,11 +177,8 @@ def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -
     return found
 
 
-def no_duration(header: Sequence[str], kind: Format) -> InvalidInput:
-    fix = "give --duration-column, or --start-column and --end-column"
-    if kind is SACCT:
-        fix = "run sacct again, with -o JobID,User,Account,Partition,Submit,Start,Elapsed,AllocCPUS,State"
-    return InvalidInput(f"no column gives the duration among {listed(header)}; {fix}")
+def mark_role(name: str) -> str:
+    return f"mark_{name}"
 
 
 def _other_halves(header: Sequence[str], role: str, places: list[int]) -> list[int]:
@@ -159,8 +197,8 @@ def _named(header: Sequence[str], role: str, name: str) -> int:
     for place, title in enumerate(header):
         if key(title) == key(name):
             return place
-    raise InvalidInput(f"{column_flag(role)} {name!r} is not among {listed(header)}")
-
-
-def listed(header: Sequence[str]) -> str:
-    return ", ".join(repr(title[:40]) for title in header[:40]) + (", ..." if len(header) > 40 else "")
+    if len(nested := [place for place, title in enumerate(header) if title.endswith(f".{name}")]) == 1:
+        return nested[0]
+    alike = get_close_matches(name, header, 1)
+    fix = f"give {flag(role, alike[0])} if that is meant" if alike else "give one of them"
+    raise InvalidInput(f"{column_flag(role)} {name!r} is not among {listed(header)}; {fix}")

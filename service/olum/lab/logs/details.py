@@ -10,6 +10,7 @@ from functools import partial
 import polars as pl
 
 from olum.errors import InvalidInput
+from olum.lab.logs.choice import is_vague
 from olum.lab.logs.durations import parse_durations
 from olum.lab.logs.labels import read_names
 from olum.lab.logs.numbers import parse_numbers
@@ -19,11 +20,15 @@ from olum.lab.logs.spans import parse_instants
 from olum.lab.logs.titles import key
 from olum.model.validation import LARGEST
 
-# A column that is only called "size" passes for a count of processors while it stays within these.
-_LARGEST_MEDIAN_SIZE, _LARGEST_SIZE = 128, 1 << 16
+# In a column that is only called "size", counts of processors: of most jobs, of large ones, and of the very largest.
+_NARROW, _WIDE, _WIDEST = 128, 1 << 16, 1_000_000
 # Durations are learned kind by kind, so a kind needs tasks to learn from.
 _FEW_KINDS, _MOST_KINDS, _TASKS_A_KIND = 3, 100, 3
 _MOST_PARENTS_A_GROUP = 3
+
+
+class _Unfit(InvalidInput):
+    """The column can be read, but seems to hold something else."""
 
 
 def read_details(sheet: Sheet) -> dict[str, pl.Series]:
@@ -38,9 +43,12 @@ def read_details(sheet: Sheet) -> dict[str, pl.Series]:
     for role, read in readers.items():
         if role in sheet:
             details |= _if_fit(sheet, role, partial(_one, read, role))
+    are_implied = "wait" in details and "start" in sheet and sheet.options.columns.get("submit") != NO_COLUMN
+    if "submit" in sheet and are_implied and is_vague(sheet, sheet.cells("submit")):
+        sheet.drop("submit")
     if "submit" in sheet:
         details = _if_fit(sheet, "submit", lambda sheet: _arrivals(sheet, "wait" in details)) | details
-    elif "wait" in details and "start" in sheet and sheet.options.columns.get("submit") != NO_COLUMN:
+    elif are_implied:
         details |= _if_fit(sheet, "start", lambda sheet: {"submit": _instants(sheet, "start")[0] - details["wait"]})
     return {role: values for role, values in details.items() if values.filter(sheet.live).count()}
 
@@ -52,6 +60,8 @@ def is_of_a_queue(sheet: Sheet, tasks: Mask) -> bool:
     trial = sheet.trial()
     trial.live = tasks
     trial.drop("kind", "parent", "wait", *(() if "submit" in sheet else ("start",)))
+    if "submit" in sheet and is_vague(sheet, sheet.cells("submit")) and "start" not in sheet:
+        trial.drop("submit")  # nothing shows that tasks waited
     return bool(read_details(trial).keys() & {"size", "submit"})
 
 
@@ -66,14 +76,16 @@ def _if_fit(sheet: Sheet, role: str, read: Callable[[Sheet], dict[str, pl.Series
     try:
         values = read(trial)
     except InvalidInput as error:
-        sheet.account.warnings.append(f"Column {sheet.title(role)!r} was left out: {error}.")
+        sheet.account.left_out[role] = cause = f"{sheet.title(role)!r} was left out: {error}"
+        if not (isinstance(error, _Unfit) and is_vague(sheet, sheet.cells(role))):  # few would expect it to be used
+            sheet.account.warnings.append(f"Column {cause}.")
         return {}
     sheet.account.warnings += trial.account.warnings
     return values
 
 
 def _unfit(sheet: Sheet, role: str, cause: str) -> InvalidInput:
-    return InvalidInput(f"{cause}; to use it all the same, give {column_flag(role)} {sheet.title(role)!r}")
+    return _Unfit(f"{cause}; to use it all the same, give {column_flag(role)} {sheet.title(role)!r}")
 
 
 def _sizes(sheet: Sheet, role: str) -> pl.Series:
@@ -93,7 +105,7 @@ def _sizes(sheet: Sheet, role: str) -> pl.Series:
     if not sheet.is_named(role) and sheet.kind.loose:
         if 2 * unknown > tasks:
             raise _unfit(sheet, role, f"{unknown:,} of {tasks:,} tasks have none")
-        if key(title) == "size" and (2 * (sizes > _LARGEST_MEDIAN_SIZE).sum() > tasks or (sizes > _LARGEST_SIZE).any()):
+        if key(title) == "size" and not _may_be_processors(sheet, sizes, tasks):
             raise _unfit(sheet, role, "its numbers look more like bytes than like processors")
         if key(title) == "size" and sizes.drop_nulls().n_unique() > 1:
             sheet.account.warnings.append(
@@ -105,6 +117,15 @@ def _sizes(sheet: Sheet, role: str) -> pl.Series:
     if unknown:
         sheet.account.warnings.append(f"{unknown:,} tasks have no size in {title!r} and count as size 1.")
     return sizes.fill_null(1.0)
+
+
+def _may_be_processors(sheet: Sheet, sizes: pl.Series, tasks: int) -> bool:
+    wide = sizes.filter(sizes > _NARROW)
+    if 2 * len(wide) <= tasks and not (wide > _WIDE).any():
+        return True
+    # Wide jobs wait in a queue and take whole nodes, whereas half of all counts of bytes are odd.
+    queued = "wait" in sheet or ("submit" in sheet and not is_vague(sheet, sheet.cells("submit")))
+    return queued and not (wide >= _WIDEST).any() and 4 * (wide % 2 != 0).sum() <= len(wide)
 
 
 def _labels(sheet: Sheet, role: str) -> pl.Series:
@@ -141,7 +162,7 @@ def _instants(sheet: Sheet, *roles: str) -> list[pl.Series]:
 
 
 def _arrivals(sheet: Sheet, has_waits: bool) -> dict[str, pl.Series]:
-    if "start" not in sheet or has_waits:
+    if "start" not in sheet or has_waits or sheet.title("start") == sheet.title("submit"):
         return {"submit": _instants(sheet, "submit")[0]}
     trial = sheet.trial()
     try:

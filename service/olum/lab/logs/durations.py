@@ -1,6 +1,7 @@
 """Lengths of time: a number, a number and its unit, a clock reading, `1h30m` or ISO 8601."""
 
 import re
+from datetime import datetime
 
 import polars as pl
 
@@ -11,7 +12,7 @@ from olum.lab.logs.sheet import Sheet, mask
 from olum.lab.logs.titles import UNITS, short_clock_unit
 from olum.model.times import parse_time
 
-_CLOCK = r"^(?:[0-9]+(?:-| days?,? ))?[0-9]+:[0-5][0-9]:[0-5][0-9](?:[.,][0-9]+)?$"
+_CLOCK = r"^(?:[0-9]+(?:[-+]| days?,? ))?[0-9]+:[0-5][0-9]:[0-5][0-9](?:[.,][0-9]+)?$"
 _SHORT_CLOCK = r"^[0-9]+:[0-5][0-9](?:[.,][0-9]+)?$"
 _PART = re.compile(r"([0-9]+(?:\.[0-9]+)?)\s*([^\W\d]+)\s*")
 
@@ -37,7 +38,7 @@ def parse_durations(sheet: Sheet, role: str, text: pl.Series, unit: str | None) 
 
 def _clock(text: pl.Series, pattern: str) -> pl.Series:
     clock = pl.when(pl.first().str.contains(pattern)).then(pl.first())
-    parts = clock.str.replace("-| days?,? ", ":").str.replace(",", ".", literal=True).str.split(":")
+    parts = clock.str.replace("[-+]| days?,? ", ":").str.replace(",", ".", literal=True).str.split(":")
     numbers = text.to_frame().select(parts.cast(pl.List(pl.Float64)))
     terms = [pl.first().list.get(-n, null_on_oob=True) * UNITS[unit] for n, unit in enumerate("smhd", 1)]
     return numbers.select(terms[0] + pl.sum_horizontal(terms[1:])).to_series()
@@ -64,6 +65,8 @@ def _short_clock(sheet: Sheet, role: str, text: pl.Series) -> pl.Series:
 
 def _compound(text: str) -> float | None:
     try:
+        if text.startswith("1970-"):  # as ServiceNow writes lengths of time
+            return (datetime.strptime(text, "%Y-%m-%d %H:%M:%S") - datetime(1970, 1, 1)).total_seconds()
         if text[0] in "Pp":
             return parse_time(text.upper())
         if not _PART.sub("", text):

@@ -1,7 +1,10 @@
-"""What each kind of log calls its columns, and what its status words mean (see `statuses.Ending`)."""
+"""The table of formats: how each is known, what it calls its columns, and what its words mean (`statuses.Ending`)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+from olum.lab.logs.derived import Derived, of_grid_engine, of_kubernetes
 
 SWF_FIELDS = [
     *("job", "submit", "wait", "run time", "processors", "cpu time", "memory", "requested processors"),
@@ -30,14 +33,33 @@ class Format:
     missing: Mapping[str, str] = field(default_factory=dict)  # by role, how it spells an unknown value
     duration_unit: str | None = None
     date_order: str | None = None
+    # It is known by any one of these: names that the header must all have, with | between alternatives.
+    signs: tuple[str, ...] = ()
+    shows: str = ""  # a pattern that its rows must match as well
+    # A column's name, to a pattern of its values and how such tasks ended, though the verdict calls them successes.
+    marks: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    derive: Callable[[dict[str, Any]], Derived] | None = None  # more fields for each JSON object
 
+
+# These may be when a task arrived, or just when its row was written.
+VAGUE_SUBMITS = (
+    "createdat created createdon createddate createdtime createtime creationtime creationdate creationtimestamp "
+    "datecreated timecreated insertedat sent sentat received receivedat requestedat scheduledat openedat opened "
+    "syscreatedon enqueued queued"
+)
+# These are looked for only in a log that has no other durations.
+RARER_DURATIONS = (
+    "handlingtime timeworked workedtime totaltimespent wallclock wallclocktime runduration totalduration "
+    "executionduration processingduration exectime responsetime"
+)
+RARER_WITH_A_UNIT = "fullresolutiontime resolutiontime resolvetime timetoresolve timetoresolution leadtime cycletime"
 
 TABLE = Format(
     "table",
     {
         "group": "group groupname groupid class team tenant tenantid user username userid worker workerid workername "
         "account customer customerid client category queue project owner agent assignee participantid userlogin "
-        "userusername",
+        "userusername assignmentgroup assignedto annotator completedby namespace",
         "duration": "duration taskduration jobduration elapsed elapsedtime runtime worktime processingtime "
         "completiontime executiontime servicetime timetaken timespent latency took walltime handletime",
         "start": "start starttime started startedat startat startdate startts begin begintime acceptedat",
@@ -51,29 +73,118 @@ TABLE = Format(
         "exit_code": "exitcode exitstatus returncode",
         "cut_off": "cutoff timedout censored istimeout",
         "limit": "limit timelimit timeout deadline",
-        "size": "cpus ncpus numcpus alloccpus cores ncores numcores processors nprocs slots gpus ngpus numgpus size",
+        "size": "cpus ncpus numcpus alloccpus cores ncores numcores processors nprocs slots gpus ngpus numgpus "
+        "poolslots requestcpus requestedcpus reqcpus cpucount corecount vcpus nslots numprocs numprocessors gpucount "
+        "size",
         "kind": "kind taskkind jobkind tasktype jobtype partition",
         "parent": "parent parentgroup",
         "submit": "submit submittime submitted submittedat submissiontime arrival arrivaltime arrivedat enqueuedat "
-        "queuedat",
-        "wait": "wait waittime waitingtime queuewait",
+        "queuedat queuedwhen queueddttm queuedtimestamp qdate enqueuetime submitdate submitts submittedtime timesubmit "
+        f"submissiondate arrived {VAGUE_SUBMITS}",
+        "wait": "wait waittime waitingtime queuewait queuedduration",
     },
     loose=True,
 )
-_GITHUB_NAMES = {
-    "group": "actorlogin actor workflowname name",
-    "start": "runstartedat",
-    "end": "updatedat",
-    "submit": "createdat",
-}
-GITHUB = replace(
-    TABLE,
-    title="GitHub Actions runs or jobs",
-    columns={role: f"{names} {_GITHUB_NAMES.get(role, '')}" for role, names in TABLE.columns.items()},
-    statuses={"cancelled": "cancelled"},
-)
-JENKINS = replace(TABLE, title="Jenkins builds", duration_unit="ms")
+
+
+def _export(title: str, names: Mapping[str, str], without: str = "", **traits: Any) -> Format:
+    """A table with names of its own. A * among them stands for the usual ones, less those in `without`."""
+    columns = {}
+    for role, usual in TABLE.columns.items():
+        kept = " ".join(name for name in usual.split() if name not in without.split())
+        columns[role] = names.get(role, "*").replace("*", kept)
+    return replace(TABLE, title=title, columns=columns, **traits)
+
+
 _NO_TIME = dict.fromkeys(("submit", "start", "end"), "0")
+GITHUB = _export(
+    "GitHub Actions runs or jobs",
+    {"group": "* actorlogin actor workflowname name", "start": "* runstartedat", "end": "* updatedat"},
+    statuses={"cancelled": "cancelled"},
+    signs=(
+        "status conclusion runstartedat|headsha|headbranch|workflowname|runid|databaseid",
+        "status conclusion startedat updatedat",
+    ),
+)
+JENKINS = _export("Jenkins builds", {}, duration_unit="ms")
+FLOWER = _export(
+    "Celery tasks",
+    {"group": "* name taskname task routingkey", "start": "* datestarted", "end": "* datedone"},
+    without="worker workerid workername client",  # these are hosts
+    signs=("uuid state name received|routingkey|kwargs|retries worker", "taskname datedone taskargs|taskkwargs"),
+)
+CELERY = replace(FLOWER, signs=("worker|workerid|workername",), shows=r"\bcelery[\w.-]*@")
+AIRFLOW = _export(
+    "Airflow tasks or runs",
+    {"group": "* dagid"},
+    statuses={"restarting": "running", "awaiting_input": "running"},
+    signs=("dagid startdate|duration",),
+)
+HTCONDOR = _export(
+    "HTCondor jobs",
+    {
+        "duration": "* remotewallclocktime",
+        "start": "* jobcurrentstartdate jobstartdate",
+        "end": "* completiondate",
+        "status": "* st",
+        "size": "* cpusprovisioned",
+        "parent": "* acctgroup",
+    },
+    without="completed exitstatus",
+    statuses={"1": "waiting", "i": "waiting", "3": "stopped", "x": "stopped", "removed": "stopped"}
+    | {"4": "completed", "c": "completed"}
+    | dict.fromkeys(("2", "5", "6", "7", "r", "h"), "running"),
+    missing=_NO_TIME,
+    signs=("remotewallclocktime", "qdate jobstartdate|jobcurrentstartdate", "id owner submitted runtime st"),
+    # A job that a signal ended is "completed", and has no exit code.
+    marks={"exitcode": ("^(undefined)?$", "stopped"), "exitbysignal": ("^true$", "failed")},
+)
+LABEL_STUDIO = _export(
+    "Label Studio annotations",
+    {"group": "annotator completedby completedbyemail completedbyid *", "duration": "leadtime *"},
+    without="result createdat",  # the answer, and when it was handed in
+    signs=("leadtime annotator|annotationid|completedby|completedbyid|completedbyemail|wascancelled",),
+    marks={"wascancelled": ("^true$", "cancelled")},
+)
+SERVICENOW = _export(
+    "help desk tickets",
+    {
+        "group": "* assignmentgroup assignmentgroupname assignmentgroupdisplayvalue assignmentgroupvalue assignedto "
+        "assignedtoname assignedtodisplayvalue assignedtovalue category",
+        "duration": "* timeworked businessduration businessstc businessresolvetime calendarduration calendarstc "
+        "resolvetime",
+        "start": "* workstart actualstart openedat opened syscreatedon",
+        "end": "* workend actualend resolvedat resolved closedat closed",
+        "status": "* incidentstate",
+    },
+    without="category assignmentgroup assignedto parent",
+    statuses={"cancelled": "cancelled", "canceled": "cancelled", "closed complete": "completed"}
+    | {"closed incomplete": "failed", "closed skipped": "cancelled"},
+    signs=(
+        "assignmentgroup|assignedto timeworked|businessduration|businessstc|calendarduration|calendarstc|resolvetime",
+        "openedat|syscreatedon resolvedat|closedat|timeworked|businessduration|calendarduration|workend",
+        "assignmentgroup|assignedto opened|workstart|actualstart",
+    ),
+)
+SERVICENOW_INCIDENTS = replace(  # in its other tables these numbers mean other things
+    SERVICENOW,
+    title="ServiceNow incidents",
+    statuses={**SERVICENOW.statuses, "1": "waiting", "6": "completed", "7": "completed", "8": "cancelled"}
+    | dict.fromkeys("2345", "running"),
+    shows=r"\bINC\d",
+)
+PROLIFIC = _export(
+    "Prolific submissions",
+    {"start": "* starteddatetime", "end": "* completeddatetime"},
+    signs=("participantid status timetaken",),
+)
+QUALTRICS = _export(
+    "Qualtrics responses",
+    {"success": "finished"},
+    without="finished status",
+    signs=("startdate enddate durationinseconds finished",),
+    marks={"status": ("preview|test|spam|^(1|2|8|9|12|17)$", "skip")},
+)
 SACCT = Format(
     "Slurm sacct",
     {
@@ -148,6 +259,13 @@ GRID_ENGINE = Format(
     missing=_NO_TIME | {"parent": "NONE"},
     date_order="mdy",
 )
+GRID_ENGINE_JSON = replace(
+    GRID_ENGINE,
+    columns={**GRID_ENGINE.columns, "duration": "usagerusageruwallclock usageruwallclock ruwallclock"},
+    statuses={"job step": "partial", "never started": "waiting"},
+    signs=("jobnumber owner failed exitstatus starttime",),
+    derive=of_grid_engine,
+)
 LSF = Format(
     "an LSF accounting log",
     {
@@ -176,6 +294,10 @@ MTURK = Format(
     },
     statuses={"submitted": "assumed"},
     caveat="Mechanical Turk lists no expired or returned assignments, so tasks look more punctual than they were.",
+    signs=(
+        "workerid assignmentstatus|worktimeinseconds|assignmentaccepttime",
+        "assignmentstatus worktimeinseconds|assignmentaccepttime",
+    ),
 )
 # Its own columns begin with an underscore. The others hold the uploaded data and the answers, whatever their names.
 CROWDFLOWER = Format(
@@ -187,6 +309,34 @@ CROWDFLOWER = Format(
         "end": "_created_at xcreatedat createdat",
     },
     date_order="mdy",
+    # R renames _worker_id to X_worker_id.
+    signs=("workerid|xworkerid startedat|xstartedat createdat|xcreatedat _worker_id|unitid|xunitid",),
+)
+TOLOKA = Format(
+    "Toloka results",
+    {
+        **dict.fromkeys(("group", "page_worker"), "assignmentworkerid"),
+        "start": "assignmentstarted",
+        "end": "assignmentsubmitted",
+        "other_end": "assignmentexpired",
+        "status": "assignmentstatus",
+    },
+    statuses={"submitted": "assumed", "accepted": "completed", "expired": "timed_out"},
+    signs=("assignmentworkerid assignmentstarted",),
+)
+KUBERNETES = Format(
+    "Kubernetes jobs or pods",
+    {
+        "group": "metadatanamespace",
+        "start": "statusstarttime statusstartedat",
+        "end": "end",
+        "status": "outcome",
+        "size": "cpus",
+        "submit": "metadatacreationtimestamp",
+    },
+    decimal="point",
+    signs=("metadataname|metadatanamespace statusstarttime|statusstartedat",),
+    derive=of_kubernetes,
 )
 EXPORT = Format(
     "an export of Olum",
@@ -194,6 +344,12 @@ EXPORT = Format(
     | {"status": "outcome"},
     statuses={"declined": "waiting", "in_flight": "running", "expired": "timed_out", "cancelled": "stopped"},
     decimal="point",
+    signs=("decisionid group outcome charged reportedoutcome",),
+)
+# The first whose signs a log has is its format. sacct and Jenkins take a closer look, in `columns`.
+RECOGNISED = (
+    *(CROWDFLOWER, MTURK, GITHUB, TOLOKA, GRID_ENGINE_JSON, KUBERNETES, FLOWER, CELERY, AIRFLOW, HTCONDOR),
+    *(LABEL_STUDIO, SERVICENOW_INCIDENTS, SERVICENOW, PROLIFIC, QUALTRICS),
 )
 FORMATS = {
     **dict.fromkeys(("csv", "jsonl", "json"), TABLE),

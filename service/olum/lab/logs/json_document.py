@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from olum.errors import InvalidInput
-from olum.lab.logs.columns import recognise
-from olum.lab.logs.json_records import DECODER, flatten, sample
-from olum.lab.logs.layout import Layout, Source
-from olum.lab.logs.sheet import Account, Fault
+from olum.lab.logs.json_records import DECODER
+from olum.lab.logs.layout import Source
+from olum.lab.logs.nested import NoTasksInside, open_records
+from olum.lab.logs.sheet import Account
 
 _GAP = re.compile(r"(?:\s|\ufeff|\x1a|^(?:#|//|```).*)*", re.MULTILINE)
 
@@ -36,27 +36,22 @@ def open_documents(documents: list[Any], account: Account) -> Source:
             lists[path] += items
     if len(documents) == 1 and isinstance(documents[0], dict) and any(not path.endswith("*") for path in lists if path):
         del lists[""]  # it wraps the tasks, and a duration of its own is that of the whole run
-    found, failures = [], []
-    for path, items in sorted(lists.items(), key=lambda pair: (-len(pair[1]), -len(pair[0]))):
-        records = {number: dict(flatten(item)) for number, item in enumerate(items, 1) if isinstance(item, dict)}
-        header = list({name: None for record in records.values() for name in record})
-        try:
-            layout = Layout.of(
-                recognise(header, "", sample(records.values()), account.options), header, account.options
-            )
-        except InvalidInput as error:
-            failures.append((f"in {path!r}, " if path else "") + str(error))
-        else:
-            found.append((path, layout, records))
-    if not found:
-        raise InvalidInput(failures[0] if failures else "it holds no JSON objects")
-    path, layout, records = next((each for each in found if "group" in each[1].candidates), found[0])
-    if others := [repr(other) for other, *_ in found if other not in (path, "")]:
-        account.warnings.append(f"The JSON also has durations in {', '.join(others[:5])}, which were not read.")
+    if not lists:
+        raise InvalidInput("it holds no JSON objects")
+    ordered = sorted(lists.items(), key=lambda pair: (-len(pair[1]), -len(pair[0])))
+    try:
+        source = open_records({path: list(enumerate(items, 1)) for path, items in ordered}, "JSON", "record", account)
+    except NoTasksInside:
+        if (
+            list(lists) == [""]
+            and len(documents) == 1
+            and isinstance(page := documents[0], dict)
+            and [] in page.values()
+        ):
+            raise InvalidInput("its list of tasks is empty; export the log again") from None
+        raise
     account.place = "record"
-    strays = [number for number in range(1, len(lists[path]) + 1) if number not in records]
-    account.bad_lines([Fault(f"record {number} is not a JSON object", "mend it") for number in strays], True)
-    return Source(f"JSON{f' under {path!r}' if path else ''}", layout, layout.batches(records.items()))
+    return source
 
 
 def _skip_gap(text: str, at: int) -> int:
@@ -73,13 +68,15 @@ def _collections(value: Any, path: str) -> Iterator[tuple[str, list[Any]]]:
                 yield from _members(page, path)
     elif isinstance(value, dict):
         members = list(value.values())
-        if members and all(isinstance(item, dict) and item.keys() & members[0].keys() for item in members):
+        is_map = members and all(isinstance(item, dict) and item.keys() & members[0].keys() for item in members)
+        if is_map:
             yield f"{path}.*".lstrip("."), members  # by their ids
         if rows := _rows_of_columns(value):
             yield f"{path}.rows".lstrip("."), rows
         if not path:
             yield path, [value]
-        if len(value) < 100:
+        are_alike = is_map and len(members) > 1 and all(item.keys() == members[0].keys() for item in members)
+        if len(value) < 100 and not are_alike:  # the lists in like records are read together, or not at all
             yield from _members(value, path)
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from typing import TextIO
+from typing import Any, TextIO
 
 import polars as pl
 
@@ -10,7 +10,7 @@ from olum.errors import InvalidInput
 from olum.lab.logs.columns import recognise
 from olum.lab.logs.formats import TABLE
 from olum.lab.logs.json_document import open_documents, parse_documents
-from olum.lab.logs.json_records import DECODER, flatten, sample
+from olum.lab.logs.json_records import DECODER, LIST, flatten, row, sample
 from olum.lab.logs.layout import Layout, Source
 from olum.lab.logs.options import ReadOptions
 from olum.lab.logs.sheet import LINE, Account, Fault
@@ -25,7 +25,8 @@ def is_json(head: list[str]) -> bool:
 
 def open_json(head: list[str], stream: TextIO, account: Account) -> Source:
     lines = [line for line in head if line.strip() and not line.startswith(COMMENTS)]
-    records = [record for line in lines if (record := _record(line)) is not None] if len(lines) > 1 else []
+    objects = map(_object, lines) if len(lines) > 1 else []
+    records = [dict(flatten(record)) for record in objects if record is not None]
     if (
         2 * len(records) < max(1, len(lines))
         or lines[0].lstrip().startswith("[")
@@ -33,24 +34,31 @@ def open_json(head: list[str], stream: TextIO, account: Account) -> Source:
     ):
         return open_documents(parse_documents(stream.read()), account)
     known = list({name: None for record in records for name in record})
-    header = [*known, *_later_fields(stream, set(known), account.options)]
+    options, shown = account.options, sample(records)
+    layout = _layout(known, shown, options)
+    # A name further down may be that of a field inside a list.
+    is_nested = any(LIST in record.values() for record in records) and (layout is None or layout.is_a_guess)
+    if not is_nested and (layout := _layout([*known, *_later_fields(stream, set(known), options)], shown, options)):
+        return Source("JSON Lines", layout, _read_lines(stream, layout, account))
+    # Each line may be a page of tasks, or have them somewhere inside.
+    return open_documents([record for _, record in _objects("".join(blocks(stream)), 1, account)], account)
+
+
+def _layout(header: list[str], shown: str, options: ReadOptions) -> Layout | None:
+    kind = recognise(header, "", shown, options, is_json=True)
     try:
-        layout = Layout.of(recognise(header, "", sample(records), account.options), header, account.options)
-    except InvalidInput as error:
-        try:  # each line may be a page of tasks
-            return open_documents(parse_documents(stream.read()), account)
-        except InvalidInput:
-            raise error from None
-    return Source("JSON Lines", layout, _read_lines(stream, layout, account))
+        return Layout.of(kind, list(dict.fromkeys([*header, *row({}, kind)])), options)
+    except InvalidInput:
+        return None
 
 
 def _read_lines(stream: TextIO, layout: Layout, account: Account) -> Iterator[pl.DataFrame]:
     line = 1
     for block in blocks(stream):
-        if (cells := _read_flat(block, layout, line)) is not None:
+        if not layout.kind.derive and (cells := _read_flat(block, layout, line)) is not None:
             yield cells
         else:
-            yield from layout.batches(_each_record(block, line, account))
+            yield from layout.batches((at, row(record, layout.kind)) for at, record in _objects(block, line, account))
         line += block.count("\n")
 
 
@@ -78,19 +86,19 @@ def _read_flat(block: str, layout: Layout, line: int) -> pl.DataFrame | None:
     return cells.select(**fields).with_row_index(LINE, line) if len(cells) == block.count("\n") else None
 
 
-def _each_record(block: str, first: int, account: Account) -> Iterator[tuple[int, dict[str, str | None]]]:
+def _objects(block: str, first: int, account: Account) -> Iterator[tuple[int, dict[str, Any]]]:
     faults = []
     for line, text in enumerate(block.split("\n"), first):
-        if (record := _record(text)) is not None:
+        if (record := _object(text)) is not None:
             yield line, record
         elif text.strip() and not text.startswith(COMMENTS):
             faults.append(Fault(f"line {line}: {text[:60]!r} is not a JSON object", "mend it"))
     account.bad_lines(faults, True)
 
 
-def _record(line: str) -> dict[str, str | None] | None:
+def _object(line: str) -> dict[str, Any] | None:
     try:
         record = DECODER.decode(line)
-        return dict(flatten(record)) if isinstance(record, dict) else None
+        return record if isinstance(record, dict) else None
     except (ValueError, RecursionError):
         return None

@@ -5,8 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
+from olum.lab.logs.formats import Format
+
 # Numbers stay text, so that a group called 007 or 1.10 keeps its name.
 DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+LIST = "[...]"  # stands for a list that is no one value
 
 
 def flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str | None]]:
@@ -15,6 +18,13 @@ def flatten(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str
             yield from flatten(value, f"{prefix}{name}.")
         else:
             yield _whole(prefix + name), cell(value)
+
+
+def row(record: dict[str, Any], kind: Format) -> dict[str, str | None]:
+    """With the fields that its format works out."""
+    return dict(flatten(record)) | {
+        name: cell(value) for name, value in (kind.derive(record) if kind.derive else {}).items()
+    }
 
 
 def sample(records: Iterable[Mapping[str, str | None]]) -> str:
@@ -29,7 +39,7 @@ def cell(value: object) -> str | None:
         return None if value is None else json.dumps(value)
     if all(isinstance(item, dict) and {"type", "count"} <= item.keys() for item in value):  # what a Slurm job held
         return _whole(",".join(f"{item['type']}={item['count']}" for item in value))
-    return _whole(",".join(value)) if all(isinstance(item, str) for item in value) else "[...]"
+    return _whole(",".join(value)) if all(isinstance(item, str) for item in value) else LIST
 
 
 def _whole(text: str) -> str:

@@ -7,7 +7,7 @@ from itertools import islice
 
 import polars as pl
 
-from olum.lab.logs.columns import find_candidates
+from olum.lab.logs.columns import Candidates, find_candidates
 from olum.lab.logs.formats import Format
 from olum.lab.logs.options import ReadOptions
 from olum.lab.logs.sheet import LINE
@@ -19,12 +19,19 @@ _BATCH = 50_000
 class Layout:
     kind: Format
     header: list[str]
-    candidates: dict[str, list[int]]  # role to positions in the header
+    candidates: Candidates
     separator: str = ""
+    is_a_guess: bool = False  # its times have rarer names, so any other reading of the file comes first
 
     @classmethod
     def of(cls, kind: Format, header: Sequence[str], options: ReadOptions, separator: str = "") -> "Layout":
-        return cls(kind, list(header), find_candidates(header, kind, options), separator)
+        candidates, is_a_guess = find_candidates(header, kind, options)
+        return cls(kind, list(header), candidates, separator, is_a_guess)
+
+    @property
+    def merit(self) -> tuple[bool, bool]:
+        """Of several tables in one file, the first with the most is read."""
+        return not self.is_a_guess, "group" in self.candidates
 
     @cached_property
     def places(self) -> list[int]:

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from olum.lab.logs.columns import mark_role
 from olum.lab.logs.options import NO_COLUMN, column_flag
 from olum.lab.logs.sheet import Mask, Sheet, mask, stated
 from olum.lab.logs.statuses import Ending, meanings
@@ -58,9 +59,19 @@ def read_endings(sheet: Sheet) -> Endings:
     if "rejection" in sheet:  # a requester writes the reason here, and the status follows only after an upload
         reason = sheet.values("rejection")
         endings[(endings == Ending.ASSUMED) & mask(reason.is_not_null()) & ~_truths(reason)[1]] = Ending.FAILED
+    if not any(map(sheet.is_named, VERDICTS)):
+        _apply_marks(sheet, endings)
     if "cut_off" in sheet:
         endings[read_truth(sheet, "cut_off")] = Ending.TIMED_OUT
     return endings
+
+
+def _apply_marks(sheet: Sheet, endings: Endings) -> None:
+    for name, (pattern, outcome) in sheet.kind.marks.items():
+        if mark_role(name) in sheet and sheet.filled(stated(cells := sheet.cells(mark_role(name)))):
+            ending = Ending[outcome.upper()]
+            marked = mask(cells.fill_null("").str.contains(f"(?i){pattern}"))
+            endings[marked & (np.isin(endings, [*SUCCESSES, Ending.UNSTATED]) | (ending in LEFT_OUT))] = ending
 
 
 def _other_statuses(sheet: Sheet, are_alone: bool) -> list[_Verdict]:

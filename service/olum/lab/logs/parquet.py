@@ -1,13 +1,16 @@
 """Read a Parquet file's columns as text. A nested field is called `outer.inner`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO
 
 import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.columns import recognise
+from olum.lab.logs.json_records import DECODER, sample
 from olum.lab.logs.layout import Layout, Source
+from olum.lab.logs.nested import open_records
 from olum.lab.logs.sheet import LINE, Account
 
 SIGNATURE = b"PAR1"
@@ -22,11 +25,18 @@ def open_parquet(data: IO[bytes], account: Account) -> Source:
             for title, text in _as_text(name, pl.nth(place), kind)
         }
         header = list(columns)
-        layout = Layout.of(recognise(header, "", "", account.options), header, account.options)
+        some = table.head(50).select(text.alias(str(place)) for place, text in enumerate(columns.values())).collect()
+        shown = sample(some.iter_rows(named=True))
+        account.place = "row"
+        try:
+            layout = Layout.of(recognise(header, "", shown, account.options), header, account.options)
+        except InvalidInput:  # the tasks may be in lists, or in JSON
+            whole = table.select(pl.exclude(pl.Binary)).collect().write_json()
+            records = list(enumerate(DECODER.decode(whole), 1))
+            return replace(open_records({"": records}, "Parquet", "row", account), typed=True)
         cells = table.select(**{str(place): columns[header[place]] for place in layout.places}).collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InvalidInput(f"it begins like Parquet, but {str(error).splitlines()[0]}") from None
-    account.place = "row"
     return Source("Parquet", layout, [cells.with_row_index(LINE, 1)], typed=True)
 
 

@@ -33,6 +33,8 @@ def read_log(
             return _read(file if file.seekable() else io.BytesIO(file.read()), options or ReadOptions(), advance)
     except InvalidInput as error:
         raise InvalidInput(f"Cannot read {path}: {error}") from None
+    except RecursionError:
+        raise InvalidInput(f"Cannot read {path}: its JSON is nested too deeply") from None
     except UnicodeError as error:
         raise InvalidInput(f"Cannot read {path}: {error}; give the right --encoding") from None
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
@@ -70,6 +72,6 @@ def _open_text_log(stream: TextIO, account: Account) -> Source:
     head, name = first_lines(stream), account.options.format
     if not "".join(head).strip():
         raise InvalidInput("it is empty")
-    if name in ("json", "jsonl") or (name in (None, "sacct", "mturk", "crowdflower") and is_json(head)):
+    if name in ("json", "jsonl") or (name in (None, "sacct", "sge", "mturk", "crowdflower") and is_json(head)):
         return open_json(head, stream, account)
     return open_accounting(head, stream, account) or open_table(head, stream, account)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from olum.errors import InvalidInput
 from olum.lab.logs.formats import Format
-from olum.lab.logs.options import ReadOptions
+from olum.lab.logs.options import NO_COLUMN, ReadOptions, column_flag
 from olum.lab.logs.titles import split_units
 
 Mask = NDArray[np.bool_]
@@ -21,6 +21,8 @@ _NO_VALUE_SPELLINGS = [
     *(spell(word) for word in _NO_VALUE for spell in (str.lower, str.upper, str.title)),
     "NaN",
     "NaT",
+    "undefined",
+    "<none>",
 ]
 
 
@@ -42,6 +44,7 @@ class Account:
     on_trial: bool = False  # a fault costs a column that was only guessed, and no rows
     place: str = "line"  # what the numbers in messages count
     origin: float = 0.0  # see `TaskLog.origin`
+    left_out: dict[str, str] = field(default_factory=dict)  # see `TaskLog.left_out`
 
     def bad_rows(self, count: int, cause: str, message: str, fix: str, others_remain: bool) -> None:
         """Refuse the log, unless the user chose to go on without such rows."""
@@ -111,7 +114,7 @@ class Sheet:
     def trial(self, rows: NDArray[np.intp] | None = None) -> "Sheet":
         """A copy, of `rows` or of all, that raises at the first fault and leaves this sheet as it is."""
         trial = copy.copy(self)
-        trial.account = replace(self.account, skipped=Counter(), warnings=[], on_trial=True)
+        trial.account = replace(self.account, skipped=Counter(), warnings=[], left_out={}, on_trial=True)
         if rows is not None:
             trial._cells = {role: column.gather(rows) for role, column in self._cells.items()}
             trial._lines, trial.live = self._lines.gather(rows), self.live[rows]
@@ -152,11 +155,19 @@ class Sheet:
     def refuse(self, rows: Mask, role: str, cause: str, fix: str) -> None:
         rows = rows & self.live
         if rows.any():
-            rest = self.live & ~rows
-            self.account.bad_rows(
-                int(rows.sum()), f"bad {role}", f"{self.cite(rows, role)} {cause}", fix, bool(rest.any())
-            )
+            rest, message = self.live & ~rows, f"{self.cite(rows, role)} {cause}"
+            if not rest.any() and not self.account.on_trial:
+                more = f" ({rows.sum():,} rows in all)" if rows.sum() > 1 else ""
+                raise InvalidInput(f"{message}{more}; {fix}{'' if '-column' in fix else self._other_column(role)}")
+            self.account.bad_rows(int(rows.sum()), f"bad {role}", message, fix, bool(rest.any()))
             self.live = rest
+
+    def _other_column(self, role: str) -> str:
+        """Where no row can be read, the column may be the wrong one."""
+        ends = "start" in self and "end" in self
+        if role in ("start", "end") or (role == "duration" and not ends):
+            return f", or give {column_flag(role)} with another column"
+        return f", or give {column_flag(role)} {NO_COLUMN} to do without that column"
 
     def where(self, rows: Mask) -> str:
         return f"{self.account.place} {self._lines[int(rows.argmax())]}"

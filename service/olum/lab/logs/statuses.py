@@ -37,11 +37,11 @@ _WORDS = {
     "wontfix wontdo stale cannotreproduce worksforme notabug notaproblem",
     Ending.WAITING: "pending queued waiting scheduled skipped notstarted revoked requeuehold new todo backlog created "
     "requested received enqueued deferred delayed blocked manual notbuilt notrun actionrequired upstreamfailed "
-    "waitingforresource preparing runnable pend",
+    "waitingforresource preparing runnable pend enqueue deduplicated",
     Ending.RUNNING: "running started inprogress suspended completing configuring resizing open reopened assigned "
     "active processing executing building starting hold onhold paused escalated inreview unresolved retry retrying "
     "upforretry upforreschedule cancelling canceling waitingoncustomer waitingforcustomer pendingcustomer "
-    "waitingforsupport waitingonthirdparty run",
+    "waitingforsupport waitingonthirdparty run start begin begun dequeued workinprogress",
 }
 _MEANINGS = {word: ending for ending, words in _WORDS.items() for word in words.split()}
 
@@ -58,6 +58,8 @@ def _meaning(status: str, known: dict[str, Ending]) -> Ending:
         return known[word]
     if re.fullmatch(r"[A-Z_]+(,[A-Z_]+)+", status):  # in Slurm's JSON, flags follow the state
         return _meaning(status.partition(",")[0], known)
+    if word.startswith(("awaiting", "waitingfor", "waitingon")):
+        return Ending.RUNNING
     if status.endswith("+") and word:  # sacct cut it short
         fits = {ending for whole, ending in known.items() if whole.startswith(word)}
         return fits.pop() if len(fits) == 1 else Ending.UNKNOWN_WORD

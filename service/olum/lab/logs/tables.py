@@ -1,23 +1,35 @@
 """Find the header of a text table, and how its lines are cut into cells."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby, islice
+from operator import attrgetter
 from typing import TextIO
 
 from olum.errors import InvalidInput
+from olum.lab.logs.advice import NoDuration
 from olum.lab.logs.columns import has_slurm_state, is_sacct_header, recognise
 from olum.lab.logs.delimited import BLANKS, read_delimited
 from olum.lab.logs.fixed_width import Spans, read_fixed_width, spans_between_blanks, spans_of_rule
-from olum.lab.logs.formats import SACCT, SWF, SWF_FIELDS
+from olum.lab.logs.formats import SACCT, SWF, SWF_FIELDS, TABLE
 from olum.lab.logs.layout import Layout, Source
+from olum.lab.logs.nested import NoTasksInside, is_embedded, open_records
 from olum.lab.logs.options import ReadOptions
 from olum.lab.logs.sacct_rows import read_sacct_rows
 from olum.lab.logs.sheet import Account
+from olum.lab.logs.spaced import Spacing, read_spaced, spacing_of_fields, spacings_of_header
 from olum.lab.logs.text import COMMENTS
 
 _SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
+_SEPARATED = re.compile("[,\t;|]")
+_NO_TABLES = {
+    "XML or HTML": r"\s*<[?!a-zA-Z][^>]*>\s*<",
+    "YAML": r"(---\n)?(- )?\w+:( .*)?\n *(- )?\w+:\s",
+    "a list of attributes": r"(\w+ = .*\n){3}",
+}
 _SWF_START = re.compile(r"\s*;\s*UnixStartTime:\s*([0-9]+)")
 _SWF_ROW = re.compile(r"\s*(-?[\d.]+\s+){17}-?[\d.]+(\s|$)")
 _FIGURE = re.compile(r"[-+$]?\d[\d.,:/T -]*")
@@ -31,6 +43,14 @@ class _Header:
     lines_above: int  # itself and whatever precedes it
     separator: str = ""
     spans: Spans | None = None
+    spacing: Spacing | None = None
+
+    @property
+    def cut(self) -> str:
+        return self.spacing.gap if self.spacing else self.separator
+
+
+_Tried = tuple[_Header, Layout | InvalidInput]
 
 
 def open_table(head: list[str], stream: TextIO, account: Account) -> Source:
@@ -41,18 +61,51 @@ def open_table(head: list[str], stream: TextIO, account: Account) -> Source:
         account.origin = next((float(found[1]) for line in head if (found := _SWF_START.match(line))), 0.0)
         return Source("", layout, read_delimited(stream, layout, BLANKS, 0, account))
     sample = "".join(rows)
-    header, layout = _best([_given_header(rows, options)] if options.fields else _headers(head), sample, options)
+    header, result = _best([_given_header(rows, options)] if options.fields else _headers(head), sample, options)
+    if isinstance(result, Layout):
+        return _open(header, result, rows, stream, account)
+    some = _first_rows(header, rows, head)
+    if not any(is_embedded(cell) for row in some for cell in row.values()):
+        raise _no_header(header, result.advised(some) if isinstance(result, NoDuration) else result, options)
+    table = _open(header, _every_column(header), rows, stream, account)
+    try:
+        source = open_records({"": list(_records(table))}, table.title, "line", account)
+    except NoTasksInside as error:
+        raise _no_header(header, error, options) from None
+    return replace(source, usual_mark=table.usual_mark)
+
+
+def _open(header: _Header, layout: Layout, rows: list[str], stream: TextIO, account: Account) -> Source:
     separator, above = header.separator, header.lines_above
     if header.spans:
         parts = read_fixed_width(stream, layout, header.spans, above, account)
         return Source("a table of fixed widths", layout, parts, layout.kind.decimal)
+    if header.spacing:
+        parts = read_spaced(stream, layout, header.spacing, above, account)
+        return Source("a table separated by spaces", layout, parts, layout.kind.decimal)
     # sacct quotes nothing, so a quote in a job's name is text. A spreadsheet that saved its output may have.
+    sample = "".join(rows)
     quoted = '\n"' in f"\n{sample}" or (separator in ",;\t" and f'{separator}"' in sample and _is_even(rows, separator))
     read = read_sacct_rows if separator not in _SEPARATORS or (layout.kind is SACCT and not quoted) else read_delimited
     title = f"a table separated by {_SEPARATORS.get(separator, repr(separator))}"
     # Where commas separate the fields, 1.234 has a decimal point.
     usual_mark = "point" if separator == "," else layout.kind.decimal
     return Source(title, layout, read(stream, layout, separator, above, account), usual_mark)
+
+
+def _every_column(header: _Header) -> Layout:
+    return Layout(TABLE, header.titles, {"any": list(range(len(header.titles)))}, header.separator)
+
+
+def _first_rows(header: _Header, rows: list[str], head: list[str]) -> list[dict[str, str | None]]:
+    stream, lenient = io.StringIO("".join(head)), Account(ReadOptions(skip_bad_rows=True))
+    return [record for _, record in islice(_records(_open(header, _every_column(header), rows, stream, lenient)), 50)]
+
+
+def _records(table: Source) -> Iterator[tuple[int, dict[str, str | None]]]:
+    for part in table.parts:
+        for line, *cells in part.iter_rows():
+            yield line, dict(zip(table.layout.header, cells, strict=True))
 
 
 def _headers(head: list[str]) -> Iterator[_Header]:
@@ -67,19 +120,21 @@ def _headers(head: list[str]) -> Iterator[_Header]:
         if other and other[1] not in _SEPARATORS and is_sacct_header(titles := line.rstrip("\n").split(other[1])):
             yield _Header(titles, number, other[1])
     number, line = next((number, line) for number, line in enumerate(head, 1) if line.strip())
-    if re.search("[,\t;|]", line):
-        return
-    rows = [row for row in head[number:] if not row.startswith(COMMENTS)]
-    spans = spans_between_blanks([line, *rows])
-    if 1 < len(spans) == len(line.split()) and any(row[spans[-1][0] :].strip() for row in rows):
-        yield _Header(line.split(), number, spans=spans)
-    elif len(line) < 60:  # a single column
-        yield _Header(_split(line, ";"), number, ";")
+    if not _SEPARATED.search(line):
+        rows = [row for row in head[number:] if not row.startswith(COMMENTS)]
+        spans = spans_between_blanks([line, *rows])
+        if 1 < len(spans) == len(line.split()) and '"' not in line and any(row[spans[-1][0] :].strip() for row in rows):
+            yield _Header(line.split(), number, spans=spans)
+        elif len(line) < 60:  # a single column
+            yield _Header(_split(line, ";"), number, ";")
+    for number, line in enumerate(head[:_HEADER_WITHIN], 1):
+        if not _SEPARATED.search(line):
+            yield from (_Header(each.titles, number, spacing=each) for each in spacings_of_header(line, head[number:]))
 
 
-def _best(headers: Iterable[_Header], sample: str, options: ReadOptions) -> tuple[_Header, Layout]:
+def _best(headers: Iterable[_Header], sample: str, options: ReadOptions) -> _Tried:
     """The first with a group and a duration, or else the one with most words: a title may say "duration" too."""
-    tried: list[tuple[_Header, Layout | InvalidInput]] = []
+    tried: list[_Tried] = []
     for header in headers:
         try:
             kind = recognise(header.titles, header.separator, sample, options)
@@ -87,23 +142,54 @@ def _best(headers: Iterable[_Header], sample: str, options: ReadOptions) -> tupl
         except InvalidInput as error:
             tried.append((header, error))
             continue
-        if "group" in layout.candidates:
+        if all(layout.merit):
             return header, layout
         tried.append((header, layout))
-    if tried:
-        header, result = max(tried, key=_likelihood)
-        if isinstance(result, Layout):
-            return header, result
-        if len(header.titles) > 1:
-            raise _no_header(header, result, options)
-    raise InvalidInput(
-        f"no line has columns separated by {', '.join(_SEPARATORS.values())}; it begins {sample.strip()[:60]!r}"
-        + (_ASK_FOR_SACCT_FIELDS if has_slurm_state(sample) and not options.fields else "")
-    )
+    if any(isinstance(result, Layout) and not header.spacing for header, result in tried):
+        tried = [each for each in tried if not each[0].spacing]  # any text has spaces
+    rows = _rows_of_other_tables([header for header, _ in tried])
+    tried = [each for each in tried if id(each[0]) not in rows or isinstance(each[1], Layout)]
+    best = max(tried, key=_likelihood, default=None)
+    if best and isinstance(best[1], Layout):
+        return best
+    for name, sign in _NO_TABLES.items():
+        if re.match(sign, sample):
+            raise InvalidInput(f"it is {name}, and no table; export it as JSON or CSV")
+    if best and len(best[0].titles) > 1:
+        return best
+    raise InvalidInput(_no_table(sample, options))
 
 
-def _likelihood(tried: tuple[_Header, Layout | InvalidInput]) -> int:
-    return sum(bool(title) and not _FIGURE.fullmatch(title) for title in tried[0].titles)
+def _rows_of_other_tables(headers: list[_Header]) -> set[int]:
+    """By id, those that cut a row of a table above them at another mark, such as the commas inside a cell."""
+    tops: set[tuple[str, int]] = set()
+    rows: set[int] = set()
+    by_line = attrgetter("lines_above")
+    for _, group in groupby(sorted(headers, key=by_line), key=by_line):
+        cuts = {(header.cut, len(header.titles)): header for header in group}
+        if fitting := cuts.keys() & tops:
+            rows.update(id(header) for shape, header in cuts.items() if shape not in fitting)
+        else:
+            tops.update(shape for shape, header in cuts.items() if _may_be_titles(header.titles))
+    return rows
+
+
+def _may_be_titles(titles: list[str]) -> bool:
+    return sum(map(bool, titles)) > 1 and not any(map(_FIGURE.fullmatch, titles))
+
+
+def _is_word(title: str) -> bool:
+    return bool(title) and not _FIGURE.fullmatch(title)
+
+
+def _likelihood(tried: _Tried) -> int:
+    return sum(map(_is_word, tried[0].titles))
+
+
+def _no_table(sample: str, options: ReadOptions) -> str:
+    fix = _ASK_FOR_SACCT_FIELDS if has_slurm_state(sample) and not options.fields else ". Export it as JSON or CSV"
+    marks = ", ".join(_SEPARATORS.values())
+    return f"no line has columns separated by {marks} or spaces; it begins {sample.strip()[:60]!r}{fix}"
 
 
 def _no_header(header: _Header, error: InvalidInput, options: ReadOptions) -> InvalidInput:
@@ -128,6 +214,8 @@ def _given_header(rows: list[str], options: ReadOptions) -> _Header:
     spans = spans_between_blanks(rows)
     if len(spans) == len(titles) and _misfit(some, separator, len(titles)) > len(some):
         return _Header(titles, 0, spans=spans)
+    if _misfit(some, separator, len(titles)) > len(some) and (spacing := spacing_of_fields(titles, some)):
+        return _Header(titles, 0, spacing=spacing)
     return _Header(titles, 0, separator)
 
 

@@ -1,11 +1,15 @@
 """From the cells of a log to its tasks."""
 
+import shlex
+from math import isclose
+
 import numpy as np
 import polars as pl
 
 from olum.errors import InvalidInput
+from olum.lab.logs.advice import listed
 from olum.lab.logs.choice import DETAILS, choose_columns
-from olum.lab.logs.columns import ROW_LABEL, is_plain_sacct, listed
+from olum.lab.logs.columns import ROW_LABEL, is_plain_sacct
 from olum.lab.logs.details import is_of_a_queue, read_details
 from olum.lab.logs.durations import parse_durations
 from olum.lab.logs.formats import EXPORT, SACCT, SWF
@@ -32,7 +36,11 @@ from olum.lab.tasklog import TaskLog
 from olum.model.arrays import Floats
 
 ONE_GROUP = "all"
+_EXPORT_AGAIN = "export the log again, with tasks that have run and ended"
 _NO_LIMIT = r"(?i)^(unlimited|infinite|infinity|inf|partition_limit|-1|0|00:00:00)$"
+_NO_TIME = r"^(0[^1-9]*|PT0S|-1(\.0+)?)$"
+_ZERO_TIME = r"^(0|-1)(\.0+)?$|^(0000-00-00|0001-01-01|1970-01-01)"
+_REAL_TIME = r"^[0-9]{10}|\b20[0-9]{2}\b"
 _TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|average):?$"
 # Batch systems stop a job a little before its time is up: by at most these seconds, and this share of the limit.
 _EARLY_SECONDS, _EARLY_SHARE = 120, 0.05
@@ -58,9 +66,11 @@ def read_tasks(sheet: Sheet, layout: Layout, source: str) -> TaskLog:
     details = read_details(sheet) if sheet.live.any() else {}
     live, account = sheet.live, sheet.account
     if not live.any():
-        raise no_tasks(account)
+        raise no_tasks(account, _way_to_tasks(sheet, endings))
     warn_if_skipped_rows_lean(sheet, endings, listed_tasks & ~live & ~never_started)
     _warn_of_assumptions(sheet, header, endings)
+    if layout.is_a_guess:
+        account.warnings.append(f"Durations come from {timing}, for want of a column with a usual name.")
     groups = encode(names.filter(live))
     details = {role: values.filter(live) for role, values in details.items()}
     labels = {role: encode(values) for role, values in details.items() if values.dtype == pl.String}
@@ -82,6 +92,7 @@ def read_tasks(sheet: Sheet, layout: Layout, source: str) -> TaskLog:
         wait=figures.get("wait"),
         recovered=_recovered(sheet, layout, endings, from_ends)[live],
         origin=account.origin,
+        left_out=account.left_out,
     )
 
 
@@ -102,8 +113,23 @@ def _recovered(sheet: Sheet, layout: Layout, endings: Endings, from_ends: Mask) 
     return np.asarray(from_ends | (endings == Ending.STOPPED))
 
 
-def no_tasks(account: Account) -> InvalidInput:
-    return InvalidInput("it holds no tasks" + (f"; rows left out: {account.causes()}" if account.skipped else ""))
+def no_tasks(account: Account, fix: str = _EXPORT_AGAIN) -> InvalidInput:
+    causes = f"; rows left out: {account.causes()}" if account.skipped else ""
+    return InvalidInput(f"it holds no tasks{causes}; {fix}")
+
+
+def _way_to_tasks(sheet: Sheet, endings: Endings) -> str:
+    skipped = sheet.account.skipped
+    if skipped["no group"] and "group" in sheet:
+        return f"{sheet.title('group')!r} names no group for a task, so give --group-column with another column or none"
+    sheet.live = np.isin(endings, list(LEFT_OUT))
+    timed = have_run(sheet)
+    if "status" in sheet and timed.any() and (word := sheet.cells("status")[int(timed.argmax())]):
+        example = shlex.quote(f"{word[:40]}=failed")
+        return f"if {word[:40]!r} marks a task that ended, say how, as in --status {example}"
+    if skipped["no duration"] and "duration" not in sheet:
+        return "its column of durations is empty, so give --duration-column with another, or export the log again"
+    return _EXPORT_AGAIN
 
 
 def _sources(sheet: Sheet, timing: str, details: list[str]) -> str:
@@ -143,6 +169,18 @@ def _skip_rows_of_no_group(sheet: Sheet) -> None:
     totals = mask(sheet.text("group" if "group" in sheet else ROW_LABEL).str.contains(_TOTAL))
     if sheet.kind is not EXPORT and totals.sum() == 1 and totals[np.flatnonzero(sheet.live)[-1:]].any():
         sheet.skip(totals, "total")
+    elif (
+        sheet.kind.loose and sheet.live.sum() > 3 and all(_ends_in_a_sum(sheet, role) for role in ("group", "duration"))
+    ):
+        sheet.skip(np.arange(len(totals)) == np.flatnonzero(sheet.live)[-1], "total")
+
+
+def _ends_in_a_sum(sheet: Sheet, role: str) -> bool:
+    """Where groups are numbers, a spreadsheet adds them up too."""
+    if role not in sheet:
+        return False
+    numbers = sheet.cells(role).filter(sheet.live).cast(pl.Float64, strict=False)
+    return not numbers.has_nulls() and numbers[-1] > numbers[0] > 0 and isclose(2 * numbers[-1], numbers.sum())
 
 
 def _durations(sheet: Sheet, endings: Endings) -> tuple[Floats, str, Mask, Mask]:
@@ -150,16 +188,28 @@ def _durations(sheet: Sheet, endings: Endings) -> tuple[Floats, str, Mask, Mask]
     for ending, cause in LEFT_OUT.items():
         sheet.skip(endings == ending, cause)
     stopped = endings == Ending.STOPPED
-    never_started = ~np.isin(endings, SUCCESSES) if "start" in sheet and not sheet.kind.loose else stopped.copy()
-    if never_started.any():
-        for role in ("duration", "start"):
-            if role in sheet:
-                never_started &= mask(sheet.values(role).is_null())
-        sheet.skip(never_started, "never started")
+    never_started = _never_started(sheet, endings)
+    sheet.skip(never_started, "never started")
     duration, timing, from_ends = read_durations(sheet, np.isin(endings, [Ending.FAILED, Ending.TIMED_OUT]))
     at_once = (duration == 0) & (stopped | (endings == Ending.TIMED_OUT))
     sheet.skip(at_once, "never started")
     return duration, timing, never_started | at_once, from_ends
+
+
+def _never_started(sheet: Sheet, endings: Endings) -> Mask:
+    """Tasks that did not succeed, and have neither a start nor any time to show."""
+    rows = ~np.isin(endings, [*SUCCESSES, Ending.UNSTATED] if sheet.kind.loose else SUCCESSES) & sheet.live
+    if "start" not in sheet:
+        rows &= endings == Ending.STOPPED
+    elif rows.any():
+        starts = sheet.values("start")
+        # Where times are real, the zero of a clock stands for none.
+        unset = starts.str.contains(_ZERO_TIME) & starts.str.contains(_REAL_TIME).any()
+        rows &= mask(starts.is_null() | unset)
+    if "duration" in sheet and rows.any():
+        time = sheet.values("duration")
+        rows &= mask(time.is_null() | (time.str.contains(_NO_TIME) & ("start" in sheet and sheet.kind.loose)))
+    return rows
 
 
 def _rewards(sheet: Sheet, endings: Endings) -> Floats:

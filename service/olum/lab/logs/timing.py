@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 
 from olum.errors import InvalidInput
+from olum.lab.logs.choice import holds_moments
 from olum.lab.logs.durations import parse_durations
-from olum.lab.logs.formats import CROWDFLOWER
+from olum.lab.logs.options import NO_COLUMN
 from olum.lab.logs.sheet import Mask, Sheet, mask, only
 from olum.lab.logs.spans import ENDS, parse_spans
 from olum.model.arrays import Floats
@@ -14,6 +15,8 @@ from olum.model.validation import LARGEST
 _COMPARED = 200  # rows, to see whether two columns agree
 # Columns agree to within the larger of these seconds and this share, since times are often rounded to the minute.
 _CLOSE_SECONDS, _CLOSE_SHARE = 1.0, 0.1
+# A task without an end is past belief at so many times the longest that has one, if it is longer than usual time-outs.
+_RUNAWAY_FACTOR, _RUNAWAY_SECONDS = 5, 6 * 3600
 
 
 def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str, Mask]:
@@ -24,7 +27,7 @@ def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str, Mask]
         sheet.drop("duration")
         seconds, how = parse_spans(sheet, sheet.options.duration_unit)
         check_range(sheet, "end", seconds, "a time")
-        if sheet.kind is CROWDFLOWER:
+        if "page_worker" in sheet.kind.columns:
             seconds = _share_pages(sheet, seconds)
         return seconds.to_numpy(), f"{_span_title(sheet)} ({how})", none
     if "duration" not in sheet:
@@ -44,6 +47,7 @@ def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str, Mask]
     check_range(sheet, "duration", seconds, "a length of time such as 90, 1.5h or 1-02:03:04", given)
     duration, source = seconds.to_numpy(writable=True), f"{sheet.title('duration')!r} (bare numbers in {unit or 's'})"
     if sheet.kind.loose:
+        _skip_clocks_left_running(sheet, duration)
         _compare(sheet, duration, has_ends)
     if has_ends and (filled := _fill_from_ends(sheet, duration, sheet.live & ~given)):
         source += f" and, for {filled:,} tasks without one, from {_span_title(sheet)}"
@@ -54,6 +58,29 @@ def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str, Mask]
 def check_range(sheet: Sheet, role: str, values: pl.Series, expected: str, among: Mask | bool = True) -> None:
     sheet.refuse(mask(values.is_null()) & among, role, f"is not {expected}", "mend it")
     sheet.refuse(mask(~values.is_between(0, LARGEST)) & among, role, f"is not from 0 to {LARGEST:g}", "mend it")
+
+
+def _skip_clocks_left_running(sheet: Sheet, duration: Floats) -> None:
+    """Some exports count the duration of a task that never ended up to the moment at which they were made."""
+    if "end" not in sheet or not (duration > _RUNAWAY_SECONDS).any() or not holds_moments(sheet.cells("end")):
+        return
+    ended = mask(sheet.values("end").is_not_null()) & ~np.isnan(duration)
+    if not ended.any():
+        return
+    longest = duration[ended].max()
+    far_longer, very_long = duration > _RUNAWAY_FACTOR * longest, duration > max(longest, _RUNAWAY_SECONDS)
+    doubtful = sheet.live & ~ended & very_long
+    fates = {
+        f"They were left out; --end-column {NO_COLUMN} keeps them.": doubtful & far_longer,
+        "They were kept.": doubtful & ~far_longer,
+    }
+    for fate, rows in fates.items():
+        if rows.any():
+            sheet.account.warnings.append(
+                f"{rows.sum():,} tasks have no end in {sheet.title('end')!r} and are longer than any that has, as in "
+                f"{sheet.cite(rows, 'duration')}, so their clocks may have run on. {fate}"
+            )
+    sheet.skip(doubtful & far_longer, "no end")
 
 
 def _share_pages(sheet: Sheet, seconds: pl.Series) -> pl.Series:

@@ -17,6 +17,8 @@ _SPELLINGS = {
 }
 UNITS = {word: seconds for seconds, words in _SPELLINGS.items() for word in words.split()}
 _FILLERS = {"in", "usd", "eur", "gbp", "utc", "hh", "mm", "ss"}
+_QUALIFIERS = {"business", "working", "work", "office", "opening", "operating", "service", "support", "calendar"}
+_QUALIFIERS |= {"of", "off", "after", "outside", "during", "within", "peak"}
 _CLOCK_PARTS = {"dd": "d", "hh": "h", "mm": "m", "ss": "s"}
 _CLOCK = re.compile(r"(?i)\b(?:d+[-:])?(?:h+:m+(?::s+)?|m+:s+)\b")
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -38,12 +40,13 @@ def split_units(title: str) -> tuple[str, list[str]]:
     There are several units if the title can be read in several ways.
     """
     title = _CLOCK.sub("", title)
-    words = [part for word in re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", title).casefold()) for part in _parts(word)]
+    words = [part for word in words_of(title) for part in _parts(word)]
     # One part of a clock is a unit, as in "Duration (HH)". Several spell a format, and a length may be in mm.
     parts = [word for word in words if word in _CLOCK_PARTS]
     lone = parts[0] if len(parts) == 1 and any(re.fullmatch(_TIME_WORD, word) for word in words) else None
     stem = []
     units: dict[float, str] = {}
+    qualified: dict[float, str] = {}  # "business hours" is the unit only if there is no other
     for place, word in enumerate(words):
         is_last = place == len(words) - 1
         is_set_off = words[place - 1] == "in" or re.search(rf"(?i)[(\[]{re.escape(word)}[)\]]", title)
@@ -53,14 +56,22 @@ def split_units(title: str) -> tuple[str, list[str]]:
         elif word == lone and (is_last or is_set_off):
             units[UNITS[_CLOCK_PARTS[word]]] = _CLOCK_PARTS[word]
         elif word in UNITS and (len(word) > 1 or is_last or is_set_off):
-            units[UNITS[word]] = word
+            (qualified if place and words[place - 1] in _QUALIFIERS else units)[UNITS[word]] = word
         elif word not in _FILLERS:
             stem.append(word)
-    return "".join(stem), list(units.values())
+    return "".join(stem), list((units or qualified).values())
+
+
+def words_of(title: str) -> list[str]:
+    return re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", title).casefold())
 
 
 def names_a_date(title: str) -> bool:
-    return not {"date", "day"}.isdisjoint(re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", title).casefold()))
+    return not {"date", "day"}.isdisjoint(words_of(title))
+
+
+def names_a_time(title: str) -> bool:
+    return re.search("duration|elapsed|time(?!d|out)|latency|spent|worked|taken|howlong|date", key(title)) is not None
 
 
 def short_clock_unit(title: str) -> str | None:

@@ -40,7 +40,7 @@ def open_workbook(data: IO[bytes], account: Account) -> Source:
                 failures.append(f"in sheet {name!r}, {error}")
     if not found:
         raise InvalidInput(failures[0] if failures else "it is empty")
-    name = next((name for name, source in found.items() if "group" in source.layout.candidates), next(iter(found)))
+    name = max(found, key=lambda name: found[name].layout.merit)
     if others := [repr(other) for other in found if other != name]:
         account.warnings.append(f"Only sheet {name!r} was read; --sheet chooses {' or '.join(others)} instead.")
     account.place = "row"

@@ -7,7 +7,7 @@ import numpy as np
 
 from olum.lab.replay.engine import SHARING_ONLY, replay
 from olum.lab.replay.figures import Result, as_logged
-from olum.lab.replay.machine import Machine
+from olum.lab.replay.machine import Machine, check_capacity
 from olum.lab.replay.rules import notes_on_rules
 from olum.lab.tasklog import TaskLog
 from olum.model.settings import PoolSettings
@@ -77,6 +77,8 @@ def compare(
     settings: PoolSettings | None,
     advance: Callable[[int], object],
 ) -> Comparison:
+    if basis is None:
+        check_capacity(log, machine.capacity)
     settings = settings or SHARING_ONLY
     results = {policy: replay(log, policy, machine, settings, advance) for policy in policies}
     results[LOGGED] = as_logged(log, machine.capacity)

@@ -43,6 +43,8 @@ class Jobs:
 
 def jobs_of(log: TaskLog) -> Jobs:
     if log.submit is None or np.isnan(log.submit).all():
+        if cause := log.left_out.get("submit"):
+            raise InvalidInput(f"a replay needs to know when jobs were submitted, and column {cause}")
         raise InvalidInput(
             "the log does not say when its jobs were submitted, which a replay needs. If a column does, name it with "
             "--submit-column. `olum plan` and `olum simulate` work without one."
@@ -66,6 +68,16 @@ def _most_in_use(start: Floats, duration: Floats, size: Floats) -> float:
     highest_first = np.argsort(-level)
     reached = np.cumsum(lasts[highest_first])
     return float(level[highest_first[min(np.searchsorted(reached, _GLITCH * reached[-1], "right"), len(level) - 1)]])
+
+
+def check_capacity(log: TaskLog, capacity: float) -> None:
+    """A capacity that the jobs never fill at size 1 was meant for the sizes that were left out."""
+    jobs = jobs_of(log)
+    if (cause := log.left_out.get("size")) and capacity > _most_in_use(jobs.submit, jobs.duration, jobs.size):
+        raise InvalidInput(
+            f"no job would wait at a capacity of {capacity:g}, as column {cause}; "
+            "or give --size-column none to replay without sizes"
+        )
 
 
 def capacity_with_basis(log: TaskLog) -> tuple[float, str]:
