@@ -22,6 +22,7 @@ from olum.lab.logs.sacct_rows import read_sacct_rows
 from olum.lab.logs.sheet import Account
 from olum.lab.logs.spaced import Spacing, read_spaced, spacing_of_fields, spacings_of_header
 from olum.lab.logs.text import COMMENTS
+from olum.lab.logs.titles import split_units
 
 _SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
 _SEPARATED = re.compile("[,\t;|]")
@@ -123,13 +124,21 @@ def _headers(head: list[str]) -> Iterator[_Header]:
     if not _SEPARATED.search(line):
         rows = [row for row in head[number:] if not row.startswith(COMMENTS)]
         spans = spans_between_blanks([line, *rows])
-        if 1 < len(spans) == len(line.split()) and '"' not in line and any(row[spans[-1][0] :].strip() for row in rows):
+        if _are_columns(spans, line, rows):
             yield _Header(line.split(), number, spans=spans)
         elif len(line) < 60:  # a single column
             yield _Header(_split(line, ";"), number, ";")
     for number, line in enumerate(head[:_HEADER_WITHIN], 1):
         if not _SEPARATED.search(line):
             yield from (_Header(each.titles, number, spacing=each) for each in spacings_of_header(line, head[number:]))
+
+
+def _are_columns(spans: Spans, line: str, rows: list[str]) -> bool:
+    if not 1 < len(spans) == len(line.split()) or '"' in line:
+        return False
+    empty = [(start, end) for start, end in spans if not any(row[start:end].strip() for row in rows)]
+    # A unit with nothing under it belongs to the title before it.
+    return spans[-1] not in empty and not any(split_units(line[start:end])[1] for start, end in empty)
 
 
 def _best(headers: Iterable[_Header], sample: str, options: ReadOptions) -> _Tried:
