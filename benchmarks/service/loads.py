@@ -90,7 +90,7 @@ LOADS = {
     "share": Load(2, 100, settings={}),
     "groups": Load(2, 100, rounds=1, groups=2000, seen=2),
     "named-100": Load(16, rounds=1, named=100, seen=5),
-    "named-1000": Load(3, rounds=1, named=1000, seen=2),
+    "named-1000": Load(5, rounds=1, named=1000, seen=2),
     "standing-10": Load(2, 100, source="standing"),
     "standing-2000": Load(2, 100, rounds=1, groups=2000, seen=2, source="standing"),
     "tickets": Load(16, source="tickets", settings=ON_REQUEST),

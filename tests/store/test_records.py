@@ -84,3 +84,15 @@ async def test_no_group_has_a_length_that_one_of_an_older_format_could_have(stor
     lengths = set(map(len, await store.connection.command("HVALS", pool_key("p", "groups"))))
     assert len(lengths) > 1
     assert {length % 4 for length in lengths} == {2}
+
+
+@pytest.mark.parametrize("told", [{}, {"size": 3}, {"kind": "export"}, {"cost": 7}, {"waited": 5}])
+@pytest.mark.parametrize("among", [None, only("a")], ids=["with a runner-up", "alone"])
+async def test_a_report_adds_to_a_decision_and_keeps_the_rest(pool, among, told):
+    await pool.run(lambda _: done(2), 20)
+    made = await pool.decide(1, among)
+    before = await pool.decision(made[0])
+    await pool.report(made, [done(4) | told])
+    after = await pool.decision(made[0])
+    expected = before | done(4) | told
+    assert {field: after[field] for field in expected} == expected

@@ -72,17 +72,17 @@ function backlog.note_end_among_all(member, cost)
   end
 end
 
-local function was_named_lately(member, now, since_request)
+local function was_named_lately(pool, member, now)
   local last = member.last_request
-  return last ~= nil and (last >= since_request or now - member.last_work <= STILL_WAITING)
+  return last ~= nil and (last >= pool.requests or now - member.last_work <= STILL_WAITING)
 end
 
 -- For a member that a request names with work.
 function backlog.note_work(pool, repository, member, now)
-  local requests = pool.requests
-  local has_waited = member.unserved_since
-    and (was_named_lately(member, now, requests - 1) or member.among_standing or member.among_tickets)
-  backlog.settle(pool, member, has_waited)
+  local requests, tier = pool.requests, member.tier or member.node
+  local has_waited = member.unserved_since and (member.last_request == requests - 1
+    or member.among_standing or member.among_tickets or was_named_lately(pool, member, now))
+  if member.last_flow ~= tier.flow or member.age ~= pool.age then backlog.settle(pool, member, has_waited) end
   if not has_waited then member.unserved_since = now end
   member.last_request, member.last_work = requests, now
   if not member.changed then repository:save(member) end
@@ -117,7 +117,7 @@ end
 function backlog.has_work(pool, member, now)
   if member.paused then return false end
   return backlog.stands(member) or pool.source == "among_all"
-    or (member.waiting ~= 0 and was_named_lately(member, now, pool.requests))
+    or (member.waiting ~= 0 and was_named_lately(pool, member, now))
 end
 
 return backlog

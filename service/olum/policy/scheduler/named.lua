@@ -89,8 +89,8 @@ local function leave_at_limit(self, group, offer)
   backlog.note_left(self.pool, group, offer.waiting, true)
 end
 
-local function take(self, offer, now)
-  local pool, repository, group = self.pool, self.repository, offer.member
+local function take(self, pool, repository, offer, now)
+  local group = offer.member
   if offer.waiting == 0 then return named.withdraw(pool, repository, group) end
   local size, is_nested = offer.size or 1, group.parent_id
   offer.size, group.next_size = size, size
@@ -139,7 +139,7 @@ function named.open(pool, repository, policy, offers)
   end
   self.top = self:siblings_at(pool) -- only now, as a new group may be the first with a floor or a cap
   local now = repository:now()
-  for i = 1, #offers do take(self, offers[i], now) end
+  for i = 1, #offers do take(self, pool, repository, offers[i], now) end
   for _, siblings in ipairs(self.levels) do
     siblings.has_limited = self.limited[siblings.node]
     line_up(siblings)
@@ -205,12 +205,12 @@ end
 function named:close(is_refused)
   local pool, repository = self.pool, self.repository
   for _, siblings in ipairs(self.levels) do
-    local listed = siblings.listed
+    local listed, virtual_time = siblings.listed, siblings.node.virtual_time
     for i = 1, #listed do
       local candidate = listed[i]
       if not candidate.has_left then
         local member = candidate.member
-        tags.catch_up(member)
+        if member.tier or member.last_virtual_time ~= virtual_time then tags.catch_up(member) end
         backlog.note_left(pool, member, candidate.waiting, candidate.is_gated)
       end
     end

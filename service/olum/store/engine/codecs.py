@@ -103,22 +103,17 @@ def _from_value(field: Field) -> str:
     return f"{field.name} = {field.name} or {lua_value(field.first)}"
 
 
-def _values_codec(record: str, fields: Sequence[Field], usual: int | None = None) -> str:
-    """Packing the values as one array and cutting off its 3-byte header saves a string for each.
+def _values(record: str, fields: Sequence[Field]) -> str:
+    return _each(fields, lambda field: f"{record}.{field.name} or false")
 
-    Most records end within their first `usual` fields, and are spared the rest, which must be nil or false at first.
-    """
-    head, tail = fields[:usual], fields[usual or len(fields) :]
 
-    def values(some: Sequence[Field]) -> str:
-        return _each(some, lambda field: f"{record}.{field.name} or false")
-
-    is_long = " or ".join(["later", *(f"{record}.{field.name}" for field in tail)])
-    if_short = f"if {tail[0].name} == nil then return {{ {_each(head, _from_value)} }} end" if tail else ""
+def _values_codec(record: str, fields: Sequence[Field], pack_usual: str = "", unpack_usual: str = "") -> str:
+    """Packing the values as one array and cutting off its 3-byte header saves a string for each."""
     return f"""
-function codecs.pack_{record}({record})
+function codecs.pack_{record}({record}, as_made)
   local later = {record}.later_fields
-  local values = ({is_long}) and {{ {values(fields)} }} or {{ {values(head)} }}
+  {pack_usual}
+  local values = {{ {_values(record, fields)} }}
   if later then return cmsgpack.pack(values):sub(4) .. cmsgpack.pack(unpack(later)) end
   local last = #values
   while values[last] == false do last = last - 1 end
@@ -126,7 +121,7 @@ function codecs.pack_{record}({record})
 end
 function codecs.unpack_{record}(packed)
   local {_names(fields)}, later_field = cmsgpack.unpack(packed)
-  {if_short}
+  {unpack_usual}
   return {{
     later_fields = later_field ~= nil and {{ select({len(fields) + 1}, cmsgpack.unpack(packed)) }} or nil,
     {_each(fields, _from_value)}
@@ -136,7 +131,24 @@ end
 
 
 def decision_codec() -> str:
-    return _values_codec("decision", DECISION_FIELDS, [field.name for field in DECISION_FIELDS].index("basis"))
+    """Most decisions end with their runner-up's rate, and their report only adds how they ended.
+
+    `unpack_decision` also tells whether it has met such a one. Its bytes may then be given to `pack_decision`,
+    `as_made`, if none of their values has changed.
+    """
+    names = [field.name for field in DECISION_FIELDS]
+    made, usual = names.index("expired"), names.index("basis")
+    is_long = " or ".join(["later", "decision.expired", *(f"decision.{name}" for name in names[usual:])])
+    pack_usual = f"""if not ({is_long}) then
+    as_made = as_made or cmsgpack.pack({_values("decision", DECISION_FIELDS[:made])})
+    if not decision.outcome then return as_made end
+    return as_made .. cmsgpack.pack({_values("decision", DECISION_FIELDS[made:usual])})
+  end"""
+    unpack_usual = f"""if expired == nil then
+    return {{ {_each(DECISION_FIELDS[:made], _from_value)} }}, runner_up_rate ~= nil
+  end
+  if basis == nil then return {{ {_each(DECISION_FIELDS[:usual], _from_value)} }} end"""
+    return _values_codec("decision", DECISION_FIELDS, pack_usual, unpack_usual)
 
 
 def record_codecs() -> str:

@@ -15,6 +15,7 @@ from olum.store.tasks.observations import observe
 from olum_client.answers.tasks import StandingCount
 
 OFFERS_A_STEP = 400
+_NAMES_AN_ITEM = 13  # of a trip
 
 
 def _receipt(result: Any, report: Report) -> Receipt | OlumError:
@@ -107,9 +108,8 @@ class Tasks:
             if field := offers.auto_only(eligible):
                 request["auto_only"] = f"eligible.{field}"
             # Only single decisions are served together.
-            items, common = (
-                (1, (request["named"], len(eligible) // 10)) if count == 1 else (count + len(eligible) // 10, None)
-            )
+            names = len(eligible) // _NAMES_AN_ITEM
+            items, common = (1, (request["named"], names)) if count == 1 else (count + names, None)
         if ref is not None:
             request["ref"] = ref
         if dry_run:

@@ -30,14 +30,18 @@ local function unpack_format_1_decision(packed)
   }, type(rivals) == "table" and rivals or nil
 end
 
--- Format 1 starts with the group's name, and later ones with a number.
+-- Format 1 starts with the group's name, and later ones with a number. The last value is for `decisions.save`.
 function decisions.unpack(packed)
   local first = packed:byte()
-  local is_format_1 = (first >= 0xa0 and first <= 0xbf) or (first >= 0xd9 and first <= 0xdb) -- MessagePack's strings
-  local decision, rivals = (is_format_1 and unpack_format_1_decision or codecs.unpack_decision)(packed)
+  local decision, rivals, is_as_made
+  if (first >= 0xa0 and first <= 0xbf) or (first >= 0xd9 and first <= 0xdb) then -- MessagePack's strings
+    decision, rivals = unpack_format_1_decision(packed)
+  else
+    decision, is_as_made = codecs.unpack_decision(packed)
+  end
   local expiry = decision.expired
   if expiry and expiry.ladder then expiry.deadline_changes, expiry.ladder = expiry.ladder, nil end -- before format 4
-  return decision, rivals
+  return decision, rivals, is_as_made and packed or nil
 end
 
 -- As Python shows it: with its id, what it counts for as its `charge`, and its time by the wall clock.
@@ -50,7 +54,7 @@ function decisions.shown(storage, id, packed)
 end
 
 -- By id, the decisions that these requests name. Each is a list of tasks with an `id`, or with a `ref` by which they
--- get one here, if it is known.
+-- get one here, if it is known. Also by id, the bytes of those that are as they were made.
 function decisions.named_in(storage, requests)
   local ids, by_id = {}, {}
   for _, tasks in ipairs(requests) do
@@ -61,13 +65,18 @@ function decisions.named_in(storage, requests)
     end
   end
   local stored = commands.fetch(storage.keys.decisions, ids)
-  for i = 1, #stored do by_id[ids[i]] = stored[i] and decisions.unpack(stored[i]) end
-  return by_id
+  local as_made = {}
+  for i = 1, #stored do
+    local id, _ = ids[i], nil
+    if stored[i] then by_id[id], _, as_made[id] = decisions.unpack(stored[i]) end
+  end
+  return by_id, as_made
 end
 
 -- Stores a decision that has changed, with an event of this type, if one is given and the pool keeps such.
-function decisions.save(storage, pool, id, decision, event_type)
-  local packed = codecs.pack_decision(decision)
+-- Its bytes `as_made` save work, if nothing in them has changed.
+function decisions.save(storage, pool, id, decision, event_type, as_made)
+  local packed = codecs.pack_decision(decision, as_made)
   storage.saved = storage.saved or storage:later("HSET", storage.keys.decisions)
   commands.append(storage.saved, id, packed)
   if not (event_type and pool.rules.keep) then return end
@@ -77,19 +86,12 @@ function decisions.save(storage, pool, id, decision, event_type)
   end
 end
 
--- Redis takes long to write a number out, and a batch has few different times.
-local function as_score(storage, time)
-  storage.scores[time] = storage.scores[time] or string.format("%.17g", time)
-  return storage.scores[time]
-end
-
 -- Stores a new decision. Call `decisions.list_added` after the last.
 function decisions.add(storage, pool, id, decision)
   if not storage.added then
     storage.added, storage.due = storage:later("HSET", storage.keys.decisions), storage:later("ZADD", storage.keys.due)
-    storage.scores = {}
   end
-  commands.append(storage.due, as_score(storage, leases.renew(pool.rules, decision, decision.made_at)), id)
+  commands.append(storage.due, leases.renew(pool.rules, decision, decision.made_at), id)
   local packed = codecs.pack_decision(decision)
   commands.append(storage.added, id, packed)
   if decision.ref then refs.set(storage, refs.OF_DECISION, decision.ref, id) end

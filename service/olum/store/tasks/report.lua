@@ -30,7 +30,7 @@ return function(storage)
   local repository = repositories.open(storage, pool)
 
   local now, settled = storage:now(), storage:settler()
-  local found, reviews = decisions.named_in(storage, input.requests), {}
+  local reviews, found, as_made = {}, decisions.named_in(storage, input.requests)
   local is_as_published = policies[pool.rules.policy].is_as_published
 
   local function note_delay(delay)
@@ -63,7 +63,7 @@ return function(storage)
         decision.waited = told.waited
         repository:note_wait(membership.runner(repository, decision), told.waited)
       end
-      decisions.save(storage, pool, told.id, decision, "reported")
+      decisions.save(storage, pool, told.id, decision, "reported", not (told.size or told.kind) and as_made[told.id])
       if status == "applied" then settled(told.id) end
       local delay = now - decision.made_at - charge.seconds
       note_delay(delay > 0 and delay or 0)
