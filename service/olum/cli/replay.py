@@ -16,7 +16,7 @@ from olum.lab.lua import Source
 from olum.lab.replay import POLICIES, Machine, present
 from olum.lab.replay.comparison import Comparison, compare
 from olum.lab.replay.machine import capacity_with_basis
-from olum.lab.report import write_html
+from olum.lab.report import log_warnings, write_html
 from olum.lab.simulate.output import to_json
 from olum.model.settings import PoolSettings, Positive
 from olum.model.validation import validated
@@ -42,7 +42,7 @@ def _print(comparison: Comparison, top: int) -> None:
     for paragraph in filter(None, [present.verdict(comparison), present.conditions(comparison)]):
         click.echo(f"{paragraph}\n")
     overall, tenants = present.overall_table(comparison), present.tenant_table(comparison, top)
-    print_table(overall.header, overall.rows, present.TENANT_WAIT)
+    print_table(overall.header, overall.rows, present.OVERALL_CAPTION)
     print_table(tenants.header, tenants.rows, present.tenant_caption(comparison))
     for note in comparison.notes:
         click.echo(plain(note))
@@ -107,7 +107,7 @@ def command(
         from olum.lab.replay.page import sections
 
         with writing(html):
-            write_html(html, f"Replay of {plain(path.name)}", sections(comparison))
+            write_html(html, f"Replay of {plain(path.name)}", [*log_warnings(log), *sections(comparison)])
     if as_json:
         click.echo(to_json(present.document(comparison)))
     else:

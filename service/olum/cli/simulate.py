@@ -13,7 +13,7 @@ from olum.cli.terminal import plain, print_table, progress
 from olum.cli.values import OUTPUT, check_outputs, like_setting, writing
 from olum.lab.lua import Source
 from olum.lab.plan.deadlines import parse_deadlines, propose_deadlines
-from olum.lab.report import write_html
+from olum.lab.report import Section, log_warnings, write_html
 from olum.lab.simulate import present
 from olum.lab.simulate.compare import MAX_TASKS, Comparison, compare, runnable
 from olum.lab.simulate.description import describe
@@ -58,11 +58,12 @@ def _given(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is not ParameterSource.DEFAULT
 
 
-def _workload(log: Path | None, model: str | None, nest: bool, flags: dict[str, Any]) -> Workload:
+def _workload(log: Path | None, model: str | None, nest: bool, flags: dict[str, Any]) -> tuple[Workload, list[Section]]:
+    """With what a report must say about the log."""
     if log and not model:
         tasks = load_log(log, flags)
         check_nesting(tasks, nest)
-        return log_workload(log.name, tasks, propose_deadlines(tasks), nest)
+        return log_workload(log.name, tasks, propose_deadlines(tasks), nest), log_warnings(tasks)
     if log or not model:
         raise click.UsageError("give either a LOG or --model; to try it out, use --model paper")
     for flag in log_flags():
@@ -71,8 +72,8 @@ def _workload(log: Path | None, model: str | None, nest: bool, flags: dict[str, 
     if nest:
         raise click.UsageError("--nest needs the parents of a log, and a model has none; remove it, or give a LOG")
     if model == "paper":
-        return PAPER_EXAMPLE.workload("The paper's example")
-    return read_model(Path(model)).workload(Path(model).name)
+        return PAPER_EXAMPLE.workload("The paper's example"), []
+    return read_model(Path(model)).workload(Path(model).name), []
 
 
 def _print(comparison: Comparison) -> None:
@@ -112,7 +113,7 @@ def command(
         raise click.UsageError("give either --budget or --tasks")
     check_outputs(log or Path(model or ""), {"--html": html})
     settings = {field.name: flags.pop(field.name) for field in fields(Scenario) if field.name in flags}
-    workload, policies = _workload(log, model, nest, flags), policies or POLICIES
+    (workload, warnings), policies = _workload(log, model, nest, flags), policies or POLICIES
     scenario = Scenario(replace(workload, deadlines=deadlines or workload.deadlines), **settings)
     with progress("Simulating", len(runnable(scenario, policies)) * scenario.trials) as advance:
         comparison = compare(scenario, policies, advance)
@@ -122,7 +123,7 @@ def command(
         _print(comparison)
     if html:
         with writing(html):
-            write_html(html, f"Policies compared: {workload.name}", present.sections(comparison))
+            write_html(html, f"Policies compared: {workload.name}", [*warnings, *present.sections(comparison)])
 
 
 command.params += log_flags()

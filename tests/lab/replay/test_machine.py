@@ -82,7 +82,7 @@ def test_capacity_is_what_the_log_shows_or_else_a_load():
     rows = [(0, "a", 1000, 3), (0, "b", 1000, 4), (500, "c", 0.1, 5), (2000, "a", 1000, 1)]
     with_waits = log_of(rows, wait=np.zeros(4))
     assert capacity_with_basis(with_waits) == (7, "the most that the log shows running at once")
-    assert capacity_with_basis(log_of(rows)) == (6, "what these jobs would keep 80% busy")
+    assert capacity_with_basis(log_of(rows)) == (6, "1.25 times the rate at which work arrives, rounded up")
     assert as_logged(with_waits, 7).overall.utilisation == pytest.approx(8000.5 / 7 / 3000)
     with pytest.raises(InvalidInput, match="size 5, which never fits a capacity of 4"):
         replay(with_waits, "fifo", Machine(4))

@@ -89,6 +89,6 @@ def capacity_with_basis(log: TaskLog) -> tuple[float, str]:
         basis = "the most that the log shows running at once"
     else:
         busy = float(jobs.size @ jobs.duration) / (jobs.submit[-1] or jobs.duration.sum() or 1)
-        capacity, basis = busy / ASSUMED_LOAD, f"what these jobs would keep {ASSUMED_LOAD:.0%} busy"
+        capacity, basis = busy / ASSUMED_LOAD, f"{1 / ASSUMED_LOAD:g} times the rate at which work arrives, rounded up"
     capacity = float(math.ceil(round(capacity, 6)))
     return (capacity, basis) if capacity >= jobs.size.max() else (float(jobs.size.max()), "the size of the widest job")

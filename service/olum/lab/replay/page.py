@@ -63,6 +63,7 @@ def _wait_by_use(comparison: Comparison) -> Figure:
         plot.set(title=present.LABELS[policy], yscale="log")
     for plot in made.axes:
         _time_axis(plot, plot.get_xlim()[1])
+        plot.tick_params(labelbottom=True)  # the panel below may be an empty one
         plot.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     for plot in made.axes[len(policies) :]:
         plot.set_visible(False)
@@ -75,7 +76,7 @@ def sections(comparison: Comparison) -> list[Section]:
     opening = [present.verdict(comparison), present.conditions(comparison), *comparison.notes]
     return [
         Section("Summary", "\n\n".join(filter(None, opening))),
-        Section("Overall", present.TENANT_WAIT, present.overall_table(comparison)),
+        Section("Overall", present.OVERALL_CAPTION, present.overall_table(comparison)),
         Section("Waits", "A curve that is higher and further left is better.", figure=_distributions(comparison)),
         Section(
             "Who waits",

@@ -21,7 +21,10 @@ LABELS = {
     LOGGED: "the log",
 }
 _MOSTLY = 0.9
-TENANT_WAIT = "A tenant's wait is the mean wait of its jobs. The first column of waits is its mean over the tenants."
+OVERALL_CAPTION = (
+    "A tenant's wait is the mean wait of its jobs. The first column of waits is its mean over the tenants. "
+    "Utilisation is of the whole run, until the last job ends."
+)
 
 
 def _time(seconds: float) -> str:

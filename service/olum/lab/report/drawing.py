@@ -7,13 +7,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.axis import Axis
 from matplotlib.backend_bases import RendererBase
 from matplotlib.colors import same_color
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.rcsetup import cycler
 from matplotlib.text import Text
-from matplotlib.ticker import LogFormatterMathtext, NullFormatter
+from matplotlib.ticker import LogFormatterMathtext, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from olum.lab.report.style import COLOURS, GRID, INK, MUTED
 
@@ -47,6 +48,16 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def _keep_labelled(axis: Axis) -> None:
+    """A logarithmic axis is labelled at powers of ten, and a short one may span none."""
+    low, high = sorted(axis.get_view_interval())
+    for locator in (LogLocator(subs=(1, 2, 5)), MaxNLocator(4)):
+        is_bare = sum(low <= tick <= high for tick in axis.get_majorticklocs()) < 2
+        if is_bare and isinstance(axis.get_major_locator(), LogLocator):
+            axis.set_major_locator(locator)
+            axis.set_minor_locator(NullLocator())
+
+
 class HouseFigure(Figure):
     """Styles its parts as it is drawn, because callers add them after it is made."""
 
@@ -57,6 +68,7 @@ class HouseFigure(Figure):
 
     def _restyle(self) -> None:
         for axis in (axis for plot in self.axes for axis in (plot.xaxis, plot.yaxis)):
+            _keep_labelled(axis)
             if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
                 axis.set_major_formatter(lambda value, _: f"{value:,.0f}" if 1 <= value < 1e7 else f"{value:g}")
             if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
