@@ -2,12 +2,7 @@ import pytest
 
 from olum.client import Client
 from olum.demo import dispatcher
-from olum.errors import AtLimit
 from tests.support.processes import wait_until
-
-
-def distance_from_target(status):
-    return max(abs(group["time_share"] - group["target_share"]) for group in status["groups"].values())
 
 
 @pytest.fixture
@@ -33,26 +28,19 @@ def advance(pool):
 
 
 @pytest.mark.slow
-def test_it_starts_unfair_and_converges_within_30_simulated_seconds(advance):
-    early, final = advance(3), advance(27)
-    assert min(early["fairness_gap"], distance_from_target(early)) > 0.15
-    assert max(final["fairness_gap"], distance_from_target(final)) < 0.05
-    assert final["groups"]["browser-tests"]["deadline"] < final["groups"]["releases"]["deadline"]
+def test_the_pool_is_healthy_and_the_team_that_floods_it_waits_longest(advance):
+    for _ in range(6):
+        status = advance(10)
+        assert status["warnings"] == []
+    waits = {name: group["wait_mean"] for name, group in status["groups"].items()}
+    assert status["fairness_gap"] < 0.05
+    assert waits["nightly"] > 10 * max(waits["lint"], waits["unit-tests"]) > 0
 
 
-def test_it_tops_up_the_budget_and_serves_a_visitors_group(advance, pool):
-    pool.configure(["guests"], [1], budget=1)
-    advance(5)
-    assert pool.status()["budget"] == 1 + dispatcher.BUDGET
-    assert pool.group("guests")["reward"] > 0
-
-
-def test_it_keeps_a_visitors_rate_limit_when_it_tops_up_the_budget(advance, pool):
-    pool.configure(["guests"], [1], budget=1, rate_limits=[{"tasks": 3, "per": "1000d"}])
-    with pytest.raises(AtLimit, match="rate"):
-        advance(60)
-    assert pool.status()["budget"] == 1 + dispatcher.BUDGET
-    assert pool.group("guests")["decisions"] == 3
+def test_it_serves_a_visitors_group_within_the_visitors_rules(advance, pool):
+    pool.configure(["guests"], rate_limits=[{"tasks": 3, "per": "1000d"}])
+    guests = advance(8)["groups"]["guests"]
+    assert (guests["reward"], guests["limited_by"]) == (3, "rate_limits")
 
 
 def test_the_command_ignores_real_settings_and_leaves_nothing(processes, tmp_path):

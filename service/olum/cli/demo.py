@@ -25,8 +25,8 @@ _RETENTION = Retention(age=300)
 _GREETING = """
 The dashboard is at {url}/
 
-Five teams share a simulated build farm. It starts a backlog blind, so the slow jobs take most of the time.
-Watch Olum learn each team's deadline and pay back what the others are owed.
+Six teams share a simulated build farm. One of them, nightly, sends more than the farm can do.
+See how little the others wait, and what changes when you give a team another weight, priority or limit.
 
 In another terminal: olum status --watch --url {url}
 Ctrl-C stops the demo and deletes its data.

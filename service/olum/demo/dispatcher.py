@@ -3,24 +3,31 @@
 import logging
 import threading
 import time
+from collections import deque
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, field
 from random import Random
 from typing import Any
 
 from olum.client import Decision, OlumError, Pool, Unreachable
-from olum.demo.workload import DEADLINES, GROUPS, run_job
-from olum.errors import BudgetReserved, BudgetSpent
+from olum.demo.workload import DEADLINES, GROUPS, jobs_of, run_job
+from olum.errors import AtLimit, NoEligibleGroup
 
 log = logging.getLogger(__name__)
 
 SLOTS = 32
-BACKLOG = 330
 STEP_SECONDS = 0.1
-BUDGET = SLOTS * 300.0
-REPORT_GRACE = 2.0
-LOST, LATE = 0.002, 0.004
-_LATE_BY = REPORT_GRACE + 3
+MOST_QUEUED = 300  # of one group, as the demo may be left running for days
+_MOST_STARTS = 500  # in one step, in case a visitor takes the capacity away
+_MOST_GROUPS = 100
+_GROUPS_READ_EVERY = 2.0  # seconds
+
+
+@dataclass
+class _Queue:
+    next_arrival: float
+    arrivals: deque[float] = field(default_factory=deque)
 
 
 class Dispatcher:
@@ -28,15 +35,12 @@ class Dispatcher:
         self._pool = pool
         self._clock = clock
         self._random = Random(seed)
-        self._busy_until: list[float] = []
-        self._unsent: list[tuple[float, dict[str, Any]]] = []
+        self._queues: dict[str, _Queue] = {}
+        self._groups_read_at = -_GROUPS_READ_EVERY
+        self._running: list[tuple[float, dict[str, Any]]] = []
 
     def open(self) -> None:
-        """Start the backlog blind and under the longest deadline, so that the slow groups take most of the time."""
-        configure = partial(self._pool.configure, GROUPS, budget=BUDGET, report_grace=REPORT_GRACE)
-        configure(DEADLINES[-1:])
-        self._start_jobs(BACKLOG, self._clock())
-        configure(DEADLINES)
+        self._pool.configure(GROUPS, DEADLINES, capacity=SLOTS, min_on_time=0.95)
 
     def run(self, stop: threading.Event) -> None:
         """Carries on through whatever a visitor does to the pool, and tells of each kind of refusal once."""
@@ -50,27 +54,29 @@ class Dispatcher:
                 told.add(error.code)
 
     def step(self) -> None:
-        """Send the reports that are due, and fill the free slots."""
+        """Queue the jobs that have arrived, report those that have ended, and start as many as Olum allows."""
         now = self._clock()
-        if due := [report for send_at, report in self._unsent if send_at <= now]:
-            self._unsent = [(send_at, report) for send_at, report in self._unsent if send_at > now]
-            self._pool.report_batch(due)
-        self._busy_until = [end for end in self._busy_until if end > now]
-        if len(self._busy_until) < SLOTS:
-            self._start_jobs(SLOTS - len(self._busy_until), now)
-
-    def _start_jobs(self, count: int, now: float) -> None:
-        try:
-            for decision in self._pool.decide_batch(count):
+        if now - self._groups_read_at >= _GROUPS_READ_EVERY:
+            names = list(self._pool.settings()["groups"])[:_MOST_GROUPS]
+            self._queues = {name: self._queues.get(name) or _Queue(now) for name in names}
+            self._groups_read_at = now
+        self._receive_jobs(now)
+        if ended := [report for end, report in self._running if end <= now]:
+            self._running = [(end, report) for end, report in self._running if end > now]
+            self._pool.report_batch(ended)
+        waiting = {name: len(queue.arrivals) for name, queue in self._queues.items()}
+        with suppress(AtLimit, NoEligibleGroup):
+            for decision in self._pool.decide_batch(_MOST_STARTS, waiting):
                 self._start_job(decision, now)
-        except (BudgetSpent, BudgetReserved):
-            settings = self._pool.settings()
-            self._pool.configure(**settings | {"budget": settings["budget"] + BUDGET})
+
+    def _receive_jobs(self, now: float) -> None:
+        for name, queue in self._queues.items():
+            if queue.next_arrival <= now:
+                jobs = jobs_of(name)
+                queue.arrivals.extend([now] * min(jobs.at_once, MOST_QUEUED - len(queue.arrivals)))
+                queue.next_arrival = now + jobs.every * self._random.uniform(0.5, 1.5)
 
     def _start_job(self, decision: Decision, now: float) -> None:
+        waited = now - self._queues[decision.group].arrivals.popleft()
         length, report = run_job(decision, self._random)
-        self._busy_until.append(now + length)
-        luck = self._random.random()
-        if luck >= LOST:
-            delay = (decision.deadline or 0) + _LATE_BY if luck < LOST + LATE else length
-            self._unsent.append((now + delay, {"decision_id": decision.id, **report}))
+        self._running.append((now + length, {"decision_id": decision.id, "waited": waited, **report}))

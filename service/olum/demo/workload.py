@@ -10,33 +10,41 @@ from olum.client import Decision
 
 @dataclass(frozen=True)
 class Jobs:
-    """Lengths are log-normal. `hangs` and `fails` are fractions of all jobs."""
+    """`at_once` jobs arrive `every` so many seconds. Lengths are log-normal, and the fraction `hangs` never ends."""
 
-    median: float = 0.2
-    spread: float = 0.4
+    every: float = 1
+    at_once: int = 1
+    median: float = 0.5
+    spread: float = 0.3
     reward: float = 1
     hangs: float = 0
-    fails: float = 0
 
 
 JOBS = {
-    "lint": Jobs(median=0.06),
-    "unit-tests": Jobs(median=0.2, reward=2, fails=0.05),
-    "browser-tests": Jobs(median=0.3, spread=0.3, reward=4, hangs=0.25),  # Pays best when cut off early.
-    "docs": Jobs(median=0.2, spread=1.0),
-    "releases": Jobs(median=1.6, spread=0.3, reward=10),  # Pays only when given time.
+    "browser-tests": Jobs(every=4, at_once=16, median=1.2, reward=4, hangs=0.03),
+    "docs": Jobs(every=1.5, at_once=2),
+    "lint": Jobs(every=0.3, median=0.3),
+    "nightly": Jobs(every=10, at_once=250, median=0.8),  # More than the farm can do.
+    "releases": Jobs(every=9, at_once=8, median=1.8, reward=10),
+    "unit-tests": Jobs(every=2, at_once=24, median=0.6, reward=2),
 }
-GROUPS: dict[str, dict[str, float]] = {name: {} for name in JOBS} | {"unit-tests": {"weight": 2}}
-DEADLINES = [0.25, 0.5, 1, 2, 4]
+GROUPS: dict[str, dict[str, float]] = {name: {} for name in JOBS} | {
+    "unit-tests": {"weight": 2},
+    "releases": {"max_in_flight": 2},
+}
+DEADLINES = [1, 2, 4, 8]
+
+
+def jobs_of(group: str) -> Jobs:
+    """A group that a visitor adds gets ordinary jobs."""
+    return JOBS.get(group, Jobs())
 
 
 def run_job(decision: Decision, random: Random) -> tuple[float, dict[str, Any]]:
-    """For how long the job holds its slot, and its report. A group that a visitor adds gets ordinary jobs."""
-    jobs = JOBS.get(decision.group, Jobs())
+    """For how long the job holds its slot, and its report."""
+    jobs = jobs_of(decision.group)
     length = math.inf if random.random() < jobs.hangs else jobs.median * random.lognormvariate(0, jobs.spread)
     deadline = decision.deadline or DEADLINES[-1]  # a visitor may take the pool's deadlines away
     if length > deadline:
-        return deadline, {"outcome": "timed_out"}
-    if random.random() < jobs.fails:
-        return length, {"outcome": "failed", "duration": length}
+        return deadline, {"outcome": "timed_out", "duration": deadline}
     return length, {"outcome": "completed", "duration": length, "reward": jobs.reward}
