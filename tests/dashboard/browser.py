@@ -37,6 +37,13 @@ class Tab:
     def cell(self, name, part, table="group-rows"):
         return self.row(name, table).locator(f"[data-part={part}]")
 
+    def select(self, name):
+        self.row(name).last.locator(".name").click()
+
+    def fact(self, name):
+        """Of the selected group."""
+        return self.page.locator("#group-facts div").filter(has_text=name).locator("dd")
+
     def names(self):
         return self.page.locator("#group-rows [data-part=name]")
 
@@ -55,6 +62,10 @@ class Pool:
 
     def post(self, path, **body):
         return self._http.post(self.path + path, json=body).raise_for_status().json()
+
+    def offer(self, **offers):
+        self.post("/offers", offers=offers)
+        return self
 
     def decide(self, count, **options):
         return self.post("/decisions/batch", count=count, **options)["decisions"]

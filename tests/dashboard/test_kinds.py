@@ -41,8 +41,8 @@ def test_each_kind_has_its_deadline_and_curve(tab, service):
     expect(page.locator("#kind-name")).to_have_text("mail")
     select(tab, "All tasks")
     expect_curve(page, pool.read("/groups/a"))
-    tab.row("b").get_by_role("button").click()
-    expect(page.locator("#group-note")).to_contain_text("Recent share")
+    tab.select("b")
+    expect(tab.fact("Decisions")).to_have_text("4")
     expect(page.locator("#kinds")).to_be_hidden()
 
 

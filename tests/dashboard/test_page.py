@@ -26,9 +26,11 @@ def test_figures_match_the_status(tab, service):
     expect(page.locator("#gap")).to_have_text(f"{hundredths(status['fairness_gap'])} pts")
     expect(page.locator("#budget")).to_have_text(f"{three_digits(status['budget_remaining'] / 86400)}d left of 41.7d")
     for name, group in status["groups"].items():
-        for part, field in {"recent": "recent_share", "target": "target_share", "overall": "time_share"}.items():
-            expect(tab.cell(name, part)).to_have_text(percent(group[field]))
-        expect(tab.cell(name, "queue")).to_have_text(f"{three_digits(group['queue'])}s")
+        expect(tab.cell(name, "recent")).to_have_text(percent(group["recent_share"]))
+        expect(tab.cell(name, "due")).to_have_text(f"due {percent(group['entitled_share'])}")
+    expect(tab.fact("Target share")).to_have_text(percent(status["groups"]["a"]["target_share"]))
+    expect(tab.fact("Overall share")).to_have_text(percent(status["groups"]["a"]["time_share"]))
+    expect(tab.fact("Owed")).to_have_text(f"{three_digits(status['groups']['a']['queue'])}s")
     expect(page.locator("#estimates")).to_contain_text(f"{status['groups']['a']['deadline']:g}s (chosen)")
     expect(page.locator("#latest li").first).to_contain_text(
         pool.read("/decisions")["decisions"][0]["reason"]["summary"]
@@ -61,7 +63,7 @@ def test_each_cause_of_a_small_share_is_named(tab, service):
     for name, words in {
         "paused": "Paused",
         "capped": "Capped at 2.0%",
-        "light": "Lower weight: 0.3",
+        "light": "Weight 0.3, where the highest is 1",
         "idle": "no work lately",
         "poor": "alpha 0.5 gives it less time",
     }.items():
@@ -69,7 +71,7 @@ def test_each_cause_of_a_small_share_is_named(tab, service):
     page.get_by_label("Pool").select_option("q")
     expect(tab.cell("b", "standing")).to_have_text("On target")
     page.get_by_label("Pool").select_option("r")
-    expect(tab.row("b")).to_contain_text(re.compile(r"Behind.*owed \d"))
+    expect(tab.cell("b", "why")).to_contain_text(re.compile(r"behind, and owed \d"))
 
 
 @pytest.mark.slow
@@ -91,7 +93,7 @@ def test_names_are_text_everywhere(tab, service):
     with_history(Pool(service, groups=HOSTILE).run(rounds=3))
     page = tab.open()
     for name in HOSTILE:
-        tab.row(name).get_by_role("button").click()
+        tab.select(name)
         expect(page.locator("#group-name")).to_have_text(name)
         expect(page.locator("#group-note")).to_contain_text("it earns 0.5 a second")
     expect(page.locator("#history-chart .scatterlayer .trace")).to_have_count(2 * len(HOSTILE))
@@ -106,38 +108,17 @@ def test_the_keyboard_works_and_a_refresh_leaves_focus_and_scroll(tab, service):
     pool = Pool(service).run(rounds=1)
     page = tab.open()
     page.get_by_label("Find a group").click()
-    for key in ("Tab", "Tab", "Tab", "Enter"):
+    for key in ("Tab", "Tab", "Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(page.locator("#group-name")).to_have_text("b")
     expect(page.locator("#curve-chart .annotation")).to_be_visible()
     page.evaluate("scrollTo(0, 120)")
     pool.run(rounds=1)
     expect(page.locator("#decisions")).to_have_text("20")
-    expect(tab.row("b").get_by_role("button")).to_be_focused()
+    expect(tab.row("b").locator(".name")).to_be_focused()
     assert page.evaluate("scrollY") == 120
     page.reload()
     expect(page.locator("#group-name")).to_have_text("b")
-
-
-@pytest.mark.slow
-def test_over_a_thousand_groups_are_paged_sorted_and_found(tab, service):
-    pool = Pool(service, groups=[f"g{number}" for number in range(1200)]).run(rounds=2, size=1000)
-    listed = pool.read("/status?limit=1000")["groups"]
-    in_order = sorted(listed, key=lambda name: int(name[1:]))
-    page = tab.open()
-    expect(page.locator("#shown")).to_contain_text("of 1,000. The worst-served of 1,200")
-    worst = min(group["recent_share"] / group["entitled_share"] for group in listed.values())
-    first = listed[tab.names().first.text_content()]
-    assert first["recent_share"] / first["entitled_share"] == worst
-    page.get_by_label("Sort").select_option("name")
-    page.get_by_role("button", name="Next").click()
-    expect(tab.names()).to_have_text(in_order[10:20])
-    unlisted = next(name for number in range(200, 1200) if (name := f"g{number}") not in listed)
-    page.get_by_label("Find a group").fill(unlisted.upper())
-    tab.row(unlisted).get_by_role("button").click()
-    expect(page.locator("#group-note")).to_contain_text("Recent share")
-    page.get_by_label("Find a group").fill("nobody")
-    expect(page.locator("#shown")).to_have_text("No group has that in its name.")
 
 
 @pytest.mark.slow
@@ -156,7 +137,7 @@ def test_the_empty_page_gives_way_to_a_new_pool(tab, service):
     page = tab.open()
     expect(page.get_by_text("No pools yet")).to_be_visible()
     Pool(service)
-    expect(tab.cell("a", "standing")).to_have_text("No data")
+    expect(tab.cell("a", "standing")).to_have_text("Idle")
     expect(page.get_by_text("No history yet")).to_be_visible()
     expect(page.locator("#no-decisions")).to_be_visible()
 
@@ -189,17 +170,18 @@ def test_polling_spares_the_plan_and_stops_while_hidden(tab, service):
         page.evaluate("value => Object.defineProperty(document, 'hidden', {value, configurable: true})", hidden)
         page.dispatch_event("body", "visibilitychange")
 
-    expect(page.locator("#board")).to_be_visible()
+    expect(page.locator("#alpha-meaning")).to_contain_text("the same time")
     Pool(service).decide(1)
     page.clock.run_for(2000)
     expect(page.locator("#decisions")).to_have_text("1")
-    assert (reads("status"), reads("plan")) == (2, 1)
+    assert (reads("status"), reads("plan")) == (3, 1)  # the first reading shows that the pool fits a page
     set_hidden(True)
     page.clock.run_for(60_000)
     Pool(service).decide(1)
     set_hidden(False)
     expect(page.locator("#decisions")).to_have_text("2")
-    assert (reads("pools"), reads("status"), reads("plan")) == (3, 3, 2)
+    wait_until(lambda: page.evaluate("true") and reads("plan") == 2, "the plan")
+    assert (reads("pools"), reads("status"), reads("plan")) == (3, 4, 2)
 
 
 @pytest.mark.slow
@@ -208,7 +190,7 @@ def test_a_key_is_asked_for_and_kept_for_the_tab(tab, processes, redis_url, serv
     Pool(service)
     tab.url = processes.serve("--redis-url", redis_url, env={"OLUM_API_KEY": key}).url
     page = tab.open()
-    for attempt, answer in [("wrong", "That key is not valid."), (key, "Who gets what")]:
+    for attempt, answer in [("wrong", "That key is not valid."), (key, "Who waits")]:
         expect(page.get_by_label("API key")).to_be_focused()
         page.keyboard.type(f"{attempt}\n")
         expect(page.get_by_text(answer)).to_be_visible()

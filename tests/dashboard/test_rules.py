@@ -17,8 +17,8 @@ def test_waits_are_shown_and_each_rule_is_named_as_the_cause(tab, service):
     pool = Pool(service, groups=groups, parents=parents, deadlines=None, oversize="refuse", capacity=20)
     pool.complete(pool.decide(1, eligible=["metered"]))
     page = tab.open()
-    expect(tab.cell("urgent", "why")).to_contain_text("Priority 1: it goes before lower ones.")
-    expect(page.locator("#wait-tile")).to_be_hidden()
+    expect(tab.cell("urgent", "whyTarget")).to_contain_text("Priority 1: it goes before lower ones.")
+    expect(page.locator("#wait-p95")).to_have_text("known once tickets or reports tell")
 
     offers = {name: {"waiting": 50, "size": 2} for name in groups}
     for _ in range(10):
@@ -26,12 +26,12 @@ def test_waits_are_shown_and_each_rule_is_named_as_the_cause(tab, service):
         pool.post(
             "/reports/batch", reports=[{"decision_id": made["id"]} | ending for made in pool.decide(5, eligible=offers)]
         )
-    expect(page.locator("#wait-tile")).to_have_text("Mean wait30s95% at most 30s")
-    expect(tab.cell("urgent", "why")).to_contain_text("Recent tasks waited 30s on average, 95% at most 30s.")
-    expect(tab.cell("urgent", "why")).not_to_contain_text("weight")
-    expect(tab.cell("heavy", "why")).to_contain_text("Lower priority: 0, where the highest is 1.")
-    expect(tab.cell("nested", "why")).to_contain_text("which gets what higher priorities leave")
-    expect(tab.cell("metered", "why")).to_contain_text(f"waits for a rate limit of “\u2068{MARKUP}\u2069”")
+    for shown in (page.locator("#wait-mean"), tab.cell("urgent", "wait")):
+        expect(shown).to_have_text("30s")
+    expect(tab.cell("urgent", "p95")).to_have_text("95%: 30s")
+    expect(tab.cell("heavy", "whyTarget")).to_contain_text("Priority 0: it gets what higher ones leave.")
+    expect(tab.cell("nested", "why")).to_have_text("Work of a higher priority goes before “team”.")
+    expect(tab.cell("metered", "why")).to_contain_text(f"waits for the rate limit of “{MARKUP}”")
     standings = {"heavy": "Lower priority", "nested": "Lower priority", "metered": "Rate limited", "wide": "Oversize"}
     for name, standing in standings.items():
         expect(tab.cell(name, "standing")).to_have_text(standing)

@@ -12,7 +12,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 
 def named(name):
-    return f"“\u2068{name}\u2069”"
+    return f"“{name}”"
 
 
 def company(service, **settings):
@@ -44,10 +44,8 @@ def test_members_are_indented_and_fold_in_both_tables(tab, service):
     eng, api, web_parent, web, *_, solo = (name.bounding_box()["x"] for name in tab.names().all())
     assert eng == solo < api == web_parent < web
     expect(parent_row(tab, "web", "plan-rows").locator("[data-part=then]")).to_have_text("48.0%")
-    expect(page.locator("#groups thead .limited")).to_be_hidden()
-    expect(page.locator("#capacity-tile")).to_be_hidden()
 
-    fold = parent_row(tab, "web").get_by_role("button")
+    fold = parent_row(tab, "web").locator(".name")
     fold.press("Enter")
     expect(fold).to_have_attribute("aria-expanded", "false")
     expect(fold).to_be_focused()
@@ -56,14 +54,15 @@ def test_members_are_indented_and_fold_in_both_tables(tab, service):
     for names in tab.names(), planned:
         expect(names).to_have_text(["eng", "api", "web", "sales", "solo"])
     fold.click()
-    tab.row("web").last.get_by_role("button").click()
+    expect(tab.row("web")).to_have_count(2)
+    tab.select("web")
     expect(page.locator("#group-name")).to_have_text("web")
 
 
 def test_search_keeps_ancestors_and_looks_into_folded_parents(tab, service):
     company(service)
     search = tab.open().get_by_label("Find a group")
-    parent_row(tab, "eng").get_by_role("button").click()
+    parent_row(tab, "eng").locator(".name").click()
     search.fill("API")
     expect(tab.names()).to_have_text(["eng", "api"])
     search.fill("sal")
@@ -79,18 +78,18 @@ def test_every_page_repeats_its_parents(tab, service):
     expect(tab.names()).to_have_count(11)
     page.get_by_role("button", name="Next").click()
     expect(tab.names()).to_have_text(["big", *list(groups)[10:20]])
-    parent_row(tab, "big").get_by_role("button").click()
+    parent_row(tab, "big").locator(".name").click()
     expect(tab.names()).to_have_text(["big", *(f"z{number}" for number in range(9))])
 
 
 def test_targets_are_explained_among_siblings(tab, service):
     company(service).run(10)
     tab.open()
-    expect(tab.row("api")).to_contain_text(f"Capped at 20.0% of the time in {named('eng')}.")
-    expect(tab.row("emea")).to_contain_text(f"A typical share in {named('sales')}")
-    expect(tab.row("solo")).to_contain_text("Lower weight: 1, where the highest is 3.")
-    expect(tab.row("eng")).to_contain_text("Higher weight: 3, where the lowest is 1.")
-    expect(tab.row("web").last).to_contain_text("no active sibling")
+    expect(tab.row("api")).to_contain_text(f"Capped at 20.0% in {named('eng')}.")
+    expect(tab.row("emea")).to_contain_text(f"An equal share in {named('sales')}")
+    expect(tab.row("solo")).to_contain_text("Weight 1, where the highest is 3.")
+    expect(tab.row("eng")).to_contain_text("Weight 3, the highest.")
+    expect(tab.row("web").last).to_contain_text("The only active member")
 
 
 def test_a_waiting_group_is_told_which_limit_or_ancestor_holds_it(tab, service):
@@ -99,7 +98,7 @@ def test_a_waiting_group_is_told_which_limit_or_ancestor_holds_it(tab, service):
     Pool(service, groups=groups, parents=parents, lease=600).run(3).decide(9, eligible={"deep": 9, "own": 9})
     page = tab.open()
     expect(tab.cell("deep", "standing")).to_have_text("Parent full")
-    expect(tab.row("deep")).to_contain_text(f"{named(MARKUP)} has no room for its next task: 3 of 3 in flight.")
+    expect(tab.row("deep")).to_contain_text(f"{named(MARKUP)} has no room for it: 3 of 3 in flight.")
     expect(tab.cell(MARKUP, "inFlight")).to_have_text("3 of 3")
     expect(tab.cell("own", "standing")).to_have_text("At limit")
     expect(tab.cell("own", "inFlight")).to_be_visible()
@@ -111,9 +110,7 @@ def test_a_waiting_group_is_told_which_limit_or_ancestor_holds_it(tab, service):
     page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
 
 
-@pytest.mark.parametrize(
-    ("headroom", "why"), [(0, "pool has no room for its next task: 6 of 6"), (2, "needs headroom")]
-)
+@pytest.mark.parametrize(("headroom", "why"), [(0, "waits for room in the pool: 6 of 6"), (2, "needs headroom")])
 def test_a_full_pool_is_named(tab, service, headroom, why):
     Pool(service, capacity=6, headroom=headroom).decide(9)
     page = tab.open()
@@ -130,10 +127,8 @@ def test_room_that_is_reserved_is_named_until_that_lapses(tab, service, redis_ur
     pool.complete(older)
     hold(redis_url)
     tab.open()
-    expect(tab.row("narrow")).to_contain_text(
-        f"The room that is left{place} is reserved for a task of {named('wide')}."
-    )
-    expect(tab.row("wide")).to_contain_text("has no room for its next task: 2 of 4 in flight.")
+    expect(tab.row("narrow")).to_contain_text(f"The room left{place} is reserved for a task of {named('wide')}.")
+    expect(tab.row("wide")).to_contain_text(": 2 of 4 in flight.")
     let_lapse(redis_url)
     expect(tab.row("narrow")).not_to_contain_text("reserved")
 
@@ -143,6 +138,6 @@ def test_an_ancestor_that_is_ahead_or_owed_is_named(tab, service):
     for made in pool.decide(20):
         pool.complete([made], duration={"a": 9, "b": 1}[made["group"]])
     tab.open()
-    expect(tab.row("a")).to_contain_text(f"It waits while {named('eng')}, which is ahead of its share, gives back 40s.")
+    expect(tab.row("a")).to_contain_text(f"{named('eng')} is ahead of its share, and gives back 40s.")
     expect(tab.row("b")).to_contain_text(f"{named('ops')} is owed 40s")
-    expect(tab.row("b")).not_to_contain_text("It waits")
+    expect(tab.row("b")).not_to_contain_text("gives back")

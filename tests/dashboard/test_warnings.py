@@ -29,10 +29,9 @@ def test_a_held_back_group_is_explained_until_it_recovers(tab, service):
     expect(tab.cell(MARKUP, "standing")).to_have_text("Held back")
     expect(tab.cell(MARKUP, "why")).to_have_text(
         "Its tasks fell short of min_success, 60.0%; lately 0.0% succeeded. "
-        "Until it recovers, it gets only trial tasks while others have work."
+        "It gets only trial tasks while others have work."
     )
     expect(tab.cell("sudden", "why")).to_contain_text(f"lately {(15 / 16) ** 16:.1%} succeeded")
-    expect(tab.cell("b", "why")).to_contain_text("others were held back from")
     expect(page.locator("#warnings")).to_contain_text(MARKUP)
     assert page.locator("main img").count() == 0
     page.get_by_label("Sort").select_option("held back first")
@@ -40,7 +39,7 @@ def test_a_held_back_group_is_explained_until_it_recovers(tab, service):
 
     pool.work(MARKUP, 5, 1).work("sudden", 5, 1)
     expect(page.locator("#warnings")).to_be_hidden()
-    expect(page.locator("[data-standing='Held back']")).to_have_count(0)
+    expect(page.locator("[data-standing='held_back']")).to_have_count(0)
 
 
 def test_a_change_is_marked_for_a_day_beside_the_stopped_tasks(tab, service):
@@ -52,7 +51,7 @@ def test_a_change_is_marked_for_a_day_beside_the_stopped_tasks(tab, service):
     expect(tab.cell("b", "change")).to_have_text("Became slower 5m ago")
     expect(tab.cell("a", "change")).to_be_hidden()
     expect(tab.cell("b", "stopped")).to_have_text(percent(group["recent_stopped"]))
-    expect(tab.cell("b", "onTime")).to_have_text(percent(group["on_time"]))
+    expect(page.locator("#group-note")).to_contain_text(f"{percent(group['on_time'])} of its tasks are on time")
     for order, first in [("most stopped", "b"), ("by name", "a"), ("latest change", "b")]:
         page.get_by_label("Sort").select_option(label=order)
         expect(tab.names().first).to_have_text(first)
@@ -65,13 +64,4 @@ def test_a_change_is_marked_for_a_day_beside_the_stopped_tasks(tab, service):
 def test_a_newcomer_is_marked_as_borrowing(tab, service):
     pool = Pool(service).work("a", 10, 2)
     page = tab.open("/#pool=p&group=b")
-    expect(tab.cell("b", "borrows")).to_have_text("Borrows its deadline")
-    expect(tab.cell("a", "borrows")).to_be_hidden()
     expect(page.locator("#group-note")).to_contain_text(f"It borrows {pool.read('/groups/b')['deadline']:g}s")
-
-
-def test_a_pool_that_only_shares_has_no_columns_for_deadlines(tab, service):
-    Pool(service, deadlines=None).run(rounds=1)
-    tab.open()
-    expect(tab.cell("a", "recent")).to_be_visible()
-    expect(tab.cell("a", "stopped")).to_be_hidden()

@@ -195,11 +195,21 @@ class Snapshot:
         return np.asarray(np.any([self[name] > 0 for name in kept], axis=0))
 
     @cached_property
-    def unserved_seconds(self) -> Floats:
+    def is_named(self) -> NDArray[np.bool_]:
         """A group that requests have stopped naming is soon taken to have no work."""
-        now, stands = self.state["now"], self.stands
-        is_named = (self["last_request"] == self.state["requests"]) | (now - self["last_work"] <= STILL_WAITING)
-        return np.where(stands | is_named, np.maximum(0, now - self["unserved_since"]), np.nan)
+        is_recent = (self["last_request"] >= 0) & (self.state["now"] - self["last_work"] <= STILL_WAITING)
+        return np.asarray((self["last_request"] == self.state["requests"]) | is_recent)
+
+    @cached_property
+    def has_work(self) -> NDArray[np.bool_]:
+        """As far as the pool was told. A request among all says so of every group that is not paused."""
+        is_assumed = self.active & (self.state.get("source") == "among_all")
+        return np.asarray(self.stands | is_assumed | (self.is_named & (self["waiting"] != 0)))
+
+    @cached_property
+    def unserved_seconds(self) -> Floats:
+        since = np.where(self.stands | self.is_named, self["unserved_since"], np.nan)
+        return np.asarray(np.maximum(0, self.state["now"] - since))
 
     @cached_property
     def lead(self) -> Floats:
@@ -329,7 +339,13 @@ class Snapshot:
 
     @property
     def efficiency(self) -> float:
-        """Utility reached over the optimum, both as equal-equivalent rates, among groups that have run and can pay."""
+        """Utility reached over the optimum, both as equal-equivalent rates, among groups that have run and can pay.
+
+        There is none under priorities or rate limits, which set shares that no utility describes.
+        """
+        members = [self] if self.parents is None else [self, self.parents]
+        if self.rules.rate_limits or any(each.priority.any() or each["has_rate_limits"].any() for each in members):
+            return np.nan
         ran = self.active & (self["time"] > 0)
         counted = ran & (self.rate > 0) & (self.target_share >= 0)
         if not counted.any() or not self.target_share[ran].any():

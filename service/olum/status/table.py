@@ -19,7 +19,7 @@ _SHOWN = (
     "unserved_since decisions time reward charged refunded overrun recent_tasks recent_time recent_overrun recent_due "
     "in_flight size_in_flight held bucket rate mean_cost on_time samples successes recent_stopped recent_success "
     "recent_too_long borrows changes last_change last_change_at held_back priority max_waiting among_tickets tickets "
-    "reward_returned"
+    "reward_returned has_rate_limits"
 )
 _STORED = (*_SHOWN.split(), *OUTCOME_FIELDS)
 FIELDS = (*_STORED, *WAIT_FIGURES)

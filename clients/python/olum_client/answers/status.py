@@ -5,6 +5,7 @@ from typing import Any, Literal, NotRequired
 
 from olum_client.answers import TypedDict
 from olum_client.answers.decisions import ChangeName
+from olum_client.answers.overview import Explanation, Overview
 
 NO_TENANT = "(no tenant)"  # the group of the tasks for which an adapter finds no tenant
 
@@ -37,7 +38,8 @@ class MemberStatus(TypedDict):
     Queues, times, shares and rates count cost. Shares are of the whole pool. `limited_by` is the setting
     that holds its next task back, which is that of `limiting_parent` if there is one. `reserved_for` is the group
     that the room is kept for, if the task would otherwise fit. `unserved_seconds` is how long it has had work and no
-    decision. `wait_mean` and `wait_p95` are of its last 200 tasks whose wait is known.
+    decision. `wait_mean` and `wait_p95` are of its last 200 tasks whose wait is known. `explanation` comes
+    with an overview, and with a single group.
     """
 
     parent: str | None
@@ -64,6 +66,7 @@ class MemberStatus(TypedDict):
     reward_rate: float | None
     paused: bool
     first_use: bool
+    explanation: NotRequired[Explanation]
 
 
 class ParentStatus(MemberStatus):
@@ -136,6 +139,7 @@ class Status(TypedDict):
     parent_count: int
     parents: dict[str, ParentStatus]
     next: NotRequired[str | None]
+    overview: NotRequired[Overview]
 
 
 class Estimate(TypedDict):
@@ -211,10 +215,14 @@ class ParentPlan(TypedDict):
 
 
 class Plan(TypedDict):
-    """`price_of_fairness` is the fraction of reward lost against giving all time to the best group."""
+    """`price_of_fairness` is the fraction of reward lost against giving all time to the best group.
+
+    `summary` says what this alpha does, and which of the pool's other rules are part of that price.
+    """
 
     alpha: float | str
     reward_rate: float | None
     price_of_fairness: float | None
+    summary: str
     groups: dict[str, GroupPlan]
     parents: dict[str, ParentPlan]

@@ -18,16 +18,22 @@ export class Problem extends Error {
 // A browser drops a path segment of "." or "..", even percent-encoded. An encoded slash before it keeps it whole.
 const segment = (name) => (/^\.\.?$/.test(name) ? `%2F${name}` : `/${encodeURIComponent(name)}`);
 
-export async function get(segments, query = {}) {
-  const url = `v1${segments.map(segment).join("")}?${new URLSearchParams(query)}`;
+async function send(segments, query, { signal, ...options }) {
+  const given = Object.entries(query).filter(([, value]) => value !== "");
+  const url = `v1${segments.map(segment).join("")}?${new URLSearchParams(given)}`;
   const headers = key.get() ? { Authorization: `Bearer ${key.get()}` } : {};
-  const answer = await fetch(url, { headers, cache: "no-store", signal: AbortSignal.timeout(PATIENCE_MS) }).catch(() => {
+  const ends = AbortSignal.any([AbortSignal.timeout(PATIENCE_MS), ...(signal ? [signal] : [])]);
+  const answer = await fetch(url, { ...options, headers, cache: "no-store", signal: ends }).catch(() => {
     throw new Problem("Olum does not answer");
   });
   const body = await answer.json().catch(() => null);
+  signal?.throwIfAborted();
   if (answer.ok && body) return body;
   throw new Problem(body?.detail ?? `Unexpected answer, HTTP ${answer.status}`, body?.type?.match(/[\w-]+$/)?.[0]);
 }
+
+export const get = (segments, query = {}, signal = null) => send(segments, query, { signal });
+export const patch = (segments, changes) => send(segments, {}, { method: "PATCH", body: JSON.stringify(changes) });
 
 // As a Map, because a group may be called "constructor".
 export const groupsOf = (body) => new Map(Object.entries(body.groups));

@@ -46,20 +46,21 @@ async function plot(id, traces, layout) {
 }
 
 // Draws the groups on the table's page, or the pool's fairness gap if the history has none of them.
-export function drawHistory({ history, shown }) {
+export function drawHistory({ history, shownGroups }) {
   const from = Date.parse(history.at(-1)?.at) - 1000 * byId("span").value;
   const points = history.length < 2 ? [] : history.filter((point) => Date.parse(point.at) >= from);
   const x = points.map((point) => new Date(localTime(point.at)).toISOString());
   const trace = (name, y, line) => ({ x, y, name: literal(name), mode: "lines", line, hoverinfo: "x+y+name" });
-  const kept = [...shown.entries()].filter(([, name]) => points.filter((point) => point.groups.has(name)).length > 1);
+  const shown = shownGroups.map(({ series, name }) => [series, name]);
+  const kept = shown.filter(([, name]) => points.filter((point) => point.groups.has(name)).length > 1);
   const traces = kept.flatMap(([index, name]) => {
     const shares = (field) => points.map((point) => point.groups.get(name)?.[field] ?? null);
     return [
-      trace(`${name}, target`, shares("target_share"), { color: color(seriesColor(index)), width: 1.25, dash: "dot" }),
+      trace(`${name}, due`, shares("entitled_share"), { color: color(seriesColor(index)), width: 1.25, dash: "dot" }),
       trace(name, shares("recent_share"), { color: color(seriesColor(index)), width: 2 }),
     ];
   });
-  let note = "Solid is a group's recent share, dotted its target.";
+  let note = "Solid is a group's recent share, dotted what it was due.";
   if (!points.length) {
     note = "No history yet. The worker records it while tasks are reported.";
   } else if (!kept.length) {

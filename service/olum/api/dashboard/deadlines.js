@@ -1,4 +1,4 @@
-// The selected group's deadlines: for all of its tasks, and for each kind.
+// The selected group's figures, and its deadlines: for all of its tasks, and for each kind.
 import { changeMark, changeSentence } from "./changes.js";
 import { drawCurve } from "./charts.js";
 import { byId, fill, repeat, write } from "./dom.js";
@@ -33,13 +33,12 @@ function planNote({ deadline, borrows, reward_rate: rate, on_time: onTime }, isM
 }
 
 function groupNotes(group) {
-  const share = `Recent share ${format.percent(group.recent_share)}, target ${format.percent(group.target_share)}.`;
   if (group.deadline == null) {
     const mean = group.estimates[0].mean_time;
-    return ["None: this pool only shares.", mean != null && `Its tasks take ${format.duration(mean)} on average.`, share];
+    return [mean != null && `Its tasks take ${format.duration(mean)} on average.`];
   }
   const stopped = group.recent_stopped != null && `Lately ${format.ofTasks(group.recent_stopped)} were stopped.`;
-  return [planNote(group, Object.keys(group.kinds).length > 0), stopped, group.reward_rate != null && share];
+  return [planNote(group, Object.keys(group.kinds).length > 0), stopped];
 }
 
 function note(group, { key, plan, rare }) {
@@ -85,14 +84,36 @@ function drawEstimates({ estimates, deadline, borrows }) {
   );
 }
 
-export function drawDeadlines({ selected, detail, kind }) {
-  const group = detail?.name === selected ? detail : null;
+function drawFacts(group, policy) {
+  const used = (limit, index) => {
+    const per = typeof limit.per === "number" ? format.duration(limit.per) : limit.per;
+    const unit = limit.tasks == null ? "cost" : "tasks";
+    return [`Rate limit: ${unit} per ${per}`, `${format.number(group.rate_limits_used[index])} of ${format.size(limit[unit])} used`];
+  };
+  const facts = group && [
+    ["Target share", format.percent(group.target_share)],
+    ["Overall share", format.percent(group.time_share)],
+    policy === "paper" ? ["Queue", format.number(group.queue)] : ["Owed", format.duration(group.queue)],
+    ["Weight", format.size(group.weight)],
+    ["Priority", String(group.priority)],
+    ["Decisions", format.count(group.decisions)],
+    ...(group.settings.rate_limits ?? []).map(used),
+  ];
+  repeat(byId("group-facts"), "fact", facts ?? [], (entry, [name, value]) => fill(entry, { name, value }));
+}
+
+export function drawSelected({ selected, detail, kind, groups, status, isWanted }) {
+  const exists = groups.has(selected);
+  const group = exists && detail?.name === selected ? detail : null;
+  byId("missing-group").hidden = exists || !isWanted;
+  drawFacts(group, status.policy);
   const choices = choicesOf(group);
   const chosen = choices.find(({ key }) => key === kind) ?? choices[0];
   write({
-    "group-name": selected ?? "a group",
+    "missing-group-name": selected ?? "",
+    "group-name": selected ?? "No group",
     "kind-name": chosen?.name ?? "",
-    "group-note": group ? note(group, chosen ?? { key: ALL, plan: group }) : selected == null ? "There is none yet." : "Loading…",
+    "group-note": group ? note(group, chosen ?? { key: ALL, plan: group }) : exists ? "Loading…" : isWanted ? "There is no such group." : "",
     "group-kinds": group && !chosen ? durationsByKind(group) : "",
   });
   byId("kind-title").hidden = choices.length < 2;

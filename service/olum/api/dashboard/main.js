@@ -1,48 +1,58 @@
 // Chooses what the page shows, and keeps it fresh while it is visible.
 import { get, key, Problem } from "./api.js";
 import { drawHistory } from "./charts.js";
-import { drawDeadlines, watchKinds } from "./deadlines.js";
+import { drawSelected, watchKinds } from "./deadlines.js";
 import { byId, write } from "./dom.js";
+import { edit } from "./editor.js";
+import { drawFirstPool } from "./first-pool.js";
 import * as format from "./format.js";
-import { drawGroups, resetGroups, rowsInUse, toggleFold, turnPage, watchGroups } from "./groups.js";
-import { Pool } from "./pool.js";
+import { drawGroups, rowsInUse, showChoices, watchGroups } from "./groups.js";
+import { PAGE_SIZE, Pool } from "./pool.js";
 import { drawDecisions, drawSummary, drawWarnings } from "./summary.js";
+import { drawWaits, watchCauses } from "./waits.js";
 import { drawWhatIf, watchWhatIf } from "./what-if.js";
 
 const POLL_MS = 2000;
-const SECTIONS = [drawWarnings, drawSummary, drawGroups, drawHistory, drawDeadlines, drawWhatIf, drawDecisions];
+const STALL_MS = 4000; // beyond what the last refresh took
+const SECTIONS = [drawWarnings, drawWaits, drawGroups, drawSummary, drawHistory, drawSelected, drawWhatIf, drawDecisions];
 
 let pool;
 let freshAt;
+let lastTook = 0;
 let timer;
-let round = 0; // answers to an earlier round are dropped
+let round = new AbortController(); // the refresh that is under way
 
-const linked = (field) => new URLSearchParams(location.hash.slice(1)).get(field);
+const linked = (field) => new URLSearchParams(location.hash.slice(1)).get(field)?.normalize() || null;
 const link = (fields) => history.replaceState(null, "", `#${new URLSearchParams(fields)}`);
 
 function show(view) {
   for (const node of document.querySelectorAll("[data-view]")) node.hidden = node.id !== view;
-  byId("rules").hidden = view !== "board";
+  byId("rules").hidden = byId("edit-pool").hidden = view !== "board";
   byId("forget-key").hidden = !key.get();
 }
 
 function warn(message) {
-  write({ error: message });
+  const age = byId("board").hidden ? "" : ` These figures are from ${format.clock(freshAt)}.`;
+  write({ error: message && message + age });
   byId("error").hidden = !message;
   byId("board").classList.toggle("stale", Boolean(message));
 }
 
 function draw() {
-  if (!pool?.shown) return;
+  if (!pool?.isOpen) return;
   for (const section of SECTIONS) section(pool);
+}
+
+function stop() {
+  clearTimeout(timer);
+  round.abort();
 }
 
 function askForKey(problem) {
   const refusal = problem.code === "forbidden" ? `That key was refused: ${problem.message}.` : "That key is not valid.";
   write({ "key-problem": key.get() ? refusal : "" });
   key.forget();
-  clearTimeout(timer);
-  round += 1;
+  stop();
   pool = null;
   listPools([]);
   warn("");
@@ -54,56 +64,73 @@ function fail(problem) {
   if (["unauthenticated", "forbidden"].includes(problem.code)) return askForKey(problem);
   if (!(problem instanceof Problem)) console.error(problem);
   if (!byId("loading").hidden) show(null);
-  const age = byId("board").hidden ? "" : ` These figures are from ${format.clock(freshAt)}.`;
-  warn(`Cannot refresh: ${problem.message}. Trying again.${age}`);
+  warn(`Cannot refresh: ${problem.message}. Trying again.`);
 }
 
-function listPools(names) {
+function listPools(names, chosen) {
   const picker = byId("pool");
   if (names.join() !== [...picker.options].map((option) => option.value).join()) {
     picker.replaceChildren(...names.map((name) => new Option(name, name)));
   }
+  if (picker.value !== chosen) picker.value = chosen;
   byId("pool-picker").hidden = !names.length;
 }
 
-async function refresh(isCurrent) {
-  const { pools } = await get(["pools"]);
-  if (!isCurrent()) return;
-  listPools(pools);
-  if (!pools.length) return show("empty");
-  const name = [linked("pool"), pool?.name, pools[0]].find((wanted) => pools.includes(wanted));
+// A pool that fits a page is sorted by name, so that its rows stay put. A group in the link is searched for if need be.
+async function open(opening, signal) {
+  await opening.readStatus(signal, rowsInUse);
+  const { selected, status, groups, shownGroups } = opening;
+  if (status.overview.total <= PAGE_SIZE && !opening.search) opening.sort = "name";
+  if (groups.has(selected) && !shownGroups.some(({ name }) => name === selected)) opening.find(selected);
+  if (opening.rowsAreStale) await opening.readStatus(signal, rowsInUse);
+  showChoices(opening);
+}
+
+async function refresh(signal) {
+  const { pools, caller } = await get(["pools"], { caller: true }, signal);
+  const name = linked("pool") ?? (pools.includes(pool?.name) ? pool.name : pools[0]);
+  listPools(pools, name);
+  document.body.classList.toggle("may-change", caller.role === "admin");
+  if (!pools.includes(name)) {
+    pool = null;
+    write({ "missing-name": name ?? "", "missing-key": caller.pools ? ", or your key does not cover it" : "" });
+    drawFirstPool(caller);
+    return show(name == null ? "empty" : "missing");
+  }
   if (name !== pool?.name) {
     pool = new Pool(name, linked("group"));
     document.title = `${name} · Olum`;
+    show("loading");
   }
-  if (byId("pool").value !== name) byId("pool").value = name;
-
-  await pool.refresh();
-  if (!isCurrent()) return;
-  if (!pool.shown) resetGroups(pool.status.group_count);
-  if (!rowsInUse(pool)) turnPage(pool);
-  if (pool.has(pool.selected) || pool.hasUnlisted) await pool.readSelected();
-  if (!pool.has(pool.selected)) {
-    pool.select(pool.shown[0] ?? pool.groups.keys().next().value);
-    await pool.readSelected();
-  }
-  if (!isCurrent()) return;
+  await (pool.isOpen ? pool.readStatus(signal, rowsInUse) : open(pool, signal));
   freshAt = Date.now();
-  show("board");
   draw();
+  await pool.readSlowParts(signal);
+  pool.isOpen = true;
+  show("board");
+  readPlan();
+}
+
+function readPlan() {
+  const asker = pool;
+  draw();
+  pool.readPlan().then(draw, (problem) => asker === pool && fail(problem));
 }
 
 async function poll() {
-  clearTimeout(timer);
-  const mine = ++round;
-  const isCurrent = () => mine === round;
+  stop();
+  const [{ signal }, started] = [(round = new AbortController()), performance.now()];
+  timer = setTimeout(() => warn("Olum is slow to answer."), STALL_MS + lastTook);
   try {
-    await refresh(isCurrent);
-    if (isCurrent()) warn("");
+    await refresh(signal);
+    lastTook = Math.min(performance.now() - started, STALL_MS);
+    warn("");
   } catch (problem) {
-    if (isCurrent()) fail(problem);
+    if (!signal.aborted) fail(problem);
   }
-  if (isCurrent()) timer = setTimeout(() => document.hidden || poll(), POLL_MS);
+  if (signal.aborted) return;
+  stop();
+  timer = setTimeout(() => document.hidden || poll(), POLL_MS);
 }
 
 function restart() {
@@ -112,30 +139,29 @@ function restart() {
   poll();
 }
 
-// Shows a choice at once, and again when its figures have come.
-function drawAround(reading) {
+// Shows a choice at once, with what it outdates marked as stale, and again when its figures have come.
+function change(alter) {
+  if (!pool) return;
+  alter(pool);
   draw();
-  reading.then(draw, fail);
+  poll();
 }
 
-function fold(parent) {
-  toggleFold(pool, parent);
-  turnPage(pool);
-  draw();
+function select(group) {
+  link({ pool: pool.name, group });
+  change(() => pool.select(group));
 }
 
-watchGroups(
-  () => {
-    turnPage(pool);
-    draw();
-  },
-  (group) => {
-    pool.select(group);
-    link({ pool: pool.name, group });
-    drawAround(pool.readSelected());
-  },
-  fold,
-);
+const editAndRefresh = (member) => edit(pool, member, () => change((changed) => changed.expire()));
+
+watchGroups(change, select, editAndRefresh);
+watchCauses(({ parent, group }) => {
+  const isShown = pool.shownGroups.some(({ name }) => name === group);
+  if (!isShown) pool.find(parent ?? group);
+  showChoices(pool);
+  select(group);
+  byId("groups-title").scrollIntoView({ block: "nearest" });
+});
 watchKinds((kind) => {
   pool.kind = kind;
   draw();
@@ -144,10 +170,11 @@ watchWhatIf(
   () => pool.status,
   (alpha) => {
     pool.whatIf = alpha;
-    drawAround(pool.readPlan());
+    readPlan();
   },
-  fold,
+  (parent) => change(() => pool.toggleFold(parent)),
 );
+byId("edit-pool").onclick = () => editAndRefresh(null);
 byId("span").onchange = matchMedia("(prefers-color-scheme: dark)").onchange = draw;
 byId("pool").onchange = ({ target }) => {
   link({ pool: target.value });
@@ -166,8 +193,4 @@ byId("forget-key").onclick = () => {
 window.onhashchange = restart;
 document.onvisibilitychange = () => document.hidden || !byId("sign-in").hidden || poll();
 
-write({
-  "first-pool": `curl -X PUT ${new URL("v1/pools/contracts", location.href)} \\
-  -d '{"groups": ["juniors", "seniors"], "deadlines": ["30m", "2h"]}'`,
-});
 poll();

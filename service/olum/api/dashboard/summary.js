@@ -12,31 +12,12 @@ export function drawWarnings({ status: { warnings } }) {
   repeat(byId("warnings"), "warning", warnings, (entry, { message, remedy }) => fill(entry, { message, remedy }));
 }
 
-function drawCapacity({ size_in_flight: size, capacity, headroom }) {
-  byId("capacity-tile").hidden = capacity == null;
-  if (capacity == null) return;
-  const kept = headroom ? `; ${format.size(Math.min(headroom, capacity))} is headroom` : "";
-  write({
-    "size-in-flight": format.size(size),
-    capacity: capacity === 0 ? "capacity is 0, so nothing starts" : `of capacity ${format.size(capacity)}${kept}`,
-  });
-  byId("capacity-bar").hidden = capacity === 0;
-  if (capacity > 0) byId("capacity-bar").value = size / capacity;
-}
-
-function drawWaits({ wait_mean: mean, wait_p95: p95 }) {
-  byId("wait-tile").hidden = mean == null;
-  write({ "wait-mean": format.duration(mean), "wait-p95": `95% at most ${format.duration(p95)}` });
-}
-
 export function drawSummary({ status }) {
-  const groups = `${format.count(status.group_count)} ${status.group_count === 1 ? "group" : "groups"}`;
-  const parents = status.parent_count && `${format.count(status.parent_count)} ${status.parent_count === 1 ? "parent" : "parents"}`;
+  const parents = status.parent_count && format.several(status.parent_count, "parent");
   const lease = status.lease && `lease ${format.duration(status.lease)}`;
-  drawCapacity(status);
-  drawWaits(status);
+  const rules = [format.several(status.group_count, "group"), parents, `alpha ${format.alpha(status.alpha)}`, `policy ${status.policy}`, lease];
   write({
-    rules: [groups, parents, `alpha ${format.alpha(status.alpha)}`, `policy ${status.policy}`, lease].filter(Boolean).join(" · "),
+    rules: rules.filter(Boolean).join(" · "),
     gap: format.points(status.fairness_gap),
     efficiency: format.percent(status.efficiency),
     spent: format.duration(status.spent),
@@ -46,8 +27,9 @@ export function drawSummary({ status }) {
     lost: format.count(status.expired - status.late),
     late: `${format.count(status.late)} more came late`,
   });
-  byId("budget-bar").hidden = status.budget == null;
-  byId("budget-bar").value = status.budget ? status.spent / status.budget : 1;
+  byId("board").classList.toggle("has-deadlines", status.overview.has_deadlines);
+  for (const option of byId("sort").querySelectorAll(".timed")) option.hidden = !status.overview.has_deadlines;
+  byId("efficiency").parentElement.hidden = !status.overview.efficiency_applies;
 }
 
 function outcome({ state, report, size }) {

@@ -1,9 +1,13 @@
 // What the rows of the table of groups and of the what-if have in common: indent, colour, and a parent's fold.
-import { part, tint } from "./dom.js";
+import { tint } from "./dom.js";
 
-export function placeRow(row, { isParent, isOpen, path, series }) {
+const members = new WeakMap();
+
+export function placeRow(row, member) {
+  const { isParent, isOpen, path, series } = member;
   const button = row.querySelector("button");
-  row.classList.toggle("parent", Boolean(isParent));
+  members.set(row, member);
+  row.classList.toggle("parent", isParent);
   row.style.setProperty("--depth", path.length);
   button.ariaExpanded = isParent ? isOpen : null;
   button.ariaDescription = path.length ? `In ${path.join(", ")}` : null;
@@ -11,9 +15,5 @@ export function placeRow(row, { isParent, isOpen, path, series }) {
   else tint(row, series);
 }
 
-export function watchRows(rows, onParent, onGroup) {
-  rows.onclick = ({ target }) => {
-    const row = target.closest("button")?.closest("tr");
-    if (row) (row.classList.contains("parent") ? onParent : onGroup)(part(row, "name").textContent);
-  };
-}
+// The member whose button this is, if any.
+export const memberAt = (node) => members.get(node.closest("button")?.closest("tr"));

@@ -1,7 +1,7 @@
 // The slider for alpha, and the shares that would follow.
 import { byId, drawBars, fill, repeat, write } from "./dom.js";
 import * as format from "./format.js";
-import { placeRow, watchRows } from "./tree-rows.js";
+import { memberAt, placeRow } from "./tree-rows.js";
 
 const STOPS = [0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10];
 const slider = byId("alpha");
@@ -11,12 +11,7 @@ function stops({ alpha }) {
   return [...[...finite].sort((a, b) => a - b), "inf"];
 }
 
-function meaning(alpha, isNested) {
-  if (alpha === 0) return "Only total reward counts.";
-  if (alpha === 1) return "Time is shared by weight alone.";
-  if (alpha === "inf") return isNested ? "Siblings earn the same reward." : "Every group earns the same reward.";
-  return `${isNested ? "Siblings" : "Groups"} that earn ${alpha < 1 ? "more" : "less"} per second get more time.`;
-}
+const staleNote = (plan) => (plan ? `Waiting for Olum. The figures below are stale: they are for alpha ${format.alpha(plan.alpha)}.` : "Loading…");
 
 export function drawWhatIf(pool) {
   const { alpha } = pool;
@@ -25,14 +20,15 @@ export function drawWhatIf(pool) {
   slider.value = choices.indexOf(alpha);
   slider.ariaValueText = alpha === "inf" ? "infinity" : alpha;
   byId("reset-alpha").ariaDisabled = alpha === pool.status.alpha;
+  byId("what-if-figures").ariaBusy = pool.planIsStale;
   write({
     "alpha-value": format.alpha(alpha),
-    "alpha-meaning": meaning(alpha, pool.status.parent_count > 0),
+    "alpha-meaning": pool.planIsStale ? staleNote(pool.plan) : pool.plan.summary,
     price: format.percent(pool.plan?.price_of_fairness),
   });
   const pairs = pool.rows.map((member) => [
     pool.plan?.[member.isParent ? "parents" : "groups"].get(member.name)?.time_share,
-    pool.figuresOf(member)?.target_share,
+    pool.figuresOf(member).target_share,
   ]);
   repeat(byId("plan-rows"), "plan-row", pool.rows, (row, member, index) => {
     const [then, now] = pairs[index].map(format.percent);
@@ -45,7 +41,7 @@ export function drawWhatIf(pool) {
 
 // `onChange` gets the alpha to try, or null for the pool's own.
 export function watchWhatIf(currentStatus, onChange, onFold) {
-  watchRows(byId("plan-rows"), onFold);
+  byId("plan-rows").onclick = ({ target }) => memberAt(target) && onFold(memberAt(target).name);
   slider.oninput = () => onChange(stops(currentStatus())[slider.value]);
   byId("reset-alpha").onclick = () => onChange(null);
 }

@@ -1,10 +1,10 @@
 """Pools and their groups."""
 
 from asyncio import to_thread
-from typing import Annotated, Any
+from typing import Annotated, Any, NotRequired
 
 from fastapi import Query
-from pydantic import ConfigDict, RootModel
+from pydantic import RootModel
 from typing_extensions import TypedDict
 
 from olum.api.arguments import MostValues, TheRequest, TheService
@@ -15,6 +15,7 @@ from olum.api.routes.parameters import Group, Pool
 from olum.api.routing import Answer, router
 from olum.api.views.status import GroupDetail, group_detail
 from olum.errors import InvalidInput, LastGroup, TooManyPools, UnknownGroup, UnknownPool
+from olum.model.access import Role
 from olum.model.origins import why_not_allowed
 from olum.model.settings import GroupSettings, PoolSettings
 from olum.store.pools.settings import as_given
@@ -27,16 +28,28 @@ _Erase = Annotated[
     bool,
     Query(description="Also remove its name, refs and holders from every record, even if the group is gone already."),
 ]
+_WithCaller = Annotated[bool, Query(description="Also tell the role and the pools of the key.")]
+
+
+class Caller(TypedDict):
+    """What the key allows. `pools` is null if it covers all."""
+
+    role: Role
+    pools: list[str] | None
 
 
 class PoolList(TypedDict):
     pools: list[str]
+    caller: NotRequired[Caller]
 
 
 class MergePatch(RootModel[dict[str, Any]]):
     """The settings to change, in the form that PUT takes. Objects are merged, and null restores a default."""
 
-    model_config = ConfigDict(json_schema_extra={"examples": [{}]})
+
+def _patching(example: dict[str, Any]) -> dict[str, Any]:
+    """Pools and groups share the schema of a patch, so each route has its own example."""
+    return needs("configure") | {"requestBody": {"content": {"application/json": {"example": example}}}}
 
 
 def _check_origin(service: TheService, url: object) -> None:
@@ -45,9 +58,12 @@ def _check_origin(service: TheService, url: object) -> None:
 
 
 @routes.get("/v1/pools", openapi_extra=needs("read"))
-async def list_pools(request: TheRequest) -> PoolList:
+async def list_pools(request: TheRequest, caller: _WithCaller = False) -> PoolList:
     """The names of the pools that the key covers."""
-    return {"pools": list(filter(request.covers, await request.service.store.pools.names()))}
+    found: PoolList = {"pools": list(filter(request.covers, await request.service.store.pools.names()))}
+    if caller and (grant := request.grant):
+        found["caller"] = {"role": grant.role, "pools": None if grant.pools is None else list(grant.pools)}
+    return found
 
 
 @routes.put(
@@ -70,7 +86,12 @@ async def get_pool(service: TheService, pool: Pool) -> dict[str, Any]:
     return await to_thread(as_given, await service.store.pools.settings(pool))
 
 
-@routes.patch(_POOL, response_model=PoolSettings, responses=documented(UnknownPool), openapi_extra=needs("configure"))
+@routes.patch(
+    _POOL,
+    response_model=PoolSettings,
+    responses=documented(UnknownPool),
+    openapi_extra=_patching({"capacity": 16, "groups": {"juniors": {"weight": 3}}}),
+)
 async def patch_pool(service: TheService, pool: Pool, patch: Annotated[MergePatch, _LARGE]) -> dict[str, Any]:
     """Changes some settings and keeps the rest. Null in place of a group removes that group."""
     if isinstance(notify := patch.root.get("notify"), dict):
@@ -100,7 +121,7 @@ async def put_group(service: TheService, pool: Pool, group: Group, settings: Gro
     _GROUP,
     response_model=GroupSettings,
     responses=documented(UnknownPool, UnknownGroup),
-    openapi_extra=needs("configure"),
+    openapi_extra=_patching({"weight": 2, "max_in_flight": 4}),
 )
 async def patch_group(service: TheService, pool: Pool, group: Group, patch: MergePatch) -> dict[str, Any]:
     """Changes some of the group's settings and keeps the rest."""

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from olum.api.views.cautions import cautions
 from olum.api.views.delivery import delivery
+from olum.api.views.explanations import Explanations
 from olum.errors import UnknownGroup
 from olum.model.settings import GroupSettings
 from olum.policy.records import CHANGE_NAMES, OUTCOME_FIELDS, group_settings
@@ -37,15 +38,15 @@ def shown_alpha(alpha: float) -> float | str:
     return "inf" if alpha == np.inf else alpha
 
 
-def by_group(snapshot: Snapshot, columns: Mapping[str, NDArray[Any]], chosen: Any) -> Any:
-    """The chosen groups' rows by name. Many come as an iterator of pages, for `bodies.in_parts`."""
+def by_group(snapshot: Snapshot, columns: Mapping[str, NDArray[Any]], chosen: Any, whole: bool = False) -> Any:
+    """The chosen groups' rows by name. Unless `whole`, many come as an iterator of pages, for `bodies.in_parts`."""
     names, positions = snapshot.names, np.arange(len(snapshot.names))[chosen]
 
     def page(some: NDArray[np.intp]) -> dict[str, Any]:
         rows = zip(*(column[some].tolist() for column in columns.values()), strict=True)
         return {name: dict(zip(columns, row, strict=True)) for name, row in zip(names[some], rows, strict=True)}
 
-    if len(positions) <= PAGE:
+    if whole or len(positions) <= PAGE:
         return page(positions)
     columns = {name: np.array(column) for name, column in columns.items()}  # so that a slow reader holds no more
     return map(page, np.array_split(positions, range(PAGE, len(positions), PAGE)))
@@ -66,9 +67,9 @@ def _last_changes(snapshot: Snapshot) -> NDArray[np.object_]:
     return changes
 
 
-def listed_parents(snapshot: Snapshot, parents: Snapshot, chosen: Any, limit: int | None) -> Any:
+def listed_parents(snapshot: Snapshot, chosen: Any, limit: int | None) -> Any:
     """With a limit, as many of the worst-served, and the ancestors of those and of the `chosen` groups."""
-    if limit is None:
+    if limit is None or (parents := snapshot.parents) is None:
         return slice(None)
     position = {name: row for row, name in enumerate(parents.names)}
     rows, wanted = set(), [*snapshot.parent[chosen], *parents.names[parents.worst_served(limit)]]
@@ -109,7 +110,7 @@ def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
     }
 
 
-def _groups(snapshot: Snapshot, chosen: Any) -> Any:
+def _groups(snapshot: Snapshot, chosen: Any, whole: bool = False) -> Any:
     columns = _member_columns(snapshot) | {
         "tickets": np.nan_to_num(snapshot["tickets"]).astype(int),
         "recent_overrun": snapshot.recent_overrun,
@@ -123,29 +124,31 @@ def _groups(snapshot: Snapshot, chosen: Any) -> Any:
         "changes": snapshot["changes"].astype(int),
         "last_change": _last_changes(snapshot),
     }
-    return by_group(snapshot, columns, chosen)
+    return by_group(snapshot, columns, chosen, whole)
 
 
-def _parents(snapshot: Snapshot, chosen: Any, limit: int | None) -> Any:
+def _parents(snapshot: Snapshot, chosen: Any, whole: bool) -> Any:
     if (parents := snapshot.parents) is None:
         return {}
     columns = _member_columns(parents) | {setting: parents[setting] for setting in _SHARE_SETTINGS}
-    return by_group(parents, columns, listed_parents(snapshot, parents, chosen, limit))
+    return by_group(parents, columns, chosen, whole)
 
 
 def status(snapshot: Snapshot, limit: int | None = None) -> Status:
-    return _status(snapshot, listed(snapshot, limit), limit)
+    chosen = listed(snapshot, limit)
+    return status_of(snapshot, chosen, listed_parents(snapshot, chosen, limit))
 
 
 def status_page(snapshot: Snapshot, after: str, count: int) -> Status:
     """The groups that follow a name, with their ancestors."""
     start = bisect_right(snapshot.names, after)
-    page = _status(snapshot, slice(start, start + count), 0)
+    chosen = slice(start, start + count)
+    page = status_of(snapshot, chosen, listed_parents(snapshot, chosen, 0))
     page["next"] = snapshot.names[start + count - 1].encode().hex() if start + count < len(snapshot.names) else None
     return page
 
 
-def _status(snapshot: Snapshot, chosen: Any, limit: int | None) -> Status:
+def status_of(snapshot: Snapshot, groups: Any, parents: Any, whole: bool = False) -> Status:
     state = snapshot.state
     return {
         "policy": snapshot.rules.policy,
@@ -175,9 +178,9 @@ def _status(snapshot: Snapshot, chosen: Any, limit: int | None) -> Status:
         "turned_away": state.get("turned_away", 0),
         "notify": delivery(snapshot),
         "warnings": cautions(snapshot),
-        "groups": _groups(snapshot, chosen),
+        "groups": _groups(snapshot, groups, whole),
         "parent_count": state["parents"],
-        "parents": _parents(snapshot, chosen, limit),
+        "parents": _parents(snapshot, parents, whole),
     }
 
 
@@ -214,8 +217,10 @@ def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> Gr
     rare = kinds.pop(_RARE_KINDS, None)
     limits = estimates.get("rate_limits", [])
     settings = group_settings(record, snapshot.parent[chosen][0], limits).model_dump(exclude_none=True)
+    explanations = Explanations(snapshot)
     detail: GroupDetail = _groups(snapshot, chosen)[name] | {
         "name": name,
+        "explanation": explanations.of(explanations.roster.parent_count + int(chosen.argmax())),
         **{setting: settings[setting] for setting in _SHARE_SETTINGS},
         "settings": settings,
         "rate_limits_used": [limit["used"] for limit in limits],

@@ -1,0 +1,80 @@
+"""What sets a member's target share, in words.
+
+Among siblings of one priority that no floor or cap binds, targets go by weight^(1/alpha) * rate^(1/alpha - 1).
+"""
+
+import math
+
+import numpy as np
+
+from olum.api.views.words import number, percent, sentences, within
+from olum.status.roster import Flags, Roster, Rows
+
+_NOTABLE = math.log(1.1)  # a cause is named if it moves the target by a tenth
+
+
+class Targets:
+    """The best shares under one alpha."""
+
+    def __init__(self, roster: Roster, alpha: float) -> None:
+        self._roster, self._alpha = roster, alpha
+        self.parts = roster.parts_of_parents(alpha)
+        self.is_capped: Flags = (roster["max_share"] < 1) & (self.parts >= roster["max_share"] * (1 - 1e-6))
+        self.is_at_floor: Flags = (roster["min_share"] > 0) & (self.parts <= roster["min_share"] * (1 + 1e-6))
+
+    def why(self, row: int) -> str:
+        roster = self._roster
+        if not roster["active"][row]:
+            return ""
+        siblings, here = roster.siblings(row), within(roster["parent"][row])
+        if len(siblings) == 1:
+            return f"The only active member{here or ' of the pool'}."
+        if self.is_capped[row]:
+            cap = roster["max_share"][row]
+            unbound = ", but gets more, as the caps add up to less than 100%" if self.parts[row] > cap + 1e-6 else ""
+            return f"Capped at {percent(cap)}{here}{unbound}."
+        if self.is_at_floor[row]:
+            return f"Held up by its floor of {percent(roster['min_share'][row])}{here}."
+        priority, priorities = roster["priority"][row], roster["priority"][siblings]
+        equals, rank = siblings[priorities == priority], ""
+        if priority < priorities.max():
+            rank = f"Priority {priority:.0f}: it gets what higher ones{here} leave."
+        elif priority > priorities.min() and (priority != 0 or len(equals) == 1):
+            rank = f"Priority {priority:.0f}: it goes before lower ones{here}."
+        return rank if len(equals) == 1 else sentences([rank, self._among_equals(row, equals, "" if rank else here)])
+
+    def _among_equals(self, row: int, equals: Rows, here: str) -> str:
+        roster, alpha, rate = self._roster, self._alpha, self._roster["rate"][row]
+        if not np.isnan(roster["utility"][row]):
+            return "Its own utility sets its target."
+        peers = equals[~(self.is_capped | self.is_at_floor)[equals]]
+        if len(peers) == 1:
+            return f"It gets what the floors and caps of the others{here} leave."
+        if alpha != 1 and not rate > 0:
+            return "None of its tasks has earned a reward yet." if rate == 0 else "Its reward rate is not measured yet."
+        if alpha == 0:
+            return "Alpha 0 gives the time to whoever earns most per second, times weight."
+        apart = ", floors and caps aside" if len(peers) < len(equals) else ""
+        causes = sentences([self._weight(row, peers, here, apart), self._earnings(row, peers, here)])
+        return causes or f"An equal share{here}{apart}."
+
+    def _weight(self, row: int, peers: Rows, here: str, apart: str) -> str:
+        own, weights = self._roster["weight"][row], self._roster["weight"][peers]
+        lowest, highest = weights.min(), weights.max()
+        if math.log(highest) - math.log(lowest) <= _NOTABLE * self._alpha:
+            return ""
+        if own == highest:
+            return f"Weight {number(own)}, the highest{here}{apart}."
+        return f"Weight {number(own)}, where the highest{here} is {number(highest)}{apart}."
+
+    def _earnings(self, row: int, peers: Rows, here: str) -> str:
+        if self._alpha == 1:
+            return ""
+        rates = self._roster["rate"][peers]
+        lead = math.log(self._roster["rate"][row]) - float(np.log(rates[rates > 0]).mean())
+        if abs(effect := (1 / self._alpha - 1) * lead) <= _NOTABLE:
+            return ""
+        return (
+            f"It earns {float(f'{math.exp(lead):.2g}'):g}× the typical reward per second{here}, "  # noqa: RUF001
+            f"so alpha {self._alpha:g} gives it {'less' if effect < 0 else 'more'} time."
+        )
