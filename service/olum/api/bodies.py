@@ -29,7 +29,7 @@ def _has_over(most_values: int, body: bytes) -> bool:
 def decode(body: bytes, most_values: int = MOST_VALUES) -> Any:
     """NaN and `1e999` get through, so that validation can name their field. Nesting stops at 200 levels."""
     try:
-        if not body.startswith(b'{"'):
+        if not body.startswith((b'{"', b"{}")):
             # Windows tools write byte-order marks and UTF-16.
             body = codecs.decode(body, detect_encoding(body)).encode()
         if _has_over(most_values, body):
