@@ -10,7 +10,6 @@ from olum.lab.replay import Machine, replay
 from olum.lab.tasklog import Labels, TaskLog
 from olum.model.settings import PoolSettings
 
-DOUBLING = [2**power for power in range(11)]
 HUNG = 1e6
 JOB = np.dtype(
     [(name, "U16") for name in ("group", "kind", "parent")]
@@ -102,36 +101,6 @@ def reserved_room(rng):
     return run.result.waits[run.of("light")].max()
 
 
-def broken_worker(rng):
-    parts = [jobs(rng, "broken", 9000, 0.01, reward=0), jobs(rng, "a", 3000, 1), jobs(rng, "b", 3000, 1)]
-    return Run(parts, 8, min_success=0.5).share("broken", 500, by_count=True)
-
-
-def slowdown(rng, **settings):
-    parts = [jobs(rng, "a", 4000, 3, hang_every=40), jobs(rng, "a", 600, 60, at=1, hang_every=40)]
-    return Run(parts, 8, deadlines=DOUBLING, **settings).sound_stopped(slice(4000, None)).sum()
-
-
-def short_lived(rng):
-    parts = [jobs(rng, "tenant{}", 600, 30, at=at, gap=10) for at in (0, 5)]
-    return Run(parts, 8, deadlines=[5, 15, 60, 300]).sound_stopped(slice(None)).mean()
-
-
-def retried(rng):
-    made = jobs(rng, "a", 3000, 2)
-    made["duration"][::20] *= 50
-    return Run([made], 8, retry=True, deadlines=DOUBLING).result.overall.time / made["duration"].sum()
-
-
-def exports(rng):
-    parts = [
-        jobs(rng, "a", 4000, 1, gap=1, kind="mail", hang_every=40),
-        jobs(rng, "a", 120, 100, gap=33, kind="export"),
-    ]
-    run = Run(parts, 8, deadlines=DOUBLING, min_on_time=0.9)
-    return run.sound_stopped(run.jobs["kind"] == "export").mean()
-
-
 SITUATIONS = [
     ("the share of a tenant whose tasks are 8 times as wide as the other's", "0.5", wide),
     ("the same, in a pool with a `capacity`", "0.5", lambda rng: wide(rng, capacity=32)),
@@ -155,16 +124,6 @@ SITUATIONS = [
         light_among_busy,
     ),
     ("the longest wait of light tenants beside one with long jobs, with `headroom` 2 of 12", "0 s", reserved_room),
-    (
-        "one of three workers fails everything in 10 ms, with `min_success` 0.5: its part of the tasks",
-        "0",
-        broken_worker,
-    ),
-    ("a tenant becomes 20 times slower: sound tasks stopped, of its next 600", "0", slowdown),
-    ("the same, with `min_on_time` 0.9", "0", lambda rng: slowdown(rng, min_on_time=0.9)),
-    ("600 alike tenants send two jobs each: the fraction stopped", "0", short_lived),
-    ("5% of jobs take 50 times as long, and are retried if stopped: time used over time needed", "1", retried),
-    ("quick mails and a few long exports, with `min_on_time` 0.9: the fraction of exports stopped", "0", exports),
 ]
 
 

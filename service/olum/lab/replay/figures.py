@@ -38,12 +38,13 @@ class Figures:
 
 @dataclass(frozen=True)
 class Result:
-    """`waits` and `stops` have an entry for each job, in the order of arrival. `oversize` counts those refused."""
+    """`waits`, `stops` and `lost` have an entry for each job, in order of arrival. `oversize` counts those refused."""
 
     overall: Figures
     by_group: dict[str, Figures]
     waits: Floats
     stops: Floats
+    lost: Floats
     oversize: int = 0
 
 
@@ -96,7 +97,7 @@ def summarise(log: TaskLog, jobs: Jobs, fates: Fates, capacity: float) -> Result
     by_group = {name: each for name, each in groups if each.jobs}
     means = [each.mean_wait for each in by_group.values() if not np.isnan(each.mean_wait)]
     (overall,) = figures(np.zeros(len(waits), np.int32), 1, float(np.mean(means)) if means else np.nan)
-    return Result(overall, by_group, waits, fates.stops)
+    return Result(overall, by_group, waits, fates.stops, fates.lost)
 
 
 def as_logged(log: TaskLog, capacity: float) -> Result:

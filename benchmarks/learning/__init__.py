@@ -1,0 +1,1 @@
+"""How well deadlines are learned. Run it with `python -m benchmarks.learning`."""
