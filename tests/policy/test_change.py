@@ -41,6 +41,44 @@ async def test_a_burst_long_ago_does_not_hide_a_slowdown(pool):
     assert lost((await work(pool, jobs("a", 100, 2, hangs=0.03) + jobs("a", 200, 50), 6))[100:]) <= 20
 
 
+@pytest.mark.parametrize(
+    "run", [jobs("a", 30, 50), jobs("a", 40, 0.1), jobs("a", 30, 2, reward=0)], ids=["slow", "quick", "failing"]
+)
+@pytest.mark.parametrize("half_life", [None, 1e6])
+async def test_history_comes_back_whole_after_a_passing_run(pool, run, half_life):
+    await pool.configure(half_life=half_life)
+    await work(pool, jobs("a", 600, 2, hangs=0.03) + run, 1)
+    during = await shown(pool)
+    assert during["last_change"] is not None
+    assert during["samples"] < 50
+
+    assert lost(await work(pool, jobs("a", 40, 2), 1)) <= 4
+    after = await shown(pool)
+    assert (after["changes"], after["last_change"]) == (1, None)
+    assert (await pool.curve())[0]["samples"] == pytest.approx(640 + len(run), rel=0.01)
+
+
+async def test_history_is_dropped_once_a_change_has_lasted(pool):
+    await work(pool, jobs("a", 300, 2) + jobs("a", 520, 50) + jobs("a", 60, 2), 1)
+    group = await shown(pool)
+    assert (group["changes"], group["last_change"]["what"]) == (2, "faster")
+    assert group["samples"] < 70
+
+
+async def test_a_group_with_many_runs_raises_few_alarms_and_still_notices_a_slowdown(pool):
+    runs = [job for _ in range(15) for job in jobs("a", 150, 2) + jobs("a", 8, 500)]
+    await work(pool, runs + jobs("a", 100, 2), 1)
+    assert 1 <= (await shown(pool))["changes"] <= 4
+    assert lost(await work(pool, jobs("a", 200, 50), 1)) <= 40
+
+
+async def test_a_long_run_of_stopped_tasks_is_no_change_where_most_are_stopped_anyway(pool):
+    await pool.configure(groups=["a"], deadlines=[2, 1000])
+    await pool.observe("a", ([done(1)] + [done(600)] * 9) * 100)
+    await pool.run(lambda _: done(600), 300)
+    assert ((await shown(pool))["changes"], (await shown(pool))["deadline"]) == (0, 2)
+
+
 async def test_tasks_that_used_to_hang_are_found_to_pay(pool):
     rng = random.Random(5)
     await pool.configure(groups=["a"], deadlines=DOUBLING[:6])

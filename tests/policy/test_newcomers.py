@@ -1,5 +1,6 @@
-"""A new group or pool starts well, and borrows only from others that are like it."""
+"""A new group or pool starts well, by borrowing from others for as long as it seems like them."""
 
+import random
 from dataclasses import replace
 from statistics import median
 
@@ -8,7 +9,7 @@ import pytest
 from olum.api.views.decisions import decision_detail
 from olum.api.views.status import status
 from tests.policy.driver import done, only
-from tests.policy.machine import DOUBLING, HANGS, jobs, lost, work
+from tests.policy.machine import DOUBLING, HANGS, Job, jobs, lost, work
 
 
 @pytest.fixture
@@ -50,7 +51,7 @@ async def settle_down(pool, groups=12):
 
 
 @pytest.mark.parametrize("floor", [0, 0.9])
-async def test_a_newcomer_starts_with_the_deadline_of_groups_that_have_proved_alike(pool, floor):
+async def test_a_newcomer_starts_with_the_deadline_of_the_others(pool, floor):
     await settle_down(await pool.configure(min_on_time=floor))
     [decision] = await pool.decide(1, only("new"))
     reason = decision_detail(await pool.decision(decision))["reason"]
@@ -59,16 +60,9 @@ async def test_a_newcomer_starts_with_the_deadline_of_groups_that_have_proved_al
     assert (group["deadline"], group["borrows"], group["samples"]) == (16, True, 0)
 
 
-async def test_under_a_floor_two_alike_groups_prove_too_little(pool):
+async def test_under_a_floor_two_groups_are_too_few_to_borrow_from(pool):
     await settle_down(await pool.configure(min_on_time=0.9), groups=2)
     assert (await pool.decide(1, only("new")))[0]["deadline"] == 1024
-
-
-async def test_nothing_is_borrowed_where_groups_have_proved_unlike(pool):
-    for index, seconds in enumerate([700, 0.7, 90, 6, 350, 24]):
-        await pool.observe(f"old{index}", [done(seconds)] * 60)
-    await pool.decide(1, only("new"))
-    assert not status(await pool.snapshot())["groups"]["new"]["borrows"]
 
 
 @pytest.mark.parametrize(("floor", "slots"), [(0, 1), (0, 8), (0.9, 1), (0.9, 8)])
@@ -82,3 +76,43 @@ async def test_a_newcomer_that_is_different_soon_goes_its_own_way(pool, floor, s
 async def test_deadlines_that_are_switched_on_later_start_with_caution(pool):
     await work(await pool.configure(deadlines=None), jobs("a", 100, 40), 4)
     assert lost(await work(await pool.configure(deadlines=DOUBLING), jobs("a", 30, 40, spread=0.1), 4)) == 0
+
+
+async def quick_ones_are_rare(pool, **settings):
+    """In twelve groups a tenth of the tasks take a second, and the others ten minutes."""
+    await pool.configure(deadlines=[2, 1000], **settings)
+    for index in range(12):
+        await pool.observe(f"old{index}", ([done(1)] + [done(600)] * 9) * 7)
+    await pool.observe("late", [done(600)] * 30)
+
+
+async def test_a_group_that_began_with_a_run_of_long_tasks_finds_the_short_deadline_that_pays_far_more(pool):
+    await quick_ones_are_rare(pool)
+    [decision] = await pool.decide(1, only("late"))
+    reason = decision_detail(await pool.decision(decision))["reason"]
+    assert (decision["deadline"], decision["exploring"], reason["deadline_from"]) == (2, True, "borrowed")
+    assert "shorter" in reason["summary"]
+
+    rng = random.Random(0)
+    log = await pool.run(lambda _: done(1 if rng.random() < 0.03 else 600), 200, 1, only("late"))
+    assert sum(time for _, _, time in log) < 2000
+    assert status(await pool.snapshot())["groups"]["late"]["deadline"] == 2
+
+
+async def test_a_search_takes_no_longer_than_one_of_the_groups_own_successes(pool):
+    await quick_ones_are_rare(pool)
+    attempts = await work(pool, [Job("late", 600)] * 400, 1)
+    assert 0 < lost(attempts) * 2 <= 600
+    assert all(attempt.finished for attempt in attempts[300:])
+
+
+@pytest.mark.parametrize(("settings", "waiting"), [({"min_on_time": 0.05}, 100), ({}, 64)], ids=["floor", "few"])
+async def test_nothing_is_searched_under_a_floor_or_among_few_tasks(pool, settings, waiting):
+    await quick_ones_are_rare(pool, **settings)
+    assert lost(await work(pool, [Job("late", 600)] * waiting, 1)) == 0
+
+
+async def test_a_slow_group_loses_few_tasks_to_a_deadline_that_nearly_all_others_meet(pool):
+    await settle_down(pool, groups=14)
+    attempts = await work(pool, jobs("new", 150, 600, spread=0.1), 1)
+    assert sum(attempt.deadline <= 16 for attempt in attempts) <= 5  # 4% of the others' tasks hang

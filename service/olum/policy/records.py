@@ -132,15 +132,15 @@ GROUP_FIELDS = (
     Field("borrows", False),  # it is new, and not known to differ from the others
     Field("taught", None),  # its tasks since it was new or last changed, unless it is older than that count
     Field("likeness"),  # the evidence that it is like the others
-    Field("proved_alike", False),  # that evidence has been above 0
-    # Changes in its tasks: see deadlines/change_detector.lua and deadlines/learning.lua.
+    Field("proved_alike", False),  # unused, but it has a place in the stored format
+    # Changes in its tasks: see deadlines/change_detector.lua and deadlines/history.lua.
     Field("crowd"),  # the most tasks that it has had in flight, until a task that started after that has ended
     Field("crowd_at"),  # the pool's decisions then
     rare("changes"),
     rare("last_change", None),  # a code of CHANGE_NAMES
     rare("last_change_at", None),  # in Unix seconds
     rare("last_change_after", None),  # the group's decisions then
-    # Its floors: see deadlines/floors.lua and scheduler/circuit_breaker.lua.
+    # Its floors: see scheduler/circuit_breaker.lua.
     rare("late_debt"),
     rare("failure_debt"),
     rare("held_back", False),
@@ -177,8 +177,8 @@ LEARNER_FIELDS = (
     *map({field.name: field for field in GROUP_FIELDS}.__getitem__, _AS_IN_A_GROUP.split()),
     Field("taught"),
     Field("safe_bucket", None),  # of a lender: the best bucket that most of its tasks meet, if one is known
-    Field("alike"),  # of a lender: the recent newcomers that proved like it
-    Field("unlike"),  # and those that did not
+    Field("newcomers"),  # of a lender: how many have taught it
+    Field("unlike"),  # unused, but it has a place in the stored format
     # Of a common learner: see deadlines/common.lua and deadlines/needs.lua.
     Field("given", None),  # the bucket that every group gets; the longest if nil
     Field("gives_probe", False),  # that is longer than its best, to learn from

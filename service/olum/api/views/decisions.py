@@ -84,6 +84,8 @@ def _why_this_deadline(decision: dict[str, Any]) -> str:
         return f"{deadline} is the longest, as tasks are not stopped and all their time is charged."
     if decision["basis"] in ("pool", "slowest_group"):
         return f"{deadline} is the same for every group. {_why_in_common(decision)}"
+    if decision["exploring"] and decision["basis"] == "borrowed":
+        return f"{deadline} tests whether a shorter one pays far more, as it does for the pool's other tasks."
     if decision["exploring"]:
         return f"{deadline} tests whether more time pays."
     if decision["basis"] == "min_on_time":

@@ -2,14 +2,17 @@
 -- more bucket has no end, and in a pool that only shares that is the only one.
 local buckets = {}
 
+local ENDLESS = { math.huge }
+
 function buckets.charges_overrun(rules)
   return rules.overrun == "charge" or not rules.deadlines
 end
 
 -- Where each bucket ends.
 function buckets.deadlines(rules)
-  if not buckets.charges_overrun(rules) then return rules.deadlines end
-  local deadlines = { unpack(rules.deadlines or {}) }
+  if not rules.deadlines then return ENDLESS end
+  if rules.overrun ~= "charge" then return rules.deadlines end
+  local deadlines = { unpack(rules.deadlines) }
   deadlines[#deadlines + 1] = math.huge
   return deadlines
 end

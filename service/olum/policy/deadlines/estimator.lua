@@ -3,7 +3,7 @@ local buckets = require("policy.deadlines.buckets")
 local censoring = require("policy.deadlines.censoring")
 local payoff = require("policy.deadlines.payoff")
 
-local min, max, log = math.min, math.max, math.log
+local min, max, log, HUGE = math.min, math.max, math.log, math.huge
 
 local estimator = {}
 
@@ -11,7 +11,13 @@ local NEGLIGIBLE = 1e-9 -- of a task: what rounding leaves after decay or an und
 
 -- In a bucket with no end, a task that was cut off has cost all that it ever will, so there it counts as ended.
 local function is_cut_off(task, deadline)
-  return task.outcome == "timed_out" and deadline < math.huge
+  return task.outcome == "timed_out" and deadline < HUGE
+end
+
+-- An undo may take back a little more than decay has left.
+local function keep_in_range(sums, l)
+  for _, row in ipairs({ sums.ended, sums.time, sums.cost, sums.reward, sums.paid }) do row[l] = max(0, row[l]) end
+  sums.entered[l] = max(sums.ended[l], sums.entered[l])
 end
 
 -- A task that was cut off informs the estimate up to its `duration`, and a retry only above what it had `outlasted`.
@@ -30,22 +36,21 @@ function estimator.add(sums, deadlines, task, weight)
     if such_tasks < -weight - NEGLIGIBLE then return end -- a change has undone it already
   end
   if task.reward > 0 and duration > 0 then payoff.note(sums, log(duration), log(task.reward), weight) end
-  local start = deadlines[first - 1] or 0
+  local start, size, is_stopped = deadlines[first - 1] or 0, task.size, task.outcome == "timed_out"
   for l = first, #deadlines do
     local deadline = deadlines[l]
-    local cut_off = is_cut_off(task, deadline)
-    if cut_off and duration <= start then return end
-    local seconds = weight * (min(duration, deadline) - start)
+    local cut_off = is_stopped and deadline < HUGE
+    if cut_off and duration <= start then break end
+    local seconds = weight * ((duration < deadline and duration or deadline) - start)
+    entered[l], time[l], cost[l] = entered[l] + weight, time[l] + seconds, cost[l] + seconds * size
     local ends = not cut_off and duration <= deadline
-    if ends then sums.ended[l] = max(0, sums.ended[l] + weight) end
-    entered[l] = max(sums.ended[l], entered[l] + weight)
-    time[l], cost[l] = max(0, time[l] + seconds), max(0, cost[l] + seconds * task.size)
-    if sums.censored then censoring.add(sums, deadlines, l, task, duration, weight) end
     if ends then
-      sums.reward[l] = max(0, sums.reward[l] + weight * task.reward)
-      if task.reward > 0 then sums.paid[l] = max(0, sums.paid[l] + weight) end
-      return
+      sums.ended[l], sums.reward[l] = sums.ended[l] + weight, sums.reward[l] + weight * task.reward
+      if task.reward > 0 then sums.paid[l] = sums.paid[l] + weight end
     end
+    if weight < 0 then keep_in_range(sums, l) end
+    if sums.censored then censoring.add(sums, deadlines, l, task, duration, weight) end
+    if ends then break end
     start = deadline
   end
 end
@@ -61,47 +66,49 @@ function estimator.decay(sums, factor)
   payoff.decay(sums, factor)
 end
 
--- The chance that a task which enters the bucket ends in it. One guessed task is added, for which this bucket, each
--- later one and never ending are all as likely, so that nothing is forecast as impossible.
-local function hazard(sums, deadlines, l)
-  local ended = sums.censored and censoring.completed(sums, deadlines, l) or sums.ended[l]
-  return deadlines[l] == math.huge and 1 or (ended + 1 / (#deadlines - l + 2)) / (sums.entered[l] + 1)
-end
-
--- The forecast chance that a task outlasts every bucket within these seconds.
-function estimator.outlasting(sums, deadlines, seconds)
-  local alive = 1
-  for l = 1, #deadlines do
-    if deadlines[l] > seconds then break end
-    alive = alive * (1 - hazard(sums, deadlines, l))
-  end
-  return alive
-end
-
--- The forecast chances of getting as far as this task did, and of ending as it did; and the bucket in which it ended,
--- if that was seen.
+-- What the sums forecast for a task: the chances of getting as far as it did and of ending as it did, and the bucket in
+-- which it ended, if that was seen. For one with a deadline, also the chance of outlasting the buckets within that,
+-- and whether it lies inside a bucket.
+--
+-- Each bucket gets one guessed task, for which it, each later one and never ending are all as likely, so that nothing
+-- is forecast as impossible.
 function estimator.chances(sums, deadlines, task)
-  local l = buckets.holding(deadlines, task.duration)
-  local alive, ends = estimator.outlasting(sums, deadlines, deadlines[l - 1] or 0), hazard(sums, deadlines, l)
-  if is_cut_off(task, deadlines[l]) or task.duration > deadlines[l] then
-    alive = task.duration >= deadlines[l] and alive * (1 - ends) or alive
-    return alive, alive, nil
+  local duration, deadline, count, entered, ended = task.duration, task.deadline, #deadlines, sums.entered, sums.ended
+  local alive, reached, ending, own_bucket, stopped, is_inside = 1, nil, nil, nil, nil, false
+  for l = 1, count do
+    local bound, ends = deadlines[l], sums.censored and censoring.completed(sums, deadlines, l) or ended[l]
+    ends = bound == HUGE and 1 or (ends + 1 / (count - l + 2)) / (entered[l] + 1)
+    local beyond = alive * (1 - ends)
+    if not reached and (duration <= bound or l == count) then
+      if duration > bound or (task.outcome == "timed_out" and bound < HUGE) then
+        reached = duration >= bound and beyond or alive
+      else
+        reached, ending, own_bucket = alive, alive * ends, l
+      end
+    end
+    if deadline and not stopped and (deadline <= bound or l == count) then
+      is_inside = deadline < bound
+      stopped = is_inside and alive or beyond
+    end
+    if reached and (stopped or not deadline) then break end
+    alive = beyond
   end
-  return alive, alive * ends, l
+  return reached, ending or reached, own_bucket, stopped, is_inside
 end
 
 -- Short tasks report first. So that they do not bias the estimate, those in flight count as cut off at their age.
-local function still_running(sums, deadlines, clock)
-  local entered, time
+function estimator.still_running(sums, deadlines, clock)
+  local pending, entered, time = sums.pending, nil, nil
   for bucket = 1, #deadlines do
-    local count = sums.pending[bucket]
-    local age = count > 0 and clock - sums.stamps[bucket] / count or 0
-    local l, start = 1, 0
-    while l <= bucket and start < age do
-      entered, time = entered or {}, time or {}
-      entered[l] = (entered[l] or 0) + count
-      time[l] = (time[l] or 0) + count * (min(age, deadlines[l]) - start)
-      l, start = l + 1, deadlines[l]
+    local count = pending[bucket]
+    if count > 0 then
+      local age, l, start = clock - sums.stamps[bucket] / count, 1, 0
+      while l <= bucket and start < age do
+        entered, time = entered or {}, time or {}
+        entered[l] = (entered[l] or 0) + count
+        time[l] = (time[l] or 0) + count * ((age < deadlines[l] and age or deadlines[l]) - start)
+        l, start = l + 1, deadlines[l]
+      end
     end
   end
   return entered, time
@@ -133,7 +140,7 @@ function estimator.curve(sums, deadlines, clock, size, curve)
   curve.assumed_from = nil
   local alive, mean, cost, reward, samples = curve.alive, curve.mean, curve.cost, curve.reward, curve.samples
   local running, running_time
-  if clock then running, running_time = still_running(sums, deadlines, clock) end
+  if clock then running, running_time = estimator.still_running(sums, deadlines, clock) end
   local next_span = 1
   for l = 1, #deadlines do
     local before, entered = alive[l - 1], sums.entered[l]
@@ -174,8 +181,8 @@ function estimator.rate(curve, deadlines, l, from)
     local size = curve.cost[from] / curve.mean[from]
     cost, reward = cost - curve.cost[from] + curve.alive[from] * deadlines[from] * size, reward - curve.reward[from]
   end
-  if cost > 0 then return reward / max(cost, 1e-12) end
-  return reward / (1e-3 * (deadlines[1] < math.huge and deadlines[1] or 1))
+  if cost > 0 then return reward / (cost > 1e-12 and cost or 1e-12) end
+  return reward / (1e-3 * (deadlines[1] < HUGE and deadlines[1] or 1))
 end
 
 return estimator

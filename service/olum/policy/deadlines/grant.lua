@@ -2,11 +2,12 @@
 -- the offer says of the task.
 local buckets = require("policy.deadlines.buckets")
 local common = require("policy.deadlines.common")
-local floors = require("policy.deadlines.floors")
+local explore = require("policy.deadlines.explore")
 local kinds = require("policy.deadlines.kinds")
 local life_table = require("policy.deadlines.life_table")
 local plan = require("policy.deadlines.plan")
 local shared_prior = require("policy.deadlines.shared_prior")
+local circuit_breaker = require("policy.scheduler.circuit_breaker")
 
 local min, max = math.min, math.max
 
@@ -24,25 +25,28 @@ local function enlist(pool, repository, learner, decision)
 end
 
 -- The bucket, its basis, and whether it is a probe.
-local function planned_bucket(rules, offer, learner, leader)
-  local longest, extra, borrows = buckets.longest(rules), floors.extra_buckets(learner), leader ~= learner
+local function planned_bucket(pool, repository, offer, learner, leader)
+  local rules, borrows = pool.rules, leader ~= learner
+  local longest, extra = buckets.longest(rules), circuit_breaker.extra_buckets(learner)
   local bucket, basis = leader.bucket, extra > 0 and "min_on_time" or nil
   if borrows then bucket, basis = bucket + extra, basis or "borrowed" end
-  if floors.is_doubted(offer.member) and bucket < longest then return longest, "min_success", false end
+  if circuit_breaker.is_doubted(offer.member) and bucket < longest then return longest, "min_success", false end
   if not buckets.explores(rules) then return bucket, basis, false end
-  if shared_prior.is_new(learner) and not shared_prior.is_worth_searching(offer) then
-    local safe = borrows and leader.safe_bucket or longest
+  if not shared_prior.is_worth_searching(offer) then
+    local safe = shared_prior.is_new(learner) and shared_prior.safe_bucket(rules, learner, leader) or 0
     if safe > bucket then bucket, basis = safe, "caution" end
+  elseif extra == 0 then
+    local shorter = shared_prior.shorter_bucket(pool, repository, learner)
+    if shorter then return shorter, "borrowed", true end
   end
-  -- With no reward to go by, tasks that run together try different deadlines, so that a burst is not all stopped.
   if learner.successes == 0 and learner.in_flight > 0 and bucket < longest then
-    bucket, basis = bucket + learner.in_flight, "caution"
+    bucket, basis = explore.spread(bucket, learner), "caution"
   end
   if leader.probes and (leader.probe or 0) > bucket then
     leader.probes = leader.probes > 1 and leader.probes - 1 or nil
     return leader.probe, nil, true
   end
-  return min(bucket, longest), basis, false
+  return bucket < longest and bucket or longest, basis, false
 end
 
 -- Fills in the decision's deadline, and the figures behind it.
@@ -65,10 +69,13 @@ function grant.deadline(pool, repository, offer, decision)
     decision.bucket, decision.basis, decision.exploring = common.give(pool, leader)
     if decision.bucket ~= leader.bucket then decision.on_time = nil end
   else
-    decision.bucket, decision.basis, decision.exploring = planned_bucket(rules, offer, learner, leader)
+    decision.bucket, decision.basis, decision.exploring = planned_bucket(pool, repository, offer, learner, leader)
   end
   local planned = rules.deadlines and rules.deadlines[decision.bucket]
-  decision.deadline = planned and max(offer.min_deadline or 0, min(offer.max_deadline or planned, planned))
+  decision.deadline = planned
+  if planned and (offer.min_deadline or offer.max_deadline) then
+    decision.deadline = max(offer.min_deadline or 0, min(offer.max_deadline or planned, planned))
+  end
   if decision.deadline ~= planned then
     decision.basis = decision.deadline > planned and "min_deadline" or "max_deadline"
     decision.bucket = buckets.holding(rules.deadlines, decision.deadline)

@@ -1,29 +1,29 @@
--- Keeps the fractions of a group's recent tasks that ended each way, and holds them to the pool's floors.
-local floors = require("policy.deadlines.floors")
+-- Keeps the fractions of a group's recent tasks that ended each way, and tells the circuit breaker of each.
 local grant = require("policy.deadlines.grant")
 local learning = require("policy.deadlines.learning")
 local circuit_breaker = require("policy.scheduler.circuit_breaker")
-
-local min, max = math.min, math.max
 
 local judge = {}
 
 local MEMORY = 50 -- tasks
 local SUCCESS_MEMORY = 16 -- few enough that the fraction has fallen by the time that a group is held back
 
-local function blend(group, fraction, counts, memory)
-  local value, tasks = counts and 1 or 0, group.completed + group.failed + group.timed_out + group.expired
-    + group.declined
-  return fraction and fraction + (value - fraction) / max(1, min(memory, tasks)) or value
+local function tasks_of(group)
+  local tasks = group.completed + group.failed + group.timed_out + group.expired + group.declined
+  return tasks > 1 and tasks or 1
+end
+
+local function blend(fraction, counts, tasks, memory)
+  local value = counts and 1 or 0
+  return fraction and fraction + (value - fraction) / (tasks < memory and tasks or memory) or value
 end
 
 -- `weight` is what the task counts for before allowing for the crowd that it ran in.
 function judge.success(pool, repository, group, succeeded, stopped_early, weight)
-  group.recent_success = blend(group, group.recent_success, succeeded, SUCCESS_MEMORY)
+  group.recent_success = blend(group.recent_success, succeeded, tasks_of(group), SUCCESS_MEMORY)
   if (pool.rules.min_success or 0) == 0 then return end
   local counts = group.held_back and weight or weight * learning.recent_weight(group)
-  floors.note_success(pool.rules, group, succeeded, stopped_early, counts)
-  circuit_breaker.set_held_back(pool, repository, group, floors.holds_back(group))
+  circuit_breaker.note_success(pool, repository, group, succeeded, stopped_early, counts)
 end
 
 function judge.task(pool, repository, group, decision, outcome, weight)
@@ -35,12 +35,12 @@ function judge.task(pool, repository, group, decision, outcome, weight)
   if not decision.deadline or outcome == "declined" then return end
 
   local of_kind = decision.learners and select(2, grant.learners(repository, group, decision))
-  local by_own_bound, learner = decision.basis == "max_deadline", of_kind or group
-  group.by_kind = blend(group, group.by_kind, of_kind, MEMORY)
-  group.recent_stopped = blend(group, group.recent_stopped, stopped, MEMORY)
-  group.recent_too_long = blend(group, group.recent_too_long, stopped and not (could_be_longer or by_own_bound), MEMORY)
-  if not (by_own_bound or decision.outlasted) then
-    floors.note_on_time(rules, learner, not stopped, weight * learning.recent_weight(learner))
+  local by_own_bound, learner, tasks = decision.basis == "max_deadline", of_kind or group, tasks_of(group)
+  group.by_kind = blend(group.by_kind, of_kind, tasks, MEMORY)
+  group.recent_stopped = blend(group.recent_stopped, stopped, tasks, MEMORY)
+  group.recent_too_long = blend(group.recent_too_long, stopped and not (could_be_longer or by_own_bound), tasks, MEMORY)
+  if rules.min_on_time > 0 and not (by_own_bound or decision.outlasted) then
+    circuit_breaker.note_on_time(rules, learner, not stopped, weight * learning.recent_weight(learner))
   end
 end
 

@@ -6,6 +6,7 @@ local buckets = require("policy.deadlines.buckets")
 local change_detector = require("policy.deadlines.change_detector")
 local common = require("policy.deadlines.common")
 local estimator = require("policy.deadlines.estimator")
+local history = require("policy.deadlines.history")
 local kinds = require("policy.deadlines.kinds")
 local life_table = require("policy.deadlines.life_table")
 local needs = require("policy.deadlines.needs")
@@ -13,21 +14,25 @@ local plan = require("policy.deadlines.plan")
 local shared_prior = require("policy.deadlines.shared_prior")
 local records = require("policy.records")
 
-local max = math.max
-
 local learning = {}
 
 -- Short tasks report first, so the tasks in flight together do not come as a fair sample. However many they are, they
 -- weigh no more than this in judging what is recent, which is too little for an alarm when a backlog runs out.
 local FAIR_SAMPLE = 8
+local PASSED = "passed"
+
+local function fade(sums, factor)
+  estimator.decay(sums, factor)
+  change_detector.decay(sums, factor)
+  if sums.former then fade(sums.former, factor) end
+end
 
 -- The learner's sums as of now.
 function learning.open(pool, repository, learner, reviews)
   local sums = life_table.of(pool, repository, learner)
   if learner.decay < pool.decay then
     local factor = 2 ^ (learner.decay - pool.decay)
-    estimator.decay(sums, factor)
-    change_detector.decay(sums, factor)
+    fade(sums, factor)
     learner.successes, learner.decay = learner.successes * factor, pool.decay
   end
   reviews[learner] = pool.clock
@@ -44,37 +49,48 @@ end
 
 -- What one task counts for among recent ones.
 function learning.recent_weight(learner)
-  return FAIR_SAMPLE / max(FAIR_SAMPLE, learner.crowd)
+  return learner.crowd > FAIR_SAMPLE and FAIR_SAMPLE / learner.crowd or 1
 end
 
 local function add(pool, learner, deadlines, task, weight)
   estimator.add(learner.sums, deadlines, task, weight)
   if task.reward > 0 and task.duration <= deadlines[buckets.longest(pool.rules)] then
-    learner.successes = max(0, learner.successes + weight)
+    learner.successes = learner.successes > -weight and learner.successes + weight or 0
   end
 end
 
-local function note_change(record, change, group)
-  record.changes, record.last_change = record.changes + 1, records.CHANGE_CODES[change]
-  record.last_change_at, record.last_change_after = group.last_work, group.decisions
+-- `own` is the learner whose tasks changed: the record itself, or one of that group's kinds.
+local function note_change(record, change, group, own)
+  if change ~= PASSED then
+    record.changes, record.last_change = record.changes + 1, records.CHANGE_CODES[change]
+    record.last_change_at, record.last_change_after = group.last_work, group.decisions
+  elseif record.last_change_after == own.last_change_after then
+    record.last_change = nil
+  end
 end
 
--- Keeps only the tasks since the change, and those in flight.
-local function start_afresh(pool, learner, deadlines)
-  local old, sums = learner.sums, life_table.empty(#deadlines)
-  sums.pending, sums.stamps = old.pending, old.stamps
-  learner.sums, learner.successes, learner.taught, learner.borrows = sums, 0, 0, false
-  for _, task in ipairs(old.suspects) do add(pool, learner, deadlines, task, 1) end
-end
-
--- Returns the change that the task brought to light, if any.
+-- Returns the change that the task brought to light, or PASSED if the last one proved to be a run.
 local function teach(pool, learner, task, weight, news)
-  local deadlines, change = buckets.deadlines(pool.rules), nil
-  if weight > 0 and buckets.adapts(pool.rules) and not (task.outlasted or task.amends) then
-    change = change_detector.note(learner.sums, deadlines, task, news * learning.recent_weight(learner))
+  local rules, sums, change = pool.rules, learner.sums, nil
+  local deadlines = buckets.deadlines(rules)
+  if weight > 0 and buckets.adapts(rules) and not (task.outlasted or task.amends) then
+    news = news * learning.recent_weight(learner)
+    change = change_detector.note(sums, deadlines, task, news * history.credence(sums))
+    if sums.former and history.has_returned(sums, deadlines, task, news, change) then change = PASSED end
     learner.taught = learner.taught and learner.taught + 1
   end
-  if change then start_afresh(pool, learner, deadlines) else add(pool, learner, deadlines, task, weight) end
+  local suspects = sums.suspects
+  if change == PASSED then
+    history.take_back(learner, buckets.longest(rules))
+  elseif change then
+    history.set_aside(learner, change)
+  end
+  if learner.sums.former then estimator.add(learner.sums.former, deadlines, task, weight) end
+  if change and change ~= PASSED then
+    for _, suspect in ipairs(suspects) do add(pool, learner, deadlines, suspect, 1) end
+  else
+    add(pool, learner, deadlines, task, weight)
+  end
   learner.borrows = learner.borrows and shared_prior.is_new(learner)
   return change
 end
@@ -114,18 +130,18 @@ end
 -- that it had `outlasted`; and what it counts for as `news`, which is 0 for history.
 -- A weight below 0 takes a task back. One that `amends` another is no further task.
 function learning.learn(pool, repository, group, task, weight, reviews)
-  local change = teach_with_lenders(pool, repository, group, task, weight, task.news, reviews)
+  local learner, change = group, teach_with_lenders(pool, repository, group, task, weight, task.news, reviews)
   if task.kind and weight > 0 and not task.amends then kinds.count(repository, group, task.kind) end
   if task.kind and kinds.are_learned(pool.rules) then
     -- The group's own sums also change with the mix of its kinds, which is not worth telling.
-    local learner = kinds.learner(pool, repository, group, task.kind)
+    learner = kinds.learner(pool, repository, group, task.kind)
     if learner.crowd_at < (task.number or 0) then learner.crowd = group.crowd end -- the offer named no such kind
     change = teach_with_lenders(pool, repository, learner, task, weight, task.news, reviews)
-    if change then note_change(learner, change, group) end
+    if change then note_change(learner, change, group, learner) end
   end
   if not change then return end
-  note_change(group, change, group)
-  pool.changes = pool.changes + 1
+  note_change(group, change, group, learner)
+  if change ~= PASSED then pool.changes = pool.changes + 1 end
 end
 
 local function review_apart(pool, repository, reviews)

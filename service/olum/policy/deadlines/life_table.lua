@@ -9,8 +9,9 @@
 --   stamps   the pool's clock at their start, summed
 --   paid     the tasks that earned a reward in it
 --
--- `spans` are sums that cover several buckets at once, carried over from earlier deadlines. payoff.lua and
--- change_detector.lua explain the single numbers of NOTES, and the `suspects`; censoring.lua explains `censored`.
+-- `spans` are sums that cover several buckets at once, carried over from earlier deadlines. payoff.lua,
+-- change_detector.lua and history.lua explain the single numbers of NOTES, the `suspects` and the `former` sums;
+-- censoring.lua explains `censored`.
 local buckets = require("policy.deadlines.buckets")
 
 local min, max = math.min, math.max
@@ -19,7 +20,8 @@ local life_table = {
   ROWS = { "entered", "ended", "time", "cost", "reward", "pending", "stamps", "paid" },
   NOTES = {
     "fitted", "sum_x", "sum_y", "sum_xx", "sum_xy", "sum_yy", "ranked", "offsets", "last_met",
-    "stopped_more", "stopped_most", "slower", "faster", "fails_more", "fails_less", "pays_more", "pays_less",
+    "as_before", "stopped_most", "slower", "faster", "fails_more", "fails_less", "pays_more", "pays_less",
+    "passed_runs",
   },
 }
 
@@ -27,8 +29,8 @@ local life_table = {
 function life_table.blank()
   return {
     fitted = 0, sum_x = 0, sum_y = 0, sum_xx = 0, sum_xy = 0, sum_yy = 0, ranked = 0, offsets = 0, last_met = 0,
-    stopped_more = 0, stopped_most = 0, slower = 0, faster = 0, fails_more = 0, fails_less = 0, pays_more = 0,
-    pays_less = 0,
+    as_before = 0, stopped_most = 0, slower = 0, faster = 0, fails_more = 0, fails_less = 0, pays_more = 0,
+    pays_less = 0, passed_runs = 0,
   }
 end
 

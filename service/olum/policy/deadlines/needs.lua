@@ -1,8 +1,8 @@
 -- Holds a common deadline to the floors of the slowest group. A common learner lists the greatest `needs`, each as a
 -- group's `serial`, the kind of that group's learner, and the least bucket that will do for it. No name is kept.
 local buckets = require("policy.deadlines.buckets")
-local floors = require("policy.deadlines.floors")
 local plan = require("policy.deadlines.plan")
+local circuit_breaker = require("policy.scheduler.circuit_breaker")
 
 local min, max = math.min, math.max
 
@@ -15,7 +15,7 @@ local EXCUSED = 1 + 1e-9 -- late tasks of a group; or any newcomer whose first t
 -- The least bucket for one of the group's learners, whose sums must be open.
 function needs.of(rules, group, learner, clock, scratch)
   local longest = buckets.longest(rules)
-  if floors.is_doubted(group) and not group.held_back then return longest end
+  if circuit_breaker.is_doubted(group) and not group.held_back then return longest end
   if rules.min_on_time == 0 then return 1 end
   local curve, is_measured = plan.curve(rules, learner, learner.sums, clock, scratch), false
   for l = 1, longest do
@@ -24,7 +24,7 @@ function needs.of(rules, group, learner, clock, scratch)
       -- Few tasks reach the later buckets, so the excuse is a part of all of them.
       local tasks = max(curve.samples[l], learner.sums.entered[1])
       if (curve.alive[l] - (1 - rules.min_on_time)) * tasks <= EXCUSED then
-        return min(longest, l + floors.extra_buckets(learner))
+        return min(longest, l + circuit_breaker.extra_buckets(learner))
       end
     end
   end

@@ -2,8 +2,9 @@
 local buckets = require("policy.deadlines.buckets")
 local estimator = require("policy.deadlines.estimator")
 local explore = require("policy.deadlines.explore")
-local floors = require("policy.deadlines.floors")
+local history = require("policy.deadlines.history")
 local kinds = require("policy.deadlines.kinds")
+local circuit_breaker = require("policy.scheduler.circuit_breaker")
 
 local min, max, sqrt = math.min, math.max, math.sqrt
 
@@ -13,21 +14,21 @@ local TIE = 1 - 1e-12
 local SAFE_FLOOR = 0.9 -- the `min_on_time` of a lender's safe bucket, if the pool's own is lower
 
 -- Wilson's lower bound at one standard error: a floor is met on evidence, not by luck.
-local function surely(met, count)
+function plan.surely(met, count)
   return (met + 0.5 / count - sqrt(max(0, met * (1 - met)) / count + 0.25 / (count * count))) / (1 + 1 / count)
 end
 
 -- For tasks that have passed bucket `from`: the best later bucket that meets the floor, the longer on a tie, and the
 -- last bucket that the data reaches. None under `least` is best.
 local function best_bucket(curve, deadlines, floor, from, least)
-  local reaching, best, best_rate, last = curve.alive[from], nil, nil, nil
+  local reaching, best, best_rate, last = curve.alive[from], nil, -math.huge, nil
   for l = from + 1, #deadlines do
     if curve.alive[l] then last = l end
     if last == l and l >= (least or 1) then
       local is_exempt = floor == 0 or l == #deadlines
-      if is_exempt or surely(1 - curve.alive[l] / reaching, curve.samples[l] * reaching) >= floor then
+      if is_exempt or plan.surely(1 - curve.alive[l] / reaching, curve.samples[l] * reaching) >= floor then
         local rate = estimator.rate(curve, deadlines, l, from)
-        if not best or rate >= best_rate * TIE then best, best_rate = l, max(rate, best_rate or 0) end
+        if rate >= best_rate * TIE then best, best_rate = l, rate > best_rate and rate or best_rate end
       end
     end
   end
@@ -65,6 +66,8 @@ end
 -- learners that follow it have theirs `imposed`.
 function plan.review(rules, learner, sums, clock, scratch, least, imposed)
   local curve, deadlines = plan.curve(rules, learner, sums, clock, scratch)
+  local as_before = history.least_bucket(sums)
+  if as_before and curve.alive[as_before] then least = max(least or 1, as_before) end
   local best, last = best_bucket(curve, deadlines, rules.min_on_time, 0, least)
   if imposed then best = curve.alive[imposed] and imposed or nil end
   -- A shorter deadline saves nothing where tasks run on.
@@ -90,7 +93,7 @@ function plan.review(rules, learner, sums, clock, scratch, least, imposed)
       learner.probe, learner.probes = explore.probes(curve, sums, deadlines, best)
     end
   end
-  learner.bucket = imposed or max(least or 1, min(#deadlines, learner.bucket + floors.extra_buckets(learner)))
+  learner.bucket = imposed or max(least or 1, min(#deadlines, learner.bucket + circuit_breaker.extra_buckets(learner)))
   learner.mean_time, learner.mean_cost = means_at(curve, deadlines, learner.bucket, last)
 end
 

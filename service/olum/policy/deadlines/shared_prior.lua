@@ -5,7 +5,7 @@ local buckets = require("policy.deadlines.buckets")
 local estimator = require("policy.deadlines.estimator")
 local kinds = require("policy.deadlines.kinds")
 
-local min, max, log = math.min, math.max, math.log
+local min, log = math.min, math.log
 
 local shared_prior = {}
 
@@ -13,7 +13,8 @@ local FIRST_TASKS = 64 -- of a learner: it may borrow for so long, and they are 
 local OWN_SUCCESSES = 4 -- with these it has a best deadline of its own to explore from
 local WATCHED_TASKS = 4 -- of those: so few that it takes several newcomers to make a lender forget
 local CONVINCED = 5 -- a log likelihood ratio, about 150 to 1
-local TRUST_MEMORY = 50 -- newcomers
+local SEARCH_AFTER = 750 -- of the pool's tasks: short ones end first, so a young pool's best deadline is too short
+local SEARCH_SUCCESSES = 100 -- in a search, a learner may lose as many tasks as its lender's do for these
 
 -- Made if `make` is set, and otherwise perhaps nil.
 function shared_prior.lender(pool, repository, learner, make)
@@ -33,10 +34,10 @@ function shared_prior.learners(repository)
   return learners
 end
 
--- Whether the lender may be followed: at least half of the newcomers proved alike, and as many as `min_on_time` asks.
+-- Whether the lender may be followed. A deadline that suits n newcomers is too short for one in n + 1, and
+-- `min_on_time` must allow for that.
 function shared_prior.is_trusted(rules, lender)
-  local alike = (lender.alike + 1) / (lender.alike + lender.unlike + 2)
-  return lender.samples > 0 and alike >= max(0.5, rules.min_on_time)
+  return lender.samples > 0 and lender.newcomers / (lender.newcomers + 1) >= rules.min_on_time
 end
 
 -- The learner whose plan this one follows, which may be itself.
@@ -58,7 +59,7 @@ function shared_prior.is_new(learner)
 end
 
 function shared_prior.make_new(learner)
-  learner.taught, learner.successes, learner.likeness, learner.proved_alike = 0, 0, 0, false
+  learner.taught, learner.successes, learner.likeness = 0, 0, 0
   learner.borrows = kinds.has_lender(learner)
 end
 
@@ -67,27 +68,38 @@ function shared_prior.is_worth_searching(offer)
   return (offer.waiting or math.huge) > FIRST_TASKS
 end
 
+-- For a new learner that has few tasks to come.
+function shared_prior.safe_bucket(rules, learner, leader)
+  return leader ~= learner and leader.safe_bucket or buckets.longest(rules)
+end
+
+-- A learner whose quick tasks are rare, or come in runs, may have passed a deadline that pays far more than its own.
+-- So it tries its lender's, if that is shorter, for as long as a single success there would make it the best.
+-- One that has changed is known to differ from what it taught the lender.
+function shared_prior.shorter_bucket(pool, repository, learner)
+  if pool.lessons < SEARCH_AFTER or learner.bucket == 1 or learner.last_change then return end
+  if not (learner.taught and learner.mean_time) then return end
+  local tasks, deadlines = learner.taught + learner.in_flight, pool.rules.deadlines
+  local worth_trying = learner.mean_time * learner.samples / learner.successes / (tasks + 1) -- seconds
+  local lender = deadlines[1] < worth_trying and shared_prior.lender(pool, repository, learner)
+  if not (lender and lender.on_time and lender.successes >= OWN_SUCCESSES) then return end
+  local bucket, tasks_per_success = lender.bucket, 1 / lender.on_time
+  local may_lose = tasks < SEARCH_SUCCESSES * (tasks_per_success - 1)
+    and pool.rules.min_on_time * (tasks + tasks_per_success) <= 1
+  return may_lose and bucket < learner.bucket and deadlines[bucket] < worth_trying and bucket or nil
+end
+
 function shared_prior.is_watched(learner)
   return learner.taught < WATCHED_TASKS
 end
 
-local function vote(lender, alike, unlike)
-  local kept = 1 - 1 / TRUST_MEMORY
-  lender.alike, lender.unlike = max(0, lender.alike * kept + alike), lender.unlike * kept + unlike
-end
-
 -- Asks which forecast the task better, the lender's sums or the learner's own. Call it before either learns of it.
 function shared_prior.compare(learner, sums, lender, lender_sums, deadlines, task)
+  if learner.taught == 0 then lender.newcomers = lender.newcomers + 1 end
   local _, own = estimator.chances(sums, deadlines, task)
   local _, lent = estimator.chances(lender_sums, deadlines, task)
   learner.likeness = min(CONVINCED, learner.likeness + log(lent / own))
-  if learner.likeness <= -CONVINCED then
-    learner.borrows = false
-    vote(lender, learner.proved_alike and -1 or 0, 1)
-  elseif learner.likeness > 0 and not learner.proved_alike then
-    learner.proved_alike = true
-    vote(lender, 1, 0)
-  end
+  learner.borrows = learner.likeness > -CONVINCED
 end
 
 return shared_prior

@@ -1,5 +1,10 @@
--- Groups that `min_success` holds back do not compete with their siblings. They wait in order of `trial_at`, and get a
--- trial task now and then, and all that nobody else has work for.
+-- Holds recent tasks to the floors `min_on_time` and `min_success`. Each floor keeps a debt: the misses beyond those
+-- that it allows, in standard deviations of one task. Tasks that meet it pay the debt off, and never build up credit.
+--
+--   closed     the debt is under a STEP, and the plan holds
+--   doubted    tasks get more time: a bucket for each STEP of late ones, and the longest deadline for failures
+--   held back  they fail even so. The group competes no more, and gets only what nobody else has work for
+--   on trial   but for a task now and then, in order of `trial_at`, until it is no longer even doubted
 --
 -- The clock of trials, `pool.turns`, gains 1 whenever each group that competes could have had a task.
 local backlog = require("policy.accounting.backlog")
@@ -8,12 +13,42 @@ local reservations = require("policy.admission.reservations")
 local heap = require("policy.scheduler.heap")
 local readiness = require("policy.scheduler.readiness")
 
-local min, max = math.min, math.max
+local min, max, sqrt = math.min, math.max, math.sqrt
 
 local circuit_breaker = {}
 
+local STEP = 10 -- 3 late tasks too many under a floor of 0.9; a needless longer deadline costs little
+local MOST_STEPS = 3 -- a change that needs more is plain enough for change_detector.lua
+local HELD = 16 -- 16 failures too many under a floor of 0.5, and 5 under 0.9; luck alone seldom gets there
+local HIGHEST_FLOOR, LEAST_DEVIATION = 0.995, 0.2 -- under any floor, a debt can be repaid and two misses may be luck
 -- A trial that fails costs its group this many turns, and all such trials together get one decision in as many.
 local TURNS_APART = 20
+
+local function debt_after(debt, floor, met, weight, most)
+  local step = (min(floor, HIGHEST_FLOOR) - (met and 1 or 0)) / max(LEAST_DEVIATION, sqrt(floor * (1 - floor)))
+  return max(0, min(most, debt + weight * step))
+end
+
+function circuit_breaker.note_on_time(rules, learner, met, weight)
+  learner.late_debt = debt_after(learner.late_debt, rules.min_on_time, met, weight, (MOST_STEPS + 0.5) * STEP)
+end
+
+-- A task that the pool chose to stop early can bring a group into doubt, but not get it held back.
+function circuit_breaker.note_success(pool, repository, group, succeeded, stopped_early, weight)
+  local most = stopped_early and max(STEP, group.failure_debt) or HELD
+  group.failure_debt = debt_after(group.failure_debt, pool.rules.min_success, succeeded, weight, most)
+  circuit_breaker.set_held_back(pool, repository, group, group.failure_debt >= (group.held_back and STEP or HELD))
+end
+
+-- How far above its best deadline a learner must go until its debt is paid.
+function circuit_breaker.extra_buckets(learner)
+  return learner.late_debt < STEP and 0 or math.floor(learner.late_debt / STEP)
+end
+
+-- The longest deadline tells whether such a group's tasks fail or only need more time.
+function circuit_breaker.is_doubted(group)
+  return group.failure_debt >= STEP
+end
 
 -- A task counts as one turn at least, or failing fast would be cheap.
 local function turns_for(pool, cost, succeeded)

@@ -1,6 +1,7 @@
 -- Stored estimator sums: a zero byte, a byte each for the buckets and the rows, a byte for each row's form, the rows'
--- doubles, and then the spans, notes, censoring points and suspects as MessagePack values. The rows took four times as
--- long that way. What is missing reads as nothing learned, and rows or notes that a later release has added are kept.
+-- doubles, and then the spans, notes, censoring points, suspects and former sums as MessagePack values. The rows took
+-- four times as long that way. What is missing reads as nothing learned, and rows or notes that a later release has
+-- added are kept.
 --
 -- A row's form is how many of its doubles are stored, the rest being 0; or SAME_AS plus the position of an earlier row.
 -- Format 2 had neither the zero byte nor the forms, and stored every double.
@@ -35,7 +36,7 @@ function stored_sums.pack(cache, sums)
   for i = 1, #fields do notes[i] = sums[fields[i]] end
   local packed = string.char(0, bucket_count, row_count, unpack(forms, 1, row_count))
     .. table.concat(parts, "", 1, row_count)
-    .. cmsgpack.pack(sums.spans, notes, sums.censored or false, sums.suspects or false)
+    .. cmsgpack.pack(sums.spans, notes, sums.censored or false, sums.suspects or false, sums.former or false)
   handover.put(cache.sums, packed, sums)
   return packed
 end
@@ -65,8 +66,9 @@ function stored_sums.unpack(cache, packed, learner)
     if fields[i] then sums[fields[i]] = parts[i] else sums.later_rows[i - #fields] = parts[i] end
   end
   if row_count < #fields then life_table.spread_paid(sums, learner.successes) end
-  local spans, notes, censored, suspects = cmsgpack.unpack(packed:sub(at))
+  local spans, notes, censored, suspects, former = cmsgpack.unpack(packed:sub(at))
   sums.spans, sums.stored_notes, sums.censored, sums.suspects = spans or {}, notes, censored or nil, suspects or nil
+  if former then sums.former = former end
   for _, point in ipairs(censored or {}) do point.bucket, point.rung = point.bucket or point.rung, nil end -- format 3
   fields = life_table.NOTES
   for i = 1, #fields do sums[fields[i]] = notes and notes[i] or 0 end
