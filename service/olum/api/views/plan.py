@@ -1,5 +1,6 @@
 """The what-if: the offline optimum on a pool's estimates."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ def _parents(snapshot: Snapshot, alpha: float, chosen: Any) -> Any:
     return by_group(parents, columns, chosen)
 
 
-def plan(snapshot: Snapshot, alpha: float, limit: int | None, groups: list[str], parents: list[str]) -> Plan:
+def plan(
+    snapshot: Snapshot, alpha: float, limit: int | None = None, groups: Sequence[str] = (), parents: Sequence[str] = ()
+) -> Plan:
     """If any `groups` or `parents` are named, it lists those and their ancestors."""
     shares = probabilities = snapshot.best_shares(alpha)
     total = price = None
     roster = Roster(snapshot)
     if groups or parents:
-        chosen, chosen_parents = roster.positions(roster.with_ancestors(roster.named(groups, parents)))
+        chosen, chosen_parents = roster.positions(roster.with_ancestors(roster.named([*groups], [*parents])))
     else:
         chosen = listed(snapshot, limit)
         chosen_parents = listed_parents(snapshot, chosen, limit)
