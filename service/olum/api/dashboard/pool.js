@@ -5,7 +5,7 @@ export const PAGE_SIZE = 10;
 const SLOW_MS = 10_000;
 const GROUPS_PER_SLOW = 1000;
 const YOUNG_HISTORY_MS = 300_000;
-const MOST_NAME_BYTES = 2000; // of each list in an address, as proxies refuse long ones
+const MOST_NAME_BYTES = 1500; // of each list in an address, as the service and proxies refuse long ones
 
 function lines(names) {
   let bytes = 0;

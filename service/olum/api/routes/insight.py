@@ -22,7 +22,7 @@ from olum.status.listing import Listing, Sort
 from olum_client.answers.status import Plan, Status
 
 routes = router("insight")
-_MOST_TEXT = 8000
+_MOST_TEXT = 1500  # so that three such lists fit the head of a request, however they are encoded
 
 WhatIfAlpha = Annotated[
     Annotated[Alpha, BeforeValidator(number_or_text)] | None,
