@@ -21,6 +21,8 @@ hands those out wherever they are kept. A `member` is a group or a parent, and a
     repository:first_ticket(group)                  of those that wait: the highest rank, and then the oldest
     repository:add_ticket(group, ticket), repository:remove_ticket(group, ticket)
 
+A member's table may outlive the call. A field on it that is not stored must be cleared in the store's `hand_over`.
+
 An `owner` of kinds of task is a group or the pool's shared prior:
 
     repository:shared_prior()

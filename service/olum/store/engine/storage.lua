@@ -12,17 +12,17 @@ local replies = require("store.engine.replies")
 local storage = {}
 storage.__index = storage
 
-local MOST_RULES_KEPT = 4096
+local MOST_RULES_KEPT, MOST_MEMBERS_KEPT, FEW_KEPT = 4096, 2000, 64 -- a member takes 5 KB
 local LEAST_STEP = 1 -- second
 local FIRST_NUMBERS = {}
 for field, first in pairs(records.new_pool()) do FIRST_NUMBERS[field] = type(first) == "number" and first or nil end
 
--- All that the functions of a library share between calls: values by the bytes that they were unpacked from, and
--- tables to work in.
+-- All that the functions of a library share between calls: values that go with some stored bytes, and tables to
+-- work in.
 function storage.new_cache()
   return {
-    rules = {}, rules_kept = 0, pools = handover.new(), sums = handover.new(),
-    curve = estimator.new_curve(), rows = {}, forms = {},
+    rules = {}, rules_kept = 0, curve = estimator.new_curve(), rows = {}, forms = {},
+    pools = handover.new(FEW_KEPT), sums = handover.new(FEW_KEPT), members = handover.new(MOST_MEMBERS_KEPT),
   }
 end
 

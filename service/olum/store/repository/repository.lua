@@ -1,4 +1,5 @@
 -- The policies' repository, on Redis: each member is read at most once a call, and written once by `commit`.
+-- It must not be used after that.
 -- learners.lua, terms.lua, queues.lua and waits.lua have some of its parts.
 local generations = require("policy.generations")
 local indexes = require("policy.scheduler.indexes")
@@ -7,6 +8,7 @@ local tiers = require("policy.scheduler.tiers")
 local tree = require("policy.tree")
 local codecs = require("store.engine.codecs")
 local commands = require("store.engine.commands")
+local handover = require("store.engine.handover")
 local filing = require("store.repository.filing")
 local learners = require("store.repository.learners")
 local queues = require("store.repository.queues")
@@ -67,7 +69,8 @@ end
 function repository:keep(name, packed)
   local member = self.by_name[name]
   if member ~= nil then return member end
-  member = packed and codecs.unpack_group(name, packed)
+  member = handover.take(self.storage.cache.members, name)
+  if not (member and member.packed == packed) then member = packed and codecs.unpack_group(name, packed) end
   self.by_name[name] = member
   if not member then return false end
   member.node = member.parent_id and self:node(member.parent_id) or self.pool
@@ -220,6 +223,13 @@ local function write_rate_limits(self, member)
   append(arguments, member.name, limits and cmsgpack.pack(limits))
 end
 
+-- For the next call to keep, if the same bytes are stored then. All must go that is not part of those.
+local function hand_over(storage, member, packed)
+  member.packed, member.changed, member.sums, member.kinds = packed, nil, nil, nil
+  member.node, member.tier, member.rate_limits, member.tenure_changed, member.is_reconfigured = nil, nil, nil, nil, nil
+  handover.put(storage.cache.members, member.name, member)
+end
+
 function repository:commit()
   local storage, keys, pool = self.storage, self.keys, self.pool
   local unfiled, filed = storage:later("ZREM", keys.order), storage:later("ZADD", keys.order)
@@ -238,13 +248,15 @@ function repository:commit()
       local has_load = member.among_standing or member.offer_load or member.among_tickets or member.ticket_load
       if has_load or member.cap_tag or member.over_cap then indexes.prepare(pool, member) end
       filing.move(name, member.filed, filing.places(member), unfiled, filed)
-      append(members, name, codecs.pack_group(member))
+      local packed = codecs.pack_group(member)
+      append(members, name, packed)
       if member.sums then append(sums, name, stored_sums.pack(storage.cache, member.sums)) end
       if member.rate_limits ~= nil then write_rate_limits(self, member) end
       if member.tenure_changed then
         tenure = tenure or storage:later("ZADD", keys.tenure)
         append(tenure, member.own_settings and "+inf" or member.last_work, name)
       end
+      if storage.is_whole then hand_over(storage, member, packed) end
     end
   end
   if next(self.nodes) then write_nodes(self) end
