@@ -10,8 +10,8 @@ from benchmarks.service.measures import Measures
 from benchmarks.service.rig import Baseline, Olum
 
 MEASURES = [
-    *("throughput", "named", "standing", "tickets", "peer", "latency", "scale", "tree", "tenants", "watched"),
-    *("longest", "profile", "paper", "memory", "retention"),
+    *("throughput", "named", "standing", "tickets", "peer", "pools", "scale", "tree", "tenants", "latency"),
+    *("watched", "longest", "profile", "paper", "memory", "retention"),
 ]
 
 

@@ -151,8 +151,13 @@ class Measures:
             "10,000 groups": {"groups": 10_000},
             "10,000 groups, alpha 2": {"groups": 10_000, "alpha": 2},
             "100,000 in flight": {"in_flight": 100_000},
-            "1,000 pools": {"pools": 1000},
         }
+        return self._costs(setups)
+
+    def pools(self):
+        return self._costs({"10 groups": {}, "1,000 pools": {"pools": 1000}})
+
+    def _costs(self, setups):
         for style, load in (("single", {}), ("batched", BATCH)):
             runs = self._in_turns(**{name: self._tasks(load, **setup) for name, setup in setups.items()})
             yield from _cost_rows(style, runs)
