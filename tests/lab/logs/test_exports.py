@@ -35,6 +35,14 @@ def test_a_worker_is_a_group_unless_it_is_a_host(read):
     assert read(text.format("ann@example.org", "bo@example.org")).names == ["ann@example.org", "bo@example.org"]
 
 
+def test_rq_jobs_go_by_their_queue_and_not_their_worker(read):
+    log = read(
+        "id,origin,worker_name,status,enqueued_at,started_at,ended_at\n"
+        f"1,high,5f0c,finished,{at(0)},{at(1)},{at(5)}\n2,low,9b71,failed,{at(0)},{at(2)},{at(4)}\n"
+    )
+    assert (log.names, log.duration.tolist(), log.reward.tolist()) == (["high", "low"], [4, 2], [1, 0])
+
+
 def test_airflow_from_its_database(read):
     log = read(
         "dag_id,task_id,state,queued_dttm,start_date,end_date,duration,pool_slots\n"

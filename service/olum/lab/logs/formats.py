@@ -114,6 +114,12 @@ FLOWER = _export(
     signs=("uuid state name received|routingkey|kwargs|retries worker", "taskname datedone taskargs|taskkwargs"),
 )
 CELERY = replace(FLOWER, signs=("worker|workerid|workername",), shows=r"\bcelery[\w.-]*@")
+RQ = _export(
+    "RQ jobs",
+    {"group": "* origin funcname"},
+    without="worker workerid workername",  # these are processes
+    signs=("origin|funcname enqueuedat startedat endedat",),
+)
 AIRFLOW = _export(
     "Airflow tasks or runs",
     {"group": "* dagid"},
@@ -348,7 +354,7 @@ EXPORT = Format(
 )
 # The first whose signs a log has is its format. sacct and Jenkins take a closer look, in `columns`.
 RECOGNISED = (
-    *(CROWDFLOWER, MTURK, GITHUB, TOLOKA, GRID_ENGINE_JSON, KUBERNETES, FLOWER, CELERY, AIRFLOW, HTCONDOR),
+    *(CROWDFLOWER, MTURK, GITHUB, TOLOKA, GRID_ENGINE_JSON, KUBERNETES, FLOWER, CELERY, RQ, AIRFLOW, HTCONDOR),
     *(LABEL_STUDIO, SERVICENOW_INCIDENTS, SERVICENOW, PROLIFIC, QUALTRICS),
 )
 FORMATS = {
