@@ -71,11 +71,13 @@ def main(logs, half, seed, count, trials, peers, all_off, off):
         show(policy, *(f"{value:.3f}" for value in efficiencies(policy, table)))
     for mechanism in ablation.MECHANISMS if all_off else off:
         with ablation.without(mechanism):
-            changes, values = efficiencies("auto", table) - whole, situations()
+            changes = [] if mechanism in ablation.OF_SITUATIONS else efficiencies("auto", table) - whole
+            values = situations()
         show(f"without {mechanism}", *(f"{change:+.3f}" for change in changes))
         for name, value in values.items():
             if abs(value - usual[name]) > NOTABLE * usual[name]:
                 click.echo(f"    {value:.3g} in place of {usual[name]:.3g}: {name}")
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -14,22 +14,26 @@ MECHANISMS = {
     "patience": ("deadlines.explore", "is_out_of_patience", "return false"),
     "spreading a burst": ("deadlines.explore", "spread", "return (...)"),
     "tasks in flight": ("deadlines.estimator", "still_running", "return nil"),
-    "margin on the floor": ("deadlines.plan", "surely", "return (...)"),
-    "retries": ("deadlines.plan", "for_retry", "return select(2, ...).bucket"),
-    "kinds": ("deadlines.kinds", "are_learned", "return false"),
     "borrowing": ("deadlines.shared_prior", "leader", "return select(3, ...)"),
-    "enough lenders for the floor": ("deadlines.shared_prior", "is_trusted", "return select(2, ...).samples > 0"),
-    "caution with few tasks": ("deadlines.shared_prior", "is_worth_searching", "return true"),
-    "lender's safe deadline": ("deadlines.shared_prior", "safe_bucket", "return #(...).deadlines"),
     "search for a shorter deadline": ("deadlines.shared_prior", "shorter_bucket", "return nil"),
     "change detector": ("deadlines.change_detector", "note", "return nil"),
     "urgency": ("deadlines.change_detector", "urgency", "return 1"),
     "history set aside": ("deadlines.history", "has_returned", "return false"),
     "learning from runs": ("deadlines.history", "credence", "return 1"),
+}
+# These act only under a floor or on what an offer says, so only the situations can show them.
+OF_SITUATIONS = {
+    "margin on the floor": ("deadlines.plan", "surely", "return (...)"),
+    "retries": ("deadlines.plan", "for_retry", "return select(2, ...).bucket"),
+    "kinds": ("deadlines.kinds", "are_learned", "return false"),
+    "enough lenders for the floor": ("deadlines.shared_prior", "is_trusted", "return select(2, ...).samples > 0"),
+    "caution with few tasks": ("deadlines.shared_prior", "is_worth_searching", "return true"),
+    "lender's safe deadline": ("deadlines.shared_prior", "safe_bucket", "return #(...).deadlines"),
     "breaker: late tasks": ("scheduler.circuit_breaker", "extra_buckets", "return 0"),
     "breaker: doubt": ("scheduler.circuit_breaker", "is_doubted", "return false"),
     "breaker: holds": ("scheduler.circuit_breaker", "set_held_back", "return nil"),
 }
+MECHANISMS |= OF_SITUATIONS
 
 
 @contextmanager
