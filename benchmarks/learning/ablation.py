@@ -24,7 +24,7 @@ MECHANISMS = {
 # These act only under a floor or on what an offer says, so only the situations can show them.
 OF_SITUATIONS = {
     "margin on the floor": ("deadlines.plan", "surely", "return (...)"),
-    "retries": ("deadlines.plan", "for_retry", "return select(2, ...).bucket"),
+    "best deadline for a retry": ("deadlines.plan", "for_retry", "return #(...).deadlines"),
     "kinds": ("deadlines.kinds", "are_learned", "return false"),
     "enough lenders for the floor": ("deadlines.shared_prior", "is_trusted", "return select(2, ...).samples > 0"),
     "caution with few tasks": ("deadlines.shared_prior", "is_worth_searching", "return true"),
