@@ -43,16 +43,18 @@ async def test_openapi_refers_only_to_schemas_that_it_has(api):
 async def test_every_body_has_an_example_that_the_service_accepts(api):
     document = ok(await api.get("/openapi.json"))
     operations = [
-        (method, path.format(pool="contracts", group="juniors", id="{id}"), str(operation["requestBody"]))
+        (method, path.format(pool="contracts", group="juniors", id="{id}"), operation["requestBody"])
         for path, methods in document["paths"].items()
         for method, operation in methods.items()
         # A webhook carries the report bodies, and an example secret would get copied.
         if "requestBody" in operation and "webhook" not in path and "/sources/" not in path
     ]
     assert len(operations) >= 7
-    for method, path, body in sorted(operations, key=lambda operation: len(operation[1])):
-        schema = document["components"]["schemas"][re.search(r"schemas/([\w-]+)", body)[1]]
-        for example in schema["examples"]:
+    # The patches go last, as they set limits.
+    for method, path, body in sorted(operations, key=lambda operation: (operation[0] == "patch", len(operation[1]))):
+        own = body["content"]["application/json"].get("example")
+        schema = document["components"]["schemas"][re.search(r"schemas/([\w-]+)", str(body))[1]]
+        for example in [own] if own else schema["examples"]:
             for report in example.get("reports", [example]):
                 if "decision_id" in report:
                     report["decision_id"] = ok(await api.post("/v1/pools/contracts/decisions"), 201)["id"]
