@@ -50,8 +50,8 @@ async def test_every_body_has_an_example_that_the_service_accepts(api):
         if "requestBody" in operation and "webhook" not in path and "/sources/" not in path
     ]
     assert len(operations) >= 7
-    # The patches go last, as they set limits.
-    for method, path, body in sorted(operations, key=lambda operation: (operation[0] == "patch", len(operation[1]))):
+    # Routes with an example of their own go last, as those set limits.
+    for method, path, body in sorted(operations, key=lambda each: ("example" in str(each[2]), len(each[1]))):
         own = body["content"]["application/json"].get("example")
         schema = document["components"]["schemas"][re.search(r"schemas/([\w-]+)", str(body))[1]]
         for example in [own] if own else schema["examples"]:
