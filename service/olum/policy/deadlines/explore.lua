@@ -1,5 +1,5 @@
 -- When to give a longer deadline than the best one so far, to learn whether it pays. A longer deadline also measures
--- the shorter ones, so exploring only goes upward. docs/design/deadlines.md gives the reasons.
+-- the shorter ones, but slowly: shared_prior.lua searches those. docs/design/deadlines.md gives the reasons.
 local payoff = require("policy.deadlines.payoff")
 
 local min, max, sqrt, exp, log = math.min, math.max, math.sqrt, math.exp, math.log

@@ -41,19 +41,23 @@ function history.least_bucket(sums)
   return sums.former and sums.as_before >= change_detector.ALARM / 4 and sums.former.bucket or nil
 end
 
-local function hand_over(from, to)
+local function carry_on(from, to)
   to.pending, to.stamps, from.pending, from.stamps = from.pending, from.stamps, nil, nil
   to.passed_runs = from.passed_runs
+end
+
+local function as_former(sums, learner, change)
+  sums.since, sums.taught, sums.bucket = 0, learner.taught, change == "slower" and learner.bucket or nil
+  change_detector.forget_evidence(sums)
+  return sums
 end
 
 -- Gives the learner empty sums, but for its tasks in flight. What they forecast cannot show that rewards are back.
 function history.set_aside(learner, change)
   local old, sums = learner.sums, life_table.empty(#learner.sums.entered)
-  hand_over(old, sums)
+  carry_on(old, sums)
   if change ~= "pays_more" and change ~= "pays_less" then
-    sums.former, old.since, old.taught = old.former or old, 0, learner.taught
-    old.bucket = change == "slower" and learner.bucket or nil
-    change_detector.forget_evidence(old)
+    sums.former = old.former or as_former(old, learner, change)
   end
   learner.sums, learner.successes, learner.taught, learner.borrows = sums, 0, 0, false
 end
@@ -61,7 +65,7 @@ end
 -- `longest` is the last bucket in which a task can pay.
 function history.take_back(learner, longest)
   local sums = learner.sums.former
-  hand_over(learner.sums, sums)
+  carry_on(learner.sums, sums)
   learner.sums, learner.successes, learner.taught = sums, 0, sums.taught and sums.taught + sums.since
   for l = 1, longest do learner.successes = learner.successes + sums.paid[l] end
   sums.passed_runs, sums.since, sums.taught, sums.bucket = min(MOST_RUNS, sums.passed_runs + 1), nil, nil, nil
