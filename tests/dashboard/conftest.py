@@ -26,8 +26,11 @@ def service(running_service, redis_url):
 
 
 @pytest.fixture
-def tab(browser, service):
-    """A browser tab. The test fails if it leaves anything in the console or calls another host."""
+def tab(browser, service, processes):
+    """A browser tab. The test fails if it leaves anything in the console or calls another host.
+
+    It asks for `processes` so that it closes first: a page that outlives its service complains at its next refresh.
+    """
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
         tab = Tab(context.new_page(), service.url)
         yield tab
