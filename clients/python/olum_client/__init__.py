@@ -1,4 +1,4 @@
-"""A client for dispatchers, blocking or async. It needs only httpx, and raises the errors of `olum_client.errors`."""
+"""A client for dispatchers, blocking or async. It is built on httpx, and raises the errors of `olum_client.errors`."""
 
 from olum_client.asynchronous import AsyncClient, AsyncPool
 from olum_client.blocking import Client, Pool

@@ -14,7 +14,7 @@ from olum_client.answers.decisions import DecisionDetail
 from olum_client.answers.events import Event
 from olum_client.answers.tasks import Receipt
 from olum_client.calls import Attempts, Call, Reply, Retry, http_options
-from olum_client.connections import AsyncOwnConnections, attempt_async
+from olum_client.connections import AsyncOwnConnections, AsyncSharedConnections
 from olum_client.errors import OlumError
 from olum_client.heartbeats import Heartbeats
 from olum_client.slots.asynchronous import AsyncLine
@@ -33,7 +33,8 @@ class AsyncClient:
         self, url: str | None = None, api_key: str | None = None, *, timeout: float = 30, retry: Retry | None = None
     ) -> None:
         options = http_options(url, api_key, timeout)
-        self._http, self._own = httpx.AsyncClient(**options), AsyncOwnConnections(options)
+        self._http = httpx.AsyncClient(**options)
+        self._shared, self._own = AsyncSharedConnections(options, self._http), AsyncOwnConnections(options)
         self._retry = retry or Retry()
         self._line = AsyncLine(self, options)
         self._unfinished: set[asyncio.Task[Any]] = set()
@@ -55,7 +56,7 @@ class AsyncClient:
             await asyncio.sleep(wait)
 
     async def _attempt(self, request: httpx.Request) -> Reply:
-        return await attempt_async(self._http, request)
+        return await self._shared.attempt(request)
 
     def _see_through(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
         """Runs work that must finish even if its caller is cancelled. `close` waits for it."""
@@ -68,6 +69,7 @@ class AsyncClient:
         await asyncio.gather(*self._unfinished, return_exceptions=True)
         await self._line.close()
         await self._own.close()
+        await self._shared.close()
         await self._http.aclose()
 
     async def __aenter__(self) -> Self:

@@ -18,8 +18,9 @@ Reply = httpx.Response | httpx.TransportError
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _PASSING_STATUSES = (408, 429, 502, 503, 504)
+MOST_SHARED = 100  # connections, for all but long polls
 # All are kept, as httpx may close a surplus connection that another thread is about to use.
-_LIMITS = httpx.Limits(max_connections=100, max_keepalive_connections=100)
+_LIMITS = httpx.Limits(max_connections=MOST_SHARED, max_keepalive_connections=MOST_SHARED)
 _ERRORS = {
     f"urn:olum:problem:{kind.code}": kind
     for kind in vars(errors).values()
@@ -140,8 +141,9 @@ class Attempts(Generic[T]):
         timeout = httpx.Timeout(call.timeout or http.timeout)
         if timeout.read is not None:
             timeout.read += call.wait
+        # Even an empty query would have httpx parse the URL once more.
         self.request = http.build_request(
-            call.method, call.path, content=body, params=query, headers=headers, timeout=timeout
+            call.method, call.path, content=body, params=query or None, headers=headers, timeout=timeout
         )
 
     def wait_after(self, outcome: Reply) -> float | None:

@@ -10,7 +10,7 @@ from typing import Any
 
 import httpx
 
-from olum_client.calls import Reply
+from olum_client.calls import MOST_SHARED, Reply
 
 _MOST_IDLE = 100
 _STARTS_AT_ONCE = 8
@@ -19,13 +19,6 @@ _STARTS_AT_ONCE = 8
 def attempt(http: httpx.Client, request: httpx.Request) -> Reply:
     try:
         return http.send(request)
-    except httpx.TransportError as error:
-        return error
-
-
-async def attempt_async(http: httpx.AsyncClient, request: httpx.Request) -> Reply:
-    try:
-        return await http.send(request)
     except httpx.TransportError as error:
         return error
 
@@ -57,19 +50,17 @@ class OwnConnections:
             http.close()
 
 
-class AsyncOwnConnections:
+class _AsyncConnections:
     def __init__(self, options: dict[str, Any]) -> None:
         self._options, self._most_idle = options, _MOST_IDLE
         self._idle: list[httpx.AsyncClient] = []
-        self._starting = asyncio.Semaphore(_STARTS_AT_ONCE)
 
     async def attempt(self, request: httpx.Request) -> Reply:
-        # A few start in each round of the event loop. Thousands in one round would hold up the heartbeats.
-        async with self._starting:
-            await asyncio.sleep(0)
         http = self._idle.pop() if self._idle else httpx.AsyncClient(**self._options)
         try:
-            return await attempt_async(http, request)
+            return await http.send(request)
+        except httpx.TransportError as error:
+            return error
         finally:
             if len(self._idle) < self._most_idle:
                 self._idle.append(http)
@@ -80,3 +71,38 @@ class AsyncOwnConnections:
         self._most_idle = 0
         while self._idle:
             await self._idle.pop().aclose()
+
+
+class AsyncOwnConnections(_AsyncConnections):
+    def __init__(self, options: dict[str, Any]) -> None:
+        super().__init__(options)
+        self._starting = asyncio.Semaphore(_STARTS_AT_ONCE)
+
+    async def attempt(self, request: httpx.Request) -> Reply:
+        # A few start in each round of the event loop. Thousands in one round would hold up the heartbeats.
+        async with self._starting:
+            await asyncio.sleep(0)
+        return await super().attempt(request)
+
+
+class AsyncSharedConnections(_AsyncConnections):
+    """In place of httpcore's pool, which under asyncio gives all that ask in one round the same connection.
+
+    All but one then ask again, and each time it looks through every connection.
+    """
+
+    def __init__(self, options: dict[str, Any], first: httpx.AsyncClient) -> None:
+        super().__init__(options | {"cookies": first.cookies.jar})
+        self._idle.append(first)
+        self._free = asyncio.Semaphore(MOST_SHARED)
+
+    async def attempt(self, request: httpx.Request) -> Reply:
+        try:
+            async with asyncio.timeout(request.extensions["timeout"]["pool"]):
+                await self._free.acquire()
+        except TimeoutError:
+            return httpx.PoolTimeout("all of this client's connections are busy")
+        try:
+            return await super().attempt(request)
+        finally:
+            self._free.release()
