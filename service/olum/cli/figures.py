@@ -1,15 +1,13 @@
 """Figures for people to read in a terminal."""
 
+from olum.api.views import words
 from olum.model.times import format_time
 
 UNKNOWN = "-"
 
 
 def percent(fraction: float | None) -> str:
-    """Among thousands of groups every share is small, and must not read as none."""
-    if fraction is None:
-        return UNKNOWN
-    return f"{fraction:.3%}" if 0 < fraction < 0.001 else f"{fraction:.1%}"
+    return UNKNOWN if fraction is None else words.percent(fraction)
 
 
 def number(value: float | str | None) -> str:

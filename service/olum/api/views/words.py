@@ -15,6 +15,7 @@ def within(parent: str | None) -> str:
 
 
 def percent(fraction: float) -> str:
+    """Among thousands of groups every share is small, and must not read as none."""
     return f"{fraction:.3%}" if 5e-6 <= fraction < 0.001 else f"{fraction:.1%}"
 
 
