@@ -7,6 +7,7 @@ from click.testing import CliRunner
 
 from olum.cli import main
 from olum.client import Pool
+from olum.errors import InvalidInput
 
 
 @pytest.fixture
@@ -29,9 +30,13 @@ def test_the_table_shows_the_figures_with_the_worst_served_first(status, pool):
     output = status().output
     assert "fairness gap 25.0 points" in output
     assert "40s spent, 60s of 100s budget left" in output
-    assert [line.split() for line in output.strip().splitlines()[-2:]] == [
-        ["b", "25.0%", "50.0%", "25.0%", "50.0%", "10s", "60s", "0.3", "100.0%"],
-        ["a", "75.0%", "50.0%", "75.0%", "50.0%", "-10s", "60s", "0.1", "100.0%"],
+    assert [line.split() for line in output.split("\n\n")[1].splitlines()[-2:]] == [
+        ["b", "25.0%", "50.0%", "25.0%", "50.0%", "10s", "60s", "0.3", "100.0%", "behind", "[1]"],
+        ["a", "75.0%", "50.0%", "75.0%", "50.0%", "-10s", "60s", "0.1", "100.0%", "ahead", "[2]"],
+    ]
+    assert output.split("\n\n")[2].splitlines() == [
+        "  [1] It is behind, and owed 10s, which moves it up the line.",
+        "  [2] It is ahead of its share, and gives back 10s.",
     ]
 
 
@@ -104,7 +109,7 @@ def test_columns_follow_what_the_pool_uses(status, client):
     pool.decide({"acme": {"waiting": 1201, "size": 8}})
     titles, *_, row = status().output.strip().split("\n\n")[1].splitlines()
     assert ("deadline" in titles, "size held" in titles, "unserved" in titles) == (False, True, True)
-    assert row.split()[-4:-1:2] == ["1,200", "8"]
+    assert row.split()[-6:-3:2] == ["1,200", "8"]
 
     pool.update(deadlines=[2])
     pool.report(pool.decide(["acme"]), "completed", 32)
@@ -147,7 +152,7 @@ def test_a_held_back_group_is_marked_with_its_success_and_the_floor(status, clie
 def test_stopped_tasks_stand_beside_the_forecast(status, pool):
     pool.update(budget=None)
     run(pool, "a", 3, "timed_out", 60)
-    assert list(cells(status().output, "a").items())[-2:] == [("on time", "25.0%"), ("stopped", "75.0%")]
+    assert list(cells(status().output, "a").items())[-3:-1] == [("on time", "25.0%"), ("stopped", "75.0%")]
 
 
 def test_the_latest_changes_are_listed_and_old_ones_are_not(status, client, monkeypatch):
@@ -163,12 +168,21 @@ def test_the_latest_changes_are_listed_and_old_ones_are_not(status, client, monk
     aged = pool.status()
     for name in names[1:]:
         aged["groups"][name]["last_change"]["at"] = "2001-02-03T04:05:06Z"
-    monkeypatch.setattr(Pool, "status", lambda *_: aged)
+    monkeypatch.setattr(Pool, "status", lambda *_, **__: aged)
     assert re.findall(r"Changed at .*: (\w)", status().output) == ["a"]
 
 
 def test_a_service_of_an_earlier_release_is_still_read(status, pool, monkeypatch):
-    expected, earlier = status().output, pool.status()
+    earlier = pool.status()
+
+    def answer(pool, limit, explain=False):
+        if explain:
+            raise InvalidInput("explain: unknown query parameter", "explain")
+        return earlier
+
+    monkeypatch.setattr(Pool, "status", answer)
+    expected = status().output
+    assert (cells(expected, "a")["share"], "standing" in expected) == ("75.0%", False)
     for field in ("warnings", "size_in_flight", "capacity", "headroom", "lease", "parents", "parent_count"):
         del earlier[field]
     for group in earlier["groups"].values():
@@ -176,7 +190,6 @@ def test_a_service_of_an_earlier_release_is_still_read(status, pool, monkeypatch
             del group[field]
         for field in ("parent", "max_in_flight", "limited_by", "limiting_parent", "reserved_for"):
             del group[field]
-    monkeypatch.setattr(Pool, "status", lambda *_: earlier)
     assert status().output == expected
 
 

@@ -454,12 +454,14 @@ def observe(pool: str, /, observations: Iterable[Mapping[str, Any]]) -> Call[Obs
     return Call("POST", _path(pool, "/observations"), _as_is, {"observations": rows})
 
 
-def status(pool: str, /, limit: int | None = None, cursor: str | None = None) -> Call[Status]:
+def status(pool: str, /, limit: int | None = None, cursor: str | None = None, *, explain: bool = False) -> Call[Status]:
     """Accounts, estimates and fairness; with a `limit`, of only that many groups, the worst-served.
 
     With a `cursor`, which is "" at first and then the last answer's `next`, the groups come by name in pages.
+    With `explain`, each group and parent has an `explanation` of how it stands.
     """
-    return Call("GET", _path(pool, "/status"), _as_is, query={"limit": limit, "cursor": cursor})
+    query = {"limit": limit, "cursor": cursor, "explain": explain or None}
+    return Call("GET", _path(pool, "/status"), _as_is, query=query)
 
 
 def plan(pool: str, /, alpha: float | str | None = None, limit: int | None = None) -> Call[Plan]:

@@ -17,8 +17,8 @@ from olum.cli import figures
 from olum.cli.remote import connect, service_flags
 from olum.cli.status_table import print_members
 from olum.cli.terminal import plain
-from olum.client import Client, Unreachable
-from olum.errors import StoreUnavailable, Unauthenticated, UnknownPool
+from olum.client import Client, Pool, Unreachable
+from olum.errors import InvalidInput, StoreUnavailable, Unauthenticated, UnknownPool
 from olum_worker.options import Time
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def command(
         limit = _GROUPS_SHOWN
 
     def refresh() -> None:
-        statuses = _fetch(client, pools + more_pools, limit)
+        statuses = _fetch(client, pools + more_pools, limit, explain=not as_json)
         if as_json:
             click.echo(json.dumps({"pools": statuses}))
             return
@@ -97,12 +97,21 @@ def _noting_ctrl_c() -> Iterator[list[int]]:
         signal.signal(signal.SIGINT, before)
 
 
-def _fetch(client: Client, names: Sequence[str], limit: int | None) -> dict[str, Status]:
+def _status(pool: Pool, limit: int | None, explain: bool) -> Status:
+    try:
+        return pool.status(limit, explain=explain)
+    except InvalidInput as error:
+        if error.field != "explain":
+            raise
+        return pool.status(limit)  # from a service of an earlier release
+
+
+def _fetch(client: Client, names: Sequence[str], limit: int | None, explain: bool) -> dict[str, Status]:
     statuses = {}
     try:
         for name in names or client.pools():
             try:
-                statuses[name] = client.pool(name).status(limit)
+                statuses[name] = _status(client.pool(name), limit, explain)
             except UnknownPool:
                 if names:  # Otherwise it was deleted since the listing.
                     raise

@@ -1,4 +1,4 @@
-"""The table of `olum status`: a row for each group, under those of its parents."""
+"""The table of `olum status`: a row for each group, under those of its parents, and notes on why each stands so."""
 
 from __future__ import annotations
 
@@ -6,13 +6,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import click
+
 from olum.cli import figures
-from olum.cli.terminal import print_table
+from olum.cli.terminal import plain, print_table
 
 if TYPE_CHECKING:
-    from olum_client.answers.status import GroupStatus, MemberStatus, ParentStatus, Status
-
-_NOTABLE_LEAD = 2  # in a parent's mean tasks; taking turns alone puts it ahead by one
+    from olum_client.answers.status import GroupStatus, MemberStatus, Status
 
 
 def print_members(status: Status) -> None:
@@ -22,23 +22,27 @@ def print_members(status: Status) -> None:
         members[parent["parent"]].append((name, parent, True))
     for name, group in status["groups"].items():
         members[group.get("parent")].append((name, group, False))
+    notes: dict[str, int] = {}
 
     def rows_under(parent: str | None, indent: str) -> Iterator[dict[str, str]]:
         for name, member, is_parent in sorted(members[parent], key=lambda entry: -_shortfall(entry[1])):
             group = None if is_parent else status["groups"][name]
-            yield {"group": indent + name + _mark(member, group), **_cells(member, status), **_task_cells(group)}
+            cells = _cells(member, status) | _task_cells(group)
+            yield {"group": indent + name + _mark(member, group), **cells, "standing": _standing(member, notes)}
             if is_parent:
                 yield from rows_under(name, indent + "  ")
 
     if rows := list(rows_under(None, "")):
         titles = [title for title in rows[0] if _is_in_use(title, status, rows)]
         print_table(titles, [[row[title] for title in titles] for row in rows])
+    if notes:
+        click.echo("".join(f"  [{number}] {plain(why)}\n" for why, number in notes.items()))
 
 
 def _is_in_use(title: str, status: Status, rows: list[dict[str, str]]) -> bool:
     """Columns that a pool has no use for are left out, so that the rest fit a terminal."""
     groups = status["groups"].values()
-    if title in ("limit", "waits for", "unserved", "wait", "wait p95"):
+    if title in ("limit", "standing", "unserved", "wait", "wait p95"):
         return any(row[title] for row in rows)
     if title == "priority":
         return any(row[title] != "0" for row in rows)
@@ -66,32 +70,12 @@ def _mark(member: MemberStatus, group: GroupStatus | None) -> str:
     return " (paused)" if group["paused"] else " (held back)" if group.get("held_back") else ""
 
 
-def _is_ahead(parent: ParentStatus) -> bool:
-    settled = parent["decisions"] - parent["in_flight"]
-    return settled > 0 and -parent["queue"] > _NOTABLE_LEAD * parent["time"] / settled
-
-
-def _waits_for(member: MemberStatus, status: Status) -> str:
-    setting, ancestor = member.get("limited_by"), member.get("limiting_parent")
-    if setting == "paused":
-        return f"{ancestor} (paused)"
-    if (wide := member.get("reserved_for")) is not None:
-        return f"{wide} (reserved)"
-    if setting == "max_in_flight":
-        return "its limit" if ancestor is None else f"{ancestor} (full)"
-    if setting == "rate_limits":
-        return "a rate limit" if ancestor is None else f"{ancestor} (rate limit)"
-    if setting == "oversize":
-        return "a smaller task (oversize)" if ancestor is None else f"a smaller task (oversize in {ancestor})"
-    if setting:
-        return setting
-    may_wait = member["waiting"] or (member["waiting"] is None and member["entitled_share"])
-    ancestor = member.get("parent") if may_wait and not member["paused"] else None
-    while ancestor is not None:
-        if _is_ahead(parent := status["parents"][ancestor]):
-            return f"{ancestor} (ahead)"
-        ancestor = parent["parent"]
-    return ""
+def _standing(member: MemberStatus, notes: dict[str, int]) -> str:
+    """With the number of its note, which is added if it is new. In a column, sentences would not fit a terminal."""
+    if (explanation := member.get("explanation")) is None:
+        return ""
+    standing, why = explanation["standing"].replace("_", " "), explanation["why"]
+    return f"{standing} [{notes.setdefault(why, len(notes) + 1)}]" if why else standing
 
 
 def _known_duration(seconds: float | None) -> str:
@@ -119,7 +103,6 @@ def _cells(member: MemberStatus, status: Status) -> dict[str, str]:
         "on time": "",
         "stopped": "",
         "success": "",
-        "waits for": _waits_for(member, status),
     }
 
 

@@ -39,7 +39,7 @@ class MemberStatus(TypedDict):
     that holds its next task back, which is that of `limiting_parent` if there is one. `reserved_for` is the group
     that the room is kept for, if the task would otherwise fit. `unserved_seconds` is how long it has had work and no
     decision. `wait_mean` and `wait_p95` are of its last 200 tasks whose wait is known. `explanation` comes
-    with an overview, and with a single group.
+    with `explain`, with an overview, and with a single group.
     """
 
     parent: str | None

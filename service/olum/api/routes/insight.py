@@ -43,6 +43,7 @@ SortBy = Annotated[
 Search = Annotated[str, Query(max_length=512, description="With `sort`: only members with this in their name.")]
 Offset = Annotated[int, Query(ge=0, description="With `sort`: where the page starts.")]
 Folded = Annotated[str, Query(max_length=_MOST_TEXT, description="With `sort`: parents to fold, a name to a line.")]
+Explain = Annotated[bool, Query(description="Give each member an `explanation`, as `sort` does.")]
 Named = Annotated[str, Query(max_length=_MOST_TEXT, description="Members to list in any case, a name to a line.")]
 
 
@@ -64,6 +65,7 @@ async def get_status(
     folded: Folded = "",
     groups: Named = "",
     parents: Named = "",
+    explain: Explain = False,
 ) -> object:
     """Accounts, estimates and fairness. Figures that are not known yet are null."""
     pools = service.store.pools
@@ -79,12 +81,12 @@ async def get_status(
     if search or offset or folded or groups or parents:
         raise InvalidInput("sort: required with search, offset, folded, groups or parents", "sort")
     if cursor is None:
-        return in_parts(await to_thread(status, await pools.snapshot(pool, at_once=limit is None), limit))
+        return in_parts(await to_thread(status, await pools.snapshot(pool, at_once=limit is None), limit, explain))
     if limit == 0:
         raise InvalidInput("limit: should be at least 1 with a cursor", "limit")
     snapshot = await (pools.recent_snapshot(pool) if cursor else pools.snapshot(pool))
     after = bytes.fromhex(cursor).decode(errors="replace")
-    return in_parts(await to_thread(status_page, snapshot, after, limit or PAGE))
+    return in_parts(await to_thread(status_page, snapshot, after, limit or PAGE, explain))
 
 
 @routes.get(

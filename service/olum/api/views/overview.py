@@ -1,7 +1,5 @@
 """The status as the dashboard reads it: who waits and why, and one page of the tree with its explanations."""
 
-from typing import Any
-
 import numpy as np
 
 from olum.api.views.explanations import Explanations, total_waiting
@@ -24,10 +22,7 @@ def status_with_overview(snapshot: Snapshot, listing: Listing, groups: list[str]
     roster, standings = explanations.roster, explanations.standings
     page = page_of(standings, listing)
     listed = roster.with_ancestors([*page.rows, *roster.named(groups, parents)])
-    status = status_of(snapshot, *roster.positions(listed), whole=True)
-    for row in listed:
-        members: dict[str, Any] = status["groups"] if roster.is_group[row] else status["parents"]
-        members[roster.names[row]]["explanation"] = explanations.of(row)
+    status = status_of(snapshot, *roster.positions(listed), explanations, whole=True)
     unserved = snapshot.unserved_seconds
     longest = None if np.isnan(unserved).all() else int(np.nanargmax(unserved))
     status["overview"] = {

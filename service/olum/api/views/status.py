@@ -110,7 +110,17 @@ def _member_columns(snapshot: Snapshot) -> dict[str, NDArray[Any]]:
     }
 
 
-def _groups(snapshot: Snapshot, chosen: Any, whole: bool = False) -> Any:
+def _explained(explanations: Explanations | None, chosen: Any, are_parents: bool) -> dict[str, NDArray[Any]]:
+    """A column in which only the chosen have a value."""
+    if explanations is None:
+        return {}
+    rows = np.flatnonzero(explanations.roster.is_group != are_parents)
+    column = np.full(len(rows), None)
+    column[chosen] = [explanations.of(row) for row in rows[chosen].tolist()]
+    return {"explanation": column}
+
+
+def _groups(snapshot: Snapshot, chosen: Any, explanations: Explanations | None, whole: bool = False) -> Any:
     columns = _member_columns(snapshot) | {
         "tickets": np.nan_to_num(snapshot["tickets"]).astype(int),
         "recent_overrun": snapshot.recent_overrun,
@@ -124,31 +134,35 @@ def _groups(snapshot: Snapshot, chosen: Any, whole: bool = False) -> Any:
         "changes": snapshot["changes"].astype(int),
         "last_change": _last_changes(snapshot),
     }
-    return by_group(snapshot, columns, chosen, whole)
+    return by_group(snapshot, columns | _explained(explanations, chosen, are_parents=False), chosen, whole)
 
 
-def _parents(snapshot: Snapshot, chosen: Any, whole: bool) -> Any:
+def _parents(snapshot: Snapshot, chosen: Any, explanations: Explanations | None, whole: bool) -> Any:
     if (parents := snapshot.parents) is None:
         return {}
     columns = _member_columns(parents) | {setting: parents[setting] for setting in _SHARE_SETTINGS}
-    return by_group(parents, columns, chosen, whole)
+    return by_group(parents, columns | _explained(explanations, chosen, are_parents=True), chosen, whole)
 
 
-def status(snapshot: Snapshot, limit: int | None = None) -> Status:
+def status(snapshot: Snapshot, limit: int | None = None, explain: bool = False) -> Status:
     chosen = listed(snapshot, limit)
-    return status_of(snapshot, chosen, listed_parents(snapshot, chosen, limit))
+    return status_of(
+        snapshot, chosen, listed_parents(snapshot, chosen, limit), Explanations(snapshot) if explain else None
+    )
 
 
-def status_page(snapshot: Snapshot, after: str, count: int) -> Status:
+def status_page(snapshot: Snapshot, after: str, count: int, explain: bool = False) -> Status:
     """The groups that follow a name, with their ancestors."""
     start = bisect_right(snapshot.names, after)
     chosen = slice(start, start + count)
-    page = status_of(snapshot, chosen, listed_parents(snapshot, chosen, 0))
+    page = status_of(snapshot, chosen, listed_parents(snapshot, chosen, 0), Explanations(snapshot) if explain else None)
     page["next"] = snapshot.names[start + count - 1].encode().hex() if start + count < len(snapshot.names) else None
     return page
 
 
-def status_of(snapshot: Snapshot, groups: Any, parents: Any, whole: bool = False) -> Status:
+def status_of(
+    snapshot: Snapshot, groups: Any, parents: Any, explanations: Explanations | None, whole: bool = False
+) -> Status:
     state = snapshot.state
     return {
         "policy": snapshot.rules.policy,
@@ -178,9 +192,9 @@ def status_of(snapshot: Snapshot, groups: Any, parents: Any, whole: bool = False
         "turned_away": state.get("turned_away", 0),
         "notify": delivery(snapshot),
         "warnings": cautions(snapshot),
-        "groups": _groups(snapshot, groups, whole),
+        "groups": _groups(snapshot, groups, explanations, whole),
         "parent_count": state["parents"],
-        "parents": _parents(snapshot, parents, whole),
+        "parents": _parents(snapshot, parents, explanations, whole),
     }
 
 
@@ -217,10 +231,8 @@ def group_detail(snapshot: Snapshot, name: str, estimates: dict[str, Any]) -> Gr
     rare = kinds.pop(_RARE_KINDS, None)
     limits = estimates.get("rate_limits", [])
     settings = group_settings(record, snapshot.parent[chosen][0], limits).model_dump(exclude_none=True)
-    explanations = Explanations(snapshot)
-    detail: GroupDetail = _groups(snapshot, chosen)[name] | {
+    detail: GroupDetail = _groups(snapshot, chosen, Explanations(snapshot))[name] | {
         "name": name,
-        "explanation": explanations.of(explanations.roster.parent_count + int(chosen.argmax())),
         **{setting: settings[setting] for setting in _SHARE_SETTINGS},
         "settings": settings,
         "rate_limits_used": [limit["used"] for limit in limits],
