@@ -1,6 +1,7 @@
 """Faults around one server."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -85,8 +86,7 @@ class Embedded(Rig):
         with newest.open("ab") as log:
             log.write(write[: self.draw.randrange(len(write))] + bytes(self.draw.choice([1, 512, 4096, 65536])))
         self.server.launch()
-        (copy,) = self.data.glob("damaged/*")
-        copy.unlink()
+        shutil.rmtree(self.data / "damaged")  # It fails unless a copy was kept.
 
     def fill_memory(self):
         """It lasts until reports and expiry have emptied the pool, which they must do on a full server."""

@@ -7,6 +7,7 @@ import pytest
 import redis
 
 from olum.redis_link.embedded import EmbeddedServer, EmbeddedServerError
+from olum.redis_link.write_log import unfinished_write
 
 UNFINISHED = b"*1\r\n$5\r\nMULTI\r\n*3\r\n$3\r\nSET\r\n$5\r\nfirst\r\n$4\r\nlost\r\n*1\r\n$4\r\nEXEC\r\n"
 
@@ -43,6 +44,35 @@ def test_zeros_after_any_part_of_a_write_are_cut_and_a_copy_is_kept(folder, log)
         log.write_bytes(content)
         assert values(folder) == [b"kept", b"\0\0"]
     assert sorted(copies(folder)) == sorted(torn)
+
+
+@pytest.mark.parametrize("zeros", [0, 4096])
+@pytest.mark.parametrize("missing", [1, 9, 14, 17])
+def test_half_a_transaction_stays_lost_after_later_writes(folder, log, missing, zeros):
+    log.write_bytes(log.read_bytes() + UNFINISHED[:-missing] + bytes(zeros))
+    with EmbeddedServer(folder) as server, redis.Redis.from_url(server.url) as client:
+        client.pipeline().set("second", "early").set("second", "later").execute()
+    assert values(folder) == [b"kept", b"later"]
+
+
+def test_a_value_that_looks_like_half_a_transaction_is_kept(folder):
+    lookalike = UNFINISHED + UNFINISHED[:-14]
+    with EmbeddedServer(folder) as server, redis.Redis.from_url(server.url) as client:
+        client.set("second", lookalike)
+    assert (values(folder), copies(folder)) == ([b"kept", lookalike], [])
+
+
+def test_writes_after_a_transaction_that_a_server_left_open_are_not_cut(folder, log):
+    log.write_bytes(whole := log.read_bytes() + UNFINISHED[:-14] + UNFINISHED)
+    assert unfinished_write(folder) is None
+    log.write_bytes(whole + UNFINISHED[:-1])
+    assert unfinished_write(folder).sound == len(whole)
+
+
+@pytest.mark.parametrize("damage", [b"\0", b"x", b":1\r\n", b"+OK\r\n", b"*0\r\n", b"*1\r\n$-1\r\n", b"$1\r\nx\r\n"])
+def test_damage_before_the_end_is_no_unfinished_write(folder, log, damage):
+    log.write_bytes(log.read_bytes() + damage + UNFINISHED + UNFINISHED[:-1])
+    assert unfinished_write(folder) is None
 
 
 def test_a_whole_log_is_left_alone(folder, log):

@@ -18,7 +18,7 @@ from olum.redis_link.data_folder import DataFolder, socket_url, try_lock
 from olum.redis_link.programs import FIRST_BUNDLED, Release, choose
 from olum.redis_link.programs import EmbeddedServerError as EmbeddedServerError
 from olum.redis_link.programs import bundled_binary as bundled_binary
-from olum.redis_link.write_log import Damage, first_damage, zero_tail
+from olum.redis_link.write_log import Damage, first_damage, unfinished_write
 
 log = logging.getLogger(__name__)
 
@@ -109,8 +109,8 @@ class EmbeddedServer:
         try:
             if self._durable:
                 self._folder.record_writer(str(self.program.release))
-            if self._durable and (torn := zero_tail(self._folder.path)):
-                self._cut(torn, "the zeros that a power loss leaves")
+            if self._durable and (torn := unfinished_write(self._folder.path)):
+                self._cut(torn, "a write that a crash left unfinished")
             with self._folder.server_log.open("ab") as output:
                 self._log_offset = output.tell()
                 self._process = subprocess.Popen(

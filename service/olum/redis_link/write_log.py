@@ -4,9 +4,13 @@ import os
 import re
 import shutil
 import subprocess
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import BinaryIO
+
+import hiredis
 
 _BLOCK = 2**20
 _LISTED_LOG = re.compile(r"^file (\S+) .*\btype i\b", re.MULTILINE)
@@ -36,22 +40,47 @@ class Damage:
         return copy
 
 
-def zero_tail(folder: Path) -> Damage | None:
-    """Zeros at the end: the file had grown for a write when the power went, so that write was never acknowledged.
+def unfinished_write(folder: Path) -> Damage | None:
+    """What a crash left of the last write, which was never acknowledged, with any zeros that the file had grown by.
 
-    Every whole write ends in a line break. The server itself drops an unfinished one that comes before the zeros.
+    Many servers would drop only its last command. Its transaction would stay open, and take effect at a later start.
     """
     if (log := _newest_log(folder)) is None:
         return None
+    sound, size, is_open = 0, log.stat().st_size, False
+    try:
+        for name, end in _commands(log):
+            is_open = name == b"MULTI" or (is_open and name != b"EXEC")
+            sound = sound if is_open else end
+    except hiredis.ProtocolError:
+        return None
+    return Damage(log, sound, size) if sound < size else None
+
+
+def _commands(log: Path) -> Iterator[tuple[bytes, int]]:
+    """The name of each whole command, and where in the log it ends."""
+    reader, end = hiredis.Reader(), 0
     with log.open("rb") as file:
-        size = end = file.seek(0, os.SEEK_END)
-        while end:
-            start = file.seek(max(0, end - _BLOCK))
-            if kept := len(file.read(end - start).rstrip(b"\0")):
-                end = start + kept
-                break
-            end = start
-    return Damage(log, end, size) if end < size else None
+        length = _length_without_zeros(file)
+        file.seek(0)
+        for start in range(0, length, _BLOCK):
+            reader.feed(file.read(min(_BLOCK, length - start)))
+            for words in iter(reader.gets, False):
+                if not (isinstance(words, list) and set(map(type, words)) == {bytes}):
+                    raise hiredis.ProtocolError("not a command")
+                end += len(hiredis.pack_command(tuple(words)))
+                yield words[0].upper(), end
+
+
+def _length_without_zeros(file: BinaryIO) -> int:
+    """Every whole command ends in a line break."""
+    end = file.seek(0, os.SEEK_END)
+    while end:
+        start = file.seek(max(0, end - _BLOCK))
+        if kept := len(file.read(end - start).rstrip(b"\0")):
+            return start + kept
+        end = start
+    return 0
 
 
 def first_damage(folder: Path, binary: Path | str) -> Damage | None:
