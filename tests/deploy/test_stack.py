@@ -103,7 +103,13 @@ def test_promtool_accepts_the_metrics_and_the_configuration(stack):
 
 
 @pytest.mark.parametrize(
-    ("setting", "value"), [("appendonly", "yes"), ("appendfsync", "always"), ("maxmemory-policy", "noeviction")]
+    ("setting", "value"),
+    [
+        ("appendonly", "yes"),
+        ("appendfsync", "always"),
+        ("aof-load-truncated", "no"),
+        ("maxmemory-policy", "noeviction"),
+    ],
 )
 def test_redis_keeps_what_it_acknowledges(stack, setting, value):
     assert stack.redis_cli("config", "get", setting) == [setting, value]
