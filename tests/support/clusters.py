@@ -15,7 +15,6 @@ class Cluster:
             "cluster-enabled yes",
             "cluster-node-timeout 2000",
             "cluster-require-full-coverage no",
-            "cluster-replica-validity-factor 0",
             "cluster-allow-replica-migration no",
         )
         self.nodes = [servers.start(*common, f"cluster-port {bus}", *settings, **arguments) for bus in buses]
