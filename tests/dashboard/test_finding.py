@@ -59,3 +59,13 @@ def test_rows_hold_still_under_the_mouse_but_their_figures_do_not(tab, crowd):
     expect(tab.names().first).to_have_text("t1199")
     page.mouse.move(0, 0)
     expect(tab.names().first).to_have_text("t1198")
+
+
+def test_a_change_in_a_large_pool_is_in_the_very_next_answer(tab, crowd):
+    page = tab.open()
+    page.get_by_role("button", name="Change t1199", exact=True).click()
+    page.get_by_label("Paused").check()
+    with page.expect_response(lambda answer: "/status?" in answer.url and "cached=true" in answer.url) as next_status:
+        page.get_by_role("button", name="Save").click()
+    assert next_status.value.json()["groups"]["t1199"]["paused"]
+    expect(tab.cell("t1199", "standing")).to_have_text("Paused")

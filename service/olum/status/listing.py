@@ -1,6 +1,5 @@
 """Searches, sorts and pages a pool's tree."""
 
-import re
 import unicodedata
 from dataclasses import dataclass, field
 from typing import Literal
@@ -8,12 +7,11 @@ from typing import Literal
 import numpy as np
 
 from olum.model.arrays import Floats
-from olum.status.roster import Flags, Roster, Rows
+from olum.status.roster import Flags, Roster
 from olum.status.standings import Standings
 from olum.status.tree import TOP
 
 Sort = Literal["waiting", "wait", "name", "behind", "owed", "largest", "smallest", "stopped", "failing", "changed"]
-_DIGITS = re.compile(r"[0-9]+")
 
 
 @dataclass(frozen=True)
@@ -63,12 +61,6 @@ def _keys(standings: Standings, sort: Sort) -> list[Floats]:
             return []
 
 
-def _by_name(roster: Roster) -> Rows:
-    """As people sort, with g2 before g10."""
-    keys = [_DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold()) for name in roster.names]
-    return np.argsort(np.array(sorted(range(len(keys)), key=keys.__getitem__), np.intp))
-
-
 def _leaves(roster: Roster, listing: Listing) -> Flags:
     """The members that are shown with nothing below them. All that is in a matching parent matches too."""
     wanted = unicodedata.normalize("NFC", listing.search).casefold()
@@ -87,8 +79,8 @@ def page_of(standings: Standings, listing: Listing) -> Page:
     """Siblings are sorted among themselves. An offset past the end gives the last page."""
     roster = standings.roster
     is_inexact = roster.names != listing.search if listing.search else np.ones(len(roster.names), bool)
-    keys = [roster.gathered(is_inexact, np.minimum, 1) * is_inexact, *_keys(standings, listing.sort), _by_name(roster)]
-    rank = np.argsort(np.lexsort(keys[::-1]))
+    keys = [roster.gathered(is_inexact, np.minimum, 1) * is_inexact, *_keys(standings, listing.sort)]
+    rank = np.argsort(np.lexsort([roster.pool.ranks_by_name, *reversed(keys)]))
     leaves = np.flatnonzero(_leaves(roster, listing))
     # A row for each depth, with the rank of each leaf's ancestor there.
     lineages = np.array([rows[leaves] for rows in roster.lineages])

@@ -1,5 +1,6 @@
 """A pool at one instant, and what follows from it: queues, targets, fairness and efficiency."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,6 +19,7 @@ from olum.status.table import Table, TableBuilder
 from olum.status.waits import WAIT_FIGURES, wait_figures
 
 GROUP_RECORD = np.dtype([(each.name, "<f8") for each in GROUP_FIELDS])
+_DIGITS = re.compile(r"[0-9]+")
 _CLOCKS = ("virtual_time", "flow", "rival_weight", "all_since")
 
 # By stored name, as admission/limits.lua answers: the setting, the parent whose that is, and whom room is reserved for.
@@ -141,12 +143,21 @@ class Snapshot:
         return np.full(len(self.names), None)
 
     @cached_property
+    def ranks_by_name(self) -> NDArray[np.intp]:
+        """Of the parents and then the groups, as people sort them, with g2 before g10."""
+        names = self.names if self.parents is None else [*self.parents.names, *self.names]
+        keys = [_DIGITS.sub(lambda digits: digits[0].zfill(20), name.casefold()) for name in names]
+        return np.argsort(np.array(sorted(range(len(keys)), key=keys.__getitem__), np.intp))
+
+    @cached_property
     def _blocked(self) -> NDArray[np.object_]:
-        found = np.full((len(self.names), 3), None)
-        for row, name in enumerate(self.names if self.blockers else ()):
-            if blocker := self.blockers.get(name if np.isnan(self["node_id"][row]) else PARENT + name):
-                found[row] = [part or None for part in blocker]
-        return found
+        if not self.blockers:
+            return np.full((len(self.names), 3), None)
+        members = zip(self.names.tolist(), np.isnan(self["node_id"]).tolist(), strict=True)
+        found = (self.blockers.get(name if is_group else PARENT + name) or (None,) * 3 for name, is_group in members)
+        causes: dict[tuple[Any, ...], int] = {}  # a crowd has few between them
+        rows = [causes.setdefault(tuple(blocker), len(causes)) for blocker in found]
+        return np.array([[part or None for part in cause] for cause in causes], object).reshape(-1, 3)[rows]
 
     @property
     def obstacles(self) -> tuple[NDArray[np.object_], NDArray[np.object_]]:

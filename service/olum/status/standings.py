@@ -108,7 +108,8 @@ class Standings:
         """The ancestor whose setting gives each its standing, or TOP."""
         roster, own = self.roster, np.arange(len(self.codes))
         row_of = {name: row for row, name in enumerate(roster.names[: roster.parent_count])}
-        limiting = np.array([row_of.get(name, TOP) for name in self.limiting_parent], np.intp)
+        limiting, is_inherited = np.full(len(own), TOP), self.limiting_parent.astype(bool)
+        limiting[is_inherited] = [row_of.get(name, TOP) for name in self.limiting_parent[is_inherited]]
         sources: dict[Standing, Rows] = {
             "paused": roster.nearest(roster["paused"] == 1),
             "lower_priority": self.outranked,

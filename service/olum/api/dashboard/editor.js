@@ -43,7 +43,7 @@ function target(pool, member) {
     return { fields: OF_MEMBER, read, save: (changes) => patch(path, { parents: { [name]: changes } }) };
   }
   const own = [...path, "groups", name];
-  return { fields: OF_MEMBER, read: async () => (await get(own)).settings, save: (changes) => patch(own, changes) };
+  return { fields: OF_MEMBER, read: async () => (await get(own, { cached: true })).settings, save: (changes) => patch(own, changes) };
 }
 
 function present(fields, settings) {

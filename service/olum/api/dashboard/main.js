@@ -78,15 +78,15 @@ function listPools(names, chosen) {
 
 // A pool that fits a page is sorted by name, so that its rows stay put. A group in the link is searched for if need be.
 async function open(opening, signal) {
-  await opening.readStatus(signal, rowsInUse);
+  await opening.readStatus(signal, rowsInUse, false);
   const { selected, status, groups, shownGroups } = opening;
   if (status.overview.total <= PAGE_SIZE && !opening.search) opening.sort = "name";
   if (groups.has(selected) && !shownGroups.some(({ name }) => name === selected)) opening.find(selected);
-  if (opening.rowsAreStale) await opening.readStatus(signal, rowsInUse);
+  if (opening.rowsAreStale) await opening.readStatus(signal, rowsInUse, true);
   showChoices(opening);
 }
 
-async function refresh(signal) {
+async function refresh(signal, cached) {
   const { pools, caller } = await get(["pools"], { caller: true }, signal);
   const name = linked("pool") ?? (pools.includes(pool?.name) ? pool.name : pools[0]);
   listPools(pools, name);
@@ -102,7 +102,7 @@ async function refresh(signal) {
     document.title = `${name} · Olum`;
     show("loading");
   }
-  await (pool.isOpen ? pool.readStatus(signal, rowsInUse) : open(pool, signal));
+  await (pool.isOpen ? pool.readStatus(signal, rowsInUse, cached) : open(pool, signal));
   freshAt = Date.now();
   draw();
   await pool.readSlowParts(signal);
@@ -117,13 +117,13 @@ function readPlan() {
   pool.readPlan().then(draw, (problem) => asker === pool && fail(problem));
 }
 
-async function poll() {
+async function poll({ cached = false } = {}) {
   stop();
   const [{ signal }, started] = [(round = new AbortController()), performance.now()];
   timer = setTimeout(() => warn("Olum is slow to answer."), STALL_MS + lastTook);
   try {
-    await refresh(signal);
-    lastTook = Math.min(performance.now() - started, STALL_MS);
+    await refresh(signal, cached);
+    if (!cached) lastTook = Math.min(performance.now() - started, STALL_MS);
     warn("");
   } catch (problem) {
     if (!signal.aborted) fail(problem);
@@ -144,7 +144,7 @@ function change(alter) {
   if (!pool) return;
   alter(pool);
   draw();
-  poll();
+  poll({ cached: true });
 }
 
 function select(group) {

@@ -106,10 +106,11 @@ export class Pool {
   }
 
   // While `isInUse()`, the rows hold still, or the group that is clicked would not be the one that was read.
-  async readStatus(signal, isInUse) {
+  // What is `cached` comes from the service's last reading of a large pool, unless its settings have changed since.
+  async readStatus(signal, isInUse, cached) {
     const [listing, wanted] = [this.#listing, [...(this.selected == null ? [] : [{ name: this.selected }]), ...this.rows]];
     const [status, { decisions }] = await Promise.all([
-      this.#get(["status"], { ...listing, ...named(wanted), limit: PAGE_SIZE }, signal),
+      this.#get(["status"], { ...listing, ...named(wanted), limit: PAGE_SIZE, cached }, signal),
       this.#get(["decisions"], {}, signal),
     ]);
     if (status.alpha !== this.status?.alpha || status.policy !== this.status.policy) this.expire();
@@ -140,7 +141,7 @@ export class Pool {
     const query = () => ({ alpha: this.alpha, limit: 0, ...named(this.rows.toSorted((a, b) => (a.name < b.name ? -1 : 1))) });
     const follow = async () => {
       for (let asked; JSON.stringify((asked = query())) !== this.#planned; this.#planned = JSON.stringify(asked)) {
-        const plan = await this.#get(["plan"], asked);
+        const plan = await this.#get(["plan"], { ...asked, cached: true });
         this.plan = { ...plan, groups: groupsOf(plan), parents: parentsOf(plan) };
       }
     };
@@ -150,7 +151,7 @@ export class Pool {
   async #readSelected(signal) {
     if (!this.groups.has(this.selected)) return;
     try {
-      this.detail = await this.#get(["groups", this.selected], {}, signal);
+      this.detail = await this.#get(["groups", this.selected], { cached: true }, signal);
     } catch (problem) {
       if (problem.code !== "unknown-group") throw problem; // it has just been removed, as the next status will show
     }

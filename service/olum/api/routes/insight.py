@@ -12,6 +12,7 @@ from olum.api.bodies import in_parts
 from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Pool
+from olum.api.routes.readings import Cached, cached_snapshot
 from olum.api.routing import router
 from olum.api.views.overview import status_with_overview
 from olum.api.views.plan import plan
@@ -19,6 +20,7 @@ from olum.api.views.status import PAGE, status, status_page
 from olum.errors import InvalidInput, UnknownPool
 from olum.model.settings import Alpha, number_or_text
 from olum.status.listing import Listing, Sort
+from olum.status.snapshot import Snapshot
 from olum_client.answers.status import Plan, Status
 
 routes = router("insight")
@@ -66,25 +68,28 @@ async def get_status(
     groups: Named = "",
     parents: Named = "",
     explain: Explain = False,
+    cached: Cached = False,
 ) -> object:
     """Accounts, estimates and fairness. Figures that are not known yet are null."""
     pools = service.store.pools
+
+    async def read(at_once: bool = False) -> Snapshot:
+        return await (cached_snapshot(service, pool) if cached else pools.snapshot(pool, at_once))
+
     if sort is not None:
         if cursor is not None:
             raise InvalidInput("cursor: pages by name; with sort, give offset", "cursor")
         if limit is not None and not 1 <= limit <= PAGE:
             raise InvalidInput(f"limit: should be from 1 to {PAGE:,} with sort", "limit")
         listing = Listing(sort, limit or PAGE, offset, search, _names(folded))
-        return await to_thread(
-            status_with_overview, await pools.snapshot(pool), listing, _names(groups), _names(parents)
-        )
+        return await to_thread(status_with_overview, await read(), listing, _names(groups), _names(parents))
     if search or offset or folded or groups or parents:
         raise InvalidInput("sort: required with search, offset, folded, groups or parents", "sort")
     if cursor is None:
-        return in_parts(await to_thread(status, await pools.snapshot(pool, at_once=limit is None), limit, explain))
+        return in_parts(await to_thread(status, await read(at_once=limit is None), limit, explain))
     if limit == 0:
         raise InvalidInput("limit: should be at least 1 with a cursor", "limit")
-    snapshot = await (pools.recent_snapshot(pool) if cursor else pools.snapshot(pool))
+    snapshot = await (pools.recent_snapshot(pool) if cursor and not cached else read())
     after = bytes.fromhex(cursor).decode(errors="replace")
     return in_parts(await to_thread(status_page, snapshot, after, limit or PAGE, explain))
 
@@ -99,11 +104,12 @@ async def get_plan(
     limit: Limit = None,
     groups: Named = "",
     parents: Named = "",
+    cached: Cached = False,
 ) -> object:
     """The best allocation on today's estimates under any alpha. It changes nothing.
 
     Given `groups` or `parents`, it lists only those and their ancestors.
     """
-    snapshot = await service.store.pools.snapshot(pool)
+    snapshot = await (cached_snapshot(service, pool) if cached else service.store.pools.snapshot(pool))
     alpha = snapshot.rules.alpha if alpha is None else alpha
     return in_parts(await to_thread(plan, snapshot, alpha, limit, _names(groups), _names(parents)))

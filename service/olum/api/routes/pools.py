@@ -12,6 +12,7 @@ from olum.api.bodies import MOST_SETTINGS_VALUES
 from olum.api.guard import needs
 from olum.api.problems import documented
 from olum.api.routes.parameters import Group, Pool
+from olum.api.routes.readings import Cached, cached_snapshot
 from olum.api.routing import Answer, router
 from olum.api.views.status import GroupDetail, group_detail
 from olum.errors import InvalidInput, LastGroup, TooManyPools, UnknownGroup, UnknownPool
@@ -129,10 +130,12 @@ async def patch_group(service: TheService, pool: Pool, group: Group, patch: Merg
 
 
 @routes.get(_GROUP, responses=documented(UnknownPool, UnknownGroup), openapi_extra=needs("read"))
-async def get_group(service: TheService, pool: Pool, group: Group) -> GroupDetail:
+async def get_group(service: TheService, pool: Pool, group: Group, cached: Cached = False) -> GroupDetail:
     """The group's settings and status, and its estimate under each deadline."""
     estimates = await service.store.pools.estimates(pool, group)
-    return await to_thread(group_detail, await service.store.pools.snapshot_with(pool, group), group, estimates)
+    if not cached or group not in (snapshot := await cached_snapshot(service, pool)).names:
+        snapshot = await service.store.pools.snapshot_with(pool, group)
+    return await to_thread(group_detail, snapshot, group, estimates)
 
 
 @routes.delete(

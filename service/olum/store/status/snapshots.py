@@ -1,7 +1,7 @@
 """Reads pools whole, without holding up the decisions of a large one."""
 
 import asyncio
-from math import inf
+from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any
 
@@ -19,6 +19,8 @@ from olum.store.status.rows import group_rows
 PAGE_PAUSE = 0.003  # seconds; pages back to back would take most of the time from decisions
 REUSE_SECONDS = 5.0
 MOST_AT_ONE_INSTANT = 2000  # members
+# One of these grows with each change of settings, also if the pool is deleted and made again.
+SETTINGS_MARKS = ("revision", "configured_at")
 
 _ATTEMPTS = 5
 _MOST_MEMBERS_KEPT = 120_000
@@ -32,10 +34,17 @@ def unpack_members(
     return names.decode().split("\n") if names else [], group_rows(records), by_id
 
 
+@dataclass(frozen=True)
+class _Kept:
+    snapshot: Snapshot
+    read_at: float
+    took: float
+
+
 class Snapshots:
     def __init__(self, runner: Runner) -> None:
         self._runner = runner
-        self._recent: dict[str, tuple[float, Snapshot]] = {}
+        self._recent: dict[str, _Kept] = {}
         self._one_at_a_time = asyncio.Lock()
 
     async def at_once(self, pool: str) -> Snapshot:
@@ -47,9 +56,15 @@ class Snapshots:
         return await self._read(pool, may_lag)
 
     def recent(self, pool: str) -> Snapshot | None:
-        """Of a large pool that was read in the last few seconds."""
-        read_at, snapshot = self._recent.get(pool, (-inf, None))
-        return snapshot if monotonic() - read_at < REUSE_SECONDS else None
+        """Of a large pool that was read in the last few seconds. It lasts until a next reading can be done."""
+        kept = self._recent.get(pool)
+        return kept.snapshot if kept and monotonic() - kept.read_at < REUSE_SECONDS + 2 * kept.took else None
+
+    def _read_after(self, moment: float, pool: str, page: Page) -> Snapshot | None:
+        """Under the same settings as the page."""
+        kept = self._recent.get(pool)
+        is_same = kept and all(kept.snapshot.state[mark] == page.state[mark] for mark in SETTINGS_MARKS)
+        return kept.snapshot if kept and is_same and kept.read_at > moment else None
 
     def _make_room(self, pool: str, members: int) -> None:
         kept = {}
@@ -65,7 +80,11 @@ class Snapshots:
             first, cursor = await self._page(pool, "0", most_at_once)
             if cursor == "0":
                 return snapshot_of(Reading(first))
+            asked_at = monotonic()
             async with self._one_at_a_time:
+                # Those who waited for a reading share it, so that they cannot pile up behind each other.
+                if may_lag and (snapshot := self._read_after(asked_at, pool, first)):
+                    return snapshot
                 if snapshot := await self._in_pages(pool, first, cursor, may_lag):
                     return snapshot
             most_at_once = MOST_AT_ONE_INSTANT
@@ -74,18 +93,19 @@ class Snapshots:
     async def _in_pages(self, pool: str, first: Page, cursor: str, may_lag: bool) -> Snapshot | None:
         """None if the pages would not fit together."""
         self._make_room(pool, first.state["groups"] + first.state["parents"])
-        reading, recent = Reading(first), self.recent(pool) if may_lag else None
+        reading, started = Reading(first), monotonic()
+        marks = {mark: first.state[mark] for mark in SETTINGS_MARKS}  # a later change may have missed a page
         while cursor != "0":
             await asyncio.sleep(PAGE_PAUSE)
             page, cursor = await self._page(pool, cursor)
             if page.state.get("reshaped_at") != first.state.get("reshaped_at"):
                 return None
-            if recent and recent.state["revision"] == page.state["revision"] and _is_busy(first, page):
+            if may_lag and _is_busy(first, page) and (recent := self._read_after(started - REUSE_SECONDS, pool, page)):
                 return recent
-            reading.add(page)
+            reading.add(replace(page, state=page.state | marks))
         snapshot = await asyncio.to_thread(snapshot_of, reading)
-        if first.state["configured_at"] == snapshot.state["configured_at"] and "former_rules" not in first.state:
-            self._recent[pool] = monotonic(), snapshot
+        if first.state["configured_at"] == page.state["configured_at"] and "former_rules" not in first.state:
+            self._recent[pool] = _Kept(snapshot, monotonic(), monotonic() - started)
         return snapshot
 
     async def _page(self, pool: str, cursor: str, most_at_once: int | None = None) -> tuple[Page, str]:
