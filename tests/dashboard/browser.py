@@ -20,11 +20,11 @@ def chromium():
 class Tab:
     def __init__(self, page, url):
         self.page, self.url = page, url
-        self.complaints, self.requests = [], []
+        self._complaints, self.requests, self._requests_may_fail = [], [], False
         page.set_default_timeout(PATIENCE_SECONDS * 1000)
-        page.on("console", lambda message: self.complaints.append(message.text))
-        page.on("pageerror", lambda error: self.complaints.append(str(error)))
-        page.on("dialog", lambda dialog: (self.complaints.append(f"dialog: {dialog.message}"), dialog.dismiss()))
+        page.on("console", lambda message: self._complaints.append(message.text))
+        page.on("pageerror", lambda error: self._complaints.append(str(error)))
+        page.on("dialog", lambda dialog: (self._complaints.append(f"dialog: {dialog.message}"), dialog.dismiss()))
         page.on("request", lambda request: self.requests.append(request.url))
 
     def open(self, path="/"):
@@ -48,8 +48,13 @@ class Tab:
         return self.page.locator("#group-rows [data-part=name]")
 
     def excuse_failed_requests(self):
-        """Chromium logs each one, however the page handles it."""
-        self.complaints[:] = [text for text in self.complaints if not text.startswith("Failed to load resource")]
+        """Chromium logs each one, however the page handles it, and may do so after the test's last step."""
+        self._requests_may_fail = True
+
+    @property
+    def complaints(self):
+        excused = ("Failed to load resource",) if self._requests_may_fail else ()
+        return [text for text in self._complaints if not text.startswith(excused)]
 
 
 class Pool:

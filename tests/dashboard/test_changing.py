@@ -108,7 +108,7 @@ def test_every_patch_on_the_api_page_has_an_example_that_works(tab, service):
     for operation in operations.all():
         path = operation.locator(".opblock-summary-path").get_attribute("data-path")
         operation.locator(".opblock-summary-control").click()
+        expect(operation.locator(".body-param__example")).to_contain_text(":")
         example = operation.locator(".body-param__example").inner_text()
-        assert ":" in example
         path = path.format(pool="contracts", group="juniors", id=(ended if path.endswith("report") else running)["id"])
         service.http.patch(path, content=example).raise_for_status()

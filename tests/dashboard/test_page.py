@@ -8,6 +8,12 @@ from tests.dashboard.figures import hundredths, percent, three_digits
 from tests.support.processes import wait_until
 
 HOSTILE = ["<img src=x onerror=alert(1)>", "<b>%{y}</b> &amp;", "..", ".", "a/../b?c#d", "__proto__"]
+# It hovers at each try, as a new point of history redraws the chart without the label.
+HOVERING_SHOWS = """([curveNumber, name]) => {
+    Plotly.Fx.hover("history-chart", [{curveNumber, pointNumber: 1}]);
+    const labels = document.querySelectorAll("#history-chart .hovertext .name");
+    return labels.length === 1 && labels[0].textContent === name;
+}"""
 
 
 def with_history(pool):
@@ -98,8 +104,7 @@ def test_names_are_text_everywhere(tab, service):
         expect(page.locator("#group-note")).to_contain_text("it earns 0.5 a second")
     expect(page.locator("#history-chart .scatterlayer .trace")).to_have_count(2 * len(HOSTILE))
     for index, name in enumerate(tab.names().all_text_contents()):
-        page.evaluate("curveNumber => Plotly.Fx.hover('history-chart', [{curveNumber, pointNumber: 1}])", 2 * index + 1)
-        expect(page.locator("#history-chart .hovertext .name")).to_have_text(name)
+        page.wait_for_function(HOVERING_SHOWS, arg=[2 * index + 1, name], polling=100)
     assert page.locator("main img").count() == 0
 
 
@@ -160,7 +165,7 @@ def test_polling_spares_the_plan_and_stops_while_hidden(tab, service):
     Pool(service)
     page = tab.page
     page.clock.install(time=0)
-    page.clock.pause_at(1)
+    page.clock.pause_at(3600)  # the clock runs until then, and cannot be paused in its past
     tab.open()
 
     def reads(part):
@@ -171,9 +176,10 @@ def test_polling_spares_the_plan_and_stops_while_hidden(tab, service):
         page.dispatch_event("body", "visibilitychange")
 
     expect(page.locator("#alpha-meaning")).to_contain_text("the same time")
-    Pool(service).decide(1)
+    Pool(service).decide(1, eligible=["a"])
     page.clock.run_for(2000)
     expect(page.locator("#decisions")).to_have_text("1")
+    expect(tab.fact("Decisions")).to_have_text("1")  # the last of a refresh, whose requests the clock must not time out
     assert (reads("status"), reads("plan")) == (3, 1)  # the first reading shows that the pool fits a page
     set_hidden(True)
     page.clock.run_for(60_000)
