@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import islice, permutations
@@ -20,6 +21,7 @@ _UNIX_TIME = re.compile(r"[1-3]\d{9}(\d{3}){0,3}(\.\d+)?")
 _LENGTH = re.compile(
     rf"(?i)\d[\d.,]*|(\d+[-+])?\d+(:\d\d){{1,2}}([.,]\d+)?|P[\dT][\w.]+|([\d.]+ ?({'|'.join(UNITS)})(?![a-z]) ?)+"
 )
+_BOOKKEEPING = re.compile("(?i)updat|modif|review|archiv|export|expir|deadline|due")
 _LABELS = {"id", "number", "no", "index", "key", "code", "version"}
 
 
@@ -59,14 +61,26 @@ def _fix(columns: dict[str, list[str]], known: dict[str, str]) -> str:
     likely = [title for title in lengths if names_a_time(title) or split_units(title)[1]]
     ways = [flag("duration", title) for title in likely[:3]]
     if spans := [pair for pair in permutations(list(moments)[:12], 2) if _precedes(*map(moments.__getitem__, pair))]:
-        start, end = max(spans, key=lambda pair: (pair[0] == known.get("start")) + (pair[1] == known.get("end")))
+        start, end = _likeliest(spans, known)
         ways.append(f"{flag('start', start)} {flag('end', end)}")
     if ways:
         return f"{LIKELY} {', or '.join(ways)}"
+    lone = f"the only time in it is {next(iter(moments))!r}, so " if len(moments) == 1 else ""
     if lengths:
-        return f"if one of them does, name it, as in {flag('duration', lengths[0])}; otherwise {_AGAIN}"
-    lone = f"the only time in it is {next(iter(moments))!r}" if len(moments) == 1 else "none holds lengths of time"
-    return f"{lone}, so {_AGAIN}"
+        return f"if one of them does, name it, as in {flag('duration', lengths[0])}; otherwise {lone}{_AGAIN}"
+    return (lone or "none holds lengths of time, so ") + _AGAIN
+
+
+def _likeliest(spans: list[tuple[str, str]], known: dict[str, str]) -> tuple[str, str]:
+    """The last stretch of a task's life, since the ones before it are waits."""
+    lateness = Counter(end for _, end in spans)
+
+    def merit(pair: tuple[str, str]) -> tuple[int, ...]:
+        start, end = pair
+        named = (start == known.get("start")) + (end == known.get("end"))
+        return named, sum(not _BOOKKEEPING.search(title) for title in pair), lateness[end], lateness[start]
+
+    return max(spans, key=merit)
 
 
 def _moments(cells: list[str]) -> list[datetime | None]:

@@ -5,11 +5,11 @@ import polars as pl
 
 from olum.errors import InvalidInput
 from olum.lab.logs.columns import MOMENTS
-from olum.lab.logs.formats import EXPORT, VAGUE_SUBMITS
+from olum.lab.logs.formats import EXPORT, RARER_SUBMITS, TABLE, VAGUE_SUBMITS
 from olum.lab.logs.label_rows import label_rows
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import LINE, Account, Sheet, mask, only, stated
-from olum.lab.logs.titles import key, names_a_date, split_units
+from olum.lab.logs.titles import UNITS, key, names_a_date, split_units
 from olum.lab.record.files import TEXT_MARK
 
 DETAILS = ("size", "kind", "parent", "submit", "wait")
@@ -17,6 +17,10 @@ _TIME_OF_DAY = r"(?i)^[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)?(\s?[ap]m)?( ?
 _MIDNIGHT = r"[ T]00:00(:00(\.0+)?)?$"
 _DATE = r"^[^:]*[0-9][^:]*[-/. ][^:]*[-/. ][^:]*[0-9]$|^[A-Za-z]+ [0-9]{1,2},? [0-9]{4}$"
 _MOMENT = r"[0-9]:[0-9]{2}|^[0-9]{9}"
+_ZERO_TIME = r"(?i)^(0|-1)(\.0+)?$|^(0000-00-00|0001-01-01|1970-01-01|never$)"
+_UNIX_TIME_FROM = 6e8  # the year 1989
+_HOST = r"^(ip-)?[0-9]+([-.][0-9]+){3}\b|^[\w.-]+:[0-9]+$"
+_VAGUE = set(RARER_SUBMITS.split()) - set(TABLE.columns["submit"].split()) | set(VAGUE_SUBMITS.split())
 _USER_TITLES = ("user", "uid", "owner", "username")
 _NAMES = ("group", "kind", "parent")
 _SAMPLE = 1000
@@ -52,6 +56,7 @@ def choose_columns(sheet: Sheet, header: list[str]) -> None:
     """All but the verdict, which `outcomes` chooses."""
     _pass_over_vague_submits(sheet)
     _take_dated_duration_as_end(sheet)
+    _pass_over_hosts(sheet)
     for role in ("group", "duration", *MOMENTS, "reward", "cut_off", "limit", "size", "kind", "parent", "wait"):
         if role in sheet:
             _choose_full(sheet, role)
@@ -63,6 +68,7 @@ def choose_columns(sheet: Sheet, header: list[str]) -> None:
     if sheet.end_has_no_date:
         _point_out_unused_dates(sheet, header)
     _join_ends(sheet)
+    _clear_unset_times(sheet)
     _settle_arrival_as_start(sheet)
     if "size" in sheet and not sheet.kind.loose:  # a job that has no allocation still has a request
         sheet.use("size", pl.select(pl.coalesce(sheet.cells("size"), *sheet.candidates["size"])).to_series())
@@ -76,13 +82,31 @@ def choose_columns(sheet: Sheet, header: list[str]) -> None:
 
 def is_vague(sheet: Sheet, column: pl.Series) -> bool:
     """Whether its name leaves open that it holds submit times."""
-    return sheet.kind.loose and not sheet.is_named("submit") and split_units(column.name)[0] in VAGUE_SUBMITS.split()
+    return sheet.kind.loose and not sheet.is_named("submit") and split_units(column.name)[0] in _VAGUE
 
 
 def _pass_over_vague_submits(sheet: Sheet) -> None:
     if "submit" in sheet:
         columns = sheet.candidates["submit"]
         sheet.candidates["submit"] = [each for each in columns if not is_vague(sheet, each) or holds_moments(each)]
+
+
+def _pass_over_hosts(sheet: Sheet) -> None:
+    """A worker may be a person, or the process that ran the task."""
+    if "group" in sheet:
+        sheet.candidates["group"].sort(key=lambda each: key(each.name).startswith("worker") and _mostly(each, _HOST))
+
+
+def _clear_unset_times(sheet: Sheet) -> None:
+    """Where times are real, the zero of a clock stands for none."""
+    for role in ("start", "end"):
+        if role in sheet and (unset := sheet.cells(role).str.contains(_ZERO_TIME)).any():
+            others = only(~unset, sheet.cells(role))
+            units = split_units(sheet.title(role))[1]
+            unit = ("duration" not in sheet and sheet.options.duration_unit) or (units[0] if units else "s")
+            unix = others.cast(pl.Float64, strict=False) * UNITS[unit] > _UNIX_TIME_FROM
+            if unix.all() if unix.count() else holds_moments(others):
+                sheet.use(role, others.alias(sheet.title(role)))
 
 
 def _take_dated_duration_as_end(sheet: Sheet) -> None:
@@ -117,6 +141,11 @@ def _choose_full(sheet: Sheet, role: str) -> None:
         counts = real if any(real) else counts
     if role == "duration" and len(columns) > 1:  # a field that nobody fills in may be 0 throughout
         real = [count * (not _is_all_zero(column)) for column, count in zip(columns, counts, strict=True)]
+        counts = real if any(real) else counts
+    if role == "size" and len(columns) > 1 and sheet.kind.loose:  # a request may be a formula
+        real = [
+            count * (not stated(each).str.contains("[(]").any()) for each, count in zip(columns, counts, strict=True)
+        ]
         counts = real if any(real) else counts
     if not any(counts):
         if role != "group" or not sheet.is_named(role):

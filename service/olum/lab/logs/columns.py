@@ -11,7 +11,9 @@ from olum.lab.logs.formats import (
     FORMATS,
     GRID_ENGINE_JSON,
     JENKINS,
+    RARER,
     RARER_DURATIONS,
+    RARER_STATUS_ENDINGS,
     RARER_WITH_A_UNIT,
     RECOGNISED,
     SACCT,
@@ -31,6 +33,15 @@ _DURATION_STEMS = ("", "time", "logged", "spent", "worked", "work", "taken", "to
 _CALENDAR_WORDS = ("day", "week", "hour", "minute", "second")
 _WHICH_HOURS = re.compile("(within|during|business|working|office|calendar)(business|working|office|calendar)?$")
 _MOST_OUTERS = 10
+# A usual name that is still free was passed over by the format.
+_RARER = {
+    role: {
+        name: rank
+        for rank, name in enumerate(dict.fromkeys(names.split()))
+        if name not in TABLE.columns.get(role, "").split()
+    }
+    for role, names in RARER.items()
+}
 _SACCT_TITLES = set(SACCT_FIELDS.split())
 _SACCT_KEYS = set(map(key, _SACCT_TITLES))
 _ONLY_OF_SACCT = {"JobID", "JobIDRaw", "JobName", "ElapsedRaw", "AllocCPUS", "NCPUS", "AllocTRES", "Partition"}
@@ -115,10 +126,13 @@ def find_candidates(header: Sequence[str], kind: Format, options: ReadOptions) -
     named = {role: _named(header, role, name) for role, name in options.columns.items() if name != NO_COLUMN}
     found = _by_name(header, kind, named, options)
     if _is_timed(found):
-        return found, False
+        return _completed(found, header, kind, options), False
     for names in _other_readings(header) if kind.loose else []:
         if _is_timed(rarer := _by_name(names, kind, named, options, rarer=True)):
-            return rarer, True
+            return _completed(rarer, names, kind, options), True
+    found = _completed(found, header, kind, options)
+    if "start" in found and "end" in found:
+        return found, True
     again = "run sacct again, with -o JobID,User,Account,Partition,Submit,Start,Elapsed,AllocCPUS,State"
     raise NoDuration(header, found, again if kind is SACCT else None)
 
@@ -169,6 +183,23 @@ def _by_name(
         marks_steps = role in ("job", "job_name", "not_of_steps")
         if free := [place for place in dict.fromkeys(places) if marks_steps or place not in named.values()]:
             found[role] = free
+    return found
+
+
+def _completed(found: Candidates, header: Sequence[str], kind: Format, options: ReadOptions) -> Candidates:
+    """With rarer names for the roles that are still open, and the columns that go with others."""
+    # A "completed" or a "failed" may hold a time, or a yes or no.
+    taken = {place for role, places in found.items() if role not in ("success", "other_end") for place in places}
+    free = {key(title): place for place, title in enumerate(header) if place not in taken}
+    settled = {*found, *options.columns}
+    if kind.loose and not settled & {"status", "other_status", "success", "exit_code", "reward"}:
+        found["rarer_status"] = [place for name, place in free.items() if name.endswith(RARER_STATUS_ENDINGS)]
+    if "duration" in found and options.columns.keys() & {"start", "end"}:
+        settled |= {"start", "end", "other_end"}  # or the flag would come to overrule the duration
+    for role, names in _RARER.items() if kind.loose else []:
+        places = [free[name] for name in sorted(free.keys() & names.keys(), key=names.__getitem__)]
+        if places and role not in settled and role.removeprefix("other_") not in options.columns:
+            found[role] = places
     if "group" not in found and kind.loose:
         found[ROW_LABEL] = [0]
     for role in MOMENTS:

@@ -17,7 +17,7 @@ import polars as pl
 from olum.lab.logs.formats import MTURK
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import LINE, Account, Fault
-from olum.lab.logs.text import COMMENTS, blocks
+from olum.lab.logs.text import COMMENTS, FRAME, blocks
 
 BLANKS = " "  # as a separator, any run of them
 _LONGEST_CELL = 1 << 24
@@ -99,7 +99,7 @@ def _read_irregular(
         taken = first + reader.line_num - line
         if taken > 1 and _swallows_rows(row, separator, width):
             faults.append(Fault(f"line {line}: a quote is still open at line {line + taken - 1}", "close it", taken))
-        elif not row or is_comment(row, separator, width):
+        elif not row or is_comment(row, separator, width) or (len(row) == 1 < width and FRAME.fullmatch(row[0])):
             continue
         elif len(row) >= width and (may_run_on or not "".join(row[width:]).strip()):
             lines.append(line)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 Derived = dict[str, str | None]
@@ -48,9 +49,11 @@ def _kubernetes_ending(status: object) -> tuple[str, str | None]:
         if found in (("Failed", "true"), ("Succeeded", "false")):
             late = re.search("DeadlineExceeded|Timeout", _text(condition, "reason") or "")
             return "timed_out" if late else "failed", at
-    ends = [_text(each, "state", "terminated", "finishedAt") for each in _items(status, "containerStatuses")]
+    containers = _items(status, "initContainerStatuses") + _items(status, "containerStatuses")
+    ends = [_text(each, "state", "terminated", "finishedAt") for each in containers]
     end = _text(status, "finishedAt") or max(filter(None, ends), default=None)
-    if _text(status, "reason") in ("DeadlineExceeded", "Evicted"):
+    is_late = _text(status, "message") == "Step exceeded its deadline"  # Argo gives no reason
+    if is_late or _text(status, "reason") in ("DeadlineExceeded", "Evicted"):
         return "timed_out", end
     phase = _text(status, "phase") or ("completed" if _text(status, "completionTime") else "running")
     return "running" if phase == "Unknown" else phase, end
@@ -63,7 +66,8 @@ def _cpus(record: dict[str, Any]) -> str | None:
         _text(container, "resources", "requests", "cpu") or _text(container, "resources", "limits", "cpu") or "0"
         for container in _items(pod, "containers")
     ]
-    at_once = _text(record, "spec", "parallelism") or "1"
+    # A workflow's parallelism is only a cap on steps that it may not have.
+    at_once = (None if _at(record, "status", "startedAt") else _text(record, "spec", "parallelism")) or "1"
     try:
         pods = min(float(at_once), float(_text(record, "spec", "completions") or at_once))
         cpus = sum(float(each[:-1]) / 1000 if each.endswith("m") else float(each) for each in asked)
@@ -74,8 +78,14 @@ def _cpus(record: dict[str, Any]) -> str | None:
 
 def _at(value: object, *path: str) -> object:
     for name in path:
-        value = value.get(name) if isinstance(value, dict) else None
+        value = value.get(name, value.get(_snake_case(name))) if isinstance(value, dict) else None
     return value
+
+
+@cache
+def _snake_case(name: str) -> str:
+    """As the Python client spells it."""
+    return re.sub("(?=[A-Z])", "_", name).lower()
 
 
 def _text(value: object, *path: str) -> str | None:

@@ -105,9 +105,10 @@ def _sizes(sheet: Sheet, role: str) -> pl.Series:
     if not sheet.is_named(role) and sheet.kind.loose:
         if 2 * unknown > tasks:
             raise _unfit(sheet, role, f"{unknown:,} of {tasks:,} tasks have none")
-        if key(title) == "size" and not _may_be_processors(sheet, sizes, tasks):
-            raise _unfit(sheet, role, "its numbers look more like bytes than like processors")
-        if key(title) == "size" and sizes.drop_nulls().n_unique() > 1:
+        is_vague_name = key(title) == "size" or "node" in key(title)
+        if is_vague_name and (doubt := _doubt_of_processors(sheet, sizes, tasks)):
+            raise _unfit(sheet, role, f"it may count bytes or the like, as {doubt}")
+        if is_vague_name and sizes.drop_nulls().n_unique() > 1:
             sheet.account.warnings.append(
                 f"A task counts as its duration times its {title!r}. If that is not how much of the pool it held, "
                 f"such as CPUs, give --size-column {NO_COLUMN}."
@@ -119,13 +120,16 @@ def _sizes(sheet: Sheet, role: str) -> pl.Series:
     return sizes.fill_null(1.0)
 
 
-def _may_be_processors(sheet: Sheet, sizes: pl.Series, tasks: int) -> bool:
+def _doubt_of_processors(sheet: Sheet, sizes: pl.Series, tasks: int) -> str | None:
     wide = sizes.filter(sizes > _NARROW)
     if 2 * len(wide) <= tasks and not (wide > _WIDE).any():
-        return True
+        return None
+    if (wide >= _WIDEST).any():
+        return f"it reaches {_WIDEST:,}"
     # Wide jobs wait in a queue and take whole nodes, whereas half of all counts of bytes are odd.
-    queued = "wait" in sheet or ("submit" in sheet and not is_vague(sheet, sheet.cells("submit")))
-    return queued and not (wide >= _WIDEST).any() and 4 * (wide % 2 != 0).sum() <= len(wide)
+    if "wait" not in sheet and ("submit" not in sheet or is_vague(sheet, sheet.cells("submit"))):
+        return "its numbers are large and nothing shows that tasks queued"
+    return "many of its large numbers are odd" if 4 * (wide % 2 != 0).sum() > len(wide) else None
 
 
 def _labels(sheet: Sheet, role: str) -> pl.Series:

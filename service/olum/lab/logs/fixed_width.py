@@ -9,7 +9,7 @@ import polars as pl
 
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import Account, Fault
-from olum.lab.logs.text import COMMENTS, blocks
+from olum.lab.logs.text import COMMENTS, FRAME, blocks
 
 Spans = list[tuple[int, int]]
 _RULE = re.compile(r" *-+( +-+)+\s*")
@@ -43,7 +43,7 @@ def read_fixed_width(
     for block in blocks(stream):
         lines, rows, faults = [], [], []
         for line, text in enumerate(block.split("\n"), first):
-            if not text.strip() or text.startswith(COMMENTS) or _RULE.fullmatch(text):
+            if text.startswith(COMMENTS) or FRAME.fullmatch(text):
                 continue
             # sacct pads by bytes, so an accent moves the rest of its line to the left.
             if not text.isascii() and (padded := by_bytes.fullmatch(text.encode().ljust(width))):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 from olum.lab.logs.derived import Derived, of_grid_engine, of_kubernetes
@@ -36,9 +37,20 @@ class Format:
     # It is known by any one of these: names that the header must all have, with | between alternatives.
     signs: tuple[str, ...] = ()
     shows: str = ""  # a pattern that its rows must match as well
-    # A column's name, to a pattern of its values and how such tasks ended, though the verdict calls them successes.
+    # A column's name, to a pattern of its values and how such tasks ended, where the verdict does not tell.
     marks: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     derive: Callable[[dict[str, Any]], Derived] | None = None  # more fields for each JSON object
+
+
+def _spelled(*parts: str) -> str:
+    """Every name that has one word of each part. A _ is no word."""
+    return " ".join("".join(words).replace("_", "") for words in product(*map(str.split, parts)))
+
+
+def _moments(events: str) -> str:
+    """Times of day come before dates, since a date alone is no moment."""
+    forms = [(events, "time at datetime timestamp ts"), ("time", events), (events, "on date"), ("date", events)]
+    return " ".join(_spelled(*form) for form in forms)
 
 
 # These may be when a task arrived, or just when its row was written.
@@ -47,6 +59,7 @@ VAGUE_SUBMITS = (
     "datecreated timecreated insertedat sent sentat received receivedat requestedat scheduledat openedat opened "
     "syscreatedon enqueued queued"
 )
+RARER_SUBMITS = _moments("submit submitted submission queue queued enqueue enqueued arrival request requested created")
 # These are looked for only in a log that has no other durations.
 RARER_DURATIONS = (
     "handlingtime timeworked workedtime totaltimespent wallclock wallclocktime runduration totalduration "
@@ -68,7 +81,7 @@ TABLE = Format(
         "other_end": "succeeded succeededat failed failedat erroredat timedoutat",
         "reward": "reward rewards payoff revenue profit value score payment pay",
         "status": "status outcome state result taskstatus jobstatus conclusion resultstate",
-        "other_status": "verdict resolution",  # only if they hold outcomes: a resolution may be 1080p
+        "other_status": "verdict resolution finalstatus",  # only if they hold outcomes: a resolution may be 1080p
         "success": "success succeeded successful issuccess ok completed passed",
         "exit_code": "exitcode exitstatus returncode",
         "cut_off": "cutoff timedout censored istimeout",
@@ -85,6 +98,31 @@ TABLE = Format(
     },
     loose=True,
 )
+_PROCESSORS = "cpus cores vcpus procs processors gpus nodes"
+# Names for the roles that no column with a usual name plays.
+RARER = {
+    "group": _spelled(
+        "_ job task work creator",
+        "group team tenant user account customer client queue project owner assignee author",
+        "_ name displayname username login email key slug id",
+    ),
+    "start": _moments("start started begin attempted"),
+    "end": _moments("end ended finish finished complete completed completion stop stopped resolved close closed"),
+    "other_end": "completed resolved closed discardedat",
+    "failure": "failed isfailed iserror error errormessage errorresult errorresultreason exception failedreason "
+    "failurereason",
+    "size": " ".join(
+        _spelled(*form)
+        for unit in _PROCESSORS.split()
+        for form in [
+            (unit, "alloc allocated used req requested"),
+            ("alloc allocated num n numberof total req requested", unit),
+            (unit[:-1], "num count"),
+        ]
+    ),
+    "submit": RARER_SUBMITS,
+}
+RARER_STATUS_ENDINGS = ("status", "state", "stat", "statetype", "outcome", "result", "event", "phase")
 
 
 def _export(title: str, names: Mapping[str, str], without: str = "", **traits: Any) -> Format:
@@ -110,14 +148,16 @@ JENKINS = _export("Jenkins builds", {}, duration_unit="ms")
 FLOWER = _export(
     "Celery tasks",
     {"group": "* name taskname task routingkey", "start": "* datestarted", "end": "* datedone"},
-    without="worker workerid workername client",  # these are hosts
-    signs=("uuid state name received|routingkey|kwargs|retries worker", "taskname datedone taskargs|taskkwargs"),
+    without="worker workerid workername client parent",  # these are hosts, and another task
+    signs=("uuid state name received|routingkey|kwargs|retries worker", "taskname datedone"),
+    marks={"exception": ("TimeLimitExceeded", "timed_out")},
 )
 CELERY = replace(FLOWER, signs=("worker|workerid|workername",), shows=r"\bcelery[\w.-]*@")
 RQ = _export(
     "RQ jobs",
     {"group": "* origin funcname"},
-    without="worker workerid workername",  # these are processes
+    without="worker workerid workername groupid",  # these are processes, and a batch of jobs
+    statuses={"stopped": "called_off"},
     signs=("origin|funcname enqueuedat startedat endedat",),
 )
 AIRFLOW = _export(
@@ -179,17 +219,34 @@ SERVICENOW_INCIDENTS = replace(  # in its other tables these numbers mean other 
     | dict.fromkeys("2345", "running"),
     shows=r"\bINC\d",
 )
+SERVICENOW_IN_FULL = replace(  # with sysparm_display_value=all
+    SERVICENOW,
+    columns={role: _spelled(names, "displayvalue") for role, names in SERVICENOW.columns.items()},
+    signs=("openedatdisplayvalue|syscreatedondisplayvalue|assignmentgroupdisplayvalue statedisplayvalue",),
+)
 PROLIFIC = _export(
     "Prolific submissions",
     {"start": "* starteddatetime", "end": "* completeddatetime"},
+    statuses={"reserved": "waiting", "partially approved": "completed"},
     signs=("participantid status timetaken",),
 )
 QUALTRICS = _export(
     "Qualtrics responses",
-    {"success": "finished"},
+    {"duration": "* valuesduration", "success": "finished valuesfinished"},
     without="finished status",
-    signs=("startdate enddate durationinseconds finished",),
-    marks={"status": ("preview|test|spam|^(1|2|8|9|12|17)$", "skip")},
+    signs=("startdate enddate durationinseconds finished", "responseid valuesduration valuesfinished"),
+    marks=dict.fromkeys(("status", "valuesstatus"), ("preview|test|spam|^(1|2|8|9|12|17|40)$", "skip")),
+)
+JIRA = _export(
+    "Jira work logs", {"duration": "timespentseconds"}, signs=("timespent timespentseconds",)
+)  # its "1d" is a working day
+KUBECTL = _export(
+    "kubectl's table of jobs",
+    {},
+    statuses={"failed": "skip"},
+    caveat="kubectl counts a failed job's duration up to now, so failures were left out. With -o json it gives them.",
+    signs=("name completions duration age",),
+    marks={"completions": ("^0/", "skip")},
 )
 SACCT = Format(
     "Slurm sacct",
@@ -355,7 +412,8 @@ EXPORT = Format(
 # The first whose signs a log has is its format. sacct and Jenkins take a closer look, in `columns`.
 RECOGNISED = (
     *(CROWDFLOWER, MTURK, GITHUB, TOLOKA, GRID_ENGINE_JSON, KUBERNETES, FLOWER, CELERY, RQ, AIRFLOW, HTCONDOR),
-    *(LABEL_STUDIO, SERVICENOW_INCIDENTS, SERVICENOW, PROLIFIC, QUALTRICS),
+    *(LABEL_STUDIO, SERVICENOW_INCIDENTS, SERVICENOW, SERVICENOW_IN_FULL, PROLIFIC, QUALTRICS),
+    *(JIRA, KUBECTL),
 )
 FORMATS = {
     **dict.fromkeys(("csv", "jsonl", "json"), TABLE),

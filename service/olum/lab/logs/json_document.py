@@ -37,7 +37,7 @@ def open_documents(documents: list[Any], account: Account) -> Source:
     if len(documents) == 1 and isinstance(documents[0], dict) and any(not path.endswith("*") for path in lists if path):
         del lists[""]  # it wraps the tasks, and a duration of its own is that of the whole run
     if not lists:
-        raise InvalidInput("it holds no JSON objects")
+        raise InvalidInput("it holds no JSON objects; export it as CSV, or with an object for each task")
     ordered = sorted(lists.items(), key=lambda pair: (-len(pair[1]), -len(pair[0])))
     try:
         source = open_records({path: list(enumerate(items, 1)) for path, items in ordered}, "JSON", "record", account)

@@ -20,7 +20,7 @@ from olum.lab.logs.titles import key
 
 def is_json(head: list[str]) -> bool:
     start = "".join(line[:1000] for line in head[:50] if not line.startswith(COMMENTS))
-    return re.match(r"\s*(\[\s*)?\{|\s*\[\s*\]\s*$", start) is not None
+    return re.match(r"\s*(\[\s*)?\{|\s*\[\s*(\[|\]\s*$)", start) is not None
 
 
 def open_json(head: list[str], stream: TextIO, account: Account) -> Source:

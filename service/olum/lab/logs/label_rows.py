@@ -9,7 +9,8 @@ from olum.lab.logs.titles import key, names_a_time, split_units
 
 _MOST_ROWS = 4
 _TYPE = re.compile(
-    r"(?i)\{.*\}|:?-{3,}:?|<?(str|string|text|chr|int|integer|float|double|dbl|number|numeric|datetime|bool|boolean)\d*>?"
+    r"(?i)\{.*\}|-{3,}|:-+:?|-+:|<?(str|string|text|chr|int|integer|bigint|float|double|dbl|real|decimal|number|numeric"
+    r"|datetime|timestamp|interval|bool|boolean)\d*(\([\d,. ]+\))?>?"
 )
 _TIMES = ("duration", "start", "end")
 

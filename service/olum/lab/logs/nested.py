@@ -13,7 +13,7 @@ from typing import Any
 from olum.errors import InvalidInput
 from olum.lab.logs.advice import LIKELY, NoDuration
 from olum.lab.logs.columns import recognise
-from olum.lab.logs.formats import TABLE
+from olum.lab.logs.formats import RARER, TABLE
 from olum.lab.logs.json_records import DECODER, flatten, row, sample
 from olum.lab.logs.layout import Layout, Source
 from olum.lab.logs.options import ReadOptions
@@ -114,6 +114,9 @@ def _reading(table: _Table, options: ReadOptions) -> _Reading:
     named = {role: name if name in taken else name.removeprefix(inside) for role, name in options.columns.items()}
     options = replace(options, columns=named)
     layout = Layout.of(kind, [*own, *_inherited(outer, options)], options)
+    # The verdict on the whole goes unused, but is there for a warning to offer.
+    verdicts = [name for name in outer if key(name) in TABLE.columns["status"].split() and name not in layout.header]
+    layout = replace(layout, header=[*layout.header, *verdicts])
     layout.candidates.get("group", []).sort(key=lambda place: place >= len(own))
     if outer:
         pairs = zip(rows, table.items, strict=True)
@@ -122,7 +125,7 @@ def _reading(table: _Table, options: ReadOptions) -> _Reading:
 
 
 def _inherited(titles: list[str], options: ReadOptions) -> list[str]:
-    wanted = {name for role in _INHERITED for name in TABLE.columns[role].split()}
+    wanted = {name for role in _INHERITED for name in f"{TABLE.columns[role]} {RARER.get(role, '')}".split()}
     wanted |= set(map(key, options.columns.values()))
     return [title for title in titles if key(title) in wanted]
 

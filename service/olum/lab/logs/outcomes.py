@@ -29,6 +29,7 @@ _TRUTH = {
     **dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"], False),
 }
 _ENDED = ("completed", "complete", "finished", "done", "ended", "closed", "resolved", "solved")
+_NO_ERROR = r"(?i)^(no[ _-]?err|success|okay$|false$|nil$|<nil>$)"
 _MOST_WORDS = 40  # a column with more is no status
 _LEANING = 0.25  # by how much an outcome's share of the skipped rows may exceed its share of the tasks
 
@@ -53,14 +54,17 @@ def read_endings(sheet: Sheet) -> Endings:
     columns = [(role, column) for role in roles or VERDICTS for column in sheet.candidates.get(role, [])]
     columns = [(role, column) for role, column in columns if sheet.filled(column)]
     verdicts = [_judge(sheet, *each) for each in columns[: None if sheet.kind.loose else 1]]
-    others = [] if roles else _other_statuses(sheet, are_alone=not verdicts)
+    others = [] if roles else _other_statuses(sheet, are_alone=not verdicts) or _rarer_status(sheet)
     sheet.drop(*VERDICTS)
     endings = _choose(sheet, verdicts + others) if verdicts or others else np.zeros(len(sheet.live), np.int8)
     if "rejection" in sheet:  # a requester writes the reason here, and the status follows only after an upload
         reason = sheet.values("rejection")
         endings[(endings == Ending.ASSUMED) & mask(reason.is_not_null()) & ~_truths(reason)[1]] = Ending.FAILED
+    errors = sheet.candidates.pop("failure", [])
+    sheet.drop("failure")
     if not any(map(sheet.is_named, VERDICTS)):
         _apply_marks(sheet, endings)
+        _fail_by_errors(sheet, endings, errors)
     if "cut_off" in sheet:
         endings[read_truth(sheet, "cut_off")] = Ending.TIMED_OUT
     return endings
@@ -71,7 +75,42 @@ def _apply_marks(sheet: Sheet, endings: Endings) -> None:
         if mark_role(name) in sheet and sheet.filled(stated(cells := sheet.cells(mark_role(name)))):
             ending = Ending[outcome.upper()]
             marked = mask(cells.fill_null("").str.contains(f"(?i){pattern}"))
-            endings[marked & (np.isin(endings, [*SUCCESSES, Ending.UNSTATED]) | (ending in LEFT_OUT))] = ending
+            overruled = [*SUCCESSES, Ending.UNSTATED, *([Ending.FAILED] if ending is Ending.TIMED_OUT else [])]
+            endings[marked & (np.isin(endings, overruled) | (ending in LEFT_OUT))] = ending
+
+
+def _fail_by_errors(sheet: Sheet, endings: Endings, columns: list[pl.Series]) -> None:
+    """Where nothing else tells failures from successes, a task that names an error failed."""
+    passed = np.isin(endings, [*SUCCESSES, Ending.UNSTATED]) & sheet.live
+    if not columns or any(role in sheet for role in ("reward", "success", "exit_code")) or Ending.FAILED in endings:
+        return
+    if "status" in sheet and not _only_ended(sheet.cells("status"), passed):
+        return
+    for column in columns:
+        text = stated(column)
+        named = mask(text.str.contains(r"\p{L}{3}") & ~text.str.contains(_NO_ERROR))
+        failed = passed & (_truths(text)[0] if is_truth(text) else named)
+        if failed.any():
+            endings[failed] = Ending.FAILED
+            sheet.use("failure", column)
+            flag = f"--status-column {shlex.quote(sheet.title('status')) if 'status' in sheet else NO_COLUMN}"
+            sheet.account.warnings.append(
+                f"{failed.sum():,} tasks count as failed by {column.name!r}, as in {sheet.where(failed)}. "
+                f"With {flag} they do not."
+            )
+            return
+
+
+def _rarer_status(sheet: Sheet) -> list[_Verdict]:
+    """A name that only ends like a status must hold nothing but known words, and a failure among them."""
+    for column in sheet.candidates.pop("rarer_status", []):
+        verdict = _judge(sheet, "status", column)
+        if verdict.has_failures and min(verdict.found) > Ending.UNSTATED and not is_truth(column):
+            sheet.account.warnings.append(
+                f"Outcomes come from {column.name!r}, for want of a column with a usual name; --status-column chooses."
+            )
+            return [verdict]
+    return []
 
 
 def _other_statuses(sheet: Sheet, are_alone: bool) -> list[_Verdict]:
@@ -86,7 +125,9 @@ def _other_statuses(sheet: Sheet, are_alone: bool) -> list[_Verdict]:
 def _judge(sheet: Sheet, role: str, column: pl.Series) -> _Verdict:
     values = column.drop_nulls().unique()
     if role == "status":
-        known = meanings(sheet, values.to_list()) if len(values) <= 100 * _MOST_WORDS else _common(sheet, column)
+        in_phrases = "status" not in sheet or column.name == sheet.title("status")  # a rival may be a task's output
+        few = len(values) <= 100 * _MOST_WORDS
+        known = meanings(sheet, values.to_list(), in_phrases) if few else _common(sheet, column)
         readings = column.replace_strict(
             {word: int(end) for word, end in known.items()}, default=-1, return_dtype=pl.Int8
         )
@@ -152,11 +193,11 @@ def _says_how_it_ended(rival: _Verdict, first: _Verdict, passed: Mask) -> bool:
         return not first.has_failures
     if is_truth(rival.column):  # a "result" of true or false is as likely to be what a task returned
         return False
-    return _only_ended(first, passed) or not (first.has_failures or rival.may_be_an_answer)
+    return _only_ended(first.column, passed) or not (first.has_failures or rival.may_be_an_answer)
 
 
-def _only_ended(verdict: _Verdict, passed: Mask) -> bool:
-    return all(key(word) in _ENDED for word in verdict.column.filter(passed).drop_nulls().unique())
+def _only_ended(words: pl.Series, passed: Mask) -> bool:
+    return all(key(word) in _ENDED for word in words.filter(passed).drop_nulls().unique())
 
 
 def _point_out_rival(sheet: Sheet, rival: _Verdict, first: _Verdict, passed: Mask) -> None:
@@ -164,7 +205,7 @@ def _point_out_rival(sheet: Sheet, rival: _Verdict, first: _Verdict, passed: Mas
         rival = _judge(sheet, "success", rival.column)  # 1 and 0 are no status words
     against = passed & ~np.isin(rival.endings, [*SUCCESSES, Ending.UNSTATED])
     # Beside a plain success, what cannot be read is just what the task returned.
-    if not against.any() or not (rival.is_legible or (not first.has_failures and _only_ended(first, passed))):
+    if not against.any() or not (rival.is_legible or (not first.has_failures and _only_ended(first.column, passed))):
         return
     sheet.account.warnings.append(
         f"Outcomes come from {first.column.name!r}, but {rival.column.name!r} may say otherwise of "
@@ -197,6 +238,8 @@ def _refuse_unknown(sheet: Sheet, role: str, rows: Mask) -> None:
             rows, role, "is no exit code" if role == "exit_code" else "is neither true nor false", _other(role)
         )
         return
+    if rows.any():
+        rows = rows & have_run(sheet)  # the others are left out, whatever their words mean
     words = sheet.cells(role).filter(rows & sheet.live).unique(maintain_order=True)
     if len(words) > _MOST_WORDS:
         sheet.refuse(rows, role, f"is no known status, like {len(words) - 1:,} other values there", _other(role))

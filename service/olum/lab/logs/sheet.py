@@ -92,6 +92,7 @@ class Sheet:
         self.options = account.options
         self.decimal: str | None = None  # the mark that a column read so far has shown
         self.usual_mark = kind.decimal  # the one that the kind of file implies
+        self.duration_unit = kind.duration_unit  # of bare numbers, if no title or flag gives one
         self.end_has_no_date = False
         self.live: Mask = np.ones(len(lines), np.bool_)
 
@@ -127,7 +128,7 @@ class Sheet:
             flag = "--limit-unit" if role == "limit" else "--duration-unit"
             fix = f"give {flag}" if role in ("duration", "limit") else "rename the column"
             raise InvalidInput(f"{self.cite(bare, role)} may be in {' or in '.join(units)}; {fix}")
-        return units[0] if units else self.kind.duration_unit if role == "duration" else None
+        return units[0] if units else self.duration_unit if role == "duration" else None
 
     def unit(self, role: str) -> str | None:
         return (self.options.limit_unit if role == "limit" else self.options.duration_unit) or self.header_unit(role)
@@ -165,6 +166,8 @@ class Sheet:
     def _other_column(self, role: str) -> str:
         """Where no row can be read, the column may be the wrong one."""
         ends = "start" in self and "end" in self
+        if role in ("start", "end") and "duration" not in self:
+            return f", or give {column_flag(role)} with another column, or name the durations with --duration-column"
         if role in ("start", "end") or (role == "duration" and not ends):
             return f", or give {column_flag(role)} with another column"
         return f", or give {column_flag(role)} {NO_COLUMN} to do without that column"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice, pairwise
 from typing import TextIO
 
@@ -11,7 +11,7 @@ import polars as pl
 from olum.lab.logs.delimited import wrong_width
 from olum.lab.logs.layout import Layout
 from olum.lab.logs.sheet import Account
-from olum.lab.logs.text import COMMENTS, blocks
+from olum.lab.logs.text import COMMENTS, FRAME, blocks
 from olum.lab.logs.titles import key
 
 _QUOTED = r'"((?:[^"]|"")*)"(?!\S)'
@@ -34,7 +34,7 @@ class Spacing:
         if (
             self.starts
             and '"' not in line
-            and len(line) > self.starts[-1]
+            and len(line) > self.starts[-1 if len(self.starts) < 4 else -2]  # the last cell may be empty
             and all(_is_set_left(*pair) for pair in pairwise(under))
         ):
             cells = [cell.strip() for cell in under]
@@ -61,8 +61,10 @@ def spacings_of_header(line: str, below: list[str]) -> Iterator[Spacing]:
         spacing = Spacing(titles, gap, starts if titles == _split(line, "  ") else ())
         if spacing.fits(below):
             yield spacing
-        elif line.startswith('"') and (numbered := replace(spacing, titles=["", *spacing.titles])).fits(below):
-            yield numbered  # R gives its row names no title
+        elif line.startswith('"') or (line.startswith(" ") and re.match(r"0 ", "".join(below[:1]))):
+            numbered = Spacing(["", *titles], gap)  # R and pandas give their row names no title
+            if numbered.fits(below):
+                yield numbered
 
 
 def spacing_of_fields(titles: list[str], rows: list[str]) -> Spacing | None:
@@ -93,4 +95,4 @@ def _is_set_left(before: str, cell: str) -> bool:
 
 
 def _is_row(line: str) -> bool:
-    return bool(line.strip("-= \n")) and not line.startswith(COMMENTS)
+    return not FRAME.fullmatch(line) and not line.startswith(COMMENTS)

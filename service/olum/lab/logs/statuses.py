@@ -37,19 +37,30 @@ _WORDS = {
     "wontfix wontdo stale cannotreproduce worksforme notabug notaproblem",
     Ending.WAITING: "pending queued waiting scheduled skipped notstarted revoked requeuehold new todo backlog created "
     "requested received enqueued deferred delayed blocked manual notbuilt notrun actionrequired upstreamfailed "
-    "waitingforresource preparing runnable pend enqueue deduplicated",
+    "waitingforresource preparing runnable pend enqueue deduplicated ratelimited",
     Ending.RUNNING: "running started inprogress suspended completing configuring resizing open reopened assigned "
     "active processing executing building starting hold onhold paused escalated inreview unresolved retry retrying "
     "upforretry upforreschedule cancelling canceling waitingoncustomer waitingforcustomer pendingcustomer "
     "waitingforsupport waitingonthirdparty run start begin begun dequeued workinprogress",
 }
 _MEANINGS = {word: ending for ending, words in _WORDS.items() for word in words.split()}
+_PREFIX = re.compile(r"(?i)^((task|job|run|build|workflow|execution|state|status)[ ._:-])+")
+_WITH_A_REASON = re.compile(r"(?i)(failed|failure|error) ?[(:]")
 
 
-def meanings(sheet: Sheet, statuses: list[str]) -> dict[str, Ending]:
+def meanings(sheet: Sheet, statuses: list[str], in_phrases: bool = False) -> dict[str, Ending]:
+    """With `in_phrases`, also of TASK_FAILED and "Failed (exit code 2)"."""
     given = {**sheet.kind.statuses, **sheet.options.statuses}
     known = _MEANINGS | {_word(word): Ending[outcome.upper()] for word, outcome in given.items()}
-    return {status: _meaning(status, known) for status in statuses}
+    return {status: (_in_phrase if in_phrases else _meaning)(status, known) for status in statuses}
+
+
+def _in_phrase(status: str, known: dict[str, Ending]) -> Ending:
+    if (ending := _meaning(status, known)) is not Ending.UNKNOWN_WORD:
+        return ending
+    if _WITH_A_REASON.match(status):
+        return Ending.TIMED_OUT if re.search("timed?out|deadlineexceeded", key(status)) else Ending.FAILED
+    return _meaning(_PREFIX.sub("", status), known)
 
 
 def _meaning(status: str, known: dict[str, Ending]) -> Ending:

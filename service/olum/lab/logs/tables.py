@@ -24,12 +24,13 @@ from olum.lab.logs.spaced import Spacing, read_spaced, spacing_of_fields, spacin
 from olum.lab.logs.text import COMMENTS
 from olum.lab.logs.titles import split_units
 
-_SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars"}
-_SEPARATED = re.compile("[,\t;|]")
+_SEPARATORS = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "bars", "\u2502": "box lines"}
+_SEPARATED = re.compile("[,\t;|\u2502]")
 _NO_TABLES = {
     "XML or HTML": r"\s*<[?!a-zA-Z][^>]*>\s*<",
     "YAML": r"(---\n)?(- )?\w+:( .*)?\n *(- )?\w+:\s",
     "a list of attributes": r"(\w+ = .*\n){3}",
+    "lines of name=value": r"(\w+=(\"[^\"]*\"|\S*) +){2}",
 }
 _SWF_START = re.compile(r"\s*;\s*UnixStartTime:\s*([0-9]+)")
 _SWF_ROW = re.compile(r"\s*(-?[\d.]+\s+){17}-?[\d.]+(\s|$)")
@@ -163,7 +164,7 @@ def _best(headers: Iterable[_Header], sample: str, options: ReadOptions) -> _Tri
         return best
     for name, sign in _NO_TABLES.items():
         if re.match(sign, sample):
-            raise InvalidInput(f"it is {name}, and no table; export it as JSON or CSV")
+            raise InvalidInput(f"it is {name}, and no table; export it as CSV or as JSON objects")
     if best and len(best[0].titles) > 1:
         return best
     raise InvalidInput(_no_table(sample, options))

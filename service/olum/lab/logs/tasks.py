@@ -39,8 +39,6 @@ ONE_GROUP = "all"
 _EXPORT_AGAIN = "export the log again, with tasks that have run and ended"
 _NO_LIMIT = r"(?i)^(unlimited|infinite|infinity|inf|partition_limit|-1|0|00:00:00)$"
 _NO_TIME = r"^(0[^1-9]*|PT0S|-1(\.0+)?)$"
-_ZERO_TIME = r"^(0|-1)(\.0+)?$|^(0000-00-00|0001-01-01|1970-01-01)"
-_REAL_TIME = r"^[0-9]{10}|\b20[0-9]{2}\b"
 _TOTAL = r"(?i)^((grand )?totals?|sum|summe|gesamt|average):?$"
 # Batch systems stop a job a little before its time is up: by at most these seconds, and this share of the limit.
 _EARLY_SECONDS, _EARLY_SHARE = 120, 0.05
@@ -71,6 +69,7 @@ def read_tasks(sheet: Sheet, layout: Layout, source: str) -> TaskLog:
     _warn_of_assumptions(sheet, header, endings)
     if layout.is_a_guess:
         account.warnings.append(f"Durations come from {timing}, for want of a column with a usual name.")
+    is_judged = any(role in sheet for role in (*VERDICTS, "failure"))
     groups = encode(names.filter(live))
     details = {role: values.filter(live) for role, values in details.items()}
     labels = {role: encode(values) for role, values in details.items() if values.dtype == pl.String}
@@ -84,7 +83,7 @@ def read_tasks(sheet: Sheet, layout: Layout, source: str) -> TaskLog:
         f"{source}; {_sources(sheet, timing, list(details))}",
         dict(account.skipped),
         account.warnings,
-        failed=(np.isin(endings, FAILURES) & ~cut_off)[live] if any(role in sheet for role in VERDICTS) else None,
+        failed=(np.isin(endings, FAILURES) & ~cut_off)[live] if is_judged else None,
         size=figures.get("size"),
         kind=labels.get("kind"),
         parent=labels.get("parent"),
@@ -133,7 +132,7 @@ def _way_to_tasks(sheet: Sheet, endings: Endings) -> str:
 
 
 def _sources(sheet: Sheet, timing: str, details: list[str]) -> str:
-    roles = ["group", "duration", "reward", *VERDICTS, "cut_off", "limit"]
+    roles = ["group", "duration", "reward", *VERDICTS, "failure", "cut_off", "limit"]
     sources = {role: repr(sheet.title(role)) for role in roles if role in sheet} | {"duration": timing}
     derived = {"submit": "the start less the wait", "wait": "submit to start"}
     sources |= {
@@ -152,7 +151,7 @@ def _warn_of_assumptions(sheet: Sheet, header: list[str], endings: Endings) -> N
     if "group" not in sheet and not sheet.is_named("group"):
         advice = f" If one of {listed(unused)} does, give --group-column." if unused and sheet.kind.loose else ""
         warnings.append(f"No column names a group, so all tasks are in one, called {ONE_GROUP!r}.{advice}")
-    if unused and not any(role in sheet for role in (*VERDICTS, "reward", "cut_off", "limit")):
+    if unused and not any(role in sheet for role in (*VERDICTS, "failure", "reward", "cut_off", "limit")):
         warnings.append(
             f"Every task counts as a success. If one of {listed(unused)} says otherwise, "
             "give --status-column or --reward-column."
@@ -202,10 +201,7 @@ def _never_started(sheet: Sheet, endings: Endings) -> Mask:
     if "start" not in sheet:
         rows &= endings == Ending.STOPPED
     elif rows.any():
-        starts = sheet.values("start")
-        # Where times are real, the zero of a clock stands for none.
-        unset = starts.str.contains(_ZERO_TIME) & starts.str.contains(_REAL_TIME).any()
-        rows &= mask(starts.is_null() | unset)
+        rows &= mask(sheet.values("start").is_null())
     if "duration" in sheet and rows.any():
         time = sheet.values("duration")
         rows &= mask(time.is_null() | (time.str.contains(_NO_TIME) & ("start" in sheet and sheet.kind.loose)))

@@ -18,6 +18,8 @@ from olum.lab.logs.sheet import Account
 BLOCK = 1 << 22
 _HEAD_LINES = 1000
 COMMENTS = ("#", "//", "```")
+# What a database's shell prints around the rows: rules, and their count.
+FRAME = re.compile(r"[-=+\s\u2500-\u257f]*|\(?\d+ rows?( in set.*| affected)?\)?\s*")
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh9": bz2.open,

@@ -9,6 +9,7 @@ from olum.lab.logs.durations import parse_durations
 from olum.lab.logs.options import NO_COLUMN
 from olum.lab.logs.sheet import Mask, Sheet, mask, only
 from olum.lab.logs.spans import ENDS, parse_spans
+from olum.lab.logs.titles import UNITS
 from olum.model.arrays import Floats
 from olum.model.validation import LARGEST
 
@@ -34,6 +35,8 @@ def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str, Mask]
         sheet.skip(sheet.live, "no duration")
         return np.zeros(len(sheet.live)), "", none
     given = mask(sheet.values("duration").is_not_null())
+    if has_ends and sheet.kind.loose and sheet.unit("duration") is None:
+        _take_unit_from_ends(sheet)
     unit = sheet.unit("duration")
     seconds = parse_durations(sheet, "duration", sheet.values("duration"), unit)
     if (
@@ -58,6 +61,28 @@ def read_durations(sheet: Sheet, unsuccessful: Mask) -> tuple[Floats, str, Mask]
 def check_range(sheet: Sheet, role: str, values: pl.Series, expected: str, among: Mask | bool = True) -> None:
     sheet.refuse(mask(values.is_null()) & among, role, f"is not {expected}", "mend it")
     sheet.refuse(mask(~values.is_between(0, LARGEST)) & among, role, f"is not from 0 to {LARGEST:g}", "mend it")
+
+
+def _take_unit_from_ends(sheet: Sheet) -> None:
+    """Bare numbers are not seconds if another unit makes them the time from start to end."""
+    numbers = sheet.cells("duration").cast(pl.Float64, strict=False).to_numpy()
+    rows = np.flatnonzero((numbers > 0) & _has_both_ends(sheet))
+    rows = rows[:: 1 + len(rows) // _COMPARED]
+    if len(rows) < 2:
+        return
+    try:
+        spans = parse_spans(sheet.trial(rows), None)[0].to_numpy()
+    except InvalidInput:
+        return
+    for unit in ("ms", "us", "ns", "m", "h"):
+        seconds = numbers[rows] * UNITS[unit]
+        close = np.isclose(seconds, spans, rtol=_CLOSE_SHARE, atol=max(_CLOSE_SECONDS, min(UNITS[unit], 60)))
+        if close.mean() >= 1 - _CLOSE_SHARE and np.isclose(seconds.sum(), spans.sum(), rtol=_CLOSE_SHARE, atol=0):
+            sheet.duration_unit = unit
+            sheet.account.warnings.append(
+                f"{sheet.title('duration')!r} names no unit, and was read in {unit} since it then agrees with "
+                f"{_span_title(sheet)}. --duration-unit overrules that."
+            )
 
 
 def _skip_clocks_left_running(sheet: Sheet, duration: Floats) -> None:

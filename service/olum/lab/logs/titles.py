@@ -6,7 +6,7 @@ import unicodedata
 from olum.model.times import UNIT_SECONDS
 
 _SPELLINGS = {
-    1e-9: "ns nsec nsecs nanos nanosec nanosecs nanosecond nanoseconds",
+    1e-9: "ns nsec nsecs nano nanos nanosec nanosecs nanosecond nanoseconds",
     1e-6: "us \u00b5s \u03bcs usec usecs \u03bcsec \u03bcsecs micros microsec microsecs microsecond microseconds",
     UNIT_SECONDS["ms"]: "ms msec msecs millis millisec millisecs millisecond milliseconds",
     UNIT_SECONDS["s"]: "s sec secs second seconds",
