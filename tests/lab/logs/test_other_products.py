@@ -110,12 +110,18 @@ def test_starts_and_ends(summary, text, expected):
     assert summary(text) == expected
 
 
-@pytest.mark.parametrize(("unit", "one", "other"), [("ms", 60_000, 1_200_000), ("ns", 6e10, 12e11), ("m", 1, 20)])
+@pytest.mark.parametrize(
+    ("unit", "one", "other"), [("ms", 60_000, 1_200_000), ("us", 6e7, 12e8), ("ns", 6e10, 12e11), ("m", 1, 20)]
+)
 def test_the_ends_show_the_unit_of_bare_durations(read, unit, one, other):
     text = timed(f"team,start,end,duration\na,@0,@60,{one}\nb,@0,@1201,{other}\n")
     assert read(text).duration.tolist() == pytest.approx([60, 1200])
     assert f"was read in {unit} " in read(text).warnings[0]
     assert read(text, duration_unit="s").duration.tolist() == [one, other]
+
+
+def test_the_unit_shows_in_numbers_with_separators(summary):
+    assert summary("team;start;end;duration\na;@0;@60;60 000\nb;@0;@20;20 000\n") == "a 60 ok; b 20 ok"
 
 
 @pytest.mark.parametrize(
@@ -128,7 +134,7 @@ def test_the_ends_show_the_unit_of_bare_durations(read, unit, one, other):
         ("team,duration,phase\na,4,building\nb,2,processing\n", {}),
         ("team,duration,event\na,4,wedding\nb,2,failed\n", {}),
         ("team,duration,reward,payment_status,error\na,4,1,ok,\nb,2,1,failed,card declined\n", {}),
-        ("team,duration,error\na,4,0.03\nb,2,No error\n", {}),
+        ("team,duration,error\na,4,3e-05\nb,2,No error\n", {}),
         ("team,duration,status,error\na,4,success,retried once\nb,2,success,\n", {}),
         ("team,duration,status,result\na,4,SUCCESS,Error: none\nb,2,SUCCESS,job done\n", {}),
         ("team,duration,error\na,4,boom\nb,2,\n", {"columns": {"status": "none"}}),
@@ -154,7 +160,7 @@ def test_dates_without_times_may_stand_beside_the_durations(refusal, summary):
         "team,duration,event\na,0,job.started\na,60,job.completed\nb,20,job.failed\n",
         "team,duration,state,finalStatus\na,60,FINISHED,SUCCEEDED\nb,20,FINISHED,FAILED\n",
         "team,duration,failed\na,60,false\nb,20,true\n",
-        "team,duration,error\na,60,\nb,20,connection reset\n",
+        "team,duration,error\na,60,\nb,20,E42\n",
         records("user duration state error_result", ("a", 60, "DONE", None), ("b", 20, "DONE", {"reason": "invalid"})),
         records("job.queue job.duration result.status", ("a", 60, "ok"), ("b", 20, "failed")),
         "worker,queue,duration,status\nip-10-0-0-1,a,60,ok\nbox:4411,b,20,failed\n",

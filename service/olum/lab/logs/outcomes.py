@@ -29,7 +29,7 @@ _TRUTH = {
     **dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "faux", "nein", "non"], False),
 }
 _ENDED = ("completed", "complete", "finished", "done", "ended", "closed", "resolved", "solved")
-_NO_ERROR = r"(?i)^(no[ _-]?err|success|okay$|false$|nil$|<nil>$)"
+_NO_ERROR = r"(?i)^(no[ _-]?err|success)|^(ok|no|false|<?nil>?|[-\d.]+e[-+]?\d+)$"
 _MOST_WORDS = 40  # a column with more is no status
 _LEANING = 0.25  # by how much an outcome's share of the skipped rows may exceed its share of the tasks
 
@@ -88,7 +88,7 @@ def _fail_by_errors(sheet: Sheet, endings: Endings, columns: list[pl.Series]) ->
         return
     for column in columns:
         text = stated(column)
-        named = mask(text.str.contains(r"\p{L}{3}") & ~text.str.contains(_NO_ERROR))
+        named = mask(text.str.contains(r"\p{L}") & ~text.str.contains(_NO_ERROR))
         failed = passed & (_truths(text)[0] if is_truth(text) else named)
         if failed.any():
             endings[failed] = Ending.FAILED

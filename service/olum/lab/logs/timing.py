@@ -6,6 +6,7 @@ import polars as pl
 from olum.errors import InvalidInput
 from olum.lab.logs.choice import holds_moments
 from olum.lab.logs.durations import parse_durations
+from olum.lab.logs.numbers import parse_numbers
 from olum.lab.logs.options import NO_COLUMN
 from olum.lab.logs.sheet import Mask, Sheet, mask, only
 from olum.lab.logs.spans import ENDS, parse_spans
@@ -65,17 +66,18 @@ def check_range(sheet: Sheet, role: str, values: pl.Series, expected: str, among
 
 def _take_unit_from_ends(sheet: Sheet) -> None:
     """Bare numbers are not seconds if another unit makes them the time from start to end."""
-    numbers = sheet.cells("duration").cast(pl.Float64, strict=False).to_numpy()
-    rows = np.flatnonzero((numbers > 0) & _has_both_ends(sheet))
+    rows = np.flatnonzero(_has_both_ends(sheet) & mask(sheet.cells("duration").str.contains(r"^[^-:\p{L}]*[1-9]")))
     rows = rows[:: 1 + len(rows) // _COMPARED]
     if len(rows) < 2:
         return
     try:
-        spans = parse_spans(sheet.trial(rows), None)[0].to_numpy()
+        trial = sheet.trial(rows)
+        numbers = parse_numbers(trial, "duration", trial.values("duration")).to_numpy()
+        spans = parse_spans(trial, None)[0].to_numpy()
     except InvalidInput:
         return
     for unit in ("ms", "us", "ns", "m", "h"):
-        seconds = numbers[rows] * UNITS[unit]
+        seconds = numbers * UNITS[unit]
         close = np.isclose(seconds, spans, rtol=_CLOSE_SHARE, atol=max(_CLOSE_SECONDS, min(UNITS[unit], 60)))
         if close.mean() >= 1 - _CLOSE_SHARE and np.isclose(seconds.sum(), spans.sum(), rtol=_CLOSE_SHARE, atol=0):
             sheet.duration_unit = unit
