@@ -17,7 +17,8 @@ def _spread(seconds):
 
 
 def _progress(outcome):
-    click.echo(f"{sum(map(len, list(outcome.recoveries.values())))} faults, {len(outcome.problems)} problems", err=True)
+    faults = sum(map(len, list(outcome.recoveries.values())))
+    click.echo(f"{faults} faults; {'; '.join(outcome.problems) or 'no problem'}", err=True)
 
 
 @click.command(context_settings={"show_default": True})
