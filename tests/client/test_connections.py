@@ -87,3 +87,12 @@ async def test_every_connection_goes_through_the_environments_proxy(server, monk
         server.may_answer.set()
         await calls
     assert [path for _, path, _ in server.seen] == [f"{url}/x"] * 3
+
+
+async def test_a_closed_client_sends_nothing(server):
+    server.may_answer.set()
+    client = AsyncClient(server.url)
+    await client.close()
+    with pytest.raises(RuntimeError, match="closed"):
+        await client.pools()
+    assert server.seen == []

@@ -56,6 +56,8 @@ class AsyncClient:
             await asyncio.sleep(wait)
 
     async def _attempt(self, request: httpx.Request) -> Reply:
+        if self._http.is_closed:
+            raise RuntimeError("Cannot send a request, as the client has been closed.")
         return await self._shared.attempt(request)
 
     def _see_through(self, work: Coroutine[Any, Any, T]) -> "asyncio.Task[T]":
