@@ -231,6 +231,16 @@ def test_turns_are_expected_for_the_tasks_that_are_about_to_end(url, pool, clock
     assert made == [3, 5]
 
 
+def test_a_turn_is_charged_from_when_its_task_began(url, pool, clock):
+    with Dispatcher("p", url) as dispatcher:
+        turn = dispatcher.next(["a"])
+        clock[0] = 5
+        turn.start(at=2)
+        clock[0] = 9
+        turn.end()
+    assert pool.group("a")["time"] == 7
+
+
 def test_an_expected_turn_that_is_not_wanted_frees_its_place(url, pool):
     with Dispatcher("p", url) as dispatcher:
         dispatcher.expect(["a"], 1)

@@ -29,8 +29,9 @@ class RunningTask:
         self._callbacks: list[Callable[[], object]] = []
         self._lock = threading.Lock()
 
-    def start(self) -> None:
-        self._started_at = monotonic()
+    def start(self, at: float | None = None) -> None:
+        """`at` is by `time.monotonic`, for a task that began before its caller heard of it."""
+        self._started_at = monotonic() if at is None else at
 
     @property
     def started(self) -> bool:

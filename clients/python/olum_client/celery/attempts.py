@@ -81,7 +81,7 @@ class Attempt:
     def _on_accepted(self, pid: int, time_accepted: float) -> None:
         if self._turn.outcome is None:
             self._turn.waited = waited(self._sent_at, self._eta)
-            self._turn.start()
+            self._turn.start(time_accepted)
             if self._limit:
                 self._alarm = self._consumer.timer.call_after(self._limit, self._stop_and_send_again)
         self._original["on_accepted"](pid, time_accepted)
